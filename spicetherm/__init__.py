@@ -1,0 +1,1 @@
+"""Thermal RC models from measured transients, and runaway verdicts confirmed in ngspice."""

@@ -1,0 +1,1 @@
+"""The built-in engine: operating points, limits and responses."""

@@ -1,0 +1,1 @@
+"""Devices, their losses, and the paths that cool them."""

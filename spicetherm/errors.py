@@ -1,0 +1,37 @@
+"""The errors that spicetherm raises on purpose. Each message names the place, the cause and the way out."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class SpicethermError(Exception):
+    """Base of every error that spicetherm raises on purpose."""
+
+
+class InputError(SpicethermError, ValueError):
+    """A file, an option or a value can't be used."""
+
+
+class SpiceError(SpicethermError):
+    """ngspice is missing, failed or hung."""
+
+
+@contextmanager
+def located(place: object) -> Iterator[None]:
+    """Put `place` in front of any InputError from inside, so that inner code needn't know where it is."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{place}:"):
+            raise
+        raise InputError(f"{place}: {error}") from None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest of `choices`, or lists them."""
+    known = list(choices)
+    near = get_close_matches(word, known, n=1, cutoff=0.75)
+    if near:
+        return f"Did you mean {near[0]}?"
+    return f"Choose from {', '.join(known[:30])}{', ...' if len(known) > 30 else ''}."

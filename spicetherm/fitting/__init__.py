@@ -1,0 +1,1 @@
+"""Networks from step responses, and how far to trust them."""

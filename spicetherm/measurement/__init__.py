@@ -1,0 +1,1 @@
+"""Captures, calibration, and the step response that a capture holds."""

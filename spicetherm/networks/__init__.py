@@ -1,0 +1,1 @@
+"""Linear thermal networks: Foster, Cauer, and any graph of resistances and capacitances."""

@@ -1,0 +1,131 @@
+"""Any linear thermal network, and its modes."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from spicetherm.arrays import Array
+from spicetherm.errors import InputError
+from spicetherm.networks.rc import Cauer
+
+MAX_NODES = 5000
+GROUND = ""  # what heat capacities refer to; no node that a user names can be called this
+
+
+@dataclass(frozen=True)
+class Branch:
+    """A resistance in K/W or a capacitance in J/K between two nodes."""
+
+    a: str
+    b: str
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Modes:
+    """Z(s) = shape @ diag(1 / (1 + s tau)) @ shape.T. A node without capacitance gives a mode with tau = 0."""
+
+    tau: Array
+    shape: Array
+
+
+def ladder_branches(ladder: Cauer, start: str, end: str, label: str) -> tuple[list[Branch], list[Branch]]:
+    """The resistors and capacitors of a ladder from `start` to `end`, its inner nodes named after `label`."""
+    nodes = [start, *(f"{label}{k}" for k in range(1, len(ladder))), end]
+    resistors = [Branch(nodes[k], nodes[k + 1], float(r)) for k, r in enumerate(ladder.r)]
+    return resistors, [Branch(nodes[k], GROUND, float(c)) for k, c in enumerate(ladder.c)]
+
+
+def reachable(starts: Iterable[str], links: Iterable[tuple[str, str]]) -> set[str]:
+    """Every node that a chain of links joins to one of `starts`."""
+    neighbours: dict[str, list[str]] = {}
+    for a, b in links:
+        neighbours.setdefault(a, []).append(b)
+        neighbours.setdefault(b, []).append(a)
+    found = set(starts)
+    pending = list(found)
+    while pending:
+        fresh = set(neighbours.get(pending.pop(), ())) - found
+        found |= fresh
+        pending += fresh
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """Resistors and capacitors between named nodes. Those in `held` have their temperature set from outside."""
+
+    resistors: tuple[Branch, ...]
+    capacitors: tuple[Branch, ...]
+    held: tuple[str, ...]
+
+    @cached_property
+    def index(self) -> Mapping[str, int]:
+        """The row of each free node."""
+        named = dict.fromkeys(node for x in (*self.resistors, *self.capacitors) for node in (x.a, x.b))
+        free = [node for node in named if node != GROUND and node not in self.held]
+        if len(free) > MAX_NODES:
+            raise InputError(
+                f"The network has {len(free)} nodes; the limit is {MAX_NODES}. "
+                "Reduce its models with `spicetherm convert --stages`."
+            )
+        return {node: row for row, node in enumerate(free)}
+
+    @cached_property
+    def _conductance(self) -> Array:
+        """The nodal conductance matrix, with the held nodes after the free ones."""
+        rows = {**self.index, **{node: len(self.index) + k for k, node in enumerate(self.held)}}
+        matrix = np.zeros((len(rows), len(rows)))
+        a, b = (np.array([rows[getattr(x, end)] for x in self.resistors]) for end in "ab")
+        g = 1 / np.array([x.value for x in self.resistors])
+        for first, second, sign in ((a, a, 1), (b, b, 1), (a, b, -1), (b, a, -1)):
+            np.add.at(matrix, (first, second), sign * g)
+        return matrix
+
+    @cached_property
+    def _factor(self) -> Array:
+        free = len(self.index)
+        try:
+            return np.linalg.cholesky(self._conductance[:free, :free])
+        except np.linalg.LinAlgError:
+            raise InputError(
+                "The resistances span too many decades to be solved. Leave out the negligible ones."
+            ) from None
+
+    @property
+    def drive(self) -> Array:
+        """The watts into each free node (rows) per °C of each held node (columns)."""
+        free = len(self.index)
+        return -self._conductance[:free, free:]
+
+    def injection(self, nodes: Iterable[str]) -> Array:
+        """One column for each of `nodes`, with 1 W into it."""
+        rows = [self.index[node] for node in nodes]
+        columns = np.zeros((len(self.index), len(rows)))
+        columns[rows, range(len(rows))] = 1
+        return columns
+
+    def steady(self, watts: Array) -> Array:
+        """The steady temperature of each free node for each column of `watts`, with the held nodes at zero."""
+        from scipy.linalg import cho_solve
+
+        return np.asarray(cho_solve((self._factor, True), watts, check_finite=False))
+
+    @cached_property
+    def modes(self) -> Modes:
+        """From the SVD of a factor, which loses half as many digits to stiffness as the product would."""
+        from scipy.linalg import solve_triangular, svd
+
+        storage = np.zeros((len(self.index), max(len(self.capacitors), 1)))
+        for column, branch in enumerate(self.capacitors):
+            for node, sign in ((branch.a, 1), (branch.b, -1)):
+                if node in self.index:
+                    storage[self.index[node], column] += sign * np.sqrt(branch.value)
+        left, singular, _ = svd(solve_triangular(self._factor, storage, lower=True))
+        tau = np.zeros(len(self.index))
+        tau[: len(singular)] = np.where(singular > 1e-13 * singular[0], singular**2, 0)
+        return Modes(tau, solve_triangular(self._factor.T, left))

@@ -1,0 +1,55 @@
+"""A network together with what is known of where it came from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from spicetherm.networks.rc import Cauer, Foster
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file that a result rests on."""
+
+    name: str
+    sha256: str
+
+
+@dataclass(frozen=True)
+class FitRecord:
+    """How a model was fitted: times in s, the residual and the 95% interval in K/W."""
+
+    residual_rms: float
+    valid_from: float
+    valid_to: float
+    inputs: tuple[Source, ...] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    rth_interval: tuple[float, float] | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Model:
+    """Both forms of one network, as a model file holds them."""
+
+    foster: Foster
+    cauer: Cauer
+    origin: str = ""
+    fit: FitRecord | None = None
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    sources: tuple[Source, ...] = field(default=(), compare=False)
+
+    @classmethod
+    def of(cls, network: Network) -> Model:
+        """The model of a bare network; a model is returned as it is."""
+        return network if isinstance(network, Model) else cls(network.to_foster(), network.to_cauer())
+
+    @property
+    def rth(self) -> float:
+        """Steady-state resistance, K/W."""
+        return self.foster.rth
+
+
+Network = Foster | Cauer | Model

@@ -1,0 +1,170 @@
+"""The two forms of a one-port thermal network."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from spicetherm.arrays import Array, Frozen, read_only
+from spicetherm.errors import InputError
+from spicetherm.networks.conversion import cauer_to_foster, foster_to_cauer
+
+MAX_STAGES = 1000
+
+
+def _elements(kind: str, r: ArrayLike, name: str, other: ArrayLike) -> tuple[Array, Array]:
+    try:
+        pair = read_only(r), read_only(other)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"A {kind} network needs two lists of numbers, r and {name}.") from None
+    if pair[0].ndim != 1 or pair[0].shape != pair[1].shape or not pair[0].size:
+        raise InputError(
+            f"A {kind} network needs one r and one {name} for each stage, and at least one stage; "
+            f"this has {pair[0].size} and {pair[1].size}."
+        )
+    if len(pair[0]) > MAX_STAGES:
+        raise InputError(f"This network has {len(pair[0])} stages; the limit is {MAX_STAGES}.")
+    for label, values in zip(("r", name), pair, strict=True):
+        bad = np.flatnonzero(~(np.isfinite(values) & (values > 0)))
+        if bad.size:
+            raise InputError(
+                f"{kind} stage {bad[0] + 1} has {label} = {values[bad[0]]:g}. "
+                "Every value must be finite and above zero: correct it, or leave the stage out."
+            )
+    return pair
+
+
+def _representable(first: Array, second: Array) -> tuple[Array, Array]:
+    if not all(np.all(np.isfinite(values) & (values > 0)) for values in (first, second)):
+        raise InputError(
+            "This network's other form has values beyond the range of floating point. "
+            "Check the units, and leave out stages that are negligible or nearly repeat another."
+        )
+    return first, second
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Foster(Frozen):
+    """Parallel RC pairs in series: `r` in K/W and `tau` in s, stored by rising tau.
+
+    Its inner nodes have no physical meaning, so it becomes a ladder before anything is joined to it.
+    """
+
+    r: Array
+    tau: Array
+
+    def __init__(self, r: ArrayLike, tau: ArrayLike) -> None:
+        r, tau = _elements("Foster", r, "tau", tau)
+        order = np.argsort(tau, kind="stable")
+        object.__setattr__(self, "r", read_only(r[order]))
+        object.__setattr__(self, "tau", read_only(tau[order]))
+
+    def __len__(self) -> int:
+        return len(self.r)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Foster) and np.array_equal((self.r, self.tau), (other.r, other.tau))
+
+    def __hash__(self) -> int:
+        return hash((self.r.tobytes(), self.tau.tobytes()))
+
+    @property
+    def c(self) -> Array:
+        """The capacitance across each resistance, J/K."""
+        return read_only(self.tau / self.r)
+
+    @property
+    def rth(self) -> float:
+        """Steady-state resistance, K/W."""
+        return float(self.r.sum())
+
+    def zth(self, time: ArrayLike) -> Array:
+        """Rise in K per W at `time` (s) after a step of power; zero before it."""
+        elapsed = np.maximum(np.asarray(time, dtype=float), 0)
+        return -np.expm1(-elapsed[..., None] / self.tau) @ self.r
+
+    def impedance(self, s: ArrayLike) -> NDArray[np.complex128]:
+        """Z(s) in K/W at the complex frequency `s` (1/s)."""
+        return (1 / (1 + np.asarray(s, dtype=complex)[..., None] * self.tau)) @ self.r
+
+    def to_foster(self) -> Foster:
+        """Itself, so that callers needn't ask which form they hold."""
+        return self
+
+    def to_cauer(self) -> Cauer:
+        """The ladder with the same impedance. Equal time constants become one stage."""
+        with np.errstate(all="ignore"):
+            return Cauer(*_representable(*foster_to_cauer(self.r, self.tau)))
+
+    def chain(self, outer: Foster | Cauer) -> Cauer:
+        """This network with `outer` (grease, a heat sink) joined to its far end."""
+        return self.to_cauer().chain(outer)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Cauer(Frozen):
+    """A ladder from the junction outward: `c` in J/K from each node to ground, `r` in K/W to the next."""
+
+    r: Array
+    c: Array
+
+    def __init__(self, r: ArrayLike, c: ArrayLike) -> None:
+        r, c = _elements("Cauer", r, "c", c)
+        object.__setattr__(self, "r", r)
+        object.__setattr__(self, "c", c)
+
+    def __len__(self) -> int:
+        return len(self.r)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Cauer) and np.array_equal((self.r, self.c), (other.r, other.c))
+
+    def __hash__(self) -> int:
+        return hash((self.r.tobytes(), self.c.tobytes()))
+
+    @property
+    def rth(self) -> float:
+        """Steady-state resistance, K/W."""
+        return float(self.r.sum())
+
+    def zth(self, time: ArrayLike) -> Array:
+        """Rise in K per W at `time` (s) after a step of power; zero before it."""
+        return self._foster.zth(time)
+
+    def impedance(self, s: ArrayLike) -> NDArray[np.complex128]:
+        """Z(s) in K/W at the complex frequency `s` (1/s)."""
+        frequency = np.asarray(s, dtype=complex)
+        total = np.zeros_like(frequency)
+        for r, c in zip(self.r[::-1], self.c[::-1], strict=True):
+            total = 1 / (frequency * c + 1 / (r + total))
+        return total
+
+    @cached_property
+    def _foster(self) -> Foster:
+        with np.errstate(all="ignore"):
+            _representable(self.r * self.c, self.r[:-1] * self.c[1:])
+            return Foster(*_representable(*cauer_to_foster(self.r, self.c)))
+
+    def to_foster(self) -> Foster:
+        """The Foster network with the same impedance."""
+        return self._foster
+
+    def to_cauer(self) -> Cauer:
+        """Itself, so that callers needn't ask which form they hold."""
+        return self
+
+    def chain(self, outer: Foster | Cauer) -> Cauer:
+        """This ladder with `outer` (grease, a heat sink) joined to its far end."""
+        ladder = outer.to_cauer()
+        return Cauer(np.append(self.r, ladder.r), np.append(self.c, ladder.c))
+
+
+def zth_error(reference: Foster | Cauer, other: Foster | Cauer) -> tuple[float, float]:
+    """The largest difference between two Zth curves in K/W, and the time in s at which it falls."""
+    tau = np.append(reference.to_foster().tau, other.to_foster().tau)
+    time = np.geomspace(tau.min() / 30, tau.max() * 30, 3000)
+    error = np.abs(other.zth(time) - reference.zth(time))
+    return float(error.max()), float(time[error.argmax()])

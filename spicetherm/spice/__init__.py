@@ -1,0 +1,1 @@
+"""Netlists, running ngspice, and comparing its answers with the built-in ones."""
