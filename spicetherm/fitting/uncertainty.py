@@ -1,0 +1,75 @@
+"""How far a fitted network may be from the truth.
+
+lmfit's covariance is not used: it can be missing after a good fit, and it knows only of noise.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.arrays import Array
+from spicetherm.fitting.problem import Problem, Stages
+from spicetherm.fitting.spectrum import rises
+
+Z95 = 1.96
+
+
+def _spread(problem: Problem, stages: Stages, columns: Array) -> Array:
+    """A matrix S such that S @ S.T is the covariance of the weights of `columns`."""
+    design = problem.project(columns)
+    if problem.total is not None:
+        holds_total = np.arange(columns.shape[1]) < len(stages.r)
+        design = np.vstack(
+            [design, 1e8 * holds_total * np.resize(stages.r, len(holds_total)) / problem.total]
+        )
+    norms = np.linalg.norm(design, axis=0) + 1e-300
+    _, singular, right = np.linalg.svd(design / norms, full_matrices=False)
+    # Noise that the bins' own estimate missed shows as a misfit.
+    excess = max(1.0, stages.misfit / max(len(problem.time) - columns.shape[1], 1))
+    return np.asarray(right.T / np.maximum(singular, 1e-13) / norms[:, None] * np.sqrt(excess))
+
+
+def _columns(problem: Problem, stages: Stages) -> Array:
+    """The change of every row with each ln R, then each ln tau."""
+    shape, slope = problem.shapes(stages.tau)
+    return np.hstack([shape * stages.r, slope * stages.r])
+
+
+def level_sigma(problem: Problem, stages: Stages) -> float:
+    """The noise in the starting level of a single response whose level is free."""
+    columns = _columns(problem, stages)
+    share = problem.weight**2 / np.sum(problem.weight**2)
+    through_stages = np.linalg.norm(share @ columns @ _spread(problem, stages, columns))
+    return float(np.hypot(through_stages, np.sum(problem.weight**2) ** -0.5))
+
+
+def stage_spread(problem: Problem, stages: Stages) -> Array:
+    """For each stage, the 95% half-width of ln R or of ln tau, whichever is wider."""
+    widths = Z95 * np.linalg.norm(_spread(problem, stages, _columns(problem, stages)), axis=1)
+    return np.asarray(widths.reshape(2, -1).max(axis=0))
+
+
+def noise_band(problem: Problem, stages: Stages, time: Array) -> Array:
+    """The 95% half-width of Zth at each of `time` (inf for Rth) from noise.
+
+    A stage as slow as the record is allowed for even if the fit found none: the noise could hide one.
+    """
+    columns = _columns(problem, stages)
+    shape = rises(time, stages.tau)
+    gradient = np.hstack(
+        [shape * stages.r, (shape - 1) * np.minimum(time[:, None] / stages.tau, 50) * stages.r]
+    )
+    hidden = np.array([problem.time.max()])
+    if problem.total is None and stages.tau[-1] < hidden[0] / 4:
+        columns = np.hstack([columns, problem.shapes(hidden)[0]])
+        gradient = np.hstack([gradient, rises(time, hidden)])
+    return np.asarray(Z95 * np.linalg.norm(gradient @ _spread(problem, stages, columns), axis=1))
+
+
+@dataclass(frozen=True, eq=False)
+class Band:
+    """The 95% band of Zth in K/W at each of `time` (s)."""
+
+    time: Array
+    low: Array
+    high: Array
