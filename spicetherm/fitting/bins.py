@@ -6,7 +6,7 @@ import numpy as np
 
 from spicetherm.arrays import Array
 from spicetherm.fitting.spectrum import Spectrum, fit_spectrum
-from spicetherm.measurement.response import StepResponse
+from spicetherm.measurement.response import SPARSE, StepResponse
 from spicetherm.measurement.samples import log_groups, white_noise
 
 PER_DECADE = 30
@@ -33,7 +33,7 @@ class Bins:
 
 
 def bin_response(response: StepResponse, fastest: float, relative: bool = False) -> Bins:
-    """Average `response`. With `relative`, errors are taken to grow with Zth, as those read off a graph do."""
+    """Average `response`. With `relative`, errors grow with Zth, as those read off a graph do."""
     starts = log_groups(response.time, PER_DECADE)
     count = np.add.reduceat(response.count, starts)
 
@@ -78,7 +78,7 @@ def _sigma(offset: Array, count: Array, residual: Array, noise: float) -> Array:
         return sigma
     # From quartiles of sums and differences, so that a remnant of the electrical start doesn't count.
     sums, steps = (np.quantile(np.abs(residual[1:] + s * residual[:-1]), 0.9) for s in (1, -1))
-    memory = np.clip((sums / max(steps, 1e-300)) ** 2, 1, 60) if len(residual) >= 100 else 1.0
+    memory = np.clip(sums / max(steps, 1e-3 * noise), 1, 8) ** 2 if len(residual) >= 100 else 1.0
     runs = np.convolve(offset / sigma, np.full(4, 0.5), mode="same")
     local = median_filter(np.abs(runs), size=min(len(runs), 41), mode="reflect") / 0.6745
     return np.asarray(sigma * np.maximum(np.sqrt(memory), np.where(local > 1.5, 1.1 * local, 1)))
@@ -88,7 +88,7 @@ def errors_are_relative(response: StepResponse) -> bool:
     """Whether a Zth curve errs by a share of its value, as a data sheet's does, or by added noise."""
     if not response.is_zth or response.rise.min() <= 0:
         return False
-    if len(response.time) <= 150:
+    if len(response.time) <= SPARSE:
         return True
     residual = bin_response(response, response.time[0] / 10, relative=True).residual
     early, late = np.array_split(np.arange(len(residual)), 2)

@@ -6,10 +6,11 @@ import numpy as np
 
 from spicetherm.arrays import Array
 from spicetherm.fitting.measured import Measured
-from spicetherm.fitting.prepare import Prepared
+from spicetherm.fitting.prepared import Prepared
 from spicetherm.fitting.problem import Problem, Stages
 from spicetherm.fitting.result import CaptureFit
 from spicetherm.fitting.spectrum import rises
+from spicetherm.fitting.start import FASTEST_DIE
 from spicetherm.fitting.uncertainty import Z95, Band, noise_band
 from spicetherm.units import show
 
@@ -27,6 +28,9 @@ def _unseen_start(stages: Stages, parts: Sequence[Prepared]) -> float:
     """The K/W that a square-root start would add, if no record fixes its level or shows its fastest stage."""
     start = min(part.start for part in parts)
     if any(part.level is not None for part in parts) or stages.tau[0] > 4 * start:
+        return 0.0
+    # A die's spectrum has no fastest stage, and data this quiet would show the next one.
+    if stages.tau[0] > 1.5 * start and max(part.bins.noise for part in parts) < 1e-3 * stages.r[0]:
         return 0.0
     ratio = np.minimum(start / stages.tau, 50)
     return float(2 * stages.r @ (ratio * np.exp(-ratio)))
@@ -48,12 +52,13 @@ def confidence(
         noise_band(problem, stages, time) ** 2 + _start_doubt(parts) ** 2 + (tolerance * zth) ** 2
     )
     tail: Array = np.isinf(time) * _unseen_tail(stages, parts)
-    low = np.maximum(zth - np.hypot(common, tail / 2), 0)
-    high = zth + np.sqrt(common**2 + tail**2 + _unseen_start(stages, parts) ** 2)
+    disputed = [0.0, *(part.disputed for part in parts)]
+    low = np.maximum(zth - np.hypot(common, tail / 2) + min(disputed), 0)
+    high = zth + np.sqrt(common**2 + tail**2 + _unseen_start(stages, parts) ** 2) + max(disputed)
     band = Band(time[:-1], low[:-1], high[:-1])
     if problem.total is not None:
         return band, None, "Rth was held at the given value, so the data say nothing of its error."
-    unbent = stages.r[stages.tau > end].sum() > 5 * _SETTLED * zth[-1]
+    unbent = stages.r[stages.tau > end / 2].sum() > 5 * _SETTLED * zth[-1]
     if unbent or common[-1] - tolerance * zth[-1] > zth[-1] / 2:
         return band, None, "The record ends before the curve levels off, so nothing limits Rth from above."
     return band, (float(low[-1]), float(high[-1])), None
@@ -63,18 +68,22 @@ def shape_warnings(problem: Problem, stages: Stages, parts: Sequence[Prepared]) 
     """Warnings about what lies before and after the records."""
     warnings = []
     rth, tail, missed = stages.r.sum(), _unseen_tail(stages, parts), _unseen_start(stages, parts)
-    if problem.total is None and tail > _SETTLED * rth:
+    # The size of a stage about as slow as the record is a guess, and usually too small.
+    moving = stages.r[stages.tau > problem.time.max() / 3].sum()
+    if problem.total is None and max(tail, moving) > _SETTLED * rth:
         warnings.append(
-            f"The curve has not settled: {tail / rth:.1%} of Rth is extrapolated, and a slower stage may be unseen. "
-            f"Heat and record for at least {show(5 * stages.tau[-1], 's', 2)}, or hold the total with --rth."
+            f"The curve has not settled: {tail / rth:.1%} of Rth is extrapolated, and a slower stage may "
+            f"be unseen. Heat and record for at least {show(5 * stages.tau[-1], 's', 2)}, "
+            "or hold the total with --rth."
         )
     if missed > _SETTLED * rth and problem.total is None:
         warnings.append(
-            f"The curve is already moving fast at its first usable sample ({show(parts[0].start, 's', 2)}) and has no "
-            "square-root part, so Rth may be too low. Sample sooner, record from before the step, or give --rth."
+            f"The curve is already moving fast at the first usable sample ({show(parts[0].start, 's', 2)}) "
+            "and has no square-root part, so Rth may be too low. "
+            "Sample sooner, record from before the step, or give --rth."
         )
-    fast = stages.r[stages.tau < 20e-6].sum()
-    if fast > 0.1 * rth and not any(part.response.is_zth or part.law for part in parts):
+    fast = stages.r[stages.tau < FASTEST_DIE].sum()
+    if fast > 0.03 * rth and not any(part.response.is_zth or part.law for part in parts):
         warnings.append(
             f"{fast / rth:.0%} of Rth is faster than 20 µs, which few dies are. "
             "If that part is electrical, leave it out with --start."

@@ -9,6 +9,8 @@ from spicetherm.measurement.response import StepResponse
 
 # Before this time a cycle spans so much of log time that the pilot fit absorbs part of it.
 _FIRST = 0.03
+# The pilot fit itself errs by up to this share of the swing, in waves that can pass for hum.
+_FAINTEST = 2e-4
 
 
 def _phasors(time: Array, residual: Array, frequencies: Array) -> Array:
@@ -26,6 +28,10 @@ def remove_hum(response: StepResponse, time: Array, residual: Array) -> tuple[St
     found = _phasors(t, y, mains)
     frequency, phasor = mains[np.abs(found).argmax()], found[np.abs(found).argmax()]
     if abs(phasor) ** 2 / 2 < np.var(y) * min(0.5, max(30 / len(t), 0.02)):
+        return response, None
+    halves = [_phasors(t[k], y[k], np.array([frequency]))[0] for k in np.array_split(np.arange(len(t)), 2)]
+    steady = abs(halves[0] - halves[1]) < 1.2 * abs(phasor)
+    if not steady or abs(phasor) < _FAINTEST * np.ptp(response.since(time[0]).rise):
         return response, None
     # The mains is not exactly on its frequency: follow it over longer stretches while it stays in phase.
     reach = until

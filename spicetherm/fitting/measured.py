@@ -7,7 +7,8 @@ import numpy as np
 
 from spicetherm.errors import InputError, located
 from spicetherm.fitting.options import Overrides
-from spicetherm.fitting.prepare import Prepared, prepare
+from spicetherm.fitting.prepare import prepare
+from spicetherm.fitting.prepared import Prepared
 from spicetherm.fitting.problem import step_shape
 from spicetherm.fitting.result import CaptureFit
 from spicetherm.measurement.calibration import Calibration
@@ -105,8 +106,9 @@ def measure(
         responses = step_responses(capture, kelvin, power or 1.0, overrides.step, heated)
         if overrides.direction and responses[0].direction != overrides.direction:
             warnings.append(
-                f"The sign looks wrong: the readings show {responses[0].direction}, not {overrides.direction}. "
-                "Check the sensitivity's sign and the probe's polarity; Rth is the same either way."
+                f"The sign looks wrong: the readings show {responses[0].direction}, "
+                f"not {overrides.direction}. Check the sensitivity's sign and the probe's polarity; "
+                "Rth is the same either way."
             )
             responses[0] = replace(responses[0], direction=overrides.direction)
         if heating_time is not None and responses[-1].direction == "heating":

@@ -2,75 +2,44 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from spicetherm.errors import InputError
+from spicetherm.fitting.baseline import find_gap, tie
 from spicetherm.fitting.bins import Bins, bin_response, errors_are_relative
 from spicetherm.fitting.hum import remove_hum
 from spicetherm.fitting.options import Overrides
-from spicetherm.fitting.order import choose_order
-from spicetherm.fitting.problem import Problem, Rows, Stages, step_shape
-from spicetherm.fitting.start import (
-    RootLaw,
-    evident_start,
-    find_root_law,
-    root_law,
-    thermal_start,
-    window_doubt,
-)
-from spicetherm.fitting.uncertainty import level_sigma
-from spicetherm.measurement.response import StepResponse
-from spicetherm.measurement.samples import white_noise
+from spicetherm.fitting.prepared import Prepared
+from spicetherm.fitting.problem import step_shape
+from spicetherm.fitting.root import RootLaw, find_root_law, root_law, window_doubt
+from spicetherm.fitting.start import FASTEST_DIE, after_fast_decay, evident_start, thermal_start
+from spicetherm.measurement.response import FLAT, StepResponse
+from spicetherm.measurement.samples import even_groups, group_mean
 from spicetherm.units import show
-
-# A network that is only extrapolated follows the square-root law this far back, and this closely.
-_REACH_BACK = 10
-_FOLLOW = 0.03
-# A die's own response can hide before a first sample that is later than this.
-_RESOLVES_DIE = 10e-3
-
-
-@dataclass(frozen=True, eq=False)
-class Prepared:
-    """`level` is the reading at time zero if anything fixes it, and `doubt` is what that may be out by beyond noise."""
-
-    response: StepResponse
-    start: float
-    bins: Bins
-    law: RootLaw | None = None
-    level: float | None = None
-    level_sigma: float = 0.0
-    doubt: float = 0.0
-    jump: float | None = None
-    hum: float | None = None
-    warnings: tuple[str, ...] = ()
-
-    @property
-    def rows(self) -> Rows:
-        """The averages, after rows for the level and for the extrapolated stretch."""
-        bins, heating_time = self.bins, self.response.heating_time
-        if self.level is None:
-            # A faster stage would be sized from its last trace, and then extrapolated a long way.
-            return Rows(bins.time, bins.value, bins.sigma, heating_time, self.start / 2)
-        time, value, sigma = np.zeros(1), np.full(1, self.level), np.full(1, self.level_sigma)
-        if self.law:
-            early = np.geomspace(self.start / _REACH_BACK, self.start, 10, endpoint=False)
-            rise = self.law(early) - self.law.level
-            time, value = np.append(time, early), np.append(value, self.level + rise)
-            sigma = np.append(sigma / 10, _FOLLOW * np.abs(rise) + 0.1 * self.level_sigma)
-        joined = np.append(time, bins.time), np.append(value, bins.value), np.append(sigma, bins.sigma)
-        return Rows(*joined, heating_time, self.start / 30)
-
-    def alone(self) -> tuple[Problem, Stages]:
-        """The fit of this response by itself."""
-        problem = Problem([self.rows])
-        return problem, choose_order(problem, self.bins.pilot_misfit)
 
 
 def prepare(response: StepResponse, overrides: Overrides) -> Prepared:
     """Make every choice about one response that `overrides` leaves open."""
+    whole, trimmed = _readings(response, overrides)
+    gap = None if response.is_zth else find_gap(trimmed or whole)
+    if gap is None:
+        return trimmed or whole
+    if trimmed and not overrides.sqrt_window and (not gap.closes or trimmed.start > 3 * whole.start):
+        # An artefact begins with a leap. A curve that grows out of its baseline is heat from the start.
+        plain = find_gap(whole)
+        if plain and plain.closes:
+            trimmed, gap = None, plain
+    if gap.significant and gap.shift is not None:
+        hum = whole.hum
+        whole, moved = _readings(whole.response.stepped_at(gap.shift), overrides)
+        return tie(replace((moved if trimmed else None) or whole, hum=hum), gap.closed(), overrides)
+    return tie(trimmed or whole, gap, overrides)
+
+
+def _readings(response: StepResponse, overrides: Overrides) -> tuple[Prepared, Prepared | None]:
+    """The usable part of the response as it is, and trimmed further if its shape suggests that."""
     given = overrides.start
     evident = evident_start(response) if given is None else given
     relative = errors_are_relative(response)
@@ -78,19 +47,50 @@ def prepare(response: StepResponse, overrides: Overrides) -> Prepared:
     response, hum = remove_hum(response, response.since(evident).time, bins.residual)
     if hum:
         bins = _binned(response, evident, relative)
+    whole = Prepared(response, float(response.since(evident).time[0]), bins, hum=hum)
     if response.is_zth:
-        start = float(response.since(evident).time[0])
-        return Prepared(response, start, bins, level=0.0, level_sigma=1e-3 * float(bins.sigma.min()), hum=hum)
+        return replace(whole, level=0.0, level_sigma=1e-3 * float(bins.sigma.min())), None
     first = thermal_start(bins, evident > 0) if given is None else 0
-    whole = _from(Prepared(response, float(response.since(evident).time[0]), bins, hum=hum), first)
-    law = _law(whole, bins, first, evident > 0 or first > 0, overrides)
-    if law is None:
-        return _tied_to_baseline(whole, overrides)
-    kept = whole if given is not None else _from(whole, int(np.searchsorted(whole.bins.time, law.start)))
-    warnings = _dropped_warning(whole, law) if not evident and given is None else ()
-    doubt = window_doubt(bins, law)
-    fitted = replace(kept, law=law, level=law.level, level_sigma=law.sigma, doubt=doubt, warnings=warnings)
-    return _tied_to_baseline(fitted, overrides)
+    whole = _from(whole, first)
+    _require_thermal(whole.bins)
+    return whole, _trimmed(whole, bins, first, evident > 0 or first > 0, overrides)
+
+
+def _trimmed(whole: Prepared, bins: Bins, first: int, evident: bool, overrides: Overrides) -> Prepared | None:
+    """The response from its square-root window on, or else from the end of a fast decay."""
+    automatic = overrides.start is None
+    settled = after_fast_decay(bins) if automatic else 0
+    if overrides.sqrt_window and overrides.sqrt_window[0] < bins.time[0]:
+        bins = _binned(whole.response, overrides.sqrt_window[0], False)  # it lies before the fit's start
+    law = _law(bins, max(first, settled), evident or settled > 0, overrides)
+    if law and not (overrides.sqrt_window or evident) and _is_lumped(whole, law):
+        return None
+    if law:
+        kept = _from(whole, int(np.searchsorted(whole.bins.time, law.start))) if automatic else whole
+        kept = replace(kept, law=law, level=law.level, level_sigma=law.sigma, doubt=window_doubt(bins, law))
+    elif settled > first and _is_artefact(bins, settled):
+        kept = _from(whole, int(np.searchsorted(whole.bins.time, 1.5 * bins.time[settled])))
+    else:
+        return None
+    return kept if evident or not automatic else replace(kept, warnings=_dropped_warning(whole, kept))
+
+
+def _is_artefact(bins: Bins, settled: int) -> bool:
+    """Whether a fast decay is too fast for heat, in measured data that go on to show something else."""
+    slope = bins.pilot.log_slope(bins.time[:settled])
+    measured = bins.noise > 1e-5 * np.ptp(bins.value)
+    more = bins.value[-1] - bins.value[settled] > 20 * bins.noise
+    return bool(bins.time[slope.argmax()] < FASTEST_DIE and measured and more)
+
+
+def _require_thermal(bins: Bins) -> None:
+    """Refuse a record in which the part that heat could cause is lost among the rest."""
+    swing = float(np.ptp(bins.pilot(bins.time)))
+    size = len(bins.residual)
+    wander = np.sqrt(np.mean(group_mean(bins.residual, even_groups(size, 40)) ** 2))
+    # A few samples of noise line up by chance, so they must do so more closely.
+    if swing <= max((6 + 100 / size) * wander, 5 * float(np.median(bins.sigma))):
+        raise InputError(f"{FLAT} If it holds several pulses, or drifts, cut it down to one step.")
 
 
 def _binned(response: StepResponse, start: float, relative: bool) -> Bins:
@@ -109,7 +109,7 @@ def _from(prepared: Prepared, first: int) -> Prepared:
     return replace(prepared, start=start, bins=_binned(prepared.response, start, False))
 
 
-def _law(whole: Prepared, bins: Bins, first: int, evident: bool, overrides: Overrides) -> RootLaw | None:
+def _law(bins: Bins, first: int, evident: bool, overrides: Overrides) -> RootLaw | None:
     if overrides.sqrt_window is False:
         return None
     if overrides.sqrt_window:
@@ -117,8 +117,7 @@ def _law(whole: Prepared, bins: Bins, first: int, evident: bool, overrides: Over
         if law.slope <= 0:
             raise InputError("The curve runs the wrong way in the square-root window. Choose a later one.")
         return law
-    found = find_root_law(bins, first, evident)
-    return None if found is None or (not evident and _is_lumped(whole, found)) else found
+    return find_root_law(bins, first, evident)
 
 
 def _is_lumped(whole: Prepared, law: RootLaw) -> bool:
@@ -135,57 +134,12 @@ def _is_lumped(whole: Prepared, law: RootLaw) -> bool:
     )
 
 
-def _dropped_warning(whole: Prepared, law: RootLaw) -> tuple[str, ...]:
+def _dropped_warning(whole: Prepared, kept: Prepared) -> tuple[str, ...]:
     """Without clipping or a swing the wrong way, only its speed shows that a fast start is not heat."""
-    dropped = law.level - float(whole.bins.value[0]) + law.slope * np.sqrt(whole.bins.time[0])
-    if dropped < max(5 * whole.bins.sigma[0], 0.01 * (whole.bins.value[-1] - law.level)):
+    dropped = float((kept.law or kept.bins.pilot)(whole.bins.time[:1])[0] - whole.bins.value[0])
+    if dropped < max(5 * whole.bins.sigma[0], 0.01 * (whole.bins.value[-1] - kept.bins.value[0])):
         return ()
     return (
-        f"A fast rise of {dropped:.3g} K/W before {show(law.start, 's', 2)} was taken as electrical and left out. "
-        "If it is thermal, give --start 0 --sqrt-window none.",
+        f"A fast rise of {dropped:.3g} K/W before {show(kept.start, 's', 2)} was taken as electrical "
+        "and left out. If it is thermal, give --start 0 --sqrt-window none.",
     )
-
-
-def _baseline(response: StepResponse, noise: float) -> tuple[float, float] | None:
-    """The reading before the step, and its uncertainty."""
-    values = response.before[1]
-    if not values.size:
-        return None
-    halves = [float(half.mean()) for half in np.array_split(values, 2) if half.size]
-    kept = values[np.abs(values - np.median(values)) <= 6 * max(noise, white_noise(values))]
-    level = float(kept.mean()) if kept.size else float(values[-1])
-    return level, float(np.hypot(noise / np.sqrt(len(values)), np.ptp(halves) / 2))
-
-
-def _tied_to_baseline(prepared: Prepared, overrides: Overrides) -> Prepared:
-    """Use the reading before the step as the level, unless the reading jumps at the step."""
-    response, bins = prepared.response, prepared.bins
-    baseline = _baseline(response, max(bins.noise, float(bins.sigma.min())))
-    if baseline is None:
-        return prepared
-    level, sigma = baseline
-    own, own_sigma, resolved = prepared.level, float(np.hypot(prepared.level_sigma, prepared.doubt)), True
-    if own is None:
-        problem, stages = prepared.alone()
-        own, own_sigma = float(problem.levels(stages.r, stages.tau)[0]), level_sigma(problem, stages)
-        resolved = stages.tau[0] > 2 * prepared.start and prepared.start <= _RESOLVES_DIE
-    gap, swing = own - level, float(bins.value[-1]) - own
-    tied = replace(prepared, level=level, level_sigma=sigma, doubt=0.0)
-    if abs(gap) <= max(4 * np.hypot(sigma, own_sigma), 1e-4 * swing):
-        return tied if sigma < own_sigma or not prepared.law else prepared
-    if overrides.jump == "thermal" and gap < 0:
-        raise InputError(
-            "The reading jumps against the way that heat moves it, so --jump thermal can't be right."
-        )
-    if gap > 0 and overrides.jump != "electrical" and (overrides.jump or not resolved):
-        warning = (
-            f"The reading moves by {gap:.3g} K/W before the first usable sample, at {show(prepared.start, 's', 2)}. "
-            "That was counted as heat; if the load current shifts the reading, give --jump electrical."
-        )
-        return replace(tied, law=None, warnings=() if overrides.jump else (warning,))
-    warning = (
-        f"The reading jumps by {abs(gap):.3g} K/W at the step, faster than heat could move it. "
-        "That was taken as electrical and kept out of Rth; if it is heat, give --jump thermal."
-    )
-    unsure = gap > max(0.005 * swing, 0) and not overrides.jump
-    return replace(prepared, jump=gap, warnings=(warning,) if unsure else ())

@@ -39,7 +39,7 @@ class CaptureFit:
 
 @dataclass(frozen=True, eq=False)
 class FitResult:
-    """A network and the evidence for it. `rth_interval` is None if it can't be had; `no_interval` says why."""
+    """A network and the evidence for it. `rth_interval` may be None; `no_interval` then says why."""
 
     model: Model
     captures: tuple[CaptureFit, ...]

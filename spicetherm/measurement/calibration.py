@@ -13,7 +13,7 @@ from spicetherm.networks.model import Source
 
 @dataclass(frozen=True, eq=False)
 class Calibration(Frozen):
-    """A table of `temperature` (°C) and `voltage` (V), fitted by a line, or a parabola if it shows a curve."""
+    """A table of `temperature` (°C) and `voltage` (V), fitted by a line, or a parabola if it bends."""
 
     temperature: Array
     voltage: Array
@@ -43,8 +43,9 @@ class Calibration(Frozen):
         parabola = Polynomial.fit(self.temperature, self.voltage, 2)
         spare = len(self.temperature) - 3
         scatter = max(self._scatter(parabola) / spare, (1e-6 * float(np.ptp(self.voltage))) ** 2)
-        # An F test at 95%: curvature that scatter could explain would only spoil extrapolation.
-        curved = self._scatter(line) - self._scatter(parabola) > fdtri(1, spare, 0.95) * scatter
+        # Curvature that scatter could explain would only spoil extrapolation. The F test is at 90%,
+        # as a stricter one misses a bend worth 4% of Rth in a table of five rows.
+        curved = self._scatter(line) - self._scatter(parabola) > fdtri(1, spare, 0.9) * scatter
         return parabola if curved else line
 
     @property

@@ -13,20 +13,25 @@ from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import Capture
 from spicetherm.measurement.samples import (
     clipped_count,
-    even_groups,
     group_mean,
+    is_flat,
     log_groups,
     running_median,
     spikes,
-    white_noise,
 )
-from spicetherm.measurement.step import find_reversal, find_step
+from spicetherm.measurement.step import Moment, find_reversal, find_step
 from spicetherm.units import show
 
 Direction = Literal["heating", "cooling"]
 
 # Electrical transients are over within this time in any set-up that can measure a die.
 ELECTRICAL_TIME = 5e-3
+# A Zth curve with no more points than this was read off a graph.
+SPARSE = 150
+FLAT = (
+    "The signal is flat: it moves no more than its noise. Check that this is the sensing channel "
+    "(--column) and that the record holds the switching."
+)
 _MIN_SAMPLES = 4
 _THIN_ABOVE = 100_000
 
@@ -37,6 +42,7 @@ class StepResponse:
 
     A long record is averaged: each entry then stands for `count` samples, and `scatter` is the variance
     that the averaging removed. `before` holds the samples up to the step, as rows of time and rise.
+    The true step may lie anywhere in `step_range`, in s from `step`.
     """
 
     name: str
@@ -51,6 +57,7 @@ class StepResponse:
     scatter: float = 0.0
     spikes: int = 0
     is_zth: bool = False
+    step_range: tuple[float, float] = (0.0, 0.0)
 
     def select(self, kept: Mask | slice) -> StepResponse:
         """The same response with fewer samples."""
@@ -60,11 +67,24 @@ class StepResponse:
         """The samples from `start` on."""
         return self.select(slice(int(np.searchsorted(self.time, start)), None))
 
+    def stepped_at(self, moment: float) -> StepResponse:
+        """The same readings, with the step `moment` seconds later."""
+        # A sample all but on the step would stretch the log axis over decades that hold nothing.
+        kept = self.since(moment + 0.02 * float(self.time[1] - self.time[0]))
+        return replace(
+            kept,
+            time=kept.time - moment,
+            before=self.before[:, self.before[0] <= moment] - [[moment], [0]],
+            step=self.step + moment,
+            clipped_until=max(self.clipped_until - moment, 0.0) if self.clipped_until else 0.0,
+            step_range=(self.step_range[0] - moment, self.step_range[1] - moment),
+        )
+
 
 def temperatures(
     capture: Capture, sensitivity: float | None, calibration: Calibration | None
 ) -> tuple[Array, list[str]]:
-    """The capture's readings as temperatures (about an unknown level, given only a sensitivity), and warnings."""
+    """The readings as temperatures (about an unknown level, given only a sensitivity), and warnings."""
     if capture.unit in ("°C", "K/W"):
         unused = sensitivity is not None or calibration is not None
         return capture.values, [
@@ -81,8 +101,8 @@ def temperatures(
     else:
         what = "are voltages" if capture.unit else "have no unit"
         raise InputError(
-            f"The readings {what}. For a diode's voltage give --sensitivity (such as -2mV/K) or --calibration; "
-            "otherwise give --unit degC or --unit K/W."
+            f"The readings {what}. For a diode's voltage give --sensitivity (such as -2mV/K) or "
+            "--calibration; otherwise give --unit degC or --unit K/W."
         )
     return kelvin, _scale_warnings(capture, kelvin, slope, calibration)
 
@@ -95,13 +115,14 @@ def _scale_warnings(
     low, high = np.quantile(settled[:: len(settled) // 5000 + 1], [0.002, 0.998])
     if high - low > 1000:
         raise InputError(
-            f"The readings would span {high - low:.3g} K. If they are not in volts, give --unit (such as mV); "
-            "otherwise check the sensitivity."
+            f"The readings would span {high - low:.3g} K. If they are not in volts, give --unit "
+            "(such as mV); otherwise check the sensitivity."
         )
     if slope > 0:
         warnings.append(
             "The sign looks wrong: the sensitivity is positive, but a diode's voltage falls as it warms, so "
-            "heating and cooling may be swapped. Give a negative sensitivity, unless the sensor is not a diode."
+            "heating and cooling may be swapped. Give a negative sensitivity, "
+            "unless the sensor is not a diode."
         )
     if abs(slope) > 0.2:
         warnings.append(
@@ -111,8 +132,9 @@ def _scale_warnings(
         first, last = calibration.temperature.min(), calibration.temperature.max()
         if low < first - 2 or high > last + 2:
             warnings.append(
-                f"The readings ({low:.0f} to {high:.0f} °C) leave the calibration's range ({first:g} to {last:g} °C), "
-                "so the table is extrapolated. Calibrate over the whole range, at the same sense current."
+                f"The readings ({low:.0f} to {high:.0f} °C) leave the calibration's range "
+                f"({first:g} to {last:g} °C), so the table is extrapolated. "
+                "Calibrate over the whole range, at the same sense current."
             )
     return warnings
 
@@ -126,51 +148,34 @@ def step_responses(
         raise InputError(
             f"It has too few samples to fit; at least {_MIN_SAMPLES} different times are needed."
         )
-    _require_signal(kelvin)
+    if is_flat(kelvin):
+        raise InputError(FLAT)
     if capture.unit == "K/W":
         return [_zth_curve(capture, step or 0.0)]
-    if step is None:
-        step = (
-            find_step(time, kelvin)
-            if len(time) >= 12
-            else max(float(time[0]), 0.0) * (time[0] > np.ptp(time))
-        )
-    first = int(np.searchsorted(time, step, side="right"))
-    back = find_reversal(time[first:] - step, kelvin[first:])
+    moment = find_step(time, kelvin) if step is None else Moment.exactly(step)
+    first = _after(time, moment.best)
+    back = find_reversal(time[first:] - moment.best, kelvin[first:])
     if back is None:
-        return [replace(_response(capture.name, time, kelvin, power, step), heating_time=heating_time)]
-    return _both_ways(capture, kelvin, power, step, back, heating_time)
+        return [replace(_response(capture.name, time, kelvin, power, moment), heating_time=heating_time)]
+    return _both_ways(capture, kelvin, power, moment, back, heating_time)
 
 
 def _both_ways(
-    capture: Capture, kelvin: Array, power: float, step: float, duration: float, heating_time: float
+    capture: Capture, kelvin: Array, power: float, step: Moment, back: Moment, heating_time: float
 ) -> list[StepResponse]:
     time = capture.time
-    turn = int(np.searchsorted(time, step + duration, side="right"))
+    switched = Moment(*(step.best + moment for moment in back))
+    turn = int(np.searchsorted(time, switched.best, side="right"))
     # The samples next to the turn may belong to either side.
     first = _response(capture.name, time[: turn - 1], kelvin[: turn - 1], power, step)
     near = turn - max(1, len(first.time) // 500)
-    second = _response(capture.name, time[near:], kelvin[near:], power, step + duration)
+    second = _response(capture.name, time[near:], kelvin[near:], power, switched)
     late = running_median(second.rise)
     if first.direction == second.direction or np.ptp(running_median(first.rise)) < 0.5 * (
         late[-1] - late.min()
     ):
         return [replace(second, heating_time=heating_time)]  # a drifting pre-trigger, not a response
-    return [first, replace(second, heating_time=duration)]
-
-
-def _require_signal(kelvin: Array) -> None:
-    noise = white_noise(kelvin) if len(kelvin) >= 30 else 0.0
-    means = group_mean(kelvin, even_groups(len(kelvin), 50))
-    early = running_median(kelvin[:2000])
-    if (
-        np.ptp(means) <= 2 * noise * min(1, 50 / np.sqrt(len(kelvin))) + 6 * white_noise(means) * (noise > 0)
-        and np.ptp(early) <= 6 * noise
-    ):
-        raise InputError(
-            "The signal is flat: it moves no more than its noise. Check that this is the sensing channel "
-            "(--column) and that the record holds the switching."
-        )
+    return [first, replace(second, heating_time=back.best)]
 
 
 def _after(time: Array, step: float) -> int:
@@ -197,7 +202,8 @@ def _zth_curve(capture: Capture, step: float) -> StepResponse:
     )
 
 
-def _response(name: str, time: Array, kelvin: Array, power: float, step: float) -> StepResponse:
+def _response(name: str, time: Array, kelvin: Array, power: float, moment: Moment) -> StepResponse:
+    step = moment.best
     first = _after(time, step)
     elapsed = time[first:] - step
     early = int(np.searchsorted(elapsed, ELECTRICAL_TIME))
@@ -211,6 +217,7 @@ def _response(name: str, time: Array, kelvin: Array, power: float, step: float) 
     response = StepResponse(
         name, elapsed[clipped:], rise, np.broadcast_to(1.0, len(rise)), before, "heating", step
     )
+    response = replace(response, step_range=(moment.early - step, moment.late - step))
     response = _thinned(replace(response, clipped_until=float(elapsed[clipped - 1]) if clipped else 0.0))
     if _trend(response) < 0:
         before = before * [[1], [-1]]
@@ -219,18 +226,23 @@ def _response(name: str, time: Array, kelvin: Array, power: float, step: float) 
 
 
 def _trend(response: StepResponse) -> float:
-    """The change once any electrical start is over."""
-    late = response.since(min(1e-3, response.time[-1] / 30)).rise
-    size = max(1, min(len(late) // 10, 25))
-    change = float(np.median(late[-size:]) - np.median(late[: max(1, size // 3)]))
-    if len(late) >= 30 and np.ptp(running_median(late)) <= 2 * white_noise(late):
-        late = response.rise
-        change = float(np.median(late[-size:]) - np.median(late[:3]))
-    return change
+    """The change once any electrical start is over; from earlier only if nothing moves by then."""
+    tail = response.rise[len(response.rise) // 2 :]
+    floor = max(4 * float(tail.std()), 2 * np.sqrt(response.scatter), 1e-6 * float(np.ptp(response.rise)))
+    changes = []
+    for start in min(1e-3, response.time[-1] / 30) / 3.0 ** np.arange(8):
+        late = response.since(start).rise
+        size = max(1, min(len(late) // 10, 25))
+        changes.append(float(np.median(late[-size:]) - np.median(late[: max(1, size // 3)])))
+        if abs(changes[-1]) > floor:
+            return changes[-1]
+    return changes[0]
 
 
 def _thinned(response: StepResponse) -> StepResponse:
-    """Average a long record over stretches of 0.05% of the time, far finer than any fit resolves; drop spikes."""
+    """Average a long record over 0.05% of the time, far finer than any fit resolves; drop spikes."""
+    if response.is_zth and len(response.time) <= SPARSE:
+        return response  # too few neighbours to tell a spike from the curve's own shape
     if len(response.time) > _THIN_ABOVE:
         starts = log_groups(response.time, 5000)
         count = np.diff(starts, append=len(response.time)).astype(float)

@@ -42,6 +42,19 @@ def running_median(values: Array, width: int = 7) -> Array:
     return np.asarray(median_filter(values, size=width, mode="nearest"))
 
 
+def is_flat(values: Array) -> bool:
+    """Whether neither averages over the record, nor its first samples, stand clear of the noise."""
+    if len(values) < 12:
+        return bool(np.ptp(values) == 0)  # too few samples to know the noise without a fit
+    # Noise is judged between averages, so that hum and a slow filter don't pass for signal.
+    means = group_mean(values, even_groups(len(values), 40))
+    if np.ptp(running_median(means, 3)) > 7 * white_noise(means):
+        return False
+    late = values[len(values) // 2 :][-50_000:]
+    early = running_median(values[: len(values) // 2][:50_000], 3)
+    return bool(np.abs(early - late.mean()).max() <= 7 * late.std())
+
+
 def spikes(values: Array) -> Mask:
     """Samples far from their neighbours on a curve that should be smooth."""
     if len(values) < 50:

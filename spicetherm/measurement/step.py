@@ -1,5 +1,7 @@
 """When the power was switched, found from the record alone."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from spicetherm.arrays import Array
@@ -8,22 +10,46 @@ from spicetherm.measurement.samples import even_groups, group_mean, running_medi
 # An input stays on its rail for tens of µs after the switch; a longer flat start is a pre-trigger.
 LONGEST_CLIP = 200e-6
 _POINTS = 96
+# A move by this share of the whole swing is no drift.
+_PLAIN = 0.05
+# How a response can begin, as powers of the time since the step: as a lumped body, as a die, with a jump.
+_ONSETS = ((1, 2), (0.5, 1, 2), (0, 0.5, 1, 2))
+# The drop in chi-square that each further term must earn.
+_TERM_PRICE = 8.0
+
+
+class Moment(NamedTuple):
+    """The likeliest time of a switching, and the earliest and the latest that the samples allow, in s."""
+
+    best: float
+    early: float
+    late: float
+
+    @classmethod
+    def exactly(cls, time: float) -> "Moment":
+        """A time that is not in doubt."""
+        return cls(time, time, time)
 
 
 def _stated_origin(time: Array) -> float:
     """Zero, if the times look like times since the step; else the first sample's time."""
-    first, span = time[0], time[-1] - time[0]
+    first, last = float(time[0]), float(time[-1])
+    if first <= 0:
+        return first
     interval = time[np.searchsorted(time, first, side="right")] - first
-    from_zero = 0 <= first <= 1.5 * interval or 0 <= first <= min(2000 * interval, 0.01 * span)
-    return 0.0 if from_zero else float(first)
+    growth = (last - time[np.searchsorted(time, last) - 1]) / interval
+    # Intervals that grow in proportion to the time were laid out from zero.
+    geometric = max(np.sqrt(last / first), 2) < growth < 3 * last / first
+    near = first <= 1.5 * interval or first <= min(2000 * interval, 0.01 * (last - first))
+    return 0.0 if geometric or near else first
 
 
-def _misfits(time: Array, values: Array, moments: Array, degree: int, jump: bool) -> Array:
+def _misfits(time: Array, values: Array, moments: Array, degree: int, onset: tuple[float, ...]) -> Array:
     """For each of `moments`, the squared error of a polynomial that gains a response at that moment."""
     span = time[-1] - time[0]
     after = np.maximum(time - moments[:, None], 0) / span
     columns = [np.broadcast_to(((time - time[0]) / span) ** k, after.shape) for k in range(degree + 1)]
-    columns += [np.sqrt(after), after, after**2, *([np.sign(after)] if jump else [])]
+    columns += [after**power * (after > 0) for power in onset]
     basis = np.stack(columns, axis=-1)
     across = basis.transpose(0, 2, 1)
     centred = values - values.mean()
@@ -31,50 +57,64 @@ def _misfits(time: Array, values: Array, moments: Array, degree: int, jump: bool
     return np.asarray(np.sum(((basis @ weights)[..., 0] - centred) ** 2, axis=1))
 
 
-def _plausible(time: Array, values: Array, moments: Array, degree: int) -> tuple[float, float, float]:
-    """The likeliest of `moments` for a change, then the earliest and the latest that the noise allows."""
-    smooth, jumping = (_misfits(time, values, moments, degree, jump) for jump in (False, True))
-    variance = min(smooth.min(), jumping.min()) / max(len(time) - degree - 5, 1)
-    variance = max(variance, (1e-5 * float(np.ptp(values))) ** 2)
-    misfit = smooth if smooth.min() <= jumping.min() + 10 * variance else jumping
-    allowed = moments[misfit <= misfit.min() + 12 * variance]
-    return float(moments[misfit.argmin()]), float(allowed.min()), float(allowed.max())
+def _plausible(time: Array, values: Array, moments: Array, degree: int) -> Moment:
+    """Which of `moments` can be that of a change, by the simplest onset that the noise allows."""
+    misfits = np.array([_misfits(time, values, moments, degree, onset) for onset in _ONSETS])
+    variance = max(
+        misfits.min() / max(len(time) - degree - 5, 1), (1e-5 * float(np.ptp(values))) ** 2, 1e-300
+    )
+    scores = misfits / variance + _TERM_PRICE * np.arange(len(_ONSETS))[:, None]
+    onset = int(scores.min(axis=1).argmin())
+    allowed = moments[scores[: onset + 2].min(axis=0) <= scores.min() + 16]
+    return Moment(float(moments[scores[onset].argmin()]), float(allowed.min()), float(allowed.max()))
 
 
-def _locate(time: Array, values: Array, degree: int, latest: float) -> tuple[float, float, float]:
+def _locate(time: Array, values: Array, degree: int, latest: float) -> Moment:
     """Close in on a change: averages of the whole stretch first, then of ever fewer samples around it."""
-    found = (latest, float(time[0]), latest)
+    found = Moment(latest, float(time[0]), np.inf)
     while True:
         starts = even_groups(len(time), _POINTS)
         t, y = group_mean(time, starts), group_mean(values, starts)
         moments = np.append(t[(t >= t[min(2 * degree, len(t) - 1)]) & (t < latest)], latest)
         best, early, late = _plausible(t, y, moments, degree)
-        if late - early > found[2] - found[1]:
+        if late - early > found.late - found.early:
             return found
         left, right = np.searchsorted(t, [early, late])
-        found = (best, float(t[max(left - 1, 0)]), float(t[min(right + 1, len(t) - 1)]))
+        found = Moment(best, float(t[max(left - 1, 0)]), float(t[min(right + 1, len(t) - 1)]))
         reach = max(12, 3 * (right - left))
         if len(time) <= _POINTS or right - left + 2 * reach > 0.7 * len(t):
-            break
+            return found
         window = slice(
             starts[max(left - reach, 0)], starts[right + reach] if right + reach < len(t) else None
         )
         time, values = time[window], values[window]
-    return _between_samples(t, y, found, degree)
 
 
-def _between_samples(
-    t: Array, y: Array, found: tuple[float, float, float], degree: int
-) -> tuple[float, float, float]:
-    """Place a smooth onset more finely than the samples; a jump stays on the last sample before it."""
-    best, early, late = found
-    moments = np.append(best, np.linspace(early, late, 81))
-    misfit = _misfits(t, y, moments, degree, jump=False)
-    spare = max(len(t) - degree - 5, 1)
-    with_jump = _misfits(t, y, moments[:1], degree, jump=True)[0]
-    if misfit.min() < min(with_jump * (1 + 10 / spare), misfit[0] * (1 - 10 / spare)):
-        best = float(moments[misfit.argmin()])
-    return best, early, late
+def _run_length(moved: Array, allowance: float) -> int:
+    """For how many of its last samples `moved` has stayed, on the whole, above `allowance`."""
+    return int(np.cumsum(moved - allowance)[::-1].argmin())
+
+
+def _onset(time: Array, values: Array, gone: int) -> Moment:
+    """When the move began that is plain to see at sample `gone`."""
+    quiet = values[: max(gone // 2, 1)]
+    level, noise = float(np.median(quiet)), float(np.std(quiet))
+    moved = np.sign(values[gone + 1] - level) * (values[:gone] - level)
+    length = _run_length(moved, noise)
+    if length == 0 and noise <= 0.03 * abs(values[gone] - level):
+        # A leap: no curve fitted to what follows it can say more than the two samples around it do.
+        return Moment(float(time[gone - 1]), float(time[gone - 1]), float(time[gone]))
+    steep = _run_length(moved, max(noise, 0.4 * _PLAIN * _swing(values)))
+    if length > 4 * steep + 20 or (len(quiet) >= max(50, 2 * length) and noise > 1.3 * white_noise(quiet)):
+        # Hum or drift would pass for an early onset, so the fit must settle it within a wide range.
+        best, early = time[max(gone - steep - 1, 0)], time[max(gone - 3 * steep - 2, 0)]
+        return Moment(float(best), float(early), float(time[gone]))
+    window = slice(max(gone - 6 * length - 40, 0), gone + length + 4)
+    return _locate(time[window], values[window], 0, float(time[gone - 1]))
+
+
+def _swing(values: Array) -> float:
+    return float(np.ptp(values[:: len(values) // 5000 + 1]))
 
 
 def _departure(values: Array) -> int:
@@ -83,40 +123,48 @@ def _departure(values: Array) -> int:
     head = values[:5]
     level = np.median(head) if np.ptp(head) <= 6 * noise else values[0]
     away = np.abs(values - level)
-    threshold = min(max(8 * noise, 0.05 * float(np.ptp(values[:: len(values) // 5000 + 1]))), away.max() / 2)
+    threshold = min(max(8 * noise, _PLAIN * _swing(values)), away.max() / 2)
     gone = away > threshold
     width = min(4, len(values) // 4)
     lasting = np.logical_and.reduce([gone[k : len(gone) - width + k] for k in range(width)])
     return int(lasting.argmax())
 
 
-def find_step(time: Array, values: Array) -> float:
-    """The time of the first switching, on the record's own clock."""
-    origin = _stated_origin(time)
-    gone = _departure(values)
-    flat = values[:gone]
+def _started_by_step(time: Array, values: Array, gone: int, origin: float) -> bool:
+    """Whether the samples before `gone` are part of the response, however flat they look."""
     if gone < 2 or time[gone] <= origin or time[gone + 3] == time[0]:
-        return origin
-    if time[0] >= origin and np.ptp(flat[: max(2, gone // 2)]) == 0 and time[gone] - origin <= LONGEST_CLIP:
-        return origin
+        return True
+    railed = np.ptp(values[: max(2, gone // 2)]) == 0
+    tester = time[-1] - time[-2] > 10 * (time[gone + 3] - time[0]) / (gone + 3)
+    if time[0] >= 0 and (railed or tester) and time[gone] - origin <= LONGEST_CLIP:
+        return True
+    # Sampling that slows down from the first row on was started by the step.
     intervals = np.diff(time[: gone + 1])
-    if (
-        time[0] >= 0
-        and intervals[-1] > 3 * intervals[intervals > 0][0]
-        and np.all(np.diff(intervals) > -0.1 * intervals[1:])
-    ):
-        return origin  # sampling that slows down from the first row on was started by the step
-    end = gone + 4
-    best, early, late = _locate(time[:end], values[:end], 0, float(time[gone - 1]))
+    slowing = intervals[-1] > (1.05 if tester else 3) * intervals[intervals > 0][0]
+    return bool(time[0] >= 0 and slowing and np.all(np.diff(intervals) > -0.1 * intervals[1:]))
+
+
+def find_step(time: Array, values: Array) -> Moment:
+    """The first switching, on the record's own clock."""
+    origin = _stated_origin(time)
+    if len(time) < 12:
+        return Moment.exactly(0.0 if time[0] < 0 < time[-4] else origin)
+    gone = _departure(values)
+    if _started_by_step(time, values, gone, origin):
+        return Moment.exactly(origin)
+    found = _onset(time, values, gone)
     if time[0] < 0 <= time[gone]:
-        railed = values[np.searchsorted(time, 0.0) : np.searchsorted(time, best)]
-        clipped = railed.size and best <= LONGEST_CLIP and np.ptp(railed) == 0 and white_noise(values) > 0
-        if early <= 0 <= late or clipped:
-            return 0.0
-    return origin if early <= time[0] else best
+        railed = values[np.searchsorted(time, 0.0) : np.searchsorted(time, found.best)]
+        if railed.size > 2 and found.best <= LONGEST_CLIP and np.ptp(railed) == 0 < np.ptp(values[time < 0]):
+            return Moment.exactly(0.0)
+        if found.early <= 0 < found.late:
+            return found._replace(best=0.0)
+    if found.early <= time[0] and found.best <= time[0] + 0.25 * (time[gone] - time[0]):
+        return Moment.exactly(origin)
+    return found
 
 
-def find_reversal(time: Array, values: Array) -> float | None:
+def find_reversal(time: Array, values: Array) -> Moment | None:
     """The time of a second switching, in a record that runs one way from time zero and then turns back."""
     if len(time) < 40:
         return None
@@ -137,9 +185,12 @@ def find_reversal(time: Array, values: Array) -> float | None:
     fall = sign * (y[peak] - y[-1])
     if fall < 0.25 * min(np.ptp(y), abs(y[peak] - start)):
         return None
+    onward = sign * y[peak:]
+    if np.max(onward - np.minimum.accumulate(onward)) > 0.6 * fall or fall < 0.05 * abs(y[peak] - start):
+        return None  # hum or drift on a settled curve
     back = peak + int(np.argmax(sign * (y[peak] - y[peak:]) > 0.1 * fall))
     late = t[min(back + 3, len(t) - 1)]
     window = slice(*np.searchsorted(time, [0.5 * t[back], late]))
     if window.stop - window.start < 12:
-        return float(t[peak])
-    return _locate(time[window], values[window], 3, float(t[back]))[0]
+        return Moment(float(t[peak]), float(t[peak - 1]), float(t[back]))
+    return _locate(time[window], values[window], 3, float(t[back]))

@@ -44,7 +44,7 @@ def _orthonormal(vector: Array, basis: Array) -> tuple[Array, np.float64]:
     # One pass leaves rounding errors that grow from rung to rung; two are enough.
     for _ in range(2):
         vector = vector - (basis @ vector) @ basis
-    length = np.sqrt(vector @ vector)
+    length = np.float64(np.linalg.norm(vector))
     return vector / length, length
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import cast
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -84,11 +85,12 @@ class Foster(Frozen):
     def zth(self, time: ArrayLike) -> Array:
         """Rise in K per W at `time` (s) after a step of power; zero before it."""
         elapsed = np.maximum(np.asarray(time, dtype=float), 0)
-        return -np.expm1(-elapsed[..., None] / self.tau) @ self.r
+        return cast(Array, -np.expm1(-elapsed[..., None] / self.tau) @ self.r)
 
     def impedance(self, s: ArrayLike) -> NDArray[np.complex128]:
         """Z(s) in K/W at the complex frequency `s` (1/s)."""
-        return (1 / (1 + np.asarray(s, dtype=complex)[..., None] * self.tau)) @ self.r
+        lags = 1 / (1 + np.asarray(s, dtype=complex)[..., None] * self.tau)
+        return cast(NDArray[np.complex128], lags @ self.r)
 
     def to_foster(self) -> Foster:
         """Itself, so that callers needn't ask which form they hold."""
