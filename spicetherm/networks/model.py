@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from spicetherm.networks.rc import Cauer, Foster
@@ -11,10 +12,11 @@ from spicetherm.networks.rc import Cauer, Foster
 
 @dataclass(frozen=True)
 class Source:
-    """A file that a result rests on."""
+    """A file that a result rests on. `path` is known only while it is at hand, and is never stored."""
 
     name: str
     sha256: str
+    path: Path | None = field(default=None, compare=False)
 
 
 @dataclass(frozen=True)

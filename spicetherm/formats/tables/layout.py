@@ -1,0 +1,205 @@
+"""Where the block of numbers starts, and what stands above and beside it."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+from spicetherm.errors import InputError
+from spicetherm.formats.tables.cells import (
+    WHITESPACE,
+    Kind,
+    cell_unit,
+    decimal_mark,
+    find_separator,
+    kind_of,
+    number,
+    split,
+    uncommented,
+)
+from spicetherm.formats.tables.names import INDEX, Heading, bare_unit, heading, hint_of
+
+MAX_COLUMNS = 1000
+Metadata = Mapping[str, tuple[str, ...]]
+Shape = tuple[Kind, ...]
+
+
+@dataclass(frozen=True)
+class Slot:
+    """One column of data. With `unit_beside`, the next cell of each row holds its unit."""
+
+    position: int
+    kind: Kind
+    heading: Heading
+    decimal: str
+    unit_beside: bool
+
+
+@dataclass(frozen=True)
+class Layout:
+    """`start` is the first row's line, from 0. With `labelled`, rows may have other text to their left."""
+
+    separator: str
+    start: int
+    slots: tuple[Slot, ...]
+    width: int
+    labelled: bool
+    metadata: Metadata
+
+
+def find_layout(lines: Sequence[str]) -> Layout:
+    """The layout of a table, from its first lines."""
+    separator = find_separator(lines)
+    rows = [[] if uncommented(line, separator) is not None else split(line, separator) for line in lines]
+    if max(map(len, rows)) > MAX_COLUMNS:
+        raise InputError(f"A line has over {MAX_COLUMNS} cells, the limit. Put each sample on a row of its own.")
+    shapes = [tuple(map(kind_of, row)) for row in rows]
+    positions, typical = _dominant(shapes)
+    start = _first_row(shapes, positions, typical)
+    body = [k for k in range(start, len(rows)) if _fits(shapes[k], positions)]
+    names, units = _header(lines[:start], separator, positions, len(rows[body[len(body) // 2]]))
+    # A column that is mostly empty still counts, if the header names it.
+    sparse = {p for k in body for p, kind in enumerate(shapes[k]) if kind.is_value and _at(names, p)}
+    sparse -= {p for k in body for p, kind in enumerate(shapes[k]) if kind is Kind.TEXT}
+    slots = []
+    for order, position in enumerate(sorted({*positions, *sparse}), 1):
+        cells = [_at(rows[k], position) for k in body]
+        kind = Counter(x for k in body if (x := _kind(shapes[k], position)).is_value).most_common(1)[0][0]
+        beside = all(_is_unit(_at(rows[k], position + 1)) for k in body[:5]) and kind is Kind.NUMBER
+        title = _heading(_at(names, position), _at(units, position), order, bool(names))
+        slots.append(Slot(position, kind, title, decimal_mark(cells), beside))
+    labelled = any(Kind.TEXT in shapes[k][: positions[0]] for k in body[:3])
+    side = [rows[k][: positions[0]] for k in body[:60]] if labelled else []
+    extra = [[name, _at(units, p)] for p, name in enumerate(names) if p > slots[-1].position]
+    metadata = _metadata([*(_entry(line, separator) for line in lines[:start]), *side, *extra])
+    filled = [p for p in range(max(len(names), len(typical))) if _kind(typical, p) is not Kind.MISSING or _at(names, p)]
+    width = max(slots[-1].position, *filled) + 1
+    return Layout(separator, start, tuple(slots), width, labelled, metadata)
+
+
+def _at(cells: Sequence[str], position: int) -> str:
+    return cells[position] if position < len(cells) else ""
+
+
+def _kind(shape: Shape, position: int) -> Kind:
+    return shape[position] if position < len(shape) else Kind.MISSING
+
+
+def _is_unit(cell: str) -> bool:
+    return cell not in ("F", "A", "C") and cell_unit(cell) is not None
+
+
+def _dominant(shapes: Sequence[Shape]) -> tuple[tuple[int, ...], Shape]:
+    """The positions at which most lines hold values, and the commonest shape of those lines."""
+    signatures = [tuple(p for p, kind in enumerate(shape) if kind.is_value) for shape in shapes]
+    votes: Counter[tuple[int, ...]] = Counter()
+    for signature, shape in zip(signatures, shapes, strict=True):
+        if signature and Kind.NUMBER in shape:
+            # "Key, value" lines can outnumber the rows of a short table.
+            votes[signature] += 1 if shape[0] is Kind.TEXT else 50 * min(len(signature), 2)
+    if not votes:
+        raise InputError("It holds no rows of numbers. Export the data as columns, such as time and voltage.")
+    positions = votes.most_common(1)[0][0]
+    alike = Counter(shape for shape, signature in zip(shapes, signatures, strict=True) if signature == positions)
+    return positions, alike.most_common(1)[0][0]
+
+
+def _fits(shape: Shape, positions: Sequence[int]) -> bool:
+    kinds = [_kind(shape, position) for position in positions]
+    return Kind.TEXT not in kinds and any(kind.is_value for kind in kinds)
+
+
+def _first_row(shapes: Sequence[Shape], positions: Sequence[int], typical: Shape) -> int:
+    def full(k: int) -> bool:
+        labels = [kind is Kind.TEXT for kind in shapes[k][: positions[0]]]
+        same = labels == [kind is Kind.TEXT for kind in typical[: positions[0]]]
+        return same and all(_kind(shapes[k], p) is typical[p] for p in positions)
+
+    def heads(k: int) -> bool:
+        return all(_kind(shapes[k], p) is Kind.TEXT for p in positions)
+
+    found = [k for k in range(len(shapes)) if full(k)]
+    # Numbers that a header follows at once are metadata, such as a count of rows.
+    firm = (k for k, later in zip(found, found[2:], strict=False) if not any(map(heads, range(k, later))))
+    start = next(firm, found[0])
+    for k in range(start - 1, -1, -1):
+        # A row with a damaged cell belongs to the block, so that it is reported and not lost.
+        if _fits(shapes[k], positions) or (_kind(shapes[k], positions[0]).is_value and len(shapes[k]) == len(typical)):
+            if positions[0] == 0 or shapes[k][0] is not Kind.TEXT or k + 1 == start:
+                start = k
+        elif any(kind is not Kind.MISSING for kind in shapes[k]):
+            break
+    return start
+
+
+def _words(line: str, count: int) -> list[str]:
+    """The headings on a line that has only spaces between them."""
+    line = re.sub(r"\s(?=[(\[/])|(?<=/)\s|\s(?=in\s)|(?<=\sin)\s", "\0", line.strip())
+    attempts = [re.split(r"\s{2,}|\t", line), split(line, WHITESPACE), re.split(r"(?<=[)\]])\s+", line)]
+    glued = re.sub(r"\s+(\S+)", lambda m: "\0" + m[1] if cell_unit(m[1]) else m[0], line).split()
+    chosen = next((words for words in (*attempts, glued, split(line, ",")) if len(words) == count), [])
+    return [word.replace("\0", " ").strip('"') for word in chosen]
+
+
+def _header(lines: Sequence[str], separator: str, positions: Sequence[int], count: int) -> tuple[list[str], list[str]]:
+    """The row of names and the row of units; either may be empty."""
+    units: list[str] = []
+    for line in [line for line in reversed(lines) if re.search(r"\w", line)][:8]:
+        comment = uncommented(line, separator)
+        text = line if comment is None else comment
+        cells = split(text, separator)
+        if separator == WHITESPACE:
+            bracketed = all(bare_unit(cell) for cell in cells) and len(cells) == count
+            cells = cells if bracketed else _words(text, count)
+        elif len(cells) == 1:
+            cells = _words(text, count)
+        over = [_at(cells, position) for position in positions]
+        if not units and _are_units(over):
+            units = cells
+        elif _are_names(over) and (comment is None or any(heading(x).unit or hint_of(x) for x in over)):
+            return cells, units
+        elif separator == "," and len(cells) < len(positions) and len(cells) > 1 and all(map(hint_of, cells)):
+            raise InputError(
+                f"Its header has {len(cells)} names, but its rows have {len(positions)} numbers. "
+                "If the commas are decimal commas, save it with semicolons or tabs between the columns."
+            )
+    return [], units
+
+
+def _are_units(cells: Sequence[str]) -> bool:
+    plain = [x for x in cells if x not in ("", "-") and hint_of(x) != INDEX and not re.fullmatch(r"[(\[].*[)\]]", x)]
+    letters = all(len(x) == 1 and x.isupper() for x in cells) and "S" not in cells
+    return any(map(bare_unit, cells)) and all(map(bare_unit, plain)) and not letters
+
+
+def _are_names(cells: Sequence[str]) -> bool:
+    first = cells[0] or (cells[1] if len(cells) > 1 else "")
+    numbers = [cell for cell in cells if kind_of(cell).is_value]
+    # Scopes number their channels, but "Samples, 200" is metadata.
+    channels = all(re.fullmatch(r"\d", cell) for cell in numbers)
+    return bool(first) and not number(first) and channels and all(cells[1:])
+
+
+def _heading(name: str, unit: str, order: int, named: bool) -> Heading:
+    if not name and not unit:
+        # Data frames leave the name of their row counter empty.
+        return Heading(f"column {order}", hint=INDEX if named and order == 1 else None)
+    title = heading(name or unit)
+    if hint_of(unit) == INDEX:
+        return replace(title, hint=INDEX)
+    if unit and unit != "-":
+        known = bare_unit(unit)
+        title = replace(title, unit=known or title.unit, label=unit.strip("()[]"))
+    return title
+
+
+def _entry(line: str, separator: str) -> list[str]:
+    text = uncommented(line, separator) or line
+    pair = re.match(r"\s*([^\W\d][\w .()/\[\]-]*?)\s*[=:]\s*([^#\t;]*)", text)
+    return [pair[1], pair[2].strip(" ,")] if pair else split(text, separator)
+
+
+def _metadata(entries: Sequence[Sequence[str]]) -> Metadata:
+    """Values by key, the key in lower case without spaces or signs."""
+    pairs = (entry[0].split("=") if "=" in entry[0] else entry for entry in entries if entry)
+    return {re.sub(r"[\W_]", "", key).lower(): tuple(x.strip() for x in rest) for key, *rest in pairs if any(rest)}

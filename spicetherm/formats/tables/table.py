@@ -1,0 +1,97 @@
+"""A file as named columns of numbers."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+from spicetherm.arrays import Array
+from spicetherm.errors import InputError, located
+from spicetherm.formats.files import MAX_TABLE_BYTES, FileName, decode, read_bytes
+from spicetherm.formats.tables.body import Body
+from spicetherm.formats.tables.cells import Kind, ordinary, split
+from spicetherm.formats.tables.clocks import is_ambiguous
+from spicetherm.formats.tables.layout import Layout, Metadata, Slot, find_layout
+from spicetherm.formats.tables.names import bare_unit
+from spicetherm.formats.tables.workbook import is_workbook, workbook_text
+from spicetherm.networks.model import Source
+from spicetherm.units import Unit
+
+_HEAD_LINES = 500
+_HEAD_CHARACTERS = 500_000
+
+
+@dataclass(frozen=True, eq=False)
+class Column:
+    """Numbers as the file has them, NaN where one is missing. See `Heading` for `label` and `hint`."""
+
+    name: str
+    values: Array
+    unit: Unit | None = None
+    label: str = ""
+    hint: str | None = None
+    kind: Kind = Kind.NUMBER
+
+    @property
+    def base(self) -> str | None:
+        """The base unit that the file states or the name suggests."""
+        return self.unit.base if self.unit else self.hint
+
+    def scaled(self, unit: Unit | None = None) -> Array:
+        """The values in base units, taken to be in `unit` if that is given."""
+        unit = unit or self.unit
+        return self.values if unit is None or unit == Unit(unit.base) else self.values * unit.scale + unit.offset
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """`preamble` holds the lines above the rows, and `metadata` the keys and values among them."""
+
+    columns: tuple[Column, ...]
+    metadata: Metadata
+    preamble: tuple[str, ...]
+    source: Source
+    warnings: tuple[str, ...] = ()
+
+
+def table_text(name: FileName, sheet: str | None = None) -> tuple[str, Source]:
+    """The text of a table in any encoding, or of a workbook's sheet."""
+    data, source = read_bytes(name, MAX_TABLE_BYTES)
+    with located(name):
+        return workbook_text(data, sheet) if is_workbook(data) else decode(data), source
+
+
+def read_table(name: FileName, sheet: str | None = None) -> Table:
+    """Read the block of numbers in a text file or a workbook."""
+    text, source = table_text(name, sheet)
+    head = text[:_HEAD_CHARACTERS].split("\n", _HEAD_LINES)[:_HEAD_LINES]
+    lines = [ordinary(line) for line in head]
+    with located(name):
+        layout = find_layout(lines)
+        body = Body(layout)
+        values = body.read(text, sum(len(line) + 1 for line in head[: layout.start]))
+        if not len(values[0]):
+            raise InputError("It holds no rows of numbers. Export the data as columns, such as time and voltage.")
+    first = split(lines[layout.start], layout.separator)
+    columns = [_column(x, layout, body, first, numbers) for x, numbers in zip(layout.slots, values, strict=True)]
+    warnings = []
+    if body.skipped:
+        warnings.append(f"Lines of text among the rows were skipped: {len(body.skipped)}, from line {body.skipped[0]}.")
+    return Table(_distinct(columns), layout.metadata, tuple(lines[: layout.start]), source, tuple(warnings))
+
+
+def _column(slot: Slot, layout: Layout, body: Body, first: list[str], values: Array) -> Column:
+    title = slot.heading
+    if slot.kind is not Kind.NUMBER:
+        unsure = any(map(is_ambiguous, first[slot.position : slot.position + 1]))
+        return Column(title.name, values, None if unsure else Unit("s"), "h:min or min:s" * unsure, "s", slot.kind)
+    # LabVIEW states each column's unit among the metadata, in the column's own place.
+    stated = ("", *layout.metadata.get("yunitlabel", ()), *[""] * (slot.position + 1))[slot.position]
+    unit = title.unit or body.units.get(slot.position) or bare_unit(stated)
+    return Column(title.name, values, unit, stated or title.label, title.hint)
+
+
+def _distinct(columns: list[Column]) -> tuple[Column, ...]:
+    """Number the columns that share a name, so that each can be chosen."""
+    names = [column.name for column in columns]
+    repeats = [names[:k].count(name) for k, name in enumerate(names)]
+    return tuple(replace(x, name=f"{x.name} {n + 1}") if n else x for x, n in zip(columns, repeats, strict=True))

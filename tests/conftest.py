@@ -1,0 +1,37 @@
+import os
+import shutil
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).parent.parent
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+def _needs(present, reason):
+    """Skip on a developer's machine; in CI nothing may skip."""
+    if not present:
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(reason)
+
+
+@pytest.fixture(scope="session")
+def reference():
+    """The folder of other people's real files, which are read in place."""
+    folder = Path(os.environ.get("SPICETHERM_REFERENCE_DATA", ROOT.parent / "shared" / "data"))
+    _needs(folder.is_dir(), f"no reference data in {folder}; set SPICETHERM_REFERENCE_DATA")
+    return folder.resolve()
+
+
+@pytest.fixture(scope="session")
+def ngspice():
+    _needs(shutil.which("ngspice"), "ngspice is not installed")
+
+
+@pytest.fixture(scope="session")
+def chromium():
+    found = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    _needs(found, "Chromium is not installed")
+    return found
