@@ -99,7 +99,8 @@ def find_gap(prepared: Prepared) -> Gap | None:
     else:
         problem, stages = prepared.alone()
         own, own_sigma = float(problem.levels(stages.r, stages.tau)[0]), level_sigma(problem, stages)
-        resolved = bool(stages.tau[0] > 6 * prepared.start and prepared.start <= _RESOLVES_DIE)
+        soonest = max(prepared.start, float(response.time[1] - response.time[0]))
+        resolved = bool(stages.tau[0] > 6 * soonest and prepared.start <= _RESOLVES_DIE)
         # In noiseless data the "noise" is the pilot's own error, which an exact network undercuts.
         quietness = min(1.0, 2 * np.sqrt(stages.misfit / len(bins.time)))
         slack = max(4 * float(np.hypot(sigma, own_sigma)), 1e-4 * float(stages.r.sum()))

@@ -154,4 +154,11 @@ def choose_order(problem: Problem, pilot_misfit: float) -> Stages:
         if score(tried[-1]) >= score(best):
             break
         best = tried[-1]
-    return best
+    return _without_twins(problem, best)
+
+
+def _without_twins(problem: Problem, stages: Stages) -> Stages:
+    """Merge stages that converged on one time constant."""
+    while len(stages.r) > 1 and (gaps := np.diff(np.log(stages.tau))).min() < 1e-3:
+        stages = _polish(problem, _merged(stages.r, stages.tau, int(gaps.argmin())))
+    return stages

@@ -14,7 +14,13 @@ from spicetherm.fitting.options import Overrides
 from spicetherm.fitting.prepared import Prepared
 from spicetherm.fitting.problem import step_shape
 from spicetherm.fitting.root import RootLaw, find_root_law, root_law, window_doubt
-from spicetherm.fitting.start import FASTEST_DIE, after_fast_decay, evident_start, thermal_start
+from spicetherm.fitting.start import (
+    ELECTRICAL_TAIL,
+    FASTEST_DIE,
+    after_fast_decay,
+    evident_start,
+    thermal_start,
+)
 from spicetherm.measurement.response import FLAT, StepResponse
 from spicetherm.measurement.samples import even_groups, group_mean
 from spicetherm.units import show
@@ -29,7 +35,8 @@ def prepare(response: StepResponse, overrides: Overrides) -> Prepared:
     if trimmed and not overrides.sqrt_window and (not gap.closes or trimmed.start > 3 * whole.start):
         # An artefact begins with a leap. A curve that grows out of its baseline is heat from the start.
         plain = find_gap(whole)
-        if plain and plain.closes:
+        # Stages as fast as the sampling can close any gap, unless the alternative drops much of the curve.
+        if plain and plain.closes and (plain.resolved or trimmed.start > ELECTRICAL_TAIL):
             trimmed, gap = None, plain
     if gap.significant and gap.shift is not None:
         hum = whole.hum

@@ -74,6 +74,9 @@ def after_fast_decay(bins: Bins) -> int:
     peak = int((slope - np.minimum.accumulate(slope[::-1])[::-1])[:early].argmax())
     lowest = slope[peak:].min()
     # The first bin near the bottom, since the pilot's slope ripples along it.
-    trough = peak + int(np.argmax(slope[peak:] <= 1.5 * lowest))
-    plain = slope[peak] > 3 * lowest and bins.value[trough] - bins.value[0] > 10 * bins.sigma[0]
+    trough = peak + int(np.argmax(slope[peak:] <= min(1.5 * lowest, lowest + 0.1 * slope[peak])))
+    plain = (
+        slope[peak] > (1.7 if bins.time[peak] < FASTEST_DIE else 3) * lowest
+        and bins.value[trough] - bins.value[0] > 10 * bins.sigma[0]
+    )
     return trough if plain else 0

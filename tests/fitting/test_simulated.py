@@ -88,6 +88,16 @@ def test_scope_trace(size, bits, origin, direction):
     assert_allclose(result.foster.zth(late), foster_zth(R, TAU, late), rtol=0.03)
 
 
+@pytest.mark.parametrize("phase", [0.05, 0.25, 0.95])
+def test_a_load_current_that_shifts_the_reading_is_kept_out_of_a_die(phase):
+    layers, time = simulated.stack(), (np.arange(-500, 10_000) + phase) * 12e-6
+    zth = simulated.stack_zth(layers, time)
+    voltage = simulated.diode(time, 30 * (1.3 - zth), np.random.default_rng(7), 1e-4) - 0.01 * (time <= 0)
+    result = fit_diode(time, voltage, 30)
+    assert result.captures[0].jump_voltage == pytest.approx(0.01, rel=0.03)
+    assert_allclose(result.foster.zth(time[time > 1e-3]), zth[time > 1e-3], rtol=0.03)
+
+
 def test_a_response_that_is_over_early_in_the_record():
     time = np.linspace(-1e-3, 0.03, 50_000)
     rise = 40 - foster_zth([40], [60e-6], time)
