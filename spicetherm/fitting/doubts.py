@@ -88,7 +88,19 @@ def shape_warnings(problem: Problem, stages: Stages, parts: Sequence[Prepared]) 
             f"{fast / rth:.0%} of Rth is faster than 20 µs, which few dies are. "
             "If that part is electrical, leave it out with --start."
         )
-    return warnings
+    return warnings + _law_warnings(float(rth), parts)
+
+
+def _law_warnings(rth: float, parts: Sequence[Prepared]) -> list[str]:
+    """A short straight stretch is also what a lumped body shows at its inflection."""
+    laws = [part.law for part in parts if part.law and part.level == part.law.level]
+    shares = [law.slope * np.sqrt(law.start) / rth for law in laws if law.end < 4 * law.start]
+    if max(shares, default=0) < 0.12:
+        return []
+    return [
+        f"{max(shares):.0%} of Rth is extrapolated by the square-root law from a short window. That holds "
+        "for a die, but is too much for a lumped body: for one, give --sqrt-window none."
+    ]
 
 
 def residual_warnings(measured: Sequence[Measured], fits: Sequence[CaptureFit], remedy: str) -> list[str]:

@@ -60,6 +60,12 @@ def test_without_the_extrapolation_rth_is_low_and_says_so(stack):
     assert warned(result, "already moving fast", "--rth")
 
 
+def test_much_extrapolation_from_a_short_window_warns():
+    time = simulated.octave_times(1)
+    result = fit(captured(time, foster_zth([4], [4e-4], time)), overrides=Overrides(sqrt_window=(1e-4, 3e-4)))
+    assert warned(result, "square-root law", "--sqrt-window none")
+
+
 def test_step():
     time = np.linspace(100.1, 104, 400)
     capture = Capture(time, foster_zth([4], [0.4], time - 100), "°C")
