@@ -124,3 +124,9 @@ def show(value: float, base: str, digits: int = 4) -> str:
         prefix = ("p", "n", "µ", "m", "", "k", "M", "G")[power + 4]
         return f"{float(f'{value / 1e3**power:.{digits}g}'):g} {prefix}{base}"
     return f"{float(f'{value:.{digits}g}'):g} {base}".strip()
+
+
+def looks_like_quantity(text: str) -> bool:
+    """Whether text is a number, with a unit or without, and so not the name of a file."""
+    match = re.fullmatch(rf"{NUMBER}(?:,\d+)?\s*(.*)", plain(text))
+    return match is not None and (not match[1] or find_unit(match[1]) is not None)

@@ -1,0 +1,162 @@
+"""What a steady state means for each device: its losses, its other operating points, and what is doubtful."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.analysis.points import Balance
+from spicetherm.analysis.steady import State, leading_mode, unpowered
+from spicetherm.analysis.system import System
+from spicetherm.arrays import Array
+
+DATA_SHEET_TEMPERATURE = 25.0
+# Few devices are rated above this, so a design that has no `tj_max` is warned from here on.
+_HOT = 150.0
+
+
+@dataclass(frozen=True)
+class LossShare:
+    """One kind of loss: its watts, its dP/dT in W/K, and its share of all that rises or falls with T."""
+
+    power: float
+    slope: float
+    share: float | None
+
+
+@dataclass(frozen=True)
+class OperatingPoint:
+    """A balance of loss and cooling, at `tj` °C and `power` W; `extrapolated` if it lies outside a table."""
+
+    tj: float
+    power: float
+    stable: bool
+    extrapolated: bool
+
+
+@dataclass(frozen=True)
+class DeviceState:
+    """One device, in °C and W. `tj` is the peak over a period where the losses repeat, and None in runaway.
+
+    `tj_unstable` is where the design tips into runaway. `tj_cold_value` is what taking every loss at 25 °C
+    would have given. In runaway, `losses` are those at the temperature where cooling comes nearest to them.
+    """
+
+    tj: float | None
+    power: float | None
+    tj_max: float | None
+    tj_unstable: float | None = None
+    tj_mean: float | None = None
+    tj_cold_value: float | None = None
+    losses: Mapping[str, LossShare] | None = None
+    losses_at: float | None = None
+    points: tuple[OperatingPoint, ...] = ()
+
+
+def shares(parts: Mapping[str, tuple[float, float]]) -> dict[str, LossShare]:
+    """Each part's watts and slope, with its share of the slopes' total size."""
+    size = sum(abs(slope) for _, slope in parts.values())
+    return {kind: LossShare(watts, slope, slope / size if size else None) for kind, (watts, slope) in parts.items()}
+
+
+def _losses(system: System, device: int, tj: float) -> dict[str, LossShare]:
+    with np.errstate(all="ignore"):
+        found = {kind: part.evaluate(np.float64(tj), {}) for kind, part in system.parts[device].items()}
+    return shares({kind: (float(watts), float(slope)) for kind, (watts, slope) in found.items()})
+
+
+def outside_tables(system: System, name: str, low: float, high: float) -> list[str]:
+    """The parameters of a device whose data don't reach from `low` to `high` °C, each with its range."""
+    spans = ((key, form.span) for key, form in system.design.device[name].loss.forms())
+    return [f"{key} ({x[0]:g} to {x[1]:g} °C)" for key, x in spans if x and (low < x[0] - 1e-6 or high > x[1] + 1e-6)]
+
+
+def leading_port(system: System, state: State | None) -> int:
+    """The device that drives the feedback most; in runaway, the one whose own loop is strongest when hot."""
+    count = len(system.parts)
+    hot = np.full(len(system.feedback), 200.0)
+    own = np.nan_to_num(system.net(hot, {})[1] * system.resistance.diagonal()) + np.array(system.feedback) * 1e6
+    if state is not None and sum(system.feedback[:count]) > 1:
+        slope = np.nan_to_num(system.net(state.mean, {})[1])
+        drive = (leading_mode(system.resistance, slope)[1] ** 2 * slope)[:count]
+        if drive.max() > 0:
+            return int(drive.argmax())
+    return int(own[:count].argmax())
+
+
+def device_states(system: System, state: State | None) -> dict[str, DeviceState]:
+    """The devices of a design whose conditions are constant."""
+    names, alone = list(system.design.device), len(system.parts) == 1
+    balance = Balance(system, leading_port(system, state))
+    start = None if state is None else float(state.mean[balance.port])
+    searched = any(system.feedback[: len(names)]) and (alone or state is not None)
+    crossings = balance.crossings(start, 8 if alone else 1) if searched else []
+    tipping = next((x.temperature for x in crossings if not x.stable and state is not None), None)
+    cold_watts = system.net(np.full(len(system.feedback), DATA_SHEET_TEMPERATURE), {})[0]
+    shortcut = unpowered(system) + system.resistance @ cold_watts
+    where = _nearest_approach(system, balance) if state is None else state.mean
+    balances = [
+        *([] if state is None else [(state.mean, True)]),
+        *((x.temperature, x.stable) for x in crossings),
+    ]
+    return {
+        name: DeviceState(
+            tj=None if state is None else float(state.peak[k]),
+            power=None if state is None else sum(x.power for x in losses.values()),
+            tj_max=system.design.device[name].tj_max,
+            tj_unstable=None if tipping is None else float(tipping[k]),
+            tj_mean=None if state is None else float(state.mean[k]),
+            tj_cold_value=float(shortcut[k]) if np.isfinite(shortcut[k]) else None,
+            losses=losses,
+            losses_at=float(where[k]),
+            points=tuple(_point(system, name, x, stable) for x, stable in balances) if alone else (),
+        )
+        for k, name in enumerate(names)
+        for losses in [_losses(system, k, float(where[k]))]
+    }
+
+
+def _point(system: System, name: str, temperature: Array, stable: bool) -> OperatingPoint:
+    tj, watts = float(temperature[0]), float(system.net(temperature, {})[0][0])
+    return OperatingPoint(tj, watts, stable, bool(outside_tables(system, name, tj, tj)))
+
+
+def _nearest_approach(system: System, balance: Balance) -> Array:
+    cold = unpowered(system)
+    grid = cold[balance.port] + np.linspace(0, 300, 601 if balance.linear else 16)
+    surplus = np.subtract(*balance.curves(grid))
+    return cold if np.isnan(surplus).all() else balance.temperatures(grid[[np.nanargmin(surplus)]])[0]
+
+
+def device_warnings(system: System, devices: Mapping[str, DeviceState], state: State | None) -> list[str]:
+    """What the answer rests on that the user may not expect."""
+    warnings = []
+    for k, (name, device) in enumerate(devices.items()):
+        low = float(unpowered(system)[k]) if device.tj is None and not system.waveforms else device.tj_mean or 0.0
+        claims = (
+            [("the verdict of runaway", low, np.inf)]
+            if device.tj is None
+            else [(f"Tj, {device.tj:.1f} °C,", low, device.tj)]
+        )
+        if device.tj_unstable is not None:
+            claims.append((f"the unstable point, {device.tj_unstable:.1f} °C,", device.tj_unstable, device.tj_unstable))
+        for claim, first, last in claims:
+            if tables := outside_tables(system, name, first, last):
+                warnings.append(f"{name}: {claim} rests on extrapolation beyond the data of {', '.join(tables)}.")
+        if device.tj is not None and device.tj > _HOT and device.tj_max is None:
+            warnings.append(
+                f"{name} settles at {device.tj:.1f} °C but has no tj_max, so it can't be judged to overheat. Give one."
+            )
+        if device.power is not None and device.power < -1e-9:
+            warnings.append(
+                f"{name}: Its losses add up to {device.power:.3g} W, which was taken as zero. Check their signs."
+            )
+    if state is not None and state.settled.surged:
+        warnings.append("On the way up the loop gain passes one: the temperature surges before the losses level off.")
+    return warnings
+
+
+def loop_gain(system: System, state: State) -> float:
+    """The largest eigenvalue of Z dP/dT over the devices; the point is stable below one."""
+    count, slope = len(system.parts), np.nan_to_num(system.net(state.mean, {})[1])
+    return leading_mode(system.resistance[:count, :count], slope[:count])[0]

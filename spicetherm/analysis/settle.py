@@ -1,0 +1,116 @@
+"""The operating point that a design reaches when it is switched on, or the proof that it reaches none.
+
+Heat only ever warms a neighbour, so from the unpowered state every temperature climbs to the lowest
+solution of T = T0 + Z P(T). Each step here takes the least slope that P has within reach. It therefore
+can't pass a solution, however narrow the gap to the next one, and it is Newton's step where P bends upward.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from spicetherm.arrays import Array
+from spicetherm.errors import InputError
+
+# A balance above this temperature, reached through a loop gain above one, is the loss law's and not the device's.
+DESTROYED = 1000.0
+_UNBOUNDED = 1e12
+# Within this of a loop gain of one, rounding can't tell a point from a tangent, which counts as runaway.
+_TANGENT = 3e-7
+_MAX_STEPS = 3000
+
+Loss = Callable[[Array], tuple[Array, Array]]
+
+
+class Response(Protocol):
+    """A linear map Z from watts to rise, with no negative entry."""
+
+    @property
+    def samples(self) -> int:
+        """At how many temperatures ahead a loss is looked at."""
+
+    def rise(self, watts: Array) -> Array:
+        """Z watts."""
+
+    def closed_loop(self, slope: Array, rise: Array) -> Array:
+        """The x for which x = rise + Z (slope x)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Resistances:
+    """The response of a network at rest."""
+
+    matrix: Array
+    samples: int = 12
+
+    def rise(self, watts: Array) -> Array:
+        return self.matrix @ watts
+
+    def closed_loop(self, slope: Array, rise: Array) -> Array:
+        try:
+            return np.asarray(np.linalg.solve(np.eye(len(slope)) - self.matrix * slope, rise), dtype=float)
+        except np.linalg.LinAlgError:
+            return self.closed_loop(slope * (1 + 1e-12), rise)
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """Port temperatures; `surged` says that the loop gain passed one on the way there."""
+
+    temperature: Array
+    surged: bool = False
+
+
+class Undefined(InputError):
+    """A loss has no value at a temperature that its port reaches."""
+
+    def __init__(self, port: int, temperature: float) -> None:
+        super().__init__(f"A loss has no value at {temperature:.5g} °C. Make its formula hold there.")
+        self.port, self.temperature = port, temperature
+
+
+def _least_slope(loss: Loss, temperature: Array, reach: float, samples: int) -> tuple[Array, Array]:
+    """The watts now, and the least slope of each loss over the next `reach` K."""
+    ahead = np.linspace(0, reach, samples).reshape(-1, *[1] * temperature.ndim)
+    watts, slope = loss(temperature + ahead)
+    if np.isnan(watts[0]).any():
+        place = np.flatnonzero(np.isnan(watts[0]))[0]
+        raise Undefined(int(place % temperature.shape[-1]), float(temperature.flat[place]))
+    least = np.fmin.reduce(slope)
+    if reach > 0.01:  # a dip between two samples shows in their difference, if rounding doesn't drown it
+        with np.errstate(all="ignore"):
+            least = np.fmin(least, np.fmin.reduce(np.diff(watts, axis=0)) * (samples - 1) / reach)
+    return watts[0], np.clip(np.nan_to_num(least), -1e30, 1e30)
+
+
+def settle(response: Response, unpowered: Array, loss: Loss, below: Settled | None = None) -> Settled | None:
+    """The first stable point above `unpowered`, or above a state known to lie `below` it; None for runaway."""
+    temperature, surged = (below.temperature, below.surged) if below else (unpowered, False)
+    unit = response.rise(np.ones_like(unpowered))
+    reach = 20.0
+    for _ in range(_MAX_STEPS):
+        hottest = float(temperature.max())
+        watts, slope = _least_slope(loss, temperature, reach, response.samples)
+        if hottest > (DESTROYED if surged else _UNBOUNDED) or watts.max() > 1e100:
+            return None
+        gap = unpowered + response.rise(watts) - temperature
+        rounding = 1e-14 * (float(np.abs(temperature).max()) + 100)
+        step = response.closed_loop(slope, gap) if np.abs(gap).max() > rounding else np.zeros_like(gap)
+        size = float(np.abs(step).max())
+        done = size < 1e3 * rounding
+        if done or step.min() < -1e-9 * size:
+            # One more watt everywhere warms every node of a stable system, and by a finite amount.
+            probe = response.closed_loop(slope, unit)
+            if probe.min() < -1e-9 * np.abs(probe).max() or np.any(probe * _TANGENT > unit + 1e-12 * unit.max()):
+                step = np.maximum(-probe, 0) if probe.min() < -1e-9 * np.abs(probe).max() else probe
+                step, size, surged, done = step * (reach / step.max()), 4 * reach, True, False
+        if done and reach <= 1e-3:
+            return Settled(temperature + step, surged)
+        temperature = temperature + step * min(1.0, reach / max(float(np.abs(step).max()), 1e-300))
+        rise = float((temperature - unpowered).max())
+        reach = min(max(4 * size, 1e-7), 20 + rise * (0.3 if hottest < DESTROYED else 5))
+    raise InputError("The search for an operating point did not end. Check the losses for steps or poles.")

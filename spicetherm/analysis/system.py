@@ -1,0 +1,146 @@
+"""A design as one linear network, and the sources of heat at its ports."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from spicetherm.arrays import Array
+from spicetherm.design.design import Design
+from spicetherm.design.expression import Constant, Expression, Signals, call, stack, total
+from spicetherm.design.forms import as_expression
+from spicetherm.design.waveform import Waveform
+from spicetherm.networks.graph import GROUND, Branch, Graph, ladder_branches
+from spicetherm.networks.model import Model
+
+INNER = "\t"  # joins a ladder's owner to the number of a node inside it; no name can hold it
+
+
+class Sources:
+    """One expression for each port, those of one shape evaluated together."""
+
+    def __init__(self, expressions: Sequence[Expression]) -> None:
+        self.expressions = tuple(expressions)
+        groups: dict[Hashable, list[int]] = {}
+        for port, expression in enumerate(expressions):
+            groups.setdefault(expression.shape, []).append(port)
+        self._stacks = [
+            (
+                slice(x[0], x[-1] + 1) if x[-1] - x[0] < len(x) else np.array(x),
+                stack([expressions[k] for k in x]),
+            )
+            for x in groups.values()
+        ]
+
+    def __call__(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
+        """The values and their slopes; ports lie along the last axis, where signals have length one."""
+        value, slope = np.empty_like(temperature), np.empty_like(temperature)
+        with np.errstate(all="ignore"):
+            for ports, expression in self._stacks:
+                value[..., ports], slope[..., ports] = expression.evaluate(temperature[..., ports], signals)
+        return value, slope
+
+
+@dataclass(frozen=True, eq=False)
+class Wiring:
+    """The network, with the steady rise of every free node per W at each port and per °C of each held node."""
+
+    graph: Graph
+    ports: tuple[str, ...]
+    per_watt: Array
+    per_degree: Array
+
+    @cached_property
+    def rows(self) -> list[int]:
+        """Where the ports are among the free nodes."""
+        return [self.graph.index[port] for port in self.ports]
+
+    @cached_property
+    def resistance(self) -> Array:
+        """The K/W between the ports."""
+        return self.per_watt[self.rows]
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """The devices are the first ports. `cooling` multiplies every resistance of `wiring`.
+
+    `parts` holds each device's losses by kind, `heat` the watts into each port, and `held` the held temperatures.
+    """
+
+    design: Design
+    wiring: Wiring
+    parts: tuple[Mapping[str, Expression], ...]
+    heat: Sources
+    held: tuple[Expression, ...]
+    cooling: float = 1.0
+
+    @classmethod
+    def of(cls, design: Design) -> System:
+        """Assemble a design."""
+        outside = {name: as_expression(x.power) for name, x in design.node.items() if x.power is not None}
+        ports = tuple(dict.fromkeys([*design.device, *outside]))
+        parts = tuple(device.loss.parts() for device in design.device.values())
+        # A formula taken beyond its range must not turn a device into a cooler.
+        own = {name: call("max", total(list(x.values())), 0.0) for name, x in zip(design.device, parts, strict=True)}
+        heat = [total([x[port] for x in (own, outside) if port in x]) for port in ports]
+        graph = _graph(design)
+        wiring = Wiring(graph, ports, graph.steady(graph.injection(ports)), graph.steady(graph.drive))
+        return cls(design, wiring, parts, Sources(heat), tuple(map(as_expression, design.held.values())))
+
+    def at_ambient(self, ambient: float) -> System:
+        """The same system in another, constant ambient."""
+        return replace(self, held=(Constant(ambient), *self.held[1:]))
+
+    @property
+    def resistance(self) -> Array:
+        """The K/W between the ports."""
+        return self.cooling * self.wiring.resistance
+
+    @cached_property
+    def waveforms(self) -> tuple[Waveform, ...]:
+        """Everything that varies in time."""
+        return tuple(dict.fromkeys(x for part in (*self.heat.expressions, *self.held) for x in part.waveforms))
+
+    @cached_property
+    def feedback(self) -> tuple[bool, ...]:
+        """Whether each port's watts depend on its temperature."""
+        return tuple(x.feels_temperature for x in self.heat.expressions)
+
+    @cached_property
+    def tj_max(self) -> Array:
+        """Each device's limit; infinite where it has none."""
+        return np.array([np.inf if x.tj_max is None else x.tj_max for x in self.design.device.values()])
+
+    def held_at(self, signals: Signals) -> Array:
+        """The held temperatures, along the last axis."""
+        values = np.broadcast_arrays(*(np.atleast_1d(x.evaluate(0.0, signals)[0]) for x in self.held))
+        return np.concatenate(values, axis=-1)
+
+    def net(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
+        """The watts into each port of the linear network, and their slopes."""
+        return self.heat(temperature, signals)
+
+    def nodes(self, watts: Array, held: Array) -> dict[str, float]:
+        """The steady temperature of every named node."""
+        wiring = self.wiring
+        free = wiring.per_degree @ held + self.cooling * wiring.per_watt @ watts
+        known = dict(zip(wiring.graph.held, held, strict=True))
+        return {x: float(known[x] if x in known else free[wiring.graph.index[x]]) for x in self.design.nodes}
+
+
+def _graph(design: Design) -> Graph:
+    resistors: list[Branch] = []
+    capacitors = [Branch(name, GROUND, x.capacitance) for name, x in design.node.items() if x.capacitance]
+    for key, first, second, thermal in design.links():
+        if isinstance(thermal, Model):
+            rungs, stores = ladder_branches(thermal.cauer, first, second, key.partition(".")[2] + INNER + key[0])
+            resistors += rungs
+            capacitors += stores
+        else:
+            resistors.append(Branch(first, second, thermal))
+    held = tuple(design.held)
+    return Graph(tuple(resistors), tuple(x for x in capacitors if x.a not in held), held)
