@@ -1,0 +1,100 @@
+"""A design's thermal network and its losses as a netlist, in which 1 V is 1 °C and 1 A is 1 W."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+from spicetherm.analysis.system import System
+from spicetherm.design.expression import Constant, literal
+from spicetherm.design.waveform import Waveform
+from spicetherm.networks.graph import GROUND
+from spicetherm.spice.ngspice import QUIT
+from spicetherm.spice.text import comment, identifiers
+
+
+class ThermalNetlist:
+    """Builds the netlist. Every element and node of it starts with a prefix, to keep clear of a user's own."""
+
+    def __init__(
+        self, system: System, title: str, signals: Mapping[Waveform, str] | None = None, pace: float = 1.0
+    ) -> None:
+        from PySpice.Spice.Netlist import Circuit
+
+        graph = system.wiring.graph
+        self.system, self.temperature = system, ""
+        self.nodes = {**identifiers([*system.design.nodes, *graph.held, *graph.index], "t_"), GROUND: "0"}
+        self.circuit = Circuit(comment(f"spicetherm: {title}")[2:])
+        self._signals, self._unknowns = signals or {}, 0
+        for k, branch in enumerate(graph.resistors, 1):
+            self.circuit.R(f"th_{k}", self.nodes[branch.a], self.nodes[branch.b], branch.value * system.cooling)
+        self._pace, self._least = pace, 1.0
+        for k, branch in enumerate(graph.capacitors, 1):
+            self.add_capacitor(f"th_{k}", branch.a, branch.value)
+        for name, held in zip(graph.held, system.held, strict=True):
+            node = self.nodes[name]
+            if isinstance(held, Constant):
+                self.circuit.V(node, node, 0, held.value)
+            else:
+                self.circuit.B(node, node, 0, voltage_expression=held.spice(self))
+
+    def add_capacitor(self, name: str, node: str, value: float) -> None:
+        """A heat capacity, times the parameter `pace` if that isn't one."""
+        self.circuit.C(name, self.nodes[node], 0, value if self._pace == 1 else f"{{{value!r}*pace}}")
+        self._least = min(self._least, value)
+
+    def signal(self, waveform: Waveform) -> str:
+        """The text of a waveform's value."""
+        return self._signals[waveform]
+
+    def unknown(self, equation: Callable[[str], str]) -> str:
+        """A node whose only current is `equation` of its voltage."""
+        self._unknowns += 1
+        node = f"th_solved{self._unknowns}"
+        self.circuit.B(node, node, 0, current_expression=equation(f"v({node})"))
+        return f"v({node})"
+
+    def add_losses(self, cold: Mapping[str, float], extra: Mapping[str, str] | None = None) -> None:
+        """A behavioural source into each port, of its own losses and any `extra` text."""
+        system = self.system
+        for k, port in enumerate(system.wiring.ports):
+            node = self.nodes[port]
+            self.temperature = f"v({node})"
+            watts = system.heat.expressions[k].spice(self)
+            if system.feedback[k] and not system.waveforms:
+                # No balance can need this much. It keeps a runaway's last time steps above ngspice's least.
+                ceiling = f"{literal(100 / system.resistance[k, k])}*(abs(v({node})-{literal(cold[port])})+1000)"
+                watts = f"min({watts},{ceiling})"
+            if extra and port in extra:
+                watts = f"{watts}+{extra[port]}"
+            self.circuit.B(f"loss_{node}", 0, node, current_expression=watts)
+
+    def text(
+        self, notes: Sequence[str], start: Mapping[str, float], cards: Sequence[str], control: Sequence[str]
+    ) -> str:
+        """The whole netlist, with every thermal node starting at `start`."""
+        title, *elements = str(self.circuit).splitlines()
+        lines = [
+            title.removeprefix(".title "),
+            comment("1 V is 1 degC, 1 A is 1 W, 1 ohm is 1 K/W and 1 F is 1 J/K."),
+        ]
+        lines += [*map(comment, notes), *[f".param pace={self._pace:g}"] * (self._pace != 1), *elements]
+        lines += [f".ic v({self.nodes[node]})={start[node]!r}" for node in self.system.wiring.graph.index]
+        return "\n".join([*lines, *cards, ".control", *control, QUIT, ".endc", ".end", ""])
+
+    def options(self, reltol: float = 1e-6) -> str:
+        """Without gear and chgtol, zero charge at 0 °C aborts a run and a large capacitance stalls it."""
+        return f".options reltol={reltol:g} trtol=1 method=gear chgtol={self._least * self._pace:.3g}"
+
+    def stop_and_print(self, ceiling: float) -> list[str]:
+        """Control lines that run until a junction passes `ceiling`, and print where each junction ended."""
+        junctions = [self.nodes[name] for name in self.system.design.device]
+        lines = [f"stop when v({node}) > {ceiling:.6g}" for node in junctions]
+        lines += ["run", "set numdgt=9"]
+        for node in junctions:
+            name = "tj" + node[1:]
+            lines += [f"let {name} = v({node})[length(time)-1]", f"print {name}"]
+            lines += [
+                f"if {name} > {ceiling:.6g}",
+                f"echo RUNAWAY: {name} passed {ceiling:.6g} degC",
+                "end",
+                f"unlet {name}",
+            ]
+        return lines
