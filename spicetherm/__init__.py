@@ -4,28 +4,79 @@ Names are imported on first use, so that a command loads only the libraries that
 """
 
 import importlib
-from typing import TYPE_CHECKING, Any
-
-if TYPE_CHECKING:
-    pass
+from typing import TYPE_CHECKING
 
 __version__ = "0.1.0"
 
 _HOMES = {
+    "analysis.devices": "DeviceState",
+    "analysis.steady": "Verdict",
+    "design.design": "Design",
+    "design.waveform": "Waveform",
     "errors": "InputError SpiceError SpicethermError",
     "fitting.fit": "fit",
     "fitting.options": "Overrides",
     "fitting.result": "CaptureFit FitResult",
     "formats.captures": "Inspection inspect read_capture",
+    "formats.curves": "read_calibration read_profile",
+    "formats.examples": "Examples example",
+    "report.html": "write_report",
+    "formats.designs": "read_design",
+    "formats.models.exchange": "export read_model",
     "measurement.calibration": "Calibration",
     "measurement.capture": "Capture",
     "networks.model": "Model",
     "networks.rc": "Cauer Foster",
+    "report.figures": "plot",
+    "report.view": "to_json",
+    "spice.ngspice": "Ngspice",
+    "spice.subcircuit": "subcircuit",
+    "studies.check": "CheckResult check",
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
 
+if TYPE_CHECKING:
+    from spicetherm.analysis.devices import DeviceState as DeviceState
+    from spicetherm.analysis.steady import Verdict as Verdict
+    from spicetherm.design.design import Design as Design
+    from spicetherm.design.waveform import Waveform as Waveform
+    from spicetherm.errors import InputError as InputError
+    from spicetherm.errors import SpiceError as SpiceError
+    from spicetherm.errors import SpicethermError as SpicethermError
+    from spicetherm.fitting.fit import fit as fit
+    from spicetherm.fitting.options import Overrides as Overrides
+    from spicetherm.fitting.result import CaptureFit as CaptureFit
+    from spicetherm.fitting.result import FitResult as FitResult
+    from spicetherm.formats.captures import Inspection as Inspection
+    from spicetherm.formats.captures import inspect as inspect
+    from spicetherm.formats.captures import read_capture as read_capture
+    from spicetherm.formats.curves import read_calibration as read_calibration
+    from spicetherm.formats.curves import read_profile as read_profile
+    from spicetherm.formats.designs import read_design as read_design
+    from spicetherm.formats.examples import Examples as Examples
+    from spicetherm.formats.examples import example as example
+    from spicetherm.formats.models.exchange import export as export
+    from spicetherm.formats.models.exchange import read_model as read_model
+    from spicetherm.measurement.calibration import Calibration as Calibration
+    from spicetherm.measurement.capture import Capture as Capture
+    from spicetherm.networks.model import Model as Model
+    from spicetherm.networks.rc import Cauer as Cauer
+    from spicetherm.networks.rc import Foster as Foster
+    from spicetherm.report.figures import plot as plot
+    from spicetherm.report.html import write_report as write_report
+    from spicetherm.report.view import to_json as to_json
+    from spicetherm.spice.ngspice import Ngspice as Ngspice
+    from spicetherm.spice.subcircuit import subcircuit as subcircuit
+    from spicetherm.studies.check import CheckResult as CheckResult
+    from spicetherm.studies.check import check as check
 
-def __getattr__(name: str) -> Any:
-    if name not in _HOME:
-        raise AttributeError(f"module 'spicetherm' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"spicetherm.{_HOME[name]}"), name)
+else:
+    __all__ = sorted(_HOME)
+
+    def __getattr__(name: str) -> object:
+        if name not in _HOME:
+            raise AttributeError(f"module 'spicetherm' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"spicetherm.{_HOME[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

@@ -69,10 +69,6 @@ def noise(rng, size, rms, memory=0.0):
 def diode(time, rise, rng, rms=25e-6, artefact=0.0, decay=5e-6, code=24e-6, clip=0.05, memory=0.0):
     """A diode's voltage for a rise, with a switching artefact, noise, clipping and quantisation."""
     clean = 0.6 + SENSITIVITY * rise
-    voltage = (
-        clean
-        + artefact * np.exp(-np.maximum(time, 0) / decay) * (time > 0)
-        + noise(rng, len(time), rms, memory)
-    )
+    voltage = clean + artefact * np.exp(-np.maximum(time, 0) / decay) * (time > 0) + noise(rng, len(time), rms, memory)
     voltage = np.clip(voltage, clean.min() - clip, clean.max() + clip)
     return np.round(voltage / code) * code if code else voltage

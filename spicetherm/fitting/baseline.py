@@ -117,9 +117,7 @@ def tie(prepared: Prepared, gap: Gap, overrides: Overrides) -> Prepared:
     if not gap.significant:
         return tied if gap.sigma < gap.size_sigma or not prepared.law else prepared
     if overrides.jump == "thermal" and gap.size < 0:
-        raise InputError(
-            "The reading jumps against the way that heat moves it, so --jump thermal can't be right."
-        )
+        raise InputError("The reading jumps against the way that heat moves it, so --jump thermal can't be right.")
     as_heat = replace(tied, law=None, warnings=())
     as_jump = replace(prepared, jump=gap.size)
     if overrides.jump:

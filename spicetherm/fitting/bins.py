@@ -53,9 +53,7 @@ def bin_response(response: StepResponse, fastest: float, relative: bool = False)
     within = residual - np.repeat(offset, np.diff(starts, append=len(residual)))
     noise = _noise(response, residual, within, len(starts))
     if relative:
-        sigma = shape * max(
-            np.sqrt(np.sum((offset / shape) ** 2) / max(len(time) - len(pilot.r), 1)), RESOLUTION
-        )
+        sigma = shape * max(np.sqrt(np.sum((offset / shape) ** 2) / max(len(time) - len(pilot.r), 1)), RESOLUTION)
     else:
         sigma = _sigma(offset, count, residual, max(noise, RESOLUTION * float(np.ptp(value)), 1e-300))
     return Bins(time, value, sigma, pilot, residual, noise, relative)

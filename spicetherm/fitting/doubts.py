@@ -48,9 +48,7 @@ def confidence(
     start, end = min(part.start for part in parts), float(problem.time.max())
     time = np.append(np.geomspace(start, end, 120), np.inf)
     zth = rises(time, stages.tau) @ stages.r
-    common = np.sqrt(
-        noise_band(problem, stages, time) ** 2 + _start_doubt(parts) ** 2 + (tolerance * zth) ** 2
-    )
+    common = np.sqrt(noise_band(problem, stages, time) ** 2 + _start_doubt(parts) ** 2 + (tolerance * zth) ** 2)
     tail: Array = np.isinf(time) * _unseen_tail(stages, parts)
     disputed = [0.0, *(part.disputed for part in parts)]
     low = np.maximum(zth - np.hypot(common, tail / 2) + min(disputed), 0)
@@ -135,9 +133,7 @@ def drift_warnings(measured: Sequence[Measured]) -> list[str]:
     mean = np.average(rth, weights=sigma**-2)
     if np.sum(((rth - mean) / sigma) ** 2) < len(rth) + 5 * np.sqrt(2 * len(rth)):
         return []
-    listed = ", ".join(
-        f"{r:.4g} K/W" + (f" at {p:g} W" if p else "") for p, r in zip(power, rth, strict=True)
-    )
+    listed = ", ".join(f"{r:.4g} K/W" + (f" at {p:g} W" if p else "") for p, r in zip(power, rth, strict=True))
     what = "drifts with power" if np.ptp(power) > 0 else "differs between the captures"
     return [
         f"Rth {what} by more than the noise explains ({listed}), so one linear network is a compromise. "

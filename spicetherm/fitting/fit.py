@@ -80,9 +80,7 @@ def fit(
     problem = Problem([part.rows for part in prepared], None if rth is None else positive("--rth", rth))
     pilot_misfit = sum(part.bins.pilot_misfit for part in prepared)
     with located(", ".join(capture.name for capture in records)):
-        found = refine(
-            problem, choose_order(problem, pilot_misfit) if stages is None else fit_order(problem, stages)
-        )
+        found = refine(problem, choose_order(problem, pilot_misfit) if stages is None else fit_order(problem, stages))
     foster = Foster(found.r, found.tau)
     fits = _compared(problem, foster, measured)
     band, interval, reason = confidence(
@@ -131,12 +129,8 @@ def _remedy(stages: int | None, rth: float | None) -> str:
     return "Look at --plot for drift, a second switching or an electrical start; set --step or --start if so."
 
 
-def _score(
-    model: Model, measured: Sequence[Measured], warnings: list[str], table: Calibration | None
-) -> FitResult:
+def _score(model: Model, measured: Sequence[Measured], warnings: list[str], table: Calibration | None) -> FitResult:
     fits = _compared(Problem([part.prepared.rows for part in measured]), model.foster, measured)
     warnings += residual_warnings(measured, fits, "The model does not describe this capture; fit it anew.")
     reason = "The model was scored, not fitted."
-    return FitResult(
-        model, fits, _pooled(fits), no_interval=reason, calibration=table, warnings=tuple(warnings)
-    )
+    return FitResult(model, fits, _pooled(fits), no_interval=reason, calibration=table, warnings=tuple(warnings))

@@ -46,9 +46,7 @@ def remove_hum(response: StepResponse, time: Array, residual: Array) -> tuple[St
         frequency, phasor, until, reach = trials[best], found[best], reach, 4 * reach
 
     def hum(moments: Array) -> Array:
-        return np.asarray(
-            (phasor * np.exp(2j * np.pi * frequency * moments)).real * (np.abs(moments) <= until)
-        )
+        return np.asarray((phasor * np.exp(2j * np.pi * frequency * moments)).real * (np.abs(moments) <= until))
 
     before = np.array([response.before[0], response.before[1] - hum(response.before[0])])
     return replace(response, rise=response.rise - hum(response.time), before=before), float(frequency)

@@ -53,9 +53,7 @@ class Measured:
             spikes=response.spikes,
             noise=prepared.bins.noise,
             residual_rms=float(np.sqrt(squares)),
-            relative_rms=float(np.sqrt(np.mean((error / zth[used]) ** 2)))
-            if prepared.bins.relative
-            else None,
+            relative_rms=float(np.sqrt(np.mean((error / zth[used]) ** 2))) if prepared.bins.relative else None,
             time=response.time,
             zth=zth,
             fitted=fitted,
@@ -66,9 +64,7 @@ def per_capture(name: str, values: PerCapture, count: int) -> list[float | None]
     """One value for each capture, from one for all of them or a list."""
     given: list[float | None] = [None] if values is None else [float(x) for x in np.atleast_1d(values)]
     if len(given) not in (1, count):
-        raise InputError(
-            f"There are {count} captures but {len(given)} values of {name}. Give one, or one for each."
-        )
+        raise InputError(f"There are {count} captures but {len(given)} values of {name}. Give one, or one for each.")
     return given * count if len(given) == 1 else given
 
 
@@ -83,9 +79,7 @@ def heating_power(capture: Capture, power: float | None, optical: float | None) 
             "if the chip was heated from outside, give --external."
         )
     if optical is not None and not 0 <= optical < power:
-        raise InputError(
-            f"The optical power, {optical:g} W, must lie between zero and the power, {power:g} W."
-        )
+        raise InputError(f"The optical power, {optical:g} W, must lie between zero and the power, {power:g} W.")
     return positive("The power", power) - (optical or 0)
 
 
@@ -112,18 +106,10 @@ def measure(
             )
             responses[0] = replace(responses[0], direction=overrides.direction)
         if heating_time is not None and responses[-1].direction == "heating":
-            raise InputError(
-                "--heating-time is for a cooling curve, and this one heats. Check the sensitivity's sign."
-            )
+            raise InputError("--heating-time is for a cooling curve, and this one heats. Check the sensitivity's sign.")
         prepared = [prepare(response, overrides) for response in responses]
     table = calibration or (capture.calibration if sensitivity is None else None)
-    slope = (
-        None
-        if capture.unit in ("°C", "K/W")
-        else table.slope
-        if table
-        else sensitivity or capture.sensitivity
-    )
+    slope = None if capture.unit in ("°C", "K/W") else table.slope if table else sensitivity or capture.sensitivity
     warnings += [warning for part in prepared for warning in part.warnings]
     named = [f"{capture.name}: {warning}" for warning in warnings]
     return [Measured(part, power, slope) for part in prepared], [*capture.warnings, *named]

@@ -30,6 +30,4 @@ class Overrides:
         if self.start is not None and self.start != 0:
             positive("--start", self.start)
         if self.sqrt_window and not 0 < self.sqrt_window[0] < self.sqrt_window[1]:
-            raise InputError(
-                "The square-root window needs a start above zero and a later end, such as 100us:400us."
-            )
+            raise InputError("The square-root window needs a start above zero and a later end, such as 100us:400us.")

@@ -90,9 +90,7 @@ def _more(stages: Stages) -> Iterator[Guess]:
 
 def _seed(problem: Problem, most: int) -> Guess:
     """The peaks of the non-negative spectrum, at most `most` of them."""
-    tau = np.geomspace(
-        problem.fastest, problem.slowest, int(8 * np.log10(problem.slowest / problem.fastest)) + 2
-    )
+    tau = np.geomspace(problem.fastest, problem.slowest, int(8 * np.log10(problem.slowest / problem.fastest)) + 2)
     columns, target = problem.project(problem.shapes(tau)[0]), problem.target()
     if problem.total is not None:
         firm = np.linalg.norm(target) / problem.total
@@ -102,9 +100,7 @@ def _seed(problem: Problem, most: int) -> Guess:
         )
     r = non_negative(columns, target)
     if not r.any():
-        raise InputError(
-            "The curve does not rise or settle as a thermal one does. Check --column and --step."
-        )
+        raise InputError("The curve does not rise or settle as a thermal one does. Check --column and --step.")
     r, tau = r[r > 0], tau[r > 0]
     while len(r) > 1 and (gaps := np.diff(np.log(tau))).min() < 0.35:
         r, tau = _merged(r, tau, int(gaps.argmin()))
@@ -124,9 +120,7 @@ def fit_order(problem: Problem, order: int) -> Stages:
         raise InputError(f"--stages must be from 1 to {min(room, MOST_STAGES)} for this curve, not {order}.")
     stages = _polish(problem, _seed(problem, min(room, order + 4)))
     while len(stages.r) > order:
-        stages = _best(
-            problem, _fewer(problem, stages.r, stages.tau)[: 5 if len(stages.r) <= order + 2 else 1]
-        )
+        stages = _best(problem, _fewer(problem, stages.r, stages.tau)[: 5 if len(stages.r) <= order + 2 else 1])
     while len(stages.r) < order:
         stages = _best(problem, _more(stages))
     return stages

@@ -136,9 +136,7 @@ def _is_lumped(whole: Prepared, law: RootLaw) -> bool:
     window = response.select((response.time >= law.start) & (response.time <= law.end))
     shape = step_shape(window.time, stages.tau, response.heating_time)
     error = window.rise - shape @ stages.r - problem.levels(stages.r, stages.tau)[0]
-    return len(stages.r) <= 10 and bool(
-        4 * np.sqrt(np.mean(error**2)) < np.std(window.rise - law(window.time))
-    )
+    return len(stages.r) <= 10 and bool(4 * np.sqrt(np.mean(error**2)) < np.std(window.rise - law(window.time)))
 
 
 def _dropped_warning(whole: Prepared, kept: Prepared) -> tuple[str, ...]:

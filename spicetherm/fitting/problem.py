@@ -81,9 +81,7 @@ class Problem:
 
     def encode(self, r: Array, tau: Array) -> Array:
         """The variables of a network."""
-        return np.concatenate(
-            [np.log(r), np.arcsin(np.clip((np.log(tau) - self._middle) / self._half, -0.999, 0.999))]
-        )
+        return np.concatenate([np.log(r), np.arcsin(np.clip((np.log(tau) - self._middle) / self._half, -0.999, 0.999))])
 
     def decode(self, x: Array) -> tuple[Array, Array]:
         """The network that the variables stand for."""

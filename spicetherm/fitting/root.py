@@ -38,12 +38,8 @@ def root_law(bins: Bins, start: float, end: float) -> RootLaw:
     """The straight line in sqrt(t) through the bins from `start` to `end`."""
     part = slice(int(np.searchsorted(bins.time, start)), int(np.searchsorted(bins.time, end, side="right")))
     if part.stop - part.start < 3:
-        raise InputError(
-            "The square-root window holds fewer than three averages of usable samples. Widen it."
-        )
-    weighted = (
-        np.stack([np.ones(part.stop - part.start), np.sqrt(bins.time[part])], axis=1) / bins.sigma[part, None]
-    )
+        raise InputError("The square-root window holds fewer than three averages of usable samples. Widen it.")
+    weighted = np.stack([np.ones(part.stop - part.start), np.sqrt(bins.time[part])], axis=1) / bins.sigma[part, None]
     inverse = np.linalg.pinv(weighted)
     level, slope = inverse @ (bins.value[part] / bins.sigma[part])
     return RootLaw(start, end, float(level), float(slope), float(np.linalg.norm(inverse[0])))
@@ -67,9 +63,7 @@ def _straight_stretches(time: Array, value: Array, sigma: Array, starts: int) ->
         xq, qy = total(x**3) - sx * sq / w, total(x * x * y) - sq * sy / w
         qq = total(x**4) - sq * sq / w - xq * xq / xx
         misfit, bend = yy - xy * xy / xx, (qy - xq * xy / xx) ** 2 / qq
-        straight = (
-            (size >= 5) & (misfit < size + 3 * np.sqrt(2.0 * size)) & (bend < 3) & (xy > 5 * np.sqrt(xx))
-        )
+        straight = (size >= 5) & (misfit < size + 3 * np.sqrt(2.0 * size)) & (bend < 3) & (xy > 5 * np.sqrt(xx))
     return np.asarray(np.where(straight, index, 0).max(axis=1))
 
 

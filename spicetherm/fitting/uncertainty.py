@@ -19,9 +19,7 @@ def _spread(problem: Problem, stages: Stages, columns: Array) -> Array:
     design = problem.project(columns)
     if problem.total is not None:
         holds_total = np.arange(columns.shape[1]) < len(stages.r)
-        design = np.vstack(
-            [design, 1e8 * holds_total * np.resize(stages.r, len(holds_total)) / problem.total]
-        )
+        design = np.vstack([design, 1e8 * holds_total * np.resize(stages.r, len(holds_total)) / problem.total])
     norms = np.linalg.norm(design, axis=0) + 1e-300
     _, singular, right = np.linalg.svd(design / norms, full_matrices=False)
     # Noise that the bins' own estimate missed shows as a misfit.
@@ -56,9 +54,7 @@ def noise_band(problem: Problem, stages: Stages, time: Array) -> Array:
     """
     columns = _columns(problem, stages)
     shape = rises(time, stages.tau)
-    gradient = np.hstack(
-        [shape * stages.r, (shape - 1) * np.minimum(time[:, None] / stages.tau, 50) * stages.r]
-    )
+    gradient = np.hstack([shape * stages.r, (shape - 1) * np.minimum(time[:, None] / stages.tau, 50) * stages.r])
     hidden = np.array([problem.time.max()])
     if problem.total is None and stages.tau[-1] < hidden[0] / 4:
         columns = np.hstack([columns, problem.shapes(hidden)[0]])

@@ -95,7 +95,12 @@ def _stated(
         return stated(table, ["powerstep"], "W"), stated(table, ["sensitivity"], "V/K"), None, (table.source,)
     power, sources = t3ster_power(path)
     sensitivity, calibration = t3ster_scale(path, table, channel.name)
-    return power, sensitivity, calibration, (table.source, *sources, *(calibration.sources if calibration else ()))
+    return (
+        power,
+        sensitivity,
+        calibration,
+        (table.source, *sources, *(calibration.sources if calibration else ())),
+    )
 
 
 def _respaced(time: Array) -> Array:
@@ -142,5 +147,9 @@ def inspect(
 def _summary(column: Column) -> Channel:
     values = column.scaled()[~np.isnan(column.values)]
     ends = (float(values[0]), float(values[-1])) if values.size else (None, None)
-    unit = column.unit.base if column.unit else column.label or (column.hint if column.hint in (*UNITS, "W", "A") else None)
-    return Channel(column.name, unit, *ends, len(column.values) - len(values))
+    unit = (
+        column.unit.base
+        if column.unit
+        else column.label or (column.hint if column.hint in (*UNITS, "W", "A") else None)
+    )
+    return Channel(column.name, unit, ends[0], ends[1], len(column.values) - len(values))

@@ -3,6 +3,7 @@
 import codecs
 import hashlib
 import os
+import re
 import secrets
 from collections.abc import Iterable
 from pathlib import Path
@@ -111,3 +112,8 @@ def write_file(name: FileName, content: str | bytes, inputs: Iterable[Source] = 
         raise InputError(f"{name}: It can't be written ({error.strerror}). Choose another place.") from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def unfenced(text: str) -> str:
+    """Text without the fence that it had when it was copied from Markdown; line numbers stay."""
+    return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if text.lstrip().startswith("```") else text

@@ -1,5 +1,6 @@
 """A table as channels against time."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -100,7 +101,7 @@ def _runs(time: Array) -> list[slice]:
     shortest = np.diff(edges).min()
     if shortest < 3 or (shortest < 50 and np.ptp(time[edges[:-1]]) > 1e-6 * np.ptp(time)):
         return [slice(None)]
-    return [slice(a, b) for a, b in zip(edges, edges[1:], strict=False)]
+    return [slice(a, b) for a, b in itertools.pairwise(edges)]
 
 
 def one_channel(recording: Recording, name: str | None, bases: Sequence[str], option: str) -> Column:

@@ -14,7 +14,17 @@ from spicetherm.formats.tables.names import FRACTION, INDEX, bare_unit
 from spicetherm.formats.tables.table import Column, Table
 from spicetherm.units import Unit, positive
 
-_INTERVAL_KEYS = ("sampleinterval", "samplinginterval", "samplingperiod", "increment", "xincrement", "tinc", "deltax", "hresolution", "dt")  # fmt: skip
+_INTERVAL_KEYS = (
+    "sampleinterval",
+    "samplinginterval",
+    "samplingperiod",
+    "increment",
+    "xincrement",
+    "tinc",
+    "deltax",
+    "hresolution",
+    "dt",
+)
 _RATE_KEYS = ("samplerate", "samplingrate")
 _START_KEYS = ("x0", "t0", "start", "xstart")
 
@@ -46,7 +56,10 @@ def choose(columns: Sequence[Column], name: str, option: str) -> Column:
     """The column called `name`, with or without its unit and in any case; or the `name`-th."""
     wanted = name.strip().casefold()
     for column in columns:
-        spellings = [column.name, *(f"{column.name}{gap}{column.label}" for gap in (" (", " [", "(", "[", " in ", "_", "/", " "))]
+        spellings = [
+            column.name,
+            *(f"{column.name}{gap}{column.label}" for gap in (" (", " [", "(", "[", " in ", "_", "/", " ")),
+        ]
         if wanted.rstrip(")]") in [x.casefold().rstrip(")]") for x in spellings]:
             return column
     if wanted.isdecimal() and (unnamed := [x for x in columns if x.name == f"column {wanted}"]):
@@ -68,7 +81,7 @@ def find_timebase(
     used = (*clocks, *timed, *counters)
     if interval is not None:
         step = positive("--sample-interval", interval)
-        return Timebase(np.arange(len(table.columns[0].values)) * step, used, "--sample-interval")
+        return Timebase(np.arange(len(table.columns[0].values), dtype=np.float64) * step, used, "--sample-interval")
     if time_column is not None:
         chosen = choose(table.columns, time_column, "--time-column")
         return _from_column(table, chosen, unit, (*used, chosen))
@@ -131,7 +144,11 @@ def _from_clock(clocks: Sequence[Column], unit: Unit | None, used: tuple[Column,
 
 
 def _without_name(
-    table: Table, free: Sequence[Column], counters: Sequence[Column], unit: Unit | None, used: tuple[Column, ...]
+    table: Table,
+    free: Sequence[Column],
+    counters: Sequence[Column],
+    unit: Unit | None,
+    used: tuple[Column, ...],
 ) -> Timebase:
     interval = _interval(table)
     unnamed = [x for x in free if x.base is None] if len(free) > 1 else []

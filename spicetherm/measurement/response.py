@@ -87,9 +87,7 @@ def temperatures(
     """The readings as temperatures (about an unknown level, given only a sensitivity), and warnings."""
     if capture.unit in ("°C", "K/W"):
         unused = sensitivity is not None or calibration is not None
-        return capture.values, [
-            f"The readings are in {capture.unit}, so no sensitivity was applied."
-        ] * unused
+        return capture.values, [f"The readings are in {capture.unit}, so no sensitivity was applied."] * unused
     if sensitivity is None and calibration is None:
         sensitivity, calibration = capture.sensitivity, capture.calibration
     if calibration is not None:
@@ -107,9 +105,7 @@ def temperatures(
     return kelvin, _scale_warnings(capture, kelvin, slope, calibration)
 
 
-def _scale_warnings(
-    capture: Capture, kelvin: Array, slope: float, calibration: Calibration | None
-) -> list[str]:
+def _scale_warnings(capture: Capture, kelvin: Array, slope: float, calibration: Calibration | None) -> list[str]:
     warnings = []
     settled = kelvin[len(kelvin) // 20 :]
     low, high = np.quantile(settled[:: len(settled) // 5000 + 1], [0.002, 0.998])
@@ -125,9 +121,7 @@ def _scale_warnings(
             "unless the sensor is not a diode."
         )
     if abs(slope) > 0.2:
-        warnings.append(
-            f"A sensitivity of {slope:g} V/K is far above a diode's. If it is in mV/K, write that unit."
-        )
+        warnings.append(f"A sensitivity of {slope:g} V/K is far above a diode's. If it is in mV/K, write that unit.")
     if calibration is not None:
         first, last = calibration.temperature.min(), calibration.temperature.max()
         if low < first - 2 or high > last + 2:
@@ -145,9 +139,7 @@ def step_responses(
     """One response, or two for a record of both heating and cooling."""
     time = capture.time
     if len(time) < _MIN_SAMPLES or time[0] == time[-1]:
-        raise InputError(
-            f"It has too few samples to fit; at least {_MIN_SAMPLES} different times are needed."
-        )
+        raise InputError(f"It has too few samples to fit; at least {_MIN_SAMPLES} different times are needed.")
     if is_flat(kelvin):
         raise InputError(FLAT)
     if capture.unit == "K/W":
@@ -171,9 +163,7 @@ def _both_ways(
     near = turn - max(1, len(first.time) // 500)
     second = _response(capture.name, time[near:], kelvin[near:], power, switched)
     late = running_median(second.rise)
-    if first.direction == second.direction or np.ptp(running_median(first.rise)) < 0.5 * (
-        late[-1] - late.min()
-    ):
+    if first.direction == second.direction or np.ptp(running_median(first.rise)) < 0.5 * (late[-1] - late.min()):
         return [replace(second, heating_time=heating_time)]  # a drifting pre-trigger, not a response
     return [first, replace(second, heating_time=back.best)]
 
@@ -181,9 +171,7 @@ def _both_ways(
 def _after(time: Array, step: float) -> int:
     first = int(np.searchsorted(time, step, side="right"))
     if len(time) - first < _MIN_SAMPLES:
-        raise InputError(
-            f"Too few samples follow the step at {show(step, 's')}. Set the step's time with --step."
-        )
+        raise InputError(f"Too few samples follow the step at {show(step, 's')}. Set the step's time with --step.")
     return first
 
 
@@ -196,9 +184,7 @@ def _zth_curve(capture: Capture, step: float) -> StepResponse:
             "If it is a temperature, give --unit degC and --power."
         )
     return _thinned(
-        StepResponse(
-            capture.name, time, zth, np.ones(len(time)), np.empty((2, 0)), "heating", step, is_zth=True
-        )
+        StepResponse(capture.name, time, zth, np.ones(len(time)), np.empty((2, 0)), "heating", step, is_zth=True)
     )
 
 
@@ -214,9 +200,7 @@ def _response(name: str, time: Array, kelvin: Array, power: float, moment: Momen
     if clipped and (first < 10 or np.ptp(before[1]) == 0):
         before = before[:, :0]  # on the rail as well, so not a reading
     rise = kelvin[first + clipped :] / power
-    response = StepResponse(
-        name, elapsed[clipped:], rise, np.broadcast_to(1.0, len(rise)), before, "heating", step
-    )
+    response = StepResponse(name, elapsed[clipped:], rise, np.broadcast_to(1.0, len(rise)), before, "heating", step)
     response = replace(response, step_range=(moment.early - step, moment.late - step))
     response = _thinned(replace(response, clipped_until=float(elapsed[clipped - 1]) if clipped else 0.0))
     if _trend(response) < 0:

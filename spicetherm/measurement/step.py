@@ -60,9 +60,7 @@ def _misfits(time: Array, values: Array, moments: Array, degree: int, onset: tup
 def _plausible(time: Array, values: Array, moments: Array, degree: int) -> Moment:
     """Which of `moments` can be that of a change, by the simplest onset that the noise allows."""
     misfits = np.array([_misfits(time, values, moments, degree, onset) for onset in _ONSETS])
-    variance = max(
-        misfits.min() / max(len(time) - degree - 5, 1), (1e-5 * float(np.ptp(values))) ** 2, 1e-300
-    )
+    variance = max(misfits.min() / max(len(time) - degree - 5, 1), (1e-5 * float(np.ptp(values))) ** 2, 1e-300)
     scores = misfits / variance + _TERM_PRICE * np.arange(len(_ONSETS))[:, None]
     onset = int(scores.min(axis=1).argmin())
     allowed = moments[scores[: onset + 2].min(axis=0) <= scores.min() + 16]
@@ -84,9 +82,7 @@ def _locate(time: Array, values: Array, degree: int, latest: float) -> Moment:
         reach = max(12, 3 * (right - left))
         if len(time) <= _POINTS or right - left + 2 * reach > 0.7 * len(t):
             return found
-        window = slice(
-            starts[max(left - reach, 0)], starts[right + reach] if right + reach < len(t) else None
-        )
+        window = slice(starts[max(left - reach, 0)], starts[right + reach] if right + reach < len(t) else None)
         time, values = time[window], values[window]
 
 
@@ -175,9 +171,7 @@ def find_reversal(time: Array, values: Array) -> Moment | None:
         return None
     # The first average may hold an electrical start, which also goes one way and back.
     t, y = t[1:], y[1:]
-    turns = [
-        (min(s * (y[k] - y[0]), s * (y[k] - y[-1])), s, k) for s in (1, -1) for k in [int((s * y).argmax())]
-    ]
+    turns = [(min(s * (y[k] - y[0]), s * (y[k] - y[-1])), s, k) for s in (1, -1) for k in [int((s * y).argmax())]]
     depth, sign, peak = max(turns)
     start = float(np.median(values[: max(1, starts[1] // 20)]))
     if depth < 12 * white_noise(y) or depth < 0.02 * np.ptp(y) or peak < 2:

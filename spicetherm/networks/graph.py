@@ -90,7 +90,7 @@ class Graph:
     def _factor(self) -> Array:
         free = len(self.index)
         try:
-            return np.linalg.cholesky(self._conductance[:free, :free])
+            return np.asarray(np.linalg.cholesky(self._conductance[:free, :free]), dtype=float)
         except np.linalg.LinAlgError:
             raise InputError(
                 "The resistances span too many decades to be solved. Leave out the negligible ones."

@@ -145,9 +145,7 @@ def test_a_model_is_scored_as_it_is():
 @given(st.integers(30, 20_000), st.sampled_from([0, 0.5, 0.9]), st.sampled_from([0, 3e-4]), st.booleans())
 def test_noise_hum_and_a_spike_are_no_signal(size, memory, hum, spike):
     time = np.arange(size) * 1e-3
-    voltage = (
-        0.6 + simulated.noise(np.random.default_rng(size), size, 1e-4, memory) + hum * np.sin(314 * time)
-    )
+    voltage = 0.6 + simulated.noise(np.random.default_rng(size), size, 1e-4, memory) + hum * np.sin(314 * time)
     voltage[size // 3] += 0.01 * spike
     with pytest.raises(InputError, match="flat"):
         fit(Capture(time, voltage), power=1, sensitivity=SENSITIVITY)
@@ -193,9 +191,7 @@ def test_unusable_options(options, message):
         fit(lumped(), **options)
 
 
-@pytest.mark.parametrize(
-    "choice", [{"direction": "up"}, {"jump": "both"}, {"start": -1}, {"sqrt_window": (2, 1)}]
-)
+@pytest.mark.parametrize("choice", [{"direction": "up"}, {"jump": "both"}, {"start": -1}, {"sqrt_window": (2, 1)}])
 def test_unusable_overrides(choice):
     with pytest.raises(InputError):
         Overrides(**choice)

@@ -78,9 +78,7 @@ def test_a_step_between_noiseless_samples(origin, phase):
 def test_scope_trace(size, bits, origin, direction):
     time, code = np.linspace(-0.4, 2.5, size), 0.16 / 2**bits
     rise = 10 * warming(foster_zth(R, TAU, time), 4, direction)
-    result = fit_diode(
-        time + origin, simulated.diode(time, rise, np.random.default_rng(2), code, code=code), 10
-    )
+    result = fit_diode(time + origin, simulated.diode(time, rise, np.random.default_rng(2), code, code=code), 10)
     found, late = result.captures[0], np.geomspace(0.02, 2, 20)
     assert (found.direction, found.sqrt_window, result.warnings) == (direction, None, ())
     assert found.step == pytest.approx(origin, abs=1e-3)

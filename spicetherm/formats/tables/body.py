@@ -7,7 +7,16 @@ import numpy as np
 
 from spicetherm.arrays import Array
 from spicetherm.errors import InputError
-from spicetherm.formats.tables.cells import WHITESPACE, Kind, cell_unit, kind_of, number, ordinary, split, uncommented
+from spicetherm.formats.tables.cells import (
+    WHITESPACE,
+    Kind,
+    cell_unit,
+    kind_of,
+    number,
+    ordinary,
+    split,
+    uncommented,
+)
 from spicetherm.formats.tables.clocks import Calendar
 from spicetherm.formats.tables.layout import Layout, Slot
 from spicetherm.progress import advance
@@ -77,7 +86,12 @@ class Body:
         try:
             delimiter = None if separator == WHITESPACE else separator
             return np.loadtxt(
-                lines, delimiter=delimiter, usecols=None if whole else positions, comments=None, quotechar='"', ndmin=2
+                lines,
+                delimiter=delimiter,
+                usecols=None if whole else positions,
+                comments=None,
+                quotechar='"',
+                ndmin=2,
             )
         except ValueError:
             return None

@@ -56,7 +56,9 @@ class Calendar:
             return provisional
         readings = [days for day_first in (False, True) if (days := self._days(day_first)) is not None]
         if not readings:
-            raise InputError(f"Its dates, from {next(iter(self._dates))} on, are not all real. Write them as 2024-12-31.")
+            raise InputError(
+                f"Its dates, from {next(iter(self._dates))} on, are not all real. Write them as 2024-12-31."
+            )
         # A log that passes midnight moves on by a day, not by a month.
         days = min(readings, key=lambda days: float(np.ptp(days)))
         serial = np.clip(np.round(np.nan_to_num(provisional) / _ROOM), 0, len(days) - 1).astype(int)

@@ -18,7 +18,9 @@ _WORDS = {
     "W": r"power|\w*leistung|puissance|potencia|potenza|loss(?:es)?|мощность|功率|電力",
     "A": r"current|\w*strom|courant|corriente|corrente|ток|电流|電流",
 }
-_INDEX = re.compile(r"(?i)#|n|i|no\.?|nr\.?|id|idx|index|row|point|scan|sequence|samples?|(sample|reading) ?(#|no\.?|number)")
+_INDEX = re.compile(
+    r"(?i)#|n|i|no\.?|nr\.?|id|idx|index|row|point|scan|sequence|samples?|(sample|reading) ?(#|no\.?|number)"
+)
 # As a last word without brackets these are more often letters or words than units: "Channel A", "V min".
 _DOUBTFUL = {"a", "c", "f", "k", "h", "m", "j", "min", "in", "%", "std", "ma"}
 
@@ -48,9 +50,9 @@ def bare_unit(text: str) -> Unit | None:
 
 def heading(text: str) -> Heading:
     """Take a heading apart: `Time (ms)`, `t/ms`, `C1 in V`, `zth_K_per_W`, `V(n001)` or `Volt`."""
-    if probe := re.fullmatch(r"(?i)(v|i[a-z]?)\((.+)\)", text):
-        if not (len(probe[2]) > 1 or probe[2] == "V") or not cell_unit(probe[2]):
-            return Heading(text, Unit("V" if probe[1] in "vV" else "A"))
+    probe = re.fullmatch(r"(?i)(v|i[a-z]?)\((.+)\)", text)
+    if probe and not (cell_unit(probe[2]) and probe[2].lower() not in _DOUBTFUL):
+        return Heading(text, Unit("V" if probe[1] in "vV" else "A"))
     for found in reversed(list(re.finditer(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]", text))):
         if unit := bare_unit(found[1]) or bare_unit(re.split(r"[,;]", found[1])[-1].strip()):
             name = (text[: found.start()].strip(" _,/") + text[found.end() :]).strip() or text

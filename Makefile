@@ -1,0 +1,39 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DEMO := build/demo
+
+.PHONY: demo test lint bench
+
+# Exit status 3 is the verdict on the design that runs away.
+demo: .venv/.product
+	@sh .ci/provide ngspice || echo "Going on with the built-in engine alone."
+	@rm -rf $(DEMO) && mkdir -p build && $(BIN)/spicetherm example $(DEMO) > /dev/null 2>&1
+	$(BIN)/spicetherm fit $(DEMO)/measurements/mosfet_greased.csv --power 20W --sensitivity=-2mV/K \
+		-o $(DEMO)/netlists/mosfet.json --plot $(DEMO)/fit.png
+	$(BIN)/spicetherm export $(DEMO)/netlists/mosfet.json -o $(DEMO)/netlists/mosfet.lib
+	$(BIN)/spicetherm check $(DEMO)/netlists/mosfet_stable.toml --netlist $(DEMO)/stable.cir --plot $(DEMO)/stable.png
+	$(BIN)/spicetherm check $(DEMO)/netlists/mosfet_runaway.toml --netlist $(DEMO)/runaway.cir \
+		--plot $(DEMO)/runaway.png || test $$? -eq 3
+	@echo; echo "The results are in $(DEMO). To go on by yourself: . $(BIN)/activate && spicetherm --help"
+
+test: .venv/.tools
+	@sh .ci/provide ngspice || echo "The tests that need ngspice will be skipped."
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+
+lint: .venv/.tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'
+	$(PYTHON) -m venv .venv || { rm -rf .venv; sh .ci/provide python3-venv && $(PYTHON) -m venv .venv; }
+
+.venv/.product: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+.venv/.tools: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/.product

@@ -1,0 +1,27 @@
+"""`spicetherm export`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import spicetherm
+from spicetherm.cli import options as o
+from spicetherm.cli.output import finish
+
+
+def export(
+    model: o.ModelFile,
+    output: Annotated[Path, o.named("FILE", "By extension: .lib, .sub or .cir.", "--output", "-o")],
+    name: Annotated[str | None, o.named("NAME", "The subcircuit's name; by default the file's.", "--name")] = None,
+    topology: Annotated[o.Topology | None, o.named("foster|cauer", "Cauer by default, which can be chained.")] = None,
+    as_json: o.Json = False,
+) -> None:
+    """Write a model for a simulator.
+
+    Example: spicetherm export model.json -o mosfet.lib
+    """
+    result = spicetherm.read_model(model)
+    finish(
+        result,
+        as_json,
+        files={output: lambda path: spicetherm.export(result, path, name=name, topology=topology)},
+    )

@@ -1,0 +1,68 @@
+"""The command line."""
+
+import io
+import os
+import signal
+import sys
+from typing import Annotated
+
+import typer
+
+from spicetherm import __version__
+from spicetherm.cli.check import check
+from spicetherm.cli.convert import convert
+from spicetherm.cli.example import example
+from spicetherm.cli.export import export
+from spicetherm.cli.fit import fit
+from spicetherm.cli.inspect import inspect
+from spicetherm.cli.output import progress_bars, say
+from spicetherm.errors import SpiceError, SpicethermError
+
+app = typer.Typer(
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+for command in (example, inspect, fit, convert, export, check):
+    app.command()(command)
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"spicetherm {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _spicetherm(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Thermal RC models from measured transients, and runaway verdicts confirmed in ngspice.
+
+    A quantity is a number in base units, or has a unit: 20us, -2mV/K, "1.5 K/W".
+    Exit status: 0 fine, 2 bad input, 3 overheats or runs away, 4 ngspice failed or disagrees.
+
+    Example: spicetherm example demo
+    """
+
+
+def main() -> None:
+    """Run a command, and turn spicetherm's errors into one message and an exit status."""
+    # The matrices are small, so more threads only wait for each other.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    # Leaving by an exception lets a running ngspice be stopped.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
+    try:
+        with progress_bars():
+            app(prog_name="spicetherm")
+    except SpicethermError as error:
+        say(f"Error: {error}")
+        sys.exit(4 if isinstance(error, SpiceError) else 2)

@@ -1,0 +1,102 @@
+"""A result out: its files, then its text or JSON, then its exit status."""
+
+from __future__ import annotations
+
+import json
+import sys
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+
+import typer
+
+from spicetherm.errors import InputError
+from spicetherm.progress import watching
+
+Writer = Callable[[Path], object]
+
+
+def finish(
+    result: object,
+    as_json: bool,
+    plot: Path | None = None,
+    report: Path | None = None,
+    files: Mapping[Path | None, Writer] | None = None,
+) -> None:
+    """Write the files that were asked for, print the result, and exit with its status."""
+    from spicetherm.formats.files import require_writable
+    from spicetherm.report.figures import picture_kind, plot_view
+    from spicetherm.report.view import document, view_of
+
+    view = view_of(result)
+    writers = [(path, write) for path, write in (files or {}).items() if path]
+    if plot:
+        picture_kind(plot)
+        writers.append((plot, lambda path: plot_view(view, path)))
+    if report:
+        from spicetherm.report.html import require_html, write_view
+
+        require_html(report)
+        writers.append((report, lambda path: write_view(view, path)))
+    # Every name is checked first, so that a bad one leaves nothing written.
+    if len({require_writable(path, view.sources).resolve() for path, _ in writers}) < len(writers):
+        raise InputError("Two outputs have the same name. Give each its own.")
+    for path, write in writers:
+        write(path)
+    if as_json:
+        typer.echo(json.dumps(document(view), indent=2, allow_nan=False))
+    else:
+        from rich.console import Console
+
+        from spicetherm.report.terminal import print_view
+
+        print_view(view, Console(highlight=False, width=None if sys.stdout.isatty() else 110))
+    for warning in view.warnings:
+        say(f"Warning: {warning}")
+    for path, _ in writers:
+        say(f"Wrote {path}")
+    raise typer.Exit(view.status)
+
+
+def text_writer(text: Callable[[], str]) -> Writer:
+    """Writes a text that is made only if it is wanted."""
+    from spicetherm.formats.files import write_file
+
+    return lambda path: write_file(path, text())
+
+
+def say(message: str) -> None:
+    """A line on standard error."""
+    from spicetherm.report.terminal import printable
+
+    typer.echo(printable(message), err=True)
+
+
+@contextmanager
+def progress_bars() -> Iterator[None]:
+    """On a terminal, show a bar for any work that says how far it has come."""
+    if not sys.stderr.isatty():
+        yield
+        return
+    from rich.console import Console
+    from rich.progress import Progress, TaskID
+
+    bars = Progress(console=Console(stderr=True), transient=True, redirect_stdout=False)
+    tasks: dict[str, TaskID] = {}
+
+    def show(name: str, share: float) -> None:
+        if name not in tasks and share < 1:
+            tasks[name] = bars.add_task(name, total=1)
+            bars.start()
+        if name in tasks:
+            bars.update(tasks[name], completed=share)
+            if share >= 1:
+                bars.remove_task(tasks.pop(name))
+        if not tasks:
+            bars.stop()
+
+    try:
+        with watching(show):
+            yield
+    finally:
+        bars.stop()

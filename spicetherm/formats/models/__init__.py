@@ -1,0 +1,1 @@
+"""Model files in every format, in and out."""

@@ -1,0 +1,126 @@
+"""Verdicts."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from spicetherm.analysis.steady import Verdict
+from spicetherm.report.figures import BLUE, GREY, RED, label
+from spicetherm.report.view import Grid, View, celsius
+from spicetherm.spice.verify import Verification
+from spicetherm.studies.check import CheckResult, balance_curves
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _headline(result: CheckResult) -> str:
+    if result.ngspice and not result.ngspice.agrees:
+        return f"NO VERDICT: the built-in engine says {result.verdict}, and ngspice disagrees"
+    if result.verdict is Verdict.RUNAWAY:
+        return "RUNAWAY: the losses outgrow the cooling, and no stable point is reached from ambient"
+    name, device = max(result.devices.items(), key=lambda x: (x[1].tj or 0) - (x[1].tj_max or 1e6))
+    reaches = f"{name} {'settles' if device.tj == device.tj_mean else 'peaks'} at {celsius(device.tj)}"
+    if device.tj is None or device.tj_max is None:
+        return f"{result.verdict.upper()}: {reaches}"
+    side = "above" if device.tj > device.tj_max else "below"
+    return f"{result.verdict.upper()}: {reaches}, {abs(device.tj - device.tj_max):.2f} K {side} its tj_max"
+
+
+def confirmation(spice: Verification | None) -> str:
+    """What ngspice said."""
+    if spice is None:
+        return "not verified"
+    if spice.agrees:
+        return f"version {spice.version} agrees" + (
+            "" if spice.difference is None else f", within {spice.difference:.2g} K"
+        )
+    found = ", ".join(f"{name} at {celsius(tj)}" for name, tj in list((spice.tj or {}).items())[:6])
+    return f"version {spice.version} DISAGREES: {spice.verdict} {found}"
+
+
+def _grids(result: CheckResult) -> list[Grid]:
+    devices = result.devices
+    rows = [
+        [name, celsius(x.tj, "runs away"), "" if x.power is None else f"{x.power:.5g} W", celsius(x.tj_max),
+         celsius(x.tj_unstable), celsius(x.tj_cold_value)]
+        for name, x in devices.items()
+    ]  # fmt: skip
+    grids = [Grid("Devices", ["Device", "Tj", "Loss", "tj_max", "Unstable at", "With 25 °C values"], rows)]
+    losses = [
+        [
+            name,
+            kind,
+            celsius(device.losses_at),
+            f"{x.power:.5g}",
+            f"{x.slope:.4g}",
+            "" if x.share is None else f"{x.share:.0%}",
+        ]
+        for name, device in devices.items()
+        for kind, x in (device.losses or {}).items()
+    ]
+    grids.append(Grid("Losses", ["Device", "Kind", "At", "P (W)", "dP/dT (W/K)", "Share of dP/dT"], losses))
+    points = [
+        [
+            "stable" if x.stable else "unstable",
+            celsius(x.tj),
+            f"{x.power:.5g} W",
+            "extrapolated" * x.extrapolated,
+        ]
+        for device in devices.values()
+        for x in device.points
+    ]
+    if len(points) > 1:
+        grids.append(Grid("Operating points", ["Kind", "Tj", "Loss", "Data"], points))
+    nodes = [
+        [name, celsius(value)] for name, value in result.nodes.items() if name not in devices and value is not None
+    ]
+    return grids + [Grid("Nodes", ["Node", "Temperature"], nodes)] * (len(nodes) > 1)
+
+
+def view(result: CheckResult) -> View:
+    """The view of a check."""
+    facts = [] if result.loop_gain is None else [("Loop gain", f"{result.loop_gain:.4g} (stable below 1)")]
+    facts.append(("ngspice", confirmation(result.ngspice)))
+    keys = ("verdict", "loop_gain", "devices", "nodes", "ngspice")
+    status: Literal[0, 3, 4] = 0 if result.verdict is Verdict.STABLE else 3
+    return View(
+        f"Check of {result.design.name}",
+        _headline(result),
+        {key: getattr(result, key) for key in keys},
+        facts,
+        _grids(result),
+        result.warnings,
+        result.design.sources,
+        draw=partial(_draw, result),
+        listing=lambda: ("Netlist", result.netlist),
+        status=4 if result.ngspice and not result.ngspice.agrees else status,
+    )
+
+
+def _draw(result: CheckResult, figure: Figure) -> None:
+    axes = figure.subplots()
+    name, tj, loss, cooling = balance_curves(result)
+    device = result.devices[name]
+    axes.plot(tj, loss, color=RED, label=f"Loss of {label(name)}")
+    axes.plot(tj, cooling, color=BLUE, ls="--", label="Heat that the cooling removes")
+    points: list[tuple[float | None, bool]] = [(x.tj, x.stable) for x in device.points] or [
+        (device.tj_mean, True),
+        (device.tj_unstable, False),
+    ]
+    for value, stable in points:
+        if value is not None and value <= tj[-1]:
+            text, face = (
+                f"{'Stable' if stable else 'Unstable'}, {value:.1f} °C",
+                "black" if stable else "white",
+            )
+            axes.plot(value, np.interp(value, tj, cooling), "o", ms=9, mec="black", mfc=face, label=text, zorder=3)
+    if device.tj_max is not None and device.tj_max <= tj[-1]:
+        axes.axvline(device.tj_max, color=GREY, ls=":", label="tj_max")
+    top = 1.25 * max(float(cooling[-1]), float(loss[0]), 1e-12)
+    axes.set(xlabel="Junction temperature (°C)", ylabel="Power (W)", ylim=(0, top), xlim=(tj[0], tj[-1]))
+    axes.set_title(f"{label(result.design.name)}: {result.verdict}")
+    axes.legend(loc="best")

@@ -1,0 +1,17 @@
+"""The examples, and what to try on them."""
+
+import shlex
+
+from spicetherm.formats.examples import Examples
+from spicetherm.report.view import View
+
+
+def view(result: Examples) -> View:
+    """The view of the written examples."""
+    data = {
+        "folder": str(result.folder),
+        "files": [str(path) for path in result.files],
+        "commands": result.commands,
+    }
+    steps = [("", command) for command in (f"cd {shlex.quote(str(result.folder))}", *result.commands)]
+    return View("Examples", f"Wrote {len(result.files)} files; the captures are simulated. Try:", data, steps)

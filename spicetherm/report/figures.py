@@ -1,0 +1,106 @@
+"""One style for every figure, and figures as files."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spicetherm.arrays import Array
+from spicetherm.errors import InputError
+from spicetherm.formats.files import FileName, write_file
+from spicetherm.report.view import View, view_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Okabe and Ito's palette, which colour-blind readers can tell apart.
+COLOURS = BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#E69F00",
+    "#CC79A7",
+    "#56B4E9",
+)
+GREY = "#808080"
+_STYLE: dict[Any, Any] = {
+    "axes.grid": True, "grid.color": "#e4e4e4", "axes.axisbelow": True, "axes.spines.top": False,
+    "axes.spines.right": False, "axes.titlesize": 11, "axes.titlelocation": "left", "legend.fontsize": 9,
+    "legend.framealpha": 0.9, "legend.edgecolor": "white", "lines.linewidth": 1.7, "svg.hashsalt": "spicetherm",
+}  # fmt: skip
+
+
+def label(text: str) -> str:
+    """A user's name as text that matplotlib neither parses as mathematics nor hides from a legend."""
+    return ("".join(x for x in text if x.isprintable())[:70].replace("$", r"\$")).lstrip("_")
+
+
+def with_peaks(time: Array, values: Array, most: int = 4000) -> tuple[Array, Array]:
+    """Few enough points to draw, among them the lowest and the highest of each stretch of time."""
+    if len(time) <= most:
+        return time, values
+    edges = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], most // 2, endpoint=False)))
+    ends = np.append(edges[1:], len(time))
+    picks = [a + pick(values[a:b]) for a, b in zip(edges, ends, strict=True) for pick in (np.argmin, np.argmax)]
+    kept = np.unique([0, *picks, len(time) - 1])
+    return time[kept], values[kept]
+
+
+@contextmanager
+def _styled() -> Iterator[None]:
+    import matplotlib
+    from cycler import cycler
+
+    with (
+        matplotlib.rc_context({**_STYLE, "axes.prop_cycle": cycler(color=COLOURS)}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        yield
+
+
+def drawn(draw: Callable[[Figure], None]) -> Figure:
+    """A new figure, filled by `draw`."""
+    from matplotlib.figure import Figure
+
+    with _styled():
+        figure = Figure(figsize=(8, 5.2), layout="constrained")
+        draw(figure)
+    return figure
+
+
+def image(figure: Figure, kind: str) -> bytes:
+    """A figure as the content of a file."""
+    stream = io.BytesIO()
+    with _styled():
+        figure.savefig(stream, format=kind, dpi=130)
+    return stream.getvalue()
+
+
+def picture_kind(path: FileName) -> str:
+    """The format that a picture's extension names."""
+    kind = Path(path).suffix.lower().lstrip(".")
+    if kind not in ("png", "svg", "pdf"):
+        raise InputError(f"{path}: The extension chooses the picture's format. Use .png, .svg or .pdf.")
+    return kind
+
+
+def plot_view(view: View, path: FileName | None) -> Figure:
+    """Draw a view, and save it if a `path` is given."""
+    if view.draw is None:
+        raise InputError("This result has nothing to draw.")
+    figure = drawn(view.draw)
+    if path is not None:
+        write_file(path, image(figure, picture_kind(path)), view.sources)
+    return figure
+
+
+def plot(result: object, path: FileName | None = None) -> Figure:
+    """Draw any result as a matplotlib figure, and save it as PNG, SVG or PDF if a `path` is given."""
+    return plot_view(view_of(result), path)

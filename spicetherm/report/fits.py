@@ -1,0 +1,129 @@
+"""Fits."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spicetherm.fitting.result import CaptureFit, FitResult
+from spicetherm.formats.models.native import model_data
+from spicetherm.report.figures import COLOURS, GREY, ORANGE, label
+from spicetherm.report.models import listing, stage_grids, summary
+from spicetherm.report.view import View
+from spicetherm.units import show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _choices(part: CaptureFit) -> list[tuple[str, str]]:
+    power = f" at {show(part.power, 'W', 5)}" if part.power else ""
+    heated = f" after {show(part.heating_time, 's')} of heating" if part.heating_time else ""
+    window = " to ".join(show(x, "s", 3) for x in part.sqrt_window or ())
+    residual = f"{part.residual_rms:.3g} K/W RMS, against noise of {part.noise:.3g}"
+    facts = [
+        (
+            part.name,
+            f"{part.direction}{power}{heated}, step at {show(part.step, 's', 7)}" if power else "Zth curve",
+        ),
+        ("  Used from", f"{show(part.start, 's', 3)} to {show(float(part.time[-1]), 's', 3)}"),
+        (
+            "  Square-root law",
+            f"fitted from {window}, and extrapolated to the step" if window else "not applied",
+        ),
+        ("  Residual", residual if part.relative_rms is None else f"{part.relative_rms:.2%} RMS of Zth"),
+    ]
+    if part.jump is not None:
+        volts = f" ({show(part.jump_voltage, 'V', 3)})" if part.jump_voltage else ""
+        facts.append(("  Jump at the step", f"{part.jump:.3g} K{volts}, electrical, kept out of Rth"))
+    removed = [f"hum at {part.hum:.1f} Hz"] * bool(part.hum) if part.hum else []
+    removed += [f"{part.spikes} spikes"] * bool(part.spikes)
+    return facts + [("  Removed", " and ".join(removed))] * bool(removed)
+
+
+def view(result: FitResult) -> View:
+    """The view of a fit."""
+    model, table = result.model, result.calibration
+    interval = result.rth_interval
+    facts = [
+        (
+            "95% interval",
+            f"{interval[0]:.5g} to {interval[1]:.5g} K/W" if interval else f"none. {result.no_interval}",
+        )
+    ]
+    if table:
+        bend = f", curvature {table.curvature:.3g} V/K²" if table.curvature else ", straight"
+        facts.append(("Calibration", f"{show(table.slope, 'V/K')}{bend}, residual {show(table.residual, 'V', 2)}"))
+    if result.loose_stages:
+        facts.append(
+            (
+                "Loose stages",
+                f"{', '.join(map(str, result.loose_stages))}: the data fix their joint effect, not each value",
+            )
+        )
+    facts += [fact for part in result.captures for fact in _choices(part)]
+    curves = ("time", "zth", "fitted")
+    data = {
+        **model_data(model),
+        "residual_rms": result.residual_rms,
+        "rth_interval": interval,
+        "no_interval": result.no_interval,
+        "loose_stages": result.loose_stages,
+        "zth_band": result.band,
+        "captures": [
+            {x.name: getattr(part, x.name) for x in fields(part) if x.name not in curves} for part in result.captures
+        ],
+        "calibration": table and {"slope": table.slope, "curvature": table.curvature, "residual": table.residual},
+    }
+    return View(
+        "Fit",
+        summary(model),
+        data,
+        facts,
+        stage_grids(model, "foster", loose=result.loose_stages),
+        result.warnings,
+        model.sources,
+        model.fit.settings if model.fit else {},
+        partial(_draw, result),
+        listing=partial(listing, model),
+    )
+
+
+def _draw(result: FitResult, figure: Figure) -> None:
+    figure.set_size_inches(8, 6.2)
+    curve, residual = figure.subplots(2, sharex=True, height_ratios=[3, 1.2])
+    relative = all(part.relative_rms is not None for part in result.captures)
+    for k, part in enumerate(result.captures):
+        _draw_capture(part, curve, residual, COLOURS[k % len(COLOURS)], first=k == 0, relative=relative)
+    if band := result.band:
+        curve.fill_between(band.time, band.low, band.high, color="black", alpha=0.15, lw=0, label="95% band")
+    top = max(float(part.fitted.max()) for part in result.captures)
+    curve.set(xscale="log", ylabel="Zth (K/W)", title=summary(result.model))
+    curve.set(yscale="log") if relative else curve.set(ylim=(-0.08 * top, 1.15 * top))
+    curve.legend(loc="best")
+    residual.axhline(0, color="black", lw=0.8)
+    residual.set(xlabel="Time since the step (s)", ylabel="Residual (%)" if relative else "Residual (K/W)")
+
+
+def _draw_capture(part: CaptureFit, curve: Any, residual: Any, colour: str, *, first: bool, relative: bool) -> None:
+    used = part.time >= part.start
+    dots = {
+        "marker": ".",
+        "ls": "",
+        "ms": 2.5 if len(part.time) > 300 else 7,
+        "rasterized": len(part.time) > 2000,
+    }
+    curve.plot(part.time[used], part.zth[used], color=colour, label=label(part.name), **dots)
+    if not used.all():
+        curve.plot(part.time[~used], part.zth[~used], color=GREY, label="Discarded start" * first, **dots)
+    if part.sqrt_window and first:
+        curve.axvspan(*part.sqrt_window, color=ORANGE, alpha=0.18, lw=0, label="Square-root window")
+    shown = np.unique(
+        np.searchsorted(part.time, np.geomspace(part.time[0], part.time[-1], 500)).clip(max=len(used) - 1)
+    )
+    curve.plot(part.time[shown], part.fitted[shown], color="black", lw=1.1, label="Network" * first, zorder=3)
+    error = (part.zth - part.fitted)[used]
+    residual.plot(part.time[used], 100 * error / part.zth[used] if relative else error, color=colour, **dots)

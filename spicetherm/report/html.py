@@ -1,0 +1,51 @@
+"""A view as HTML: a self-contained page, or a fragment for a notebook."""
+
+import base64
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from spicetherm import __version__
+from spicetherm.errors import InputError
+from spicetherm.formats.files import FileName, write_file
+from spicetherm.report.figures import drawn, image
+from spicetherm.report.view import View, view_of
+
+
+def _render(template: str, **values: Any) -> str:
+    loader = PackageLoader("spicetherm.report")
+    environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
+    return environment.get_template(template).render(**values)
+
+
+def _picture(draw: Callable[[Any], None] | None) -> str | None:
+    # As an image, a picture can run no script, whatever names are in it.
+    return draw and "data:image/svg+xml;base64," + base64.b64encode(image(drawn(draw), "svg")).decode()
+
+
+def require_html(path: FileName) -> None:
+    """Refuse a report's name that no browser would open."""
+    if Path(path).suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{path}: A report is HTML. End its name in .html.")
+
+
+def write_view(view: View, path: FileName) -> None:
+    """Write a view as a page."""
+    require_html(path)
+    pictures = [x for x in map(_picture, (view.diagram, view.draw)) if x]
+    settings = {key: value for key, value in view.settings.items() if value is not None and value != [None]}
+    listing = view.listing() if view.listing else None
+    page = _render("page.html", view=view, pictures=pictures, settings=settings, listing=listing, version=__version__)
+    write_file(path, page, view.sources)
+
+
+def write_report(result: object, path: FileName) -> None:
+    """Write any result as one self-contained HTML file."""
+    write_view(view_of(result), path)
+
+
+def fragment(result: object) -> str:
+    """A result as tables, for a notebook."""
+    return _render("fragment.html", view=view_of(result))

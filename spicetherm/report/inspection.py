@@ -1,0 +1,33 @@
+"""How a file was read."""
+
+from spicetherm.formats.captures import Inspection
+from spicetherm.report.view import Grid, View
+from spicetherm.units import show
+
+
+def view(result: Inspection) -> View:
+    """The view of an inspection."""
+    first, last = result.time
+    facts = [("Time", f"{first:.9g} s to {last:.9g} s, from {result.timebase}")]
+    if result.power is not None:
+        facts.append(("Power", show(result.power, "W", 7)))
+    if result.sensitivity is not None:
+        facts.append(("Sensitivity", show(result.sensitivity, "V/K", 5)))
+    rows = [
+        [
+            x.name,
+            x.unit or "not stated",
+            *("none" if end is None else f"{end:.9g}" for end in (x.first, x.last)),
+            str(x.missing),
+        ]
+        for x in result.channels
+    ]
+    data = {
+        "rows": result.rows,
+        "time": {"first": first, "last": last},
+        "channels": result.channels,
+        "power": result.power,
+        "sensitivity": result.sensitivity,
+    }
+    grid = Grid("Channels", ["Name", "Unit", "First", "Last", "Missing"], rows)
+    return View("File", f"{result.name}: {result.rows} rows", data, facts, [grid], result.warnings, result.sources)

@@ -1,0 +1,71 @@
+"""Networks."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spicetherm.formats.models.native import model_data
+from spicetherm.networks.model import Model, Network
+from spicetherm.report.view import Grid, View
+from spicetherm.spice.subcircuit import subcircuit_text
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def stage_grids(model: Model, shown: str | None = None, loose: tuple[int, ...] = ()) -> list[Grid]:
+    """The tables of both forms; only the form `shown`, if one is, goes to the terminal."""
+    foster, cauer = model.foster, model.cauer
+    pairs = [
+        [f"{k}{' (loose)' * (k in loose)}", f"{r:.6g}", f"{tau:.6g}", f"{c:.6g}"]
+        for k, (r, tau, c) in enumerate(zip(foster.r, foster.tau, foster.c, strict=True), 1)
+    ]
+    rungs = [[str(k), f"{r:.6g}", f"{c:.6g}"] for k, (r, c) in enumerate(zip(cauer.r, cauer.c, strict=True), 1)]
+    return [
+        Grid("Foster network", ["Stage", "R (K/W)", "tau (s)", "C (J/K)"], pairs, shown == "cauer"),
+        Grid(
+            "Cauer ladder, from the junction outward",
+            ["Stage", "R (K/W)", "C (J/K)"],
+            rungs,
+            shown == "foster",
+        ),
+    ]
+
+
+def listing(model: Model) -> tuple[str, str]:
+    """The subcircuit, ready to copy."""
+    return "SPICE subcircuit", subcircuit_text(model)
+
+
+def summary(model: Model) -> str:
+    """A model in a line."""
+    return f"Rth {model.rth:.5g} K/W in {len(model.foster)} stage{'s' * (len(model.foster) > 1)}"
+
+
+def _draw(models: dict[str, Model], figure: Figure) -> None:
+    axes = figure.subplots()
+    tau = np.concatenate([model.foster.tau for model in models.values()])
+    time = np.geomspace(tau.min() / 10, tau.max() * 10, 400)
+    for (name, model), style in zip(models.items(), ("-", "--"), strict=False):
+        axes.loglog(time, model.foster.zth(time), style, label=f"{name}: {summary(model)}")
+    axes.set(xlabel="Time (s)", ylabel="Zth (K/W)")
+    axes.legend()
+
+
+def view(network: Network) -> View:
+    """The view of a model or a bare network."""
+    model = Model.of(network)
+    return View(
+        "Thermal model",
+        summary(model),
+        model_data(model),
+        [("Origin", model.origin)] if model.origin else [],
+        stage_grids(model),
+        model.warnings,
+        model.sources,
+        draw=partial(_draw, {"Model": model}),
+        listing=partial(listing, model),
+    )

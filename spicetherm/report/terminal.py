@@ -1,0 +1,40 @@
+"""A view as text."""
+
+import re
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from spicetherm.report.view import Grid, View
+
+_MOST_ROWS = 40
+_STYLES = {0: "bold", 2: "bold yellow", 3: "bold red", 4: "bold magenta"}
+
+
+def printable(text: str) -> str:
+    """Text that can't steer a terminal."""
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
+
+
+def _table(grid: Grid) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
+    for k, column in enumerate(grid.columns):
+        table.add_column(Text(printable(column)), justify="right" if k else "left", overflow="fold")
+    for row in grid.rows[:_MOST_ROWS]:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    return table
+
+
+def print_view(view: View, console: Console) -> None:
+    """The headline, the facts and the tables."""
+    console.print(Text(printable(view.headline), _STYLES[view.status]), soft_wrap=True)
+    width = max((len(name) for name, _ in view.facts), default=0)
+    for name, value in view.facts:
+        console.print(Text(printable(f"  {name:{width}}  {value}")), soft_wrap=True)
+    for grid in view.grids:
+        if not grid.detail:
+            console.print(Text("\n" + printable(grid.title), "bold"), _table(grid))
+            if len(grid.rows) > _MOST_ROWS:
+                console.print(Text(f"... and {len(grid.rows) - _MOST_ROWS} more rows; --json has them all."))

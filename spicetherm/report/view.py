@@ -1,0 +1,85 @@
+"""What there is to say about a result, in no particular medium."""
+
+from __future__ import annotations
+
+import importlib
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, fields, is_dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from spicetherm.errors import InputError
+from spicetherm.networks.model import Source
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+# Each result's module is loaded only when such a result is shown.
+_TOPICS = {
+    "Model": "models", "Foster": "models", "Cauer": "models", "Conversion": "models",
+    "Examples": "examples", "Inspection": "inspection", "FitResult": "fits", "CheckResult": "checks",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table of text. One that is `detail` is left out of the terminal."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    detail: bool = False
+
+
+@dataclass(frozen=True)
+class View:
+    """`data` is the JSON document and `draw` fills a figure. `status` is the command's exit status."""
+
+    title: str
+    headline: str
+    data: Mapping[str, Any]
+    facts: Sequence[tuple[str, str]] = ()
+    grids: Sequence[Grid] = ()
+    warnings: Sequence[str] = ()
+    sources: Sequence[Source] = ()
+    settings: Mapping[str, Any] = field(default_factory=dict)
+    draw: Callable[[Figure], None] | None = None
+    diagram: Callable[[Figure], None] | None = None
+    listing: Callable[[], tuple[str, str]] | None = None
+    status: Literal[0, 2, 3, 4] = 0
+
+
+def view_of(result: object) -> View:
+    """The view of any result."""
+    if type(result).__name__ not in _TOPICS:
+        raise InputError(f"A {type(result).__name__} is not a result of spicetherm, so it can't be shown.")
+    view: View = importlib.import_module(f"spicetherm.report.{_TOPICS[type(result).__name__]}").view(result)
+    return view
+
+
+def plain_data(value: Any) -> Any:
+    """Strict JSON values: dataclasses as objects, arrays as lists, and null for what is not finite."""
+    if is_dataclass(value):
+        value = {x.name: getattr(value, x.name) for x in fields(value)}
+    elif hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): plain_data(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain_data(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def document(view: View) -> dict[str, Any]:
+    """The JSON document of a view."""
+    return dict(plain_data({**view.data, "warnings": list(view.warnings)}))
+
+
+def to_json(result: object) -> dict[str, Any]:
+    """Any result as the dictionary that its command prints with --json."""
+    return document(view_of(result))
+
+
+def celsius(value: float | None, absent: str = "none") -> str:
+    """A temperature for people."""
+    return absent if value is None else f"{value:.2f} °C" if abs(value) < 1e6 else f"{value:.3g} °C"
