@@ -25,6 +25,7 @@ _HOMES = {
     "formats.models.exchange": "export read_model",
     "measurement.calibration": "Calibration",
     "measurement.capture": "Capture",
+    "networks.convert": "Conversion convert",
     "networks.model": "Model",
     "networks.rc": "Cauer Foster",
     "report.figures": "plot",
@@ -59,6 +60,8 @@ if TYPE_CHECKING:
     from spicetherm.formats.models.exchange import read_model as read_model
     from spicetherm.measurement.calibration import Calibration as Calibration
     from spicetherm.measurement.capture import Capture as Capture
+    from spicetherm.networks.convert import Conversion as Conversion
+    from spicetherm.networks.convert import convert as convert
     from spicetherm.networks.model import Model as Model
     from spicetherm.networks.rc import Cauer as Cauer
     from spicetherm.networks.rc import Foster as Foster

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from spicetherm.networks.rc import Cauer, Foster
+from spicetherm.shown import Shown
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class FitRecord:
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Shown):
     """Both forms of one network, as a model file holds them."""
 
     foster: Foster

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike, NDArray
 from spicetherm.arrays import Array, Frozen, read_only
 from spicetherm.errors import InputError
 from spicetherm.networks.conversion import cauer_to_foster, foster_to_cauer
+from spicetherm.shown import Shown
 
 MAX_STAGES = 1000
 
@@ -48,7 +49,7 @@ def _representable(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Foster(Frozen):
+class Foster(Frozen, Shown):
     """Parallel RC pairs in series: `r` in K/W and `tau` in s, stored by rising tau.
 
     Its inner nodes have no physical meaning, so it becomes a ladder before anything is joined to it.
@@ -107,7 +108,7 @@ class Foster(Frozen):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Cauer(Frozen):
+class Cauer(Frozen, Shown):
     """A ladder from the junction outward: `c` in J/K from each node to ground, `r` in K/W to the next."""
 
     r: Array

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spicetherm.formats.models.native import model_data
+from spicetherm.networks.convert import Conversion
 from spicetherm.networks.model import Model, Network
 from spicetherm.report.view import Grid, View
 from spicetherm.spice.subcircuit import subcircuit_text
+from spicetherm.units import show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,8 +58,25 @@ def _draw(models: dict[str, Model], figure: Figure) -> None:
     axes.legend()
 
 
-def view(network: Network) -> View:
-    """The view of a model or a bare network."""
+def _conversion_view(result: Conversion) -> View:
+    model, plain = result.model, view(result.model)
+    facts = list(plain.facts)
+    if result.max_error_time is not None:
+        size = f"{result.max_error:.3g} K/W ({result.max_error / model.rth:.2%} of Rth)"
+        facts.append(("Largest Zth error", f"{size} at {show(result.max_error_time, 's', 3)}"))
+    return replace(
+        plain,
+        data={**plain.data, "max_error": result.max_error, "max_error_time": result.max_error_time},
+        facts=facts,
+        grids=stage_grids(model, result.to),
+        draw=plain.draw if model is result.original else partial(_draw, {"Given": result.original, "Result": model}),
+    )
+
+
+def view(network: Network | Conversion) -> View:
+    """The view of a model, a bare network or a conversion."""
+    if isinstance(network, Conversion):
+        return _conversion_view(network)
     model = Model.of(network)
     return View(
         "Thermal model",

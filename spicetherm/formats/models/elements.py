@@ -1,0 +1,96 @@
+"""A subcircuit as a flat list of elements, each with the nodes through which it can carry current."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+
+from spicetherm.errors import InputError, located
+from spicetherm.spice.arithmetic import Scope, spice_number
+from spicetherm.spice.cards import MAX_DEPTH, Block, Card
+
+MAX_ELEMENTS = 100_000
+ZERO = "0"
+
+
+@dataclass(frozen=True)
+class Element:
+    """A card in one instance of its subcircuit."""
+
+    card: Card
+    nodes: tuple[str, ...]
+    scope: Scope
+
+    @property
+    def kind(self) -> str:
+        """The first letter of its name."""
+        return self.card.name[0]
+
+    @property
+    def is_source(self) -> bool:
+        """Whether it drives a current, which is how a device model heats its junction."""
+        return self.kind in "gif" or (self.kind == "b" and "i" in self.card.assignments)
+
+    @property
+    def is_ammeter(self) -> bool:
+        """Whether it is a source of zero volts, and so a plain connection."""
+        return self.kind == "v" and [spice_number(x) for x in self.card.words[3:] if x != "dc"] == [0]
+
+    def value(self) -> float:
+        """The constant resistance or capacitance."""
+        card = self.card
+        given = {name: text for name, text in card.assignments.items() if name != "ic"}
+        texts = [*card.words[3:], *filter(None, [given.pop(self.kind, None)])]
+        with located(f"{card.place}, {card.name.upper()[:40]}"):
+            copies = self.scope.value(given.pop("m", "1"))
+            if len(texts) != 1 or given or copies <= 0:
+                raise InputError("It needs two nodes and one constant value, with no model or coefficients.")
+            if (value := self.scope.value(texts[0])) < 0:
+                raise InputError(f"Its value is {value:g}, which no thermal network has. Correct it.")
+        return value / copies if self.kind == "r" else value * copies
+
+
+def flatten(block: Block) -> list[Element]:
+    """The elements of a definition and of every instance within it."""
+    found = list(islice(_elements(block, _scope(block.outer), {}, "", 0, None), MAX_ELEMENTS + 1))
+    if len(found) > MAX_ELEMENTS:
+        raise InputError(f"It expands to over {MAX_ELEMENTS} elements, the limit. Copy out the thermal network.")
+    return found
+
+
+def _scope(block: Block | None) -> Scope:
+    return Scope(block.parameters, _scope(block.outer)) if block else Scope({})
+
+
+def _elements(
+    block: Block, caller: Scope, pins: Mapping[str, str], prefix: str, depth: int, instance: Card | None
+) -> Iterator[Element]:
+    scope = Scope(block.parameters, caller)
+    scope.give(instance.assignments if instance else {}, caller)
+    for count, card in enumerate(block.cards):
+        if card.name.startswith(".if"):
+            raise InputError(f"{card.place}: Conditional netlists are not read. Keep the branch that applies.")
+        if card.name[0] == ".":
+            continue
+        if not (card.name[0].isascii() and card.name[0].isalpha()) or (card.name[0] in "rcx" and len(card.words) < 3):
+            raise InputError(f"{card.place}: {card.text[:40]!r} is no element. Correct it, or make it a comment.")
+        names = _terminals(card)
+        nodes = tuple(
+            pins.get(x) or (ZERO if x in (ZERO, "gnd") and x not in block.pins else prefix + x) for x in names
+        )
+        inner = block.find(card.words[-1]) if card.name[0] == "x" else None
+        if inner is None:
+            yield Element(card, nodes, scope)
+            continue
+        if depth >= MAX_DEPTH:
+            raise InputError(f"{card.place}: A subcircuit holds itself, or nests over {MAX_DEPTH} deep. Flatten it.")
+        if len(nodes) != len(inner.pins) or "m" in card.assignments.keys() - inner.parameters.keys():
+            raise InputError(f"{card.place}: This instance needs {len(inner.pins)} nodes and no multiplier.")
+        yield Element(card, (), scope)  # counts toward the limit even if its definition is empty
+        joined = dict(zip(inner.pins, nodes, strict=True))
+        yield from _elements(inner, scope, joined, f"{prefix}{count} ", depth + 1, card)
+
+
+def _terminals(card: Card) -> tuple[str, ...]:
+    if card.name[0] in "rclvibefghsw":
+        return card.words[1:3]
+    return card.words[1:-1] if card.name[0] == "x" else card.words[1:]

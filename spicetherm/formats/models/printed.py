@@ -1,0 +1,130 @@
+"""Where the R, tau and C of a data sheet's table stand: down columns, along rows, or beside their names."""
+
+import re
+from dataclasses import dataclass, field
+
+from spicetherm.errors import InputError
+from spicetherm.formats.tables.cells import WHITESPACE, find_separator, number, split, uncommented
+from spicetherm.formats.tables.names import bare_unit, heading
+from spicetherm.units import Unit
+
+BASES = {"r": "K/W", "tau": "s", "c": "J/K"}
+_INDEX = r"(?:th|θ|t)?(?:j[a-z]{1,2})?(?:[ikn]|(\d+))?"
+_NAMES = {
+    "r": rf"r{_INDEX}|(?:thermal)?resistances?(?:r{_INDEX})?|(?:wärme)?widerstand",
+    "tau": rf"(?:tau|τ|t){_INDEX}|(?:thermal)?timeconstants?(?:tau|τ)?i?|zeitkonstante",
+    "c": rf"c{_INDEX}|(?:thermal|heat)?capacit(?:ances?|y)(?:c{_INDEX})?|(?:wärme)?kapazität",
+}
+_TOTAL = re.compile(r"(?i)(?:totals?|summe|sum|gesamt|σ|∑)(?!\w)")
+_BLANK = ("", "-", "--")
+Row = tuple[int, list[str]]
+
+
+@dataclass(frozen=True)
+class Series:
+    """The cells, each with its line, under one name. `stage` is the number in a name such as R3."""
+
+    key: str
+    title: str
+    unit: Unit | None
+    stage: int | None
+    cells: list[tuple[int, str]] = field(default_factory=list)
+
+
+def find_series(lines: list[str]) -> list[Series]:
+    """Every named run of values."""
+    named: list[Series] = []
+    for separator in dict.fromkeys((find_separator(lines), "\t", ";", "|", ",", WHITESPACE)):
+        rows = [(k, _cells(line, separator)) for k, line in enumerate(lines, 1)]
+        rows = [row for row in rows if any(x.strip("-: =") for x in row[1])]
+        comments = {k for k, _ in rows if uncommented(lines[k - 1], separator) is not None}
+        named = _down(rows, comments) or _along([row for row in rows if row[0] not in comments])
+        if named:
+            break
+    return named
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    bare = uncommented(line, separator)
+    line = line if bare is None else bare
+    if separator != WHITESPACE:
+        return split(line, separator)
+    cells: list[str] = []
+    for cell in split(line.replace("=", " "), separator):
+        unit = cell[:1] in ("(", "[") or cell in ("in", "/") or (bare_unit(cell) and cell.lower() != "c")
+        if cells and (unit or cells[-1].lower() in ("foster", "cauer")):
+            cells[-1] += " " + cell
+        else:
+            cells.append(cell)
+    return cells
+
+
+def _series(cell: str, beside: str = "") -> Series | None:
+    if not cell or len(cell) > 100 or number(cell):
+        return None
+    title = heading(cell.rstrip(":= "))
+    name = re.sub(r"foster|cauer|[\W_]", "", re.sub(r"\[.*\]|\((?!j|th|i\)).*\)", "", title.name.lower()))
+    for key, pattern in _NAMES.items():
+        if match := re.fullmatch(pattern, name):
+            unit = title.unit or (bare_unit(beside) if beside.lower() != "c" else None)
+            label = "" if re.fullmatch(r"(?i)j-?[a-z]+|th|i", title.label) else title.label
+            if unit and unit.base != BASES[key] and name.startswith("t") and not name.startswith(("tau", "th", "ti")):
+                return None  # a temperature
+            if (unit and unit.base != BASES[key]) or (label and not unit):
+                raise InputError(f"The unit of {cell!r} is not understood. Give it in {BASES[key]} or a multiple.")
+            stage = next((int(x) for x in match.groups() if x), None)
+            return Series(key, cell, unit, stage)
+    return None
+
+
+def _header(cells: list[str], below: list[str]) -> dict[int, Series]:
+    if any(map(number, cells)) or sum(map(bool, cells)) < 2:
+        return {}
+    units = [] if any(map(number, below)) or any(map(_series, below)) else below
+    if units and len(units) < len(cells) and sum(map(bool, map(_series, cells))) == len(units):
+        spare = iter(units)
+        units = [next(spare) if _series(cell) else "" for cell in cells]
+    found = {k: x for k, cell in enumerate(cells) if (x := _series(cell, "".join(units[k : k + 1])))}
+    return found if len({x.key for x in found.values()}) > 1 else {}
+
+
+def _down(rows: list[Row], comments: set[int]) -> list[Series]:
+    columns: dict[int, Series] = {}
+    width, gap = 0, 0
+    for (line, cells), (_, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
+        started = any(x.cells for x in columns.values())
+        if started and line in comments:
+            continue
+        if header := _header(cells, below):
+            if started:
+                raise InputError(f"Line {line} starts a second table. Keep one network in a file.")
+            columns, width = header, len(cells)
+        elif columns and line not in comments and not any(_TOTAL.match(x) for x in cells):
+            values = ["".join(cells[k : k + 1]) for k in columns]
+            if not any(map(number, values)) and not (cells and number(cells[0])):
+                gap = line if started else 0
+                continue
+            if gap or any(map(number, cells[width:])):
+                raise InputError(f"Line {gap or line} does not fit the table's headings. Correct it, or take it out.")
+            if not all(x in _BLANK for x in values):
+                for column, value in zip(columns.values(), values, strict=True):
+                    column.cells.append((line, value))
+    return [x for x in columns.values() if x.cells]
+
+
+def _along(rows: list[Row]) -> list[Series]:
+    found = []
+    for line, cells in rows:
+        starts = [k for k, cell in enumerate(cells) if _series(cell)]
+        for start, end in zip(starts, [*starts[1:], len(cells)], strict=False):
+            values = cells[start + 1 : end]
+            while values and values[-1] in _BLANK:
+                values.pop()
+            units = [values.pop(k) for k in (0, -1) if values and bare_unit(values[k])]
+            series = _series(cells[start], "".join(units[:1]))
+            if series and any(map(number, values)):
+                series.cells.extend((line, x) for x in values)
+                found.append(series)
+    if any(_TOTAL.match(x) for _, cells in rows for x in cells[2:]) and found:
+        raise InputError("A column of totals would be read as a stage. Take it out.")
+    return found

@@ -1,0 +1,108 @@
+"""Foster and Cauer tables, in and out."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from spicetherm.errors import InputError
+from spicetherm.formats.models.printed import BASES, Series, find_series
+from spicetherm.formats.tables.cells import decimal_mark, number, ordinary
+from spicetherm.formats.tables.names import bare_unit
+from spicetherm.networks.model import Model
+from spicetherm.networks.rc import MAX_STAGES, Cauer, Foster
+from spicetherm.spice.subcircuit import Topology
+from spicetherm.units import Unit
+
+_MAX_LINES, _MAX_WIDTH = 5 * MAX_STAGES, 50 * MAX_STAGES
+# Three values that were each rounded to two digits can be this far from tau = R C.
+_ROUNDING = 0.1
+
+
+def parse_table(text: str, topology: Topology | None) -> Model:
+    """The model in a table of R with tau or with C."""
+    lines = ordinary(text).rstrip().split("\n")
+    if len(lines) > _MAX_LINES or max(map(len, lines)) > _MAX_WIDTH:
+        raise InputError(f"It is too long for a model, whose limit is {MAX_STAGES} stages. For a curve, use `fit`.")
+    found = find_series(lines)
+    if topology and any(topology in x.title.lower() for x in found):
+        found = [x for x in found if ("cauer" if topology == "foster" else "foster") not in x.title.lower()]
+    groups = {key: group for key in BASES if (group := [x for x in found if x.key == key])}
+    if "r" not in groups or len(groups) < 2:
+        raise InputError(
+            "No model was found in it. Give a model file, PLECS XML, a subcircuit, "
+            "or a table with headings such as R (K/W) and tau (s) or C (J/K)."
+        )
+    if len({frozenset(x.stage for x in group) for group in groups.values()}) > 1:
+        raise InputError("Its names number the stages differently. Give every stage each of its values.")
+    mark = decimal_mark([cell for x in found for _, cell in x.cells])
+    values = {key: [v for x in _in_order(group) for v in _values(x, mark, lines)] for key, group in groups.items()}
+    model = Model.of(_network(values, topology, set(re.findall("foster|cauer", text.lower()))))
+    bare = [f"{key} in {BASES[key]}" for key, group in groups.items() if not all(map(_has_unit, group))]
+    return replace(model, warnings=(f"Where it states no unit, it was read as {', '.join(bare)}.",) if bare else ())
+
+
+def _has_unit(series: Series) -> bool:
+    return bool(series.unit) or all((read := number(cell)) and read[1] for _, cell in series.cells)
+
+
+def _in_order(group: list[Series]) -> list[Series]:
+    stages = sorted(x.stage for x in group if x.stage is not None and len(x.cells) == 1)
+    if len(group) > 1 and (not stages or stages != list(range(stages[0], stages[0] + len(group)))):
+        raise InputError(
+            f"It has both {group[0].title!r} and {group[1].title!r}, which are not the stages of one network. "
+            "Keep one network in a file, or choose a named form with --from foster or --from cauer."
+        )
+    return sorted(group, key=lambda x: x.stage or 0)
+
+
+def _values(series: Series, mark: str, lines: list[str]) -> list[float]:
+    base, values = BASES[series.key], []
+    if not _has_unit(series):
+        _require_no_loose_unit(series, lines)
+    for line, cell in series.cells:
+        read = number(cell, mark)
+        if read is None or (read[1] and read[1].base != base):
+            raise InputError(f"Line {line} has {cell[:40]!r} for {series.title}. Give a number in {base}.")
+        if not mark and "," in cell:
+            raise InputError(f"Line {line}: The comma in {cell!r} may mark decimals or thousands. Use a point.")
+        scale = (read[1] or series.unit or Unit(base)).scale
+        values.append(read[0] if scale == 1 else float(f"{read[0] * scale:.15g}"))
+    return values
+
+
+def _require_no_loose_unit(series: Series, lines: list[str]) -> None:
+    """A unit in a title, a footnote or another cell may be meant for values that have none."""
+    for count, line in enumerate(lines, 1):
+        for word in re.findall(r"(?<![\w/°])[^\s\d,;|()\[\]\"=:.]{2,}", line):
+            if (unit := bare_unit(word)) and unit.base == BASES[series.key] and unit.scale not in (1, 60, 3600):
+                raise InputError(
+                    f"{series.title} has no unit, and line {count} mentions {word}. Put the unit in the heading."
+                )
+
+
+def _network(values: dict[str, list[float]], topology: Topology | None, said: set[str]) -> Foster | Cauer:
+    form: str | None = topology or (said.pop() if len(said) == 1 else None)
+    if "tau" in values and form != "cauer":
+        network = Foster(values["r"], values["tau"])
+        if "c" in values:
+            pairs = Cauer(values["r"], values["c"])
+            if not np.allclose(pairs.r * pairs.c, values["tau"], rtol=_ROUNDING, atol=0):
+                raise InputError("Its tau is not R times C. Check the units, or take out the column that is wrong.")
+        return network
+    if "c" not in values:
+        raise InputError("A Cauer ladder needs C, and this has tau. If it is a Foster table, add --from foster.")
+    if form is None:
+        raise InputError("R and C may be a Foster or a Cauer network. Say which with --from foster or --from cauer.")
+    pairs = Cauer(values["r"], values["c"])
+    return pairs if form == "cauer" else Foster(pairs.r, pairs.r * pairs.c)
+
+
+def csv_text(model: Model, topology: Topology) -> str:
+    """Fixed headings and positive numbers only, so that no cell can be a formula."""
+    if topology == "foster":
+        header, r, other = "Stage,Foster R (K/W),Foster tau (s)", model.foster.r, model.foster.tau
+    else:
+        header, r, other = "Stage,Cauer R (K/W),Cauer C (J/K)", model.cauer.r, model.cauer.c
+    rows = (f"{k},{a!r},{b!r}" for k, (a, b) in enumerate(zip(r.tolist(), other.tolist(), strict=True), 1))
+    return "\n".join([header, *rows, ""])

@@ -1,0 +1,66 @@
+"""A model in another topology, with fewer stages, or up to a resistance."""
+
+from dataclasses import dataclass, replace
+from numbers import Integral
+from typing import Literal
+
+from spicetherm.errors import InputError, located
+from spicetherm.networks.model import Model, Network
+from spicetherm.networks.rc import zth_error
+from spicetherm.networks.reduction import cut_ladder, reduce_stages
+from spicetherm.shown import Shown
+from spicetherm.units import quantity
+
+_LARGE_ERROR = 0.05
+
+
+@dataclass(frozen=True)
+class Conversion(Shown):
+    """`max_error` (K/W) is the largest change of Zth by leaving out stages; it falls at `max_error_time` (s)."""
+
+    model: Model
+    original: Model
+    to: Literal["foster", "cauer"] | None = None
+    max_error: float = 0.0
+    max_error_time: float | None = None
+
+
+def convert(
+    network: Network,
+    *,
+    to: Literal["foster", "cauer"] | None = None,
+    stages: int | None = None,
+    cut: float | str | None = None,
+) -> Conversion:
+    """Cut a model, reduce it, or both, in that order.
+
+    Args:
+        network: A model, or a Foster or Cauer network.
+        to: The form to show. The result's model holds both.
+        stages: Keep at most this many stages, and the same Rth.
+        cut: Keep the ladder from the junction up to this resistance, K/W.
+    """
+    if to not in (None, "foster", "cauer"):
+        raise InputError(f"The topology is foster or cauer, not {to}.")
+    if stages is not None and (not isinstance(stages, Integral) or stages < 1):
+        raise InputError(f"--stages is {stages}. Give a whole number, 1 or more.")
+    model = original = Model.of(network)
+    if cut is not None:
+        with located("--cut"):
+            resistance = quantity(cut, "K/W")
+        model = _derived(model, cut_ladder(model.cauer, resistance), f"cut at {resistance:g} K/W")
+    if stages is None or stages >= len(model.foster):
+        return Conversion(model, original, to)
+    fewer = reduce_stages(model.foster, stages)
+    error, time = zth_error(model.foster, fewer)
+    model = _derived(model, fewer, f"reduced to {stages} stage{'s' * (stages > 1)}, within {error:.3g} K/W")
+    if error > _LARGE_ERROR * model.rth:
+        warning = f"The reduced model is off by up to {error / model.rth:.0%} of Rth. Keep more stages."
+        model = replace(model, warnings=(*model.warnings, warning))
+    return Conversion(model, original, to, error, time)
+
+
+def _derived(model: Model, network: Network, how: str) -> Model:
+    """The record of a fit is not kept, since its residual is that of another network."""
+    origin = f"{model.origin or 'given values'}, {how}"
+    return replace(Model.of(network), origin=origin, warnings=model.warnings, sources=model.sources)

@@ -1,0 +1,92 @@
+"""Fewer stages with the same Rth, and the inner part of a ladder."""
+
+import numpy as np
+
+from spicetherm.arrays import Array
+from spicetherm.errors import InputError
+from spicetherm.networks.rc import Cauer, Foster, zth_error
+from spicetherm.units import positive
+
+# Past this many stages the error is far below that of any measurement, and the search is slow.
+_MAX_POLISHED = 20
+_MAX_OPTIMISED = 60
+
+
+def cut_ladder(ladder: Cauer, resistance: float) -> Cauer:
+    """The ladder from the junction up to `resistance` in K/W; the last resistor is shortened to end there."""
+    if positive("--cut", resistance) > ladder.rth * (1 + 1e-9):
+        raise InputError(f"--cut is {resistance:g} K/W, but the model has only {ladder.rth:.6g} K/W. Give less.")
+    count = min(int(np.searchsorted(np.cumsum(ladder.r), resistance * (1 - 1e-9))) + 1, len(ladder))
+    return Cauer(np.append(ladder.r[: count - 1], resistance - ladder.r[: count - 1].sum()), ladder.c[:count])
+
+
+def reduce_stages(network: Foster, stages: int) -> Foster:
+    """The network of `stages` stages and the same Rth whose largest Zth error is least."""
+    if stages >= len(network):
+        return network
+    merged = _merged(network, stages)
+    if stages > _MAX_OPTIMISED:
+        return merged
+    shares = (np.cumsum(network.r) - network.r / 2) / network.rth
+    even = np.interp((np.arange(stages) + 0.5) / stages, shares, np.log(network.tau))
+    starts = merged, Foster(np.ones(stages), np.exp(even + np.linspace(-0.1, 0.1, stages)))
+    found = [merged, *(x for start in starts for x in _optimised(network, start))]
+    return min(found, key=lambda x: zth_error(network, x)[0])
+
+
+def _merged(network: Foster, stages: int) -> Foster:
+    """Join the neighbours whose joining costs least, until few enough are left."""
+    r, place = network.r.copy(), np.log(network.tau)
+    while len(r) > stages:
+        k = int(np.argmin(r[:-1] * r[1:] / (r[:-1] + r[1:]) * np.tanh(np.diff(place) / 3) ** 2))
+        place[k] = np.average(place[k : k + 2], weights=r[k : k + 2])
+        r[k] += r[k + 1]
+        r, place = np.delete(r, k + 1), np.delete(place, k + 1)
+    return Foster(r, np.exp(place))
+
+
+def _optimised(network: Foster, start: Foster) -> list[Foster]:
+    """Least squares, then minimax from there. The unknowns are the logarithms of the shares of Rth and of tau."""
+    from scipy.optimize import least_squares, minimize
+
+    size = len(start)
+    time = np.geomspace(network.tau[0] / 30, network.tau[-1] * 30, 400)
+    target = network.zth(time) / network.rth
+    low = np.repeat([-30, np.log(network.tau[0]) - 3], size)
+    high = np.repeat([5, np.log(network.tau[-1]) + 3], size)
+
+    def parts(x: Array) -> tuple[Array, Array]:
+        return np.exp(x[:size]) / np.exp(x[:size]).sum(), time[:, None] / np.exp(x[size:])
+
+    def error(x: Array) -> Array:
+        share, age = parts(x)
+        return np.asarray(-np.expm1(-age) @ share - target)
+
+    def slope(x: Array) -> Array:
+        share, age = parts(x)
+        rise = -np.expm1(-age)
+        return np.hstack([(rise - (rise @ share)[:, None]) * share, -age * np.exp(-age) * share])
+
+    first = np.clip(np.log(np.append(start.r / start.rth, start.tau)), low + 1e-6, high - 1e-6)
+    points = [least_squares(error, first, slope, (low, high), gtol=1e-14, max_nfev=100).x]
+    if size <= _MAX_POLISHED and (scale := float(np.abs(error(points[0])).max())) > 1e-9:
+
+        def room(y: Array) -> Array:
+            gap = error(y[:-1]) / scale
+            return np.append(y[-1] - gap, y[-1] + gap)
+
+        def room_slope(y: Array) -> Array:
+            gap = slope(y[:-1]) / scale
+            return np.column_stack([np.vstack([-gap, gap]), np.ones(2 * len(time))])
+
+        last = np.eye(2 * size + 1)[-1]
+        best = minimize(
+            lambda y: y[-1],
+            np.append(points[0], 1),
+            jac=lambda _: last,
+            method="SLSQP",
+            bounds=[*zip(low, high, strict=True), (0, 2)],
+            constraints={"type": "ineq", "fun": room, "jac": room_slope},
+        )
+        points.append(np.clip(best.x[:-1], low, high))
+    return [Foster(parts(x)[0] * network.rth, np.exp(x[size:])) for x in points if np.isfinite(x).all()]

@@ -1,0 +1,168 @@
+"""SPICE text as cards and subcircuit definitions. Nothing in it is ever run."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+from pathlib import Path
+
+from spicetherm.errors import InputError, located
+
+MAX_DEPTH = 20
+MAX_INCLUDES = 1000
+MAX_CARDS = 500_000
+Reader = Callable[[Path], str]
+_COMMENT = re.compile(r";|(?:^|\s)(?:\$(?!\w+_)|//)")
+_ASSIGNMENT = re.compile(r"(?<![^\s,:(])([a-z_]\w*)\s*=(?!=)")
+_WORD = re.compile(r"\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|[^\s,()]+")
+
+
+@dataclass(frozen=True)
+class Card:
+    """One statement. `text` is on one line without comments; `original` is as the file has it."""
+
+    text: str
+    original: str
+    file: Path
+    line: int
+
+    @property
+    def place(self) -> str:
+        """Where it starts, for a message."""
+        return f"Line {self.line} of {self.file.name}"
+
+    @property
+    def name(self) -> str:
+        """The element's name or the dot command, in lower case."""
+        return self.text.split(None, 1)[0].lower()
+
+    @cached_property
+    def words(self) -> tuple[str, ...]:
+        """The lower-case words before the first assignment; an expression in braces is one word."""
+        head = _ASSIGNMENT.split(self.text.lower(), 1)[0]
+        return tuple(_WORD.findall(re.split(r"\s(?:params?|optional):", head)[0]))
+
+    @cached_property
+    def assignments(self) -> dict[str, str]:
+        """The text of each `name=value`, in lower case."""
+        parts = _ASSIGNMENT.split(self.text.lower())
+        return {name: value.strip(" \t,") for name, value in zip(parts[1::2], parts[2::2], strict=True)}
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A subcircuit's definition, or the top level of a netlist, whose `header` is None."""
+
+    header: Card | None = None
+    outer: Block | None = field(default=None, repr=False)
+    cards: list[Card] = field(default_factory=list)
+    definitions: dict[str, Block] = field(default_factory=dict)
+
+    @property
+    def pins(self) -> tuple[str, ...]:
+        """In order, in lower case."""
+        return self.header.words[2:] if self.header else ()
+
+    @cached_property
+    def parameters(self) -> dict[str, str]:
+        """The defaults on the header, and every .param."""
+        cards = [*filter(None, [self.header]), *(x for x in self.cards if x.name in (".param", ".params"))]
+        return {name: text for card in cards for name, text in card.assignments.items()}
+
+    def find(self, name: str) -> Block | None:
+        """The definition that an instance in this block means by `name`."""
+        return self.definitions.get(name) or (self.outer.find(name) if self.outer else None)
+
+
+def split_cards(text: str, file: Path, *, title: bool = False) -> list[Card]:
+    """The cards of one file. A whole .control block is one card, named .control. `title` skips the first line."""
+    lines = text.split("\n")
+    found: list[tuple[int, int, list[str]]] = []
+    control = False
+    for row, line in enumerate(lines):
+        bare = _COMMENT.split(line, 1)[0].strip()
+        if (title and row == 0) or not bare or bare[0] in "*#":
+            continue
+        if found and (control or bare[0] == "+"):
+            first, _, parts = found[-1]
+            parts += [] if control else [bare[1:]]
+            found[-1] = first, row, parts
+            control = control and not bare.lower().startswith(".endc")
+        else:
+            found.append((row, row, [bare]))
+            control = bare.lower().split()[0] == ".control"
+    if control:
+        raise InputError(f"Line {found[-1][0] + 1} of {file.name}: This .control has no .endc. Add one.")
+    return [Card(" ".join(parts), "\n".join(lines[a : b + 1]), file, a + 1) for a, b, parts in found]
+
+
+def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
+    """The cards of a netlist, with those of each .include and .lib in its place. `read` gives a file's text."""
+    cards: list[Card] = []
+    opened: list[Path] = []
+
+    def add(file: Path, section: str, chain: tuple[tuple[str, str], ...]) -> None:
+        key = os.path.realpath(file), section
+        if key in chain:
+            raise InputError(f"{file.name} includes itself. Take the loop of includes out.")
+        opened.append(file)
+        if len(chain) > MAX_DEPTH or len(opened) > MAX_INCLUDES:
+            raise InputError(f"Includes may go {MAX_DEPTH} deep and number {MAX_INCLUDES}. Join the files.")
+        for card in _section(split_cards(read(file), file, title=title and not chain), section, file):
+            if card.name == ".end" and not chain:
+                break
+            if card.name in (".include", ".inc", ".lib"):
+                with located(card.place):
+                    name, part = _target(card)
+                    add(file.parent / name.replace("\\", "/"), part, (*chain, key))
+            elif card.name != ".end":
+                cards.append(card)
+            if len(cards) > MAX_CARDS:
+                raise InputError(f"It has over {MAX_CARDS} cards, the limit. Copy out the part that is needed.")
+
+    add(path, "", ())
+    return cards
+
+
+def _target(card: Card) -> tuple[str, str]:
+    words = [x.strip("\"'") for x in re.findall(r"\"[^\"]*\"|'[^']*'|\S+", card.text)[1:]]
+    if not words or "\0" in card.text:
+        raise InputError(f"{card.name} names no file. Add its name.")
+    return (words[0], "".join(words[1:2]).lower()) if card.name == ".lib" else (" ".join(words), "")
+
+
+def _section(cards: list[Card], wanted: str, file: Path) -> Iterator[Card]:
+    """The cards of one .lib section; with no name, those outside every section."""
+    sectioned = any(card.name == ".endl" for card in cards)
+    current, seen = "", {""}
+    for card in cards:
+        if sectioned and card.name == ".lib" and len(card.words) == 2 and "." not in card.words[1]:
+            seen.add(current := card.words[1])
+        elif card.name == ".endl":
+            current = ""
+        elif current == wanted:
+            yield card
+    if wanted not in seen:
+        raise InputError(f"{file.name} has no section {wanted[:40]}. Check its name.")
+
+
+def nest(cards: Iterable[Card]) -> Block:
+    """The top level of a netlist, with each .subckt gathered into a definition."""
+    stack = [Block()]
+    for card in cards:
+        if card.name == ".subckt":
+            if len(card.words) < 2 or card.words[1] in stack[-1].definitions:
+                raise InputError(f"{card.place}: This .subckt has no name, or that of another. Give it its own.")
+            if len(stack) > MAX_DEPTH:
+                raise InputError(f"{card.place}: Definitions may be nested {MAX_DEPTH} deep. Check for a lost .ends.")
+            stack.append(stack[-1].definitions.setdefault(card.words[1], Block(card, stack[-1])))
+        elif card.name != ".ends":
+            stack[-1].cards.append(card)
+        elif stack.pop().header is None:
+            raise InputError(f"{card.place}: This .ends closes no .subckt. Take it out.")
+    if header := stack[-1].header:
+        raise InputError(f"{header.place}: This .subckt has no .ends. The file may be cut short: copy it again.")
+    return stack[0]
