@@ -28,6 +28,7 @@ _SPELLINGS = {
     Unit("s", 1e-6): "мкс 微秒",
     Unit("s", 60): "min mins minute minutes minuten мин",
     Unit("s", 3600): "h hr hrs hour hours std",
+    Unit("s", 86400): "day days",
     Unit("V"): "v volt volts vdc voltdc voltsdc в",
     Unit("V", 1e-3): "мв",
     Unit("A"): "a amp amps ampere adc ampdc",

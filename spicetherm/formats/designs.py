@@ -135,6 +135,8 @@ def _explained(error: ValidationError) -> str:
     place = [str(x)[:60] for x in fault["loc"] if not isinstance(x, int) and x != "[key]"]
     if "between" in place[-1:] and len(fault["loc"]) > 2 and fault["input"] and isinstance(fault["input"], list | str):
         cause = 'Give two names, such as ["case", "sink"].'
+    elif fault["type"] == "string_pattern_mismatch":
+        cause = "A name must not be empty, nor hold a tab or a line break."
     elif fault["type"] == "missing":
         cause = f"The key `{place.pop()}` is missing. Add it."
     elif fault["type"] == "value_error":

@@ -71,6 +71,9 @@ def _decoded(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        mostly = data[:100_000].decode("utf-8", "replace")
+        if len(re.findall("[^\0-\x7f\ufffd]", mostly)) > mostly.count("\ufffd") and not re.search("\ufffd{2}", mostly):
+            return data.decode("utf-8", "replace")  # a stray byte in UTF-8
         heads = {page: data[:20_000].decode(page, "replace").lower() for page in _CODE_PAGES}
         page = max(heads, key=lambda page: sum(word in heads[page] for word in _TELLTALES))
         return data.removeprefix(codecs.BOM_UTF8).decode(page, "replace")

@@ -1,6 +1,7 @@
 """A table as channels against time."""
 
 import itertools
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -54,7 +55,7 @@ def read_recording(name: FileName, options: ReadOptions) -> Recording:
         table = t3ster_table(table) if is_t3ster(table) else table
         time_unit = _given_unit(options.time_unit, "--time-unit")
         base = find_timebase(table, options.column, options.time_column, time_unit, options.sample_interval)
-        channels = [_with_unit(x, table, options) for x in table.columns if x not in base.used]
+        channels = [_with_unit(x, table, options) for x in table.columns if x not in base.used and not _is_setting(x)]
         if not channels:
             raise InputError("It has times but no readings. Export the time and the reading side by side.")
         rows, warnings = _order(base.time, options.run)
@@ -117,10 +118,13 @@ def one_channel(recording: Recording, name: str | None, bases: Sequence[str], op
 
 
 def _varies(column: Column) -> bool:
-    """A meter's range and digits are settings, not readings."""
-    setting = any(word in column.name.lower() for word in ("range", "digits", "limit", "status"))
     finite = column.values[np.isfinite(column.values)]
-    return not setting and bool(finite.size) and bool(np.ptp(finite) > 0)
+    return bool(finite.size) and bool(np.ptp(finite) > 0)
+
+
+def _is_setting(column: Column) -> bool:
+    """A meter's range and digits are not readings."""
+    return column.base is None and re.search(r"(?i)\b(range|digits|limit\d?|status)\b", column.name) is not None
 
 
 def complete_rows(time: Array, column: Column) -> tuple[Array, Array, list[str]]:

@@ -77,7 +77,7 @@ def find_timebase(
     clocks = [x for x in table.columns if x.kind is not Kind.NUMBER or x.hint == FRACTION]
     timed = [x for x in numbers if x.hint != FRACTION and (x.base == "s" or (x.name in "tT" and not x.unit))]
     timed = [x for x in timed if x.base == "s"] or timed[:1]
-    counters = [x for x in numbers if x.hint == INDEX and np.all(np.nan_to_num(x.values[:1000]) % 1 == 0)]
+    counters = [x for x in numbers if x.base == INDEX and np.all(np.nan_to_num(x.values[:1000]) % 1 == 0)]
     used = (*clocks, *timed, *counters)
     if interval is not None:
         step = positive("--sample-interval", interval)
@@ -117,12 +117,19 @@ def _unit_by_interval(column: Column, interval: float | None) -> Unit | None:
     return next((Unit("s", scale) for scale in scales), None)
 
 
+def _like_serial_dates(values: Array) -> bool:
+    """Spreadsheets count days from 1900."""
+    return bool(36_000 < values[0] < 70_000 and abs(values[-1] - values[0]) < 30)
+
+
 def _from_column(table: Table, column: Column, unit: Unit | None, used: tuple[Column, ...]) -> Timebase:
     # "Horizontal Units" can be the unit of the screen's scale, so it only ever confirms seconds.
     confirmed = bare_unit(table.metadata.get("horizontalunits", ("",))[0]) == Unit("s")
     unit = unit or column.unit or _unit_by_interval(column, _interval(table)) or (Unit("s") if confirmed else None)
     if unit is None and column.label:
         raise InputError(f"The unit of time, {column.label!r}, is not known. Give --time-unit (such as ms).")
+    if unit is None and _like_serial_dates(column.values):
+        raise InputError(f"{column.name} could be a spreadsheet's dates. Give --time-unit days, or --time-unit s.")
     if unit is not None and unit.base != "s":
         raise InputError(f"{column.name} is in {unit.base}, so it can't be the time. Choose another --time-column.")
     warning = f"The time ({column.name}) has no unit, so seconds were taken. If that is wrong, give --time-unit."

@@ -22,7 +22,7 @@ from spicetherm.formats.tables.layout import Layout, Slot
 from spicetherm.progress import advance
 from spicetherm.units import Unit
 
-_CHUNK = 2_000_000
+_CHUNK = 200_000  # characters; small enough to stay in the cache
 # Instruments write 9.9E37 or 9.91E37 for a reading that is out of range.
 _OVERRANGE = 9e36
 
@@ -44,10 +44,10 @@ class Body:
         line = self._layout.start + 1
         while begin < len(text):
             end = text.find("\n", begin + _CHUNK) + 1 or len(text)
-            lines = ordinary(text[begin:end]).removesuffix("\n").split("\n")
-            self._take(lines, line)
-            begin, line = end, line + len(lines)
+            line += self._take(ordinary(text[begin : end - (text[end - 1] == "\n")]), line)
+            begin = end
             advance("Reading", begin / len(text))
+        self.skipped += [line for line, fault in self._footer if fault]
         columns = []
         for k, slot in enumerate(self._layout.slots):
             values = np.concatenate([np.empty(0), *(block[:, k] for block in self._blocks)])
@@ -56,45 +56,40 @@ class Body:
             columns.append(calendar.seconds(values) if calendar else values)
         return columns
 
-    def _take(self, lines: Sequence[str], first: int) -> None:
+    def _take(self, text: str, first: int) -> int:
+        """Read some lines, the first of which has the number `first`, and count them."""
         quick = not self._calendars and not self.units and not any(x.unit_beside for x in self._layout.slots)
+        if quick and (block := self._clean(text)) is not None:
+            self._close_gap()
+            self._blocks.append(block[0])
+            return block[1]
+        lines = text.split("\n")
         if quick and len(lines) > 40:
-            if (block := self._clean(lines)) is not None:
-                self._close_gap()
-                self._blocks.append(block)
-                return
             size = len(lines) // 8 + 1
             for offset in range(0, len(lines), size):
-                self._take(lines[offset : offset + size], first + offset)
+                self._take("\n".join(lines[offset : offset + size]), first + offset)
         elif rows := [row for k, line in enumerate(lines, first) if (row := self._row(line, k))]:
             self._blocks.append(np.array(rows))
+        return len(lines)
 
-    def _clean(self, lines: Sequence[str]) -> Array | None:
-        """The rows, if every line is a plain row of the same width."""
-        layout, joined = self._layout, "\n".join(lines)
-        separator, positions = layout.separator, [slot.position for slot in layout.slots]
-        widths = [len(split(line, separator)) for line in (lines[0], lines[-1])]
-        if widths[0] != widths[1] or not lines[0].strip() or widths[0] > layout.width + 1:
+    def _clean(self, text: str) -> tuple[Array, int] | None:
+        """The rows and the count of lines, if every line is blank or a plain row of the same width."""
+        separator, positions = self._layout.separator, [slot.position for slot in self._layout.slots]
+        if self._shared_mark == "," and (separator == "," or "." in text):
             return None
-        if separator != WHITESPACE and joined.count(separator) != (widths[0] - 1) * len(lines):
+        lines = (text.replace(",", ".") if self._shared_mark == "," else text).split("\n")
+        cells = split(lines[0] or lines[len(lines) > 1], separator)
+        if len(lines) < 5 or not any(cells) or any(cells[self._layout.width :]):
             return None
-        if self._shared_mark == ",":
-            if separator == "," or "." in joined:
-                return None
-            lines = joined.replace(",", ".").split("\n")
-        whole = separator == WHITESPACE and len(positions) == widths[0]
+        # Asked for every column, numpy checks the widths itself.
+        whole = len(positions) == len(cells)
         try:
-            delimiter = None if separator == WHITESPACE else separator
-            return np.loadtxt(
-                lines,
-                delimiter=delimiter,
-                usecols=None if whole else positions,
-                comments=None,
-                quotechar='"',
-                ndmin=2,
-            )
+            delimiter, wanted = None if separator == WHITESPACE else separator, None if whole else positions
+            block = np.loadtxt(lines, delimiter=delimiter, usecols=wanted, comments=None, quotechar='"', ndmin=2)
         except ValueError:
             return None
+        even = whole or separator == WHITESPACE or text.count(separator) == (len(cells) - 1) * len(block)
+        return (block, len(lines)) if even else None
 
     def _close_gap(self) -> None:
         """More rows follow, so the lines that were held back were no footer."""
@@ -119,7 +114,8 @@ class Body:
         elif len(values) < len(row):
             cell = cells[layout.slots[row.index(None)].position]
             fault = f"Line {place} has {cell[:30]!r} where a number should be. Correct it, or delete the line."
-            if row[0] is not None:
+            # A summary such as "Mean, 0.61" may close the table; anything with a digit was meant as a number.
+            if row[0] is not None or any(map(str.isdigit, cell)):
                 raise InputError(fault)
             self._footer.append((place, fault))
         elif any(number(cell) for cell in cells[layout.width :] if cell):

@@ -12,10 +12,14 @@ from spicetherm.units import NUMBER, Unit, find_unit
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", "|", ",")
 _PLAIN = re.compile(NUMBER)
-_NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,']\d+)*[.,]?|[.,]\d+)(?:[eEdD][+-]?\d+)?) ?([^\d\s].*)?")
-_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}']\d{{3}})+") for mark in ",."}
+_NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,']\d+| \d{3}(?!\d))*[.,]?|[.,]\d+)(?:[eEdD][+-]?\d+)?) ?([^\d\s].*)?")
+_GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}' ]\d{{3}})+") for mark in ",."}
 _CLOCK = r"(\d+):(\d\d)(?::(\d\d?))?(?:[.,:](\d+))? ?([AaPp][Mm])? ?(?:Z|UTC|([+-]\d\d):?(\d\d))?"
-_DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/](?:\d\d?|[A-Za-z]{3})[-/]\d\d(?:\d\d)?|\d\d?\.\d\d?\.\d\d(?:\d\d)?"
+_MONTH = r"(?i:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-zA-Z]{0,6}"
+_DATE = (
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/]\d\d?[-/]\d\d(?:\d\d)?|\d\d?\.\d\d?\.\d\d(?:\d\d)?"
+    rf"|\d\d?[-/ ]{_MONTH}[-/ ]\d\d(?:\d\d)?|{_MONTH} \d\d?,? \d{{4}}"
+)
 CLOCK, DATE, STAMP = re.compile(_CLOCK), re.compile(_DATE), re.compile(rf"({_DATE})(?:T|,? +)({_CLOCK})")
 _MISSING = re.compile(
     r"(?i)|-+|\?+|\*+|#+|[+-]?(?:nan|inf|infinity|∞|ol|ovld|over|overflow|overload|overrange|1\.#\w+)"
@@ -45,7 +49,7 @@ def ordinary(text: str) -> str:
     if text.isascii():
         return text
     text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
-    return text.translate({0x2212: "-", 0x2013: "-", 0x2014: "-", 0x3BC: "µ", 0xFEFF: None, 0x200B: None})
+    return text.translate({0x2212: "-", 0x2013: "-", 0x2014: "-", 0x3BC: "µ", 0x39C: "µ", 0xFEFF: None, 0x200B: None})
 
 
 def uncommented(line: str, separator: str) -> str | None:
@@ -86,7 +90,7 @@ def number(cell: str, decimal: str = "") -> tuple[float, Unit | None] | None:
     grouping = "." if decimal == "," else ","
     whole, mark, rest = text.partition(decimal)
     if _GROUPED[grouping].fullmatch(whole):
-        whole = whole.replace(grouping, "").replace("'", "")
+        whole = re.sub(r"[.,' ]", "", whole)
     text = (whole + mark + rest).replace(",", ".")
     return (float(text), cell_unit(match[2]) if match[2] else None) if _PLAIN.fullmatch(text) else None
 
@@ -118,10 +122,9 @@ def find_separator(lines: Sequence[str]) -> str:
 
 def decimal_mark(cells: Sequence[str]) -> str:
     """The decimal mark of a column: the one that stands where no grouping of thousands could."""
-    for mark in ".,":
-        for cell in cells:
-            match = _NUMBER.fullmatch(cell)
-            last = max(match[1].rfind("."), match[1].rfind(",")) if match else -1
-            if match and last >= 0 and match[1][last] == mark and not _GROUPED[mark].fullmatch(match[1]):
-                return mark
-    return ""
+    votes = {".": 0, ",": 0}
+    for match in filter(None, map(_NUMBER.fullmatch, cells[:: len(cells) // 100 + 1])):
+        marks = [x for x in match[1] if x in votes]
+        if marks and marks.count(marks[-1]) == 1 and not _GROUPED[marks[-1]].fullmatch(match[1]):
+            votes[marks[-1]] += 1
+    return max(votes, key=votes.__getitem__) if any(votes.values()) else ""

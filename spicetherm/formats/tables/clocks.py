@@ -67,12 +67,13 @@ class Calendar:
     def _days(self, day_first: bool) -> Array | None:
         days = []
         for text in self._dates:
-            first, middle, last = re.split(r"[-/.]", text.lower())
+            first, middle, last = re.split(r"[-/., ]+", text.lower())
+            first, middle = (middle, first) if first.isalpha() else (first, middle)
             try:
                 if len(first) == 4:
                     year, month, day = int(first), int(middle), int(last)
                 elif middle.isalpha():
-                    year, month, day = int(last), _MONTHS.index(middle) + 1, int(first)
+                    year, month, day = int(last), _MONTHS.index(middle[:3]) + 1, int(first)
                 else:
                     year, month, day = (int(x) for x in ((last, middle, first) if day_first else (last, first, middle)))
                 days.append(date(year if year > 99 else 2000 + year, month, day).toordinal())

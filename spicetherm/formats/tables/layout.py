@@ -55,7 +55,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
         raise InputError(f"A line has over {MAX_COLUMNS} cells, the limit. Put each sample on a row of its own.")
     shapes = [tuple(map(kind_of, row)) for row in rows]
     positions, typical = _dominant(shapes)
-    start = _first_row(shapes, positions, typical)
+    start = _first_row(rows, shapes, positions, typical)
     body = [k for k in range(start, len(rows)) if _fits(shapes[k], positions)]
     names, units = _header(lines[:start], separator, positions, len(rows[body[len(body) // 2]]))
     # A column that is mostly empty still counts, if the header names it.
@@ -109,7 +109,7 @@ def _fits(shape: Shape, positions: Sequence[int]) -> bool:
     return Kind.TEXT not in kinds and any(kind.is_value for kind in kinds)
 
 
-def _first_row(shapes: Sequence[Shape], positions: Sequence[int], typical: Shape) -> int:
+def _first_row(rows: Sequence[Sequence[str]], shapes: Sequence[Shape], positions: Sequence[int], typical: Shape) -> int:
     def full(k: int) -> bool:
         labels = [kind is Kind.TEXT for kind in shapes[k][: positions[0]]]
         same = labels == [kind is Kind.TEXT for kind in typical[: positions[0]]]
@@ -124,9 +124,14 @@ def _first_row(shapes: Sequence[Shape], positions: Sequence[int], typical: Shape
     start = next(firm, found[0])
     for k in range(start - 1, -1, -1):
         # A row with a damaged cell belongs to the block, so that it is reported and not lost.
-        if _fits(shapes[k], positions) or (_kind(shapes[k], positions[0]).is_value and len(shapes[k]) == len(typical)):
-            if positions[0] == 0 or shapes[k][0] is not Kind.TEXT or k + 1 == start:
-                start = k
+        first = _at(rows[k], positions[0])
+        numeric = _kind(shapes[k], positions[0]).is_value or (
+            re.search(r"\d", first) and _fits(shapes[k], positions[1:])
+        )
+        pushed = sum(kind.is_value for kind in shapes[k]) == len(positions) and shapes[k].count(Kind.TEXT) == 1
+        under_header = k > 0 and heads(k - 1) and k + 1 == start
+        if _fits(shapes[k], positions) or (numeric and len(shapes[k]) == len(typical)) or (pushed and under_header):
+            start = k
         elif any(kind is not Kind.MISSING for kind in shapes[k]):
             break
     return start

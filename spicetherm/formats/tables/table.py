@@ -75,7 +75,9 @@ def read_table(name: FileName, sheet: str | None = None) -> Table:
     columns = [_column(x, layout, body, first, numbers) for x, numbers in zip(layout.slots, values, strict=True)]
     warnings = []
     if body.skipped:
-        warnings.append(f"Lines of text among the rows were skipped: {len(body.skipped)}, from line {body.skipped[0]}.")
+        warnings.append(
+            f"Lines of text among or under the rows were skipped: {len(body.skipped)}, from line {body.skipped[0]}."
+        )
     return Table(_distinct(columns), layout.metadata, tuple(lines[: layout.start]), source, tuple(warnings))
 
 
