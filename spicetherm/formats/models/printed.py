@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from spicetherm.errors import InputError
 from spicetherm.formats.tables.cells import WHITESPACE, find_separator, number, split, uncommented
-from spicetherm.formats.tables.names import bare_unit, heading
+from spicetherm.formats.tables.names import INDEX, bare_unit, heading, hint_of
 from spicetherm.units import Unit
 
 BASES = {"r": "K/W", "tau": "s", "c": "J/K"}
@@ -38,7 +38,9 @@ def find_series(lines: list[str]) -> list[Series]:
         rows = [(k, _cells(line, separator)) for k, line in enumerate(lines, 1)]
         rows = [row for row in rows if any(x.strip("-: =") for x in row[1])]
         comments = {k for k, _ in rows if uncommented(lines[k - 1], separator) is not None}
-        named = _down(rows, comments) or _along([row for row in rows if row[0] not in comments])
+        named = _down(rows, comments, separator == WHITESPACE) or _along(
+            [row for row in rows if row[0] not in comments]
+        )
         if named:
             break
     return named
@@ -88,9 +90,26 @@ def _header(cells: list[str], below: list[str]) -> dict[int, Series]:
     return found if len({x.key for x in found.values()}) > 1 else {}
 
 
-def _down(rows: list[Row], comments: set[int]) -> list[Series]:
+def _is_garbled(cell: str) -> bool:
+    """Whether a cell looks like a mistyped number or a factor, and not like a word of a note."""
+    return bool(re.fullmatch(r"\S{0,2}[\d.,^eE+-]*\d\S{0,2}", cell)) and not bare_unit(cell)
+
+
+def _require_rising(counts: list[str]) -> None:
+    """A ladder's order matters, and rows that were sorted or lost would give another network."""
+    stages = [int(x) for x in counts if x.isdecimal() and len(x) < 6]
+    if (
+        stages
+        and len(stages) == len(counts)
+        and stages != list(range(min(stages[0], 1), len(stages) + min(stages[0], 1)))
+    ):
+        raise InputError("Its stages are not numbered 1, 2, 3 and so on. Give every stage, from the junction outward.")
+
+
+def _down(rows: list[Row], comments: set[int], spaced: bool) -> list[Series]:
     columns: dict[int, Series] = {}
     width, gap = 0, 0
+    counts: list[str] = []
     for (line, cells), (_, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
         started = any(x.cells for x in columns.values())
         if started and line in comments:
@@ -100,8 +119,12 @@ def _down(rows: list[Row], comments: set[int]) -> list[Series]:
                 raise InputError(f"Line {line} starts a second table. Keep one network in a file.")
             columns, width = header, len(cells)
         elif columns and line not in comments and not any(_TOTAL.match(x) for x in cells):
+            if 0 in columns and len(cells) == width + 1 and cells[0] == str(len(columns[0].cells) + 1) and spaced:
+                cells.pop(0)  # stage numbers that have no heading
             values = ["".join(cells[k : k + 1]) for k in columns]
             if not any(map(number, values)) and not (cells and number(cells[0])):
+                if len(cells) == width and any(map(_is_garbled, values)):
+                    raise InputError(f"Line {line} holds neither numbers nor known units. Correct it, or take it out.")
                 gap = line if started else 0
                 continue
             if gap or any(map(number, cells[width:])):
@@ -109,12 +132,19 @@ def _down(rows: list[Row], comments: set[int]) -> list[Series]:
             if not all(x in _BLANK for x in values):
                 for column, value in zip(columns.values(), values, strict=True):
                     column.cells.append((line, value))
+                counts += [] if 0 in columns else cells[:1]
+    _require_rising(counts)
     return [x for x in columns.values() if x.cells]
 
 
 def _along(rows: list[Row]) -> list[Series]:
-    found = []
+    found: list[Series] = []
     for line, cells in rows:
+        filled = [x for x in cells if x]
+        if found and len(found[-1].cells) > 1 and all(map(number, filled)):
+            raise InputError(f"Line {line} has numbers without a name. Put each quantity on one line.")
+        if len(filled) > 2 and (hint_of(filled[0]) == INDEX or filled[0].lower() == "stage"):
+            _require_rising(filled[1:])
         starts = [k for k, cell in enumerate(cells) if _series(cell)]
         for start, end in zip(starts, [*starts[1:], len(cells)], strict=False):
             values = cells[start + 1 : end]

@@ -27,6 +27,9 @@ def parse_table(text: str, topology: Topology | None) -> Model:
     found = find_series(lines)
     if topology and any(topology in x.title.lower() for x in found):
         found = [x for x in found if ("cauer" if topology == "foster" else "foster") not in x.title.lower()]
+    totals = [x for x in found if x.key == "r" and x.stage is None and len(x.cells) == 1]
+    totals = totals if any(x.key == "r" and len(x.cells) > 1 for x in found) else []
+    found = [x for x in found if x not in totals]
     groups = {key: group for key in BASES if (group := [x for x in found if x.key == key])}
     if "r" not in groups or len(groups) < 2:
         raise InputError(
@@ -38,6 +41,9 @@ def parse_table(text: str, topology: Topology | None) -> Model:
     mark = decimal_mark([cell for x in found for _, cell in x.cells])
     values = {key: [v for x in _in_order(group) for v in _values(x, mark, lines)] for key, group in groups.items()}
     model = Model.of(_network(values, topology, set(re.findall("foster|cauer", text.lower()))))
+    for total in totals:
+        if abs(_values(total, mark, lines)[0] / model.rth - 1) > _ROUNDING / 2:
+            raise InputError(f"Its stages add up to {model.rth:.6g} K/W, which is not its {total.title}. Check both.")
     bare = [f"{key} in {BASES[key]}" for key, group in groups.items() if not all(map(_has_unit, group))]
     return replace(model, warnings=(f"Where it states no unit, it was read as {', '.join(bare)}.",) if bare else ())
 
@@ -48,6 +54,8 @@ def _has_unit(series: Series) -> bool:
 
 def _in_order(group: list[Series]) -> list[Series]:
     stages = sorted(x.stage for x in group if x.stage is not None and len(x.cells) == 1)
+    if len(group) == 1 and group[0].stage is not None and not stages:
+        raise InputError(f"{group[0].title} has several values. If this is a netlist, put it in a .subckt.")
     if len(group) > 1 and (not stages or stages != list(range(stages[0], stages[0] + len(group)))):
         raise InputError(
             f"It has both {group[0].title!r} and {group[1].title!r}, which are not the stages of one network. "
@@ -64,8 +72,8 @@ def _values(series: Series, mark: str, lines: list[str]) -> list[float]:
         read = number(cell, mark)
         if read is None or (read[1] and read[1].base != base):
             raise InputError(f"Line {line} has {cell[:40]!r} for {series.title}. Give a number in {base}.")
-        if not mark and "," in cell:
-            raise InputError(f"Line {line}: The comma in {cell!r} may mark decimals or thousands. Use a point.")
+        if (not mark and "," in cell) or (("." if mark == "," else ",") in cell and mark not in cell):
+            raise InputError(f"Line {line}: The mark in {cell!r} may be for decimals or thousands. Write it as 1.5e3.")
         scale = (read[1] or series.unit or Unit(base)).scale
         values.append(read[0] if scale == 1 else float(f"{read[0] * scale:.15g}"))
     return values
