@@ -14,14 +14,14 @@ _HOMES = {
     "design.design": "Design",
     "design.waveform": "Waveform",
     "errors": "InputError SpiceError SpicethermError",
+    "fitting.external": "RateResult fit_external",
     "fitting.fit": "fit",
     "fitting.options": "Overrides",
     "fitting.result": "CaptureFit FitResult",
     "formats.captures": "Inspection inspect read_capture",
     "formats.curves": "read_calibration read_profile",
-    "formats.examples": "Examples example",
-    "report.html": "write_report",
     "formats.designs": "read_design",
+    "formats.examples": "Examples example",
     "formats.models.exchange": "export read_model",
     "measurement.calibration": "Calibration",
     "measurement.capture": "Capture",
@@ -29,6 +29,7 @@ _HOMES = {
     "networks.model": "Model",
     "networks.rc": "Cauer Foster",
     "report.figures": "plot",
+    "report.html": "write_report",
     "report.view": "to_json",
     "spice.ngspice": "Ngspice",
     "spice.subcircuit": "subcircuit",
@@ -44,6 +45,8 @@ if TYPE_CHECKING:
     from spicetherm.errors import InputError as InputError
     from spicetherm.errors import SpiceError as SpiceError
     from spicetherm.errors import SpicethermError as SpicethermError
+    from spicetherm.fitting.external import RateResult as RateResult
+    from spicetherm.fitting.external import fit_external as fit_external
     from spicetherm.fitting.fit import fit as fit
     from spicetherm.fitting.options import Overrides as Overrides
     from spicetherm.fitting.result import CaptureFit as CaptureFit

@@ -9,6 +9,7 @@ import spicetherm
 from spicetherm.cli import measurement as m
 from spicetherm.cli import options as o
 from spicetherm.cli.output import finish
+from spicetherm.errors import InputError
 
 
 def fit(
@@ -22,6 +23,10 @@ def fit(
     plot: o.Plot = None,
     report: o.Report = None,
     as_json: o.Json = False,
+    model: Annotated[Path | None, o.named("FILE", "Score this model against the captures; fit nothing.")] = None,
+    external: Annotated[bool, o.flag("--external", "It was heated from outside: fit its rate alone.")] = False,
+    power_tolerance: Annotated[float, o.measured("", "The power's 95% tolerance, such as 2%.")] = 0.0,
+    sensitivity_tolerance: Annotated[float, o.measured("", "The sensitivity's 95% tolerance.")] = 0.0,
     heating_time: m.HeatingTime = None,
     optical_power: m.OpticalPower = None,
     direction: m.Direction = None,
@@ -44,5 +49,19 @@ def fit(
     """
     reading, conditions = o.reading(locals()), m.conditions(locals())
     captures = [spicetherm.read_capture(file, **reading) for file in files]
-    result = spicetherm.fit(captures, stages=stages, rth=rth, **conditions)
-    finish(result, as_json, plot, report, {output: lambda path: spicetherm.export(result.model, path)})
+    result: spicetherm.FitResult | spicetherm.RateResult
+    if external:
+        if any(conditions.pop(key) for key in ("power", "heating_time", "optical_power")) or model or stages:
+            raise InputError("--external is for one body and an unknown power. Leave out --power, --stages, --model.")
+        result = spicetherm.fit_external(captures, rth=rth, **conditions)
+    else:
+        conditions |= {"power_tolerance": power_tolerance, "sensitivity_tolerance": sensitivity_tolerance}
+        scored = spicetherm.read_model(model) if model else None
+        result = spicetherm.fit(captures, stages=stages, rth=rth, model=scored, **conditions)
+
+    def save(path: Path) -> None:
+        if result.model is None:
+            raise InputError("Without the power there is no Rth, and so no model to save. Give --rth, or leave out -o.")
+        spicetherm.export(result.model, path)
+
+    finish(result, as_json, plot, report, {output: save})

@@ -19,7 +19,8 @@ from spicetherm.units import show
 # A die's own response can hide before a first sample that is later than this.
 _RESOLVES_DIE = 2e-3
 # A straight stretch that begins later than this may be that of a layer beneath the die.
-_DIE_WINDOW = 300e-6
+DIE_WINDOW = 300e-6
+_SIZEABLE = 0.03  # of the whole rise
 
 
 @dataclass(frozen=True)
@@ -94,7 +95,7 @@ def find_gap(prepared: Prepared) -> Gap | None:
     quietness = 1.0
     if law:
         own, own_sigma = law.level, float(np.hypot(law.sigma, prepared.doubt))
-        resolved = bool(response.time[0] <= _DIE_WINDOW)
+        resolved = bool(response.time[0] <= DIE_WINDOW)
         shift = _law_crossing(law, own - level, response.step_range)
     else:
         problem, stages = prepared.alone()
@@ -105,10 +106,23 @@ def find_gap(prepared: Prepared) -> Gap | None:
         quietness = min(1.0, 2 * np.sqrt(stages.misfit / len(bins.time)))
         slack = max(4 * float(np.hypot(sigma, own_sigma)), 1e-4 * float(stages.r.sum()))
         shift = _crossing(stages, own - level, slack, response.step_range)
+    if response.step == 0 and response.before[0, 0] < 0 and level - own > _SIZEABLE * (bins.value[-1] - own):
+        shift = None  # a trigger marks the step, and moving it later would pass a jump off as a delay
     # Only the step's place is at stake if moving it closes the gap, so less evidence will do.
     needed = (4 if shift is None else 2 * quietness) * np.hypot(sigma, own_sigma)
     floor = (1e-4 if shift is None else 1e-6) * (bins.value[-1] - own)
     return Gap(level, sigma, own - level, own_sigma, abs(own - level) > max(needed, floor), resolved, shift)
+
+
+def doubting_shift(prepared: Prepared, gap: Gap) -> Prepared:
+    """Say so where a later step and a jump against the heat would explain the start equally well."""
+    if -gap.size < _SIZEABLE * (prepared.bins.value[-1] - gap.level):
+        return prepared
+    warning = (
+        f"The samples are too far apart to tell a late step from an electrical jump of {-gap.size:.3g} K/W, which would "
+        "add to Rth. None was assumed. If the load current shifts the reading, give the step's time with --step."
+    )
+    return replace(prepared, disputed=-gap.size, warnings=(*prepared.warnings, warning))
 
 
 def tie(prepared: Prepared, gap: Gap, overrides: Overrides) -> Prepared:

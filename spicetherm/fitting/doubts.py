@@ -86,6 +86,13 @@ def shape_warnings(problem: Problem, stages: Stages, parts: Sequence[Prepared]) 
             f"{fast / rth:.0%} of Rth is faster than 20 µs, which few dies are. "
             "If that part is electrical, leave it out with --start."
         )
+    tied = [part for part in parts if part.level is not None and not part.law and not part.response.is_zth]
+    unseen = stages.r[stages.tau < 1.2 * min(part.start for part in parts)].sum()
+    if len(tied) == len(parts) and unseen > 0.03 * rth and not any(part.warnings for part in parts):
+        warnings.append(
+            f"{unseen / rth:.0%} of Rth rises within about one sample, where a shift of the reading by the load "
+            "current can't be told from heat. If there is such a shift, sample faster or record the cooling."
+        )
     return warnings + _law_warnings(float(rth), parts)
 
 

@@ -1,7 +1,7 @@
 """Captures to a network."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 
 import numpy as np
 
@@ -73,8 +73,13 @@ def fit(
         measured += parts
         warnings += said
     table = calibration or (records[0].calibration if sensitivity is None else None)
+    sources = (
+        *(x for capture in records for x in capture.sources),
+        *(calibration.sources if calibration else ()),
+    )
     if model is not None:
-        return _score(Model.of(model), measured, warnings, table)
+        scored = Model.of(model)
+        return _score(replace(scored, sources=(*scored.sources, *sources)), measured, warnings, table)
 
     prepared = [part.prepared for part in measured]
     problem = Problem([part.rows for part in prepared], None if rth is None else positive("--rth", rth))
@@ -100,10 +105,6 @@ def fit(
         "sensitivity_tolerance": sensitivity_tolerance,
         **{key: list(x) if isinstance(x, tuple) else x for key, x in asdict(overrides).items()},
     }
-    sources = (
-        *(x for capture in records for x in capture.sources),
-        *(calibration.sources if calibration else ()),
-    )
     span = min(part.start for part in fits), max(float(part.time[-1]) for part in fits)
     record = FitRecord(_pooled(fits), *span, sources, settings, interval, tuple(warnings))
     origin = f"fit of {', '.join(capture.name for capture in records)}"

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from spicetherm.errors import InputError
-from spicetherm.fitting.baseline import find_gap, tie
+from spicetherm.fitting.baseline import DIE_WINDOW, doubting_shift, find_gap, tie
 from spicetherm.fitting.bins import Bins, bin_response, errors_are_relative
 from spicetherm.fitting.hum import remove_hum
 from spicetherm.fitting.options import Overrides
@@ -41,7 +41,8 @@ def prepare(response: StepResponse, overrides: Overrides) -> Prepared:
     if gap.significant and gap.shift is not None:
         hum = whole.hum
         whole, moved = _readings(whole.response.stepped_at(gap.shift), overrides)
-        return tie(replace((moved if trimmed else None) or whole, hum=hum), gap.closed(), overrides)
+        tied = tie(replace((moved if trimmed else None) or whole, hum=hum), gap.closed(), overrides)
+        return doubting_shift(tied, gap)
     return tie(trimmed or whole, gap, overrides)
 
 
@@ -70,7 +71,11 @@ def _trimmed(whole: Prepared, bins: Bins, first: int, evident: bool, overrides: 
     if overrides.sqrt_window and overrides.sqrt_window[0] < bins.time[0]:
         bins = _binned(whole.response, overrides.sqrt_window[0], False)  # it lies before the fit's start
     law = _law(bins, max(first, settled), evident or settled > 0, overrides)
-    if law and not (overrides.sqrt_window or evident) and _is_lumped(whole, law):
+    if (
+        law
+        and not overrides.sqrt_window
+        and (_starts_as_one_body(whole, law) or (not evident and _is_lumped(whole, law)))
+    ):
         return None
     if law:
         kept = _from(whole, int(np.searchsorted(whole.bins.time, law.start))) if automatic else whole
@@ -125,6 +130,11 @@ def _law(bins: Bins, first: int, evident: bool, overrides: Overrides) -> RootLaw
             raise InputError("The curve runs the wrong way in the square-root window. Choose a later one.")
         return law
     return find_root_law(bins, first, evident)
+
+
+def _starts_as_one_body(whole: Prepared, law: RootLaw) -> bool:
+    """Whether a late window lies within one plain exponential. A square root needs stages as fast as its start."""
+    return law.start > 2 * DIE_WINDOW and bool(whole.alone()[1].tau[0] > 2 * law.start)
 
 
 def _is_lumped(whole: Prepared, law: RootLaw) -> bool:

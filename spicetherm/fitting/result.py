@@ -8,6 +8,7 @@ from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.response import Direction
 from spicetherm.networks.model import Model
 from spicetherm.networks.rc import Cauer, Foster
+from spicetherm.shown import Shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,7 @@ class CaptureFit:
 
 
 @dataclass(frozen=True, eq=False)
-class FitResult:
+class FitResult(Shown):
     """A network and the evidence for it. `rth_interval` may be None; `no_interval` then says why."""
 
     model: Model

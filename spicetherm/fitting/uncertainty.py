@@ -41,10 +41,19 @@ def level_sigma(problem: Problem, stages: Stages) -> float:
     return float(np.hypot(through_stages, np.sum(problem.weight**2) ** -0.5))
 
 
+def _log_widths(problem: Problem, stages: Stages) -> Array:
+    """The 95% half-widths of each ln R, and in a second row of each ln tau."""
+    return np.asarray(Z95 * np.linalg.norm(_spread(problem, stages, _columns(problem, stages)), axis=1)).reshape(2, -1)
+
+
 def stage_spread(problem: Problem, stages: Stages) -> Array:
     """For each stage, the 95% half-width of ln R or of ln tau, whichever is wider."""
-    widths = Z95 * np.linalg.norm(_spread(problem, stages, _columns(problem, stages)), axis=1)
-    return np.asarray(widths.reshape(2, -1).max(axis=0))
+    return np.asarray(_log_widths(problem, stages).max(axis=0))
+
+
+def tau_spread(problem: Problem, stages: Stages) -> Array:
+    """For each stage, the 95% half-width of ln tau."""
+    return np.asarray(_log_widths(problem, stages)[1])
 
 
 def noise_band(problem: Problem, stages: Stages, time: Array) -> Array:

@@ -15,6 +15,7 @@ from spicetherm.formats.timebase import choose, stated
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import UNITS, Capture
 from spicetherm.networks.model import Source
+from spicetherm.shown import Shown
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,7 @@ class Channel:
 
 
 @dataclass(frozen=True)
-class Inspection:
+class Inspection(Shown):
     """What was understood of a file. `time` holds the first and the last time in s."""
 
     name: str

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 # Each result's module is loaded only when such a result is shown.
 _TOPICS = {
     "Model": "models", "Foster": "models", "Cauer": "models", "Conversion": "models",
-    "Examples": "examples", "Inspection": "inspection", "FitResult": "fits", "CheckResult": "checks",
+    "Examples": "examples", "Inspection": "inspection", "FitResult": "fits",
+    "RateResult": "rates", "CheckResult": "checks",
 }  # fmt: skip
 
 

@@ -1,0 +1,50 @@
+"""The rate of a chip that was heated from outside."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from spicetherm.fitting.external import RateResult
+from spicetherm.formats.models.native import model_data
+from spicetherm.report.figures import label, with_peaks
+from spicetherm.report.models import listing
+from spicetherm.report.view import View
+from spicetherm.units import show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def view(result: RateResult) -> View:
+    """The view of a rate."""
+    capacity = "unknown, as Rth is, since the power is. Give --rth if you know it."
+    facts = [
+        ("95% interval", " to ".join(show(x, "s") for x in result.tau_interval)),
+        ("Heat capacity", capacity if result.capacitance is None else show(result.capacitance, "J/K")),
+        *(
+            (x.name, f"{x.direction} from {show(x.step, 's', 6)}, residual {x.residual_rms:.3g} K")
+            for x in result.captures
+        ),
+    ]
+    keys = ("rate", "tau", "tau_interval", "capacitance")
+    data = {**(model_data(result.model) if result.model else {"rth": None}), **{x: getattr(result, x) for x in keys}}
+    return View(
+        "Fit of one body",
+        f"Rate {result.rate:.4g} /s, time constant {show(result.tau, 's')}",
+        data,
+        facts,
+        warnings=result.warnings,
+        sources=result.sources,
+        draw=partial(_draw, result),
+        listing=result.model and partial(listing, result.model),
+    )
+
+
+def _draw(result: RateResult, figure: Figure) -> None:
+    axes = figure.subplots()
+    for k, part in enumerate(result.captures):
+        axes.plot(*with_peaks(part.time, part.zth), ".", ms=3, label=f"{label(part.name)}, {part.direction}")
+        axes.plot(*with_peaks(part.time, part.fitted), color="black", lw=1, label="One exponential" * (k == 0))
+    axes.set(xlabel="Time since the step (s)", ylabel="Change of temperature (K)")
+    axes.legend()

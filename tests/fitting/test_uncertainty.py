@@ -1,0 +1,78 @@
+"""Intervals against a known truth. All captures but the last are simulated."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import spicetherm as st
+from tests import simulated
+
+TIME = simulated.octave_times(200, 150)
+LAYERS = simulated.stack()
+RTH = sum(r for r, _ in LAYERS)
+LADDER = [0.3, 0.8, 1.4], [2e-3, 0.08, 3.0]
+
+
+def capture(seed, zth, rth, memory=0.0, **options):
+    return st.Capture(
+        TIME, simulated.diode(TIME, 5 * (rth - zth), np.random.default_rng(seed), memory=memory, **options)
+    )
+
+
+def coverage(zth, rth, **options):
+    """Over 200 captures: the share of intervals that hold the truth, and their median width over the need."""
+    found = []
+    for seed in range(200):
+        result = st.fit(capture(seed, zth, rth, 0.9 * (seed % 2), **options), power=5, sensitivity=-2e-3)
+        found.append((result.rth, *(result.rth_interval or (np.nan, np.nan))))
+    fitted, low, high = np.array(found).T
+    return np.mean((low <= rth) & (rth <= high)), np.nanmedian(high - low) / 2 / np.quantile(np.abs(fitted - rth), 0.95)
+
+
+@pytest.mark.parametrize("kind", ["layered", "lumped"])
+def test_intervals_hold_the_truth_and_are_not_too_wide(kind):
+    if kind == "layered":
+        held, width = coverage(simulated.stack_zth(LAYERS, TIME), RTH, artefact=0.3, rms=50e-6)
+    else:
+        held, width = coverage(simulated.foster_zth(*LADDER, TIME), 2.5, rms=100e-6)
+    assert held >= 0.9, (held, width)
+    assert width <= 4, (held, width)
+
+
+def test_the_band_holds_the_true_curve_and_tolerances_widen_it():
+    record = capture(1, simulated.stack_zth(LAYERS, TIME), RTH, artefact=0.3)
+    plain = st.fit(record, power=5, sensitivity=-2e-3)
+    truth = simulated.stack_zth(LAYERS, plain.band.time)
+    assert np.mean((plain.band.low <= truth) & (truth <= plain.band.high)) > 0.9
+    wide = st.fit(record, power=5, sensitivity=-2e-3, power_tolerance=0.03, sensitivity_tolerance=0.04)
+    assert np.ptp(wide.rth_interval) / 2 == approx(0.05 * RTH, rel=0.05)
+
+
+def test_stages_that_the_data_do_not_pin_down_are_named():
+    zth = simulated.foster_zth(*LADDER, TIME)
+    assert st.fit(capture(0, zth, 2.5), power=5, sensitivity=-2e-3).loose_stages == ()
+    assert st.fit(capture(0, zth, 2.5), power=5, sensitivity=-2e-3, stages=5).loose_stages != ()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("mains", "spikes"), [(50, 0), (60, 0), (0, 25), (50.03, 25)])
+@pytest.mark.parametrize("kind", ["layered", "lumped"])
+def test_spikes_and_hum_buy_no_stages(seed, mains, spikes, kind):
+    zth, rth = (
+        (simulated.stack_zth(LAYERS, TIME), RTH) if kind == "layered" else (simulated.foster_zth(*LADDER, TIME), 2.5)
+    )
+    rng, clean = np.random.default_rng(seed), capture(seed, zth, rth)
+    volts = clean.values + 2e-4 * np.sin(2 * np.pi * mains * TIME + rng.uniform(0, 6)) * bool(mains)
+    volts[rng.choice(len(TIME), spikes)] += rng.choice([-0.01, 0.01], spikes)
+    before, after = (st.fit(x, power=5, sensitivity=-2e-3) for x in (clean, st.Capture(TIME, volts)))
+    assert len(after.foster) <= len(before.foster)
+    assert after.rth == approx(before.rth, rel=0.01)
+
+
+def test_the_real_interval_covers_other_reasonable_windows(reference):
+    record = st.read_capture(reference / "measured" / "mosfet_greased.txt")
+    low, high = st.fit(record, power=1, sensitivity=-2.324e-3).rth_interval
+    for window in ((1e-4, 4e-4), (2e-4, 8e-4), (5e-4, 1e-3)):
+        assert (
+            low < st.fit(record, power=1, sensitivity=-2.324e-3, overrides=st.Overrides(sqrt_window=window)).rth < high
+        )
