@@ -18,6 +18,8 @@ _HOMES = {
     "fitting.fit": "fit",
     "fitting.options": "Overrides",
     "fitting.result": "CaptureFit FitResult",
+    "fitting.rthjc": "RthjcResult rthjc",
+    "fitting.structure": "StructureResult structure",
     "formats.captures": "Inspection inspect read_capture",
     "formats.curves": "read_calibration read_profile",
     "formats.designs": "read_design",
@@ -51,6 +53,10 @@ if TYPE_CHECKING:
     from spicetherm.fitting.options import Overrides as Overrides
     from spicetherm.fitting.result import CaptureFit as CaptureFit
     from spicetherm.fitting.result import FitResult as FitResult
+    from spicetherm.fitting.rthjc import RthjcResult as RthjcResult
+    from spicetherm.fitting.rthjc import rthjc as rthjc
+    from spicetherm.fitting.structure import StructureResult as StructureResult
+    from spicetherm.fitting.structure import structure as structure
     from spicetherm.formats.captures import Inspection as Inspection
     from spicetherm.formats.captures import inspect as inspect
     from spicetherm.formats.captures import read_capture as read_capture

@@ -16,6 +16,8 @@ from spicetherm.cli.export import export
 from spicetherm.cli.fit import fit
 from spicetherm.cli.inspect import inspect
 from spicetherm.cli.output import progress_bars, say
+from spicetherm.cli.rthjc import rthjc
+from spicetherm.cli.structure import structure
 from spicetherm.errors import SpiceError, SpicethermError
 
 app = typer.Typer(
@@ -25,7 +27,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (example, inspect, fit, convert, export, check):
+for command in (example, inspect, fit, convert, export, structure, rthjc, check):
     app.command()(command)
 
 

@@ -19,6 +19,7 @@ _TOPICS = {
     "Model": "models", "Foster": "models", "Cauer": "models", "Conversion": "models",
     "Examples": "examples", "Inspection": "inspection", "FitResult": "fits",
     "RateResult": "rates", "CheckResult": "checks",
+    "StructureResult": "structures", "RthjcResult": "interfaces",
 }  # fmt: skip
 
 

@@ -1,0 +1,103 @@
+"""Structure functions."""
+
+from __future__ import annotations
+
+import csv
+import io
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from spicetherm.errors import InputError
+from spicetherm.fitting.curves import StructureCurve
+from spicetherm.fitting.structure import StructureResult
+from spicetherm.formats.files import FileName, write_file
+from spicetherm.report.figures import COLOURS, label
+from spicetherm.report.view import Grid, View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+R_AXIS, C_AXIS = "Resistance from the junction (K/W)", "Cumulative capacitance (J/K)"
+
+
+def curve_data(curve: StructureCurve) -> dict[str, Any]:
+    """One capture's curves, for JSON."""
+    return {
+        "name": curve.name,
+        "rth": curve.network.rth,
+        "lumped": curve.lumped,
+        "r": curve.r,
+        "c": curve.c,
+        "differential": {"r": curve.differential_r, "dc_dr": curve.differential},
+        "spectrum": {"tau": curve.tau, "r" if curve.lumped else "density": curve.spectrum},
+    }
+
+
+def write_curves(result: StructureResult, path: FileName) -> None:
+    """Save every curve as CSV, a point a row."""
+    if Path(path).suffix.lower() != ".csv":
+        raise InputError(f"{path}: The curves are saved as a table. Use .csv, or --json for JSON.")
+    stream = io.StringIO()
+    table = csv.writer(stream, lineterminator="\n")
+    table.writerow(["capture", "curve", "x", "y", "x unit", "y unit"])
+    for x in result.curves:
+        for kind, across, up, *units in (
+            ("cumulative", x.r, x.c, "K/W", "J/K"),
+            ("differential", x.differential_r, x.differential, "K/W", "W^2 s/K^2"),
+            ("spectrum", x.tau, x.spectrum, "s", "K/W" if x.lumped else "K/W per ln tau"),
+        ):
+            table.writerows([x.name, kind, f"{a:.9g}", f"{b:.9g}", *units] for a, b in zip(across, up, strict=True))
+    write_file(path, stream.getvalue(), result.sources)
+
+
+def _kind(curve: StructureCurve) -> str:
+    return f"{len(curve.tau)} lumped stage{'s' * (len(curve.tau) > 1)}" if curve.lumped else "a continuous path"
+
+
+def _grid(curves: tuple[StructureCurve, ...]) -> Grid:
+    """The R at which each curve reaches each C, since a defect shifts a curve sideways."""
+    low, high = min(x.c[0] for x in curves), max(np.interp(0.97 * x.network.rth, x.r, x.c) for x in curves)
+    levels = 10.0 ** np.arange(np.ceil(np.log10(low)), np.ceil(np.log10(high)) + 0.5)
+    rows = [[f"{c:g}", *(f"{np.interp(np.log(c), np.log(x.c), x.r):.4g}" for x in curves)] for c in levels]
+    return Grid("Resistance from the junction (K/W) at each capacitance", ["C (J/K)", *(x.name for x in curves)], rows)
+
+
+def view(result: StructureResult) -> View:
+    """The view of structure functions."""
+    curves = result.curves
+    lines = [(x.name, f"Rth {x.network.rth:.4g} K/W, {_kind(x)}") for x in curves]
+    return View(
+        "Structure functions",
+        lines[0][1] if len(curves) == 1 else f"{len(curves)} heat paths",
+        {**curve_data(curves[0]), "captures": [curve_data(x) for x in curves]},
+        lines * (len(curves) > 1),
+        [_grid(curves)],
+        result.warnings,
+        result.sources,
+        result.settings,
+        partial(_draw, curves),
+    )
+
+
+def _draw(curves: tuple[StructureCurve, ...], figure: Figure) -> None:
+    figure.set_size_inches(8, 9)
+    cumulative, differential, spectrum = figure.subplots(3, height_ratios=[3, 2, 2])
+    differential.sharex(cumulative)
+    for k, x in enumerate(curves):
+        style = {"color": COLOURS[k % len(COLOURS)], "ls": "--" if k % 2 else "-"}
+        cumulative.semilogy(x.r, x.c, label=label(x.name), **style)
+        if x.lumped:
+            differential.vlines(x.differential_r, x.differential.min() / 10, x.differential, **style)
+            spectrum.vlines(x.tau, 0, x.spectrum, **style)
+            style |= {"ls": "", "marker": "o"}
+        differential.semilogy(x.differential_r, x.differential, **style)
+        spectrum.semilogx(x.tau, x.spectrum, **style)
+    units = {"K/W" if x.lumped else "K/W per ln τ" for x in curves}
+    cumulative.set(title="Cumulative structure function", xlabel=R_AXIS, ylabel=C_AXIS)
+    cumulative.legend(loc="lower right")
+    differential.set(title="Differential structure function", xlabel=R_AXIS, ylabel="dC/dR (W² s/K²)")
+    spectrum.set(title="Time-constant spectrum", xlabel="Time constant τ (s)", ylabel=f"R ({'; '.join(sorted(units))})")
+    spectrum.set_ylim(bottom=0)
