@@ -119,8 +119,8 @@ def doubting_shift(prepared: Prepared, gap: Gap) -> Prepared:
     if -gap.size < _SIZEABLE * (prepared.bins.value[-1] - gap.level):
         return prepared
     warning = (
-        f"The samples are too far apart to tell a late step from an electrical jump of {-gap.size:.3g} K/W, which would "
-        "add to Rth. None was assumed. If the load current shifts the reading, give the step's time with --step."
+        f"The samples are too far apart to tell a late step from an electrical jump of {-gap.size:.3g} K/W, which "
+        "would add to Rth. None was assumed. If the load current shifts the reading, give --step."
     )
     return replace(prepared, disputed=-gap.size, warnings=(*prepared.warnings, warning))
 

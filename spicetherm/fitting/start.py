@@ -37,7 +37,22 @@ def evident_start(response: StepResponse) -> float:
             # The first of them is the bottom of the swing; the rest are the climb out of it.
             bottom = troughs[np.argmax(fall[troughs] >= fall[troughs[-1]])]
             end = max(end, 1.3 * float(response.time[bottom]) if bottom > 3 else float(response.time[bottom]))
+        end = max(end, _unruly_until(response, rise, margin))
     return float(min(end, response.time[-len(response.time) // 2]))
+
+
+def _unruly_until(response: StepResponse, rise: Array, margin: float) -> float:
+    """A time past any ringing, or leap off a rail, in the first moments: heat never falls, and only slows down."""
+    time = response.time[: min(len(rise), int(np.searchsorted(response.time, 2 * ELECTRICAL_TAIL)))]
+    rise = rise[: len(time)]
+    if len(time) < 6:
+        return 0.0
+    falls = rise - np.minimum.accumulate(rise[::-1])[::-1] > margin
+    pace = np.maximum(rise[2:-1] - rise[0], 0) / np.maximum(time[2:-1] - time[0], 1e-12)
+    swing = abs(float(response.rise[-1] - rise[-1]))
+    leaps = np.diff(rise[2:]) - 2 * pace * np.diff(time[2:]) > max(2 * margin, 0.02 * swing)
+    last = max(time[falls].max(initial=0.0) * 1.4, time[3:][leaps].max(initial=0.0) * 1.1)
+    return float(last)
 
 
 def tolerance(bins: Bins) -> Array:

@@ -211,7 +211,7 @@ def _response(name: str, time: Array, kelvin: Array, power: float, moment: Momen
 
 def _trend(response: StepResponse) -> float:
     """The change once any electrical start is over; from earlier only if nothing moves by then."""
-    tail = response.rise[len(response.rise) // 2 :]
+    tail = response.rise[np.searchsorted(response.time, response.time[-1] / 2) - 1 :]
     floor = max(4 * float(tail.std()), 2 * np.sqrt(response.scatter), 1e-6 * float(np.ptp(response.rise)))
     changes = []
     for start in min(1e-3, response.time[-1] / 30) / 3.0 ** np.arange(8):

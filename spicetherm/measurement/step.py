@@ -140,11 +140,22 @@ def _started_by_step(time: Array, values: Array, gone: int, origin: float) -> bo
     return bool(time[0] >= 0 and slowing and np.all(np.diff(intervals) > -0.1 * intervals[1:]))
 
 
+def _slows_from_zero(time: Array) -> bool:
+    """Whether the samples after zero are spaced in proportion to their time, as only a step at zero calls for."""
+    after = time[np.searchsorted(time, 0.0, side="right") :][:200]
+    steps = np.diff(after)
+    return len(steps) > 20 and bool(
+        np.all(steps > 0) and np.ptp(np.log(steps / after[1:])) < 0.2 * np.ptp(np.log(after))
+    )
+
+
 def find_step(time: Array, values: Array) -> Moment:
     """The first switching, on the record's own clock."""
     origin = _stated_origin(time)
     if len(time) < 12:
         return Moment.exactly(0.0 if time[0] < 0 < time[-4] else origin)
+    if time[0] < 0 and _slows_from_zero(time):
+        return Moment.exactly(0.0)
     gone = _departure(values)
     if _started_by_step(time, values, gone, origin):
         return Moment.exactly(origin)

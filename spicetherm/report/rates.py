@@ -37,7 +37,7 @@ def view(result: RateResult) -> View:
         warnings=result.warnings,
         sources=result.sources,
         draw=partial(_draw, result),
-        listing=result.model and partial(listing, result.model),
+        listing=partial(listing, result.model) if result.model else None,
     )
 
 

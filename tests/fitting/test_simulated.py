@@ -156,3 +156,20 @@ def test_a_curved_calibration_is_followed():
     capture = Capture(time, voltage(25 + 10 * foster_zth(R, TAU, time)))
     result = fit(capture, power=10, calibration=Calibration(points, voltage(points)))
     assert_allclose([result.foster.r, result.foster.tau], [R, TAU], rtol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("start", ["ringing", "noisy rail", "huge decay", "pre-trigger"])
+def test_unruly_starts(seed, start):
+    layers, rng = simulated.stack(), np.random.default_rng(seed)
+    time = np.append(np.linspace(-1e-3, 0, 200 * (start == "pre-trigger")), np.geomspace(1e-6, 300, 2000))
+    rth, zth = sum(r for r, _ in layers), simulated.stack_zth(layers, time)
+    voltage, decay = 0.6 + SENSITIVITY * 10 * (rth - zth if seed % 2 else zth), np.exp(-np.abs(time) / 8e-6)
+    voltage = {
+        "ringing": voltage + 0.1 * decay * np.cos(time / 2e-6),
+        "noisy rail": np.where(time < 25e-6, 0.65, voltage),
+        "huge decay": voltage - 0.5 * decay,
+    }.get(start, voltage)
+    result = fit_diode(time, voltage + rng.normal(0, 30e-6, len(time)), 10)
+    assert result.rth == pytest.approx(rth, rel=0.01)
+    assert_allclose(result.foster.zth(time[time >= 1e-4]), zth[time >= 1e-4], rtol=0.05)
