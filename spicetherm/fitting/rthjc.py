@@ -67,7 +67,7 @@ def _choose(derivative: float | None, parting: float | None, greased: StructureC
         return parting, "structure", "The die attach dominates, as glue does, and blurs the derivative criterion."
     if derivative > parting:
         return parting, "structure", "The derivative criterion lands beyond the point where the paths have parted."
-    reason = "The die looks soldered. There the derivative criterion reads low and the structure functions high."
+    reason = "The die looks soldered. There the derivative criterion tends to read lower than the structure functions."
     return (derivative + parting) / 2, "both", reason
 
 
