@@ -10,8 +10,11 @@ __version__ = "0.1.0"
 
 _HOMES = {
     "analysis.devices": "DeviceState",
+    "analysis.limits": "Limit",
+    "analysis.sinks": "SinkEstimate heatsink",
     "analysis.steady": "Verdict",
     "design.design": "Design",
+    "design.heatsink": "HeatSink",
     "design.waveform": "Waveform",
     "errors": "InputError SpiceError SpicethermError",
     "fitting.external": "RateResult fit_external",
@@ -36,13 +39,18 @@ _HOMES = {
     "spice.ngspice": "Ngspice",
     "spice.subcircuit": "subcircuit",
     "studies.check": "CheckResult check",
+    "studies.limit": "LimitResult limit",
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 if TYPE_CHECKING:
     from spicetherm.analysis.devices import DeviceState as DeviceState
+    from spicetherm.analysis.limits import Limit as Limit
+    from spicetherm.analysis.sinks import SinkEstimate as SinkEstimate
+    from spicetherm.analysis.sinks import heatsink as heatsink
     from spicetherm.analysis.steady import Verdict as Verdict
     from spicetherm.design.design import Design as Design
+    from spicetherm.design.heatsink import HeatSink as HeatSink
     from spicetherm.design.waveform import Waveform as Waveform
     from spicetherm.errors import InputError as InputError
     from spicetherm.errors import SpiceError as SpiceError
@@ -81,6 +89,8 @@ if TYPE_CHECKING:
     from spicetherm.spice.subcircuit import subcircuit as subcircuit
     from spicetherm.studies.check import CheckResult as CheckResult
     from spicetherm.studies.check import check as check
+    from spicetherm.studies.limit import LimitResult as LimitResult
+    from spicetherm.studies.limit import limit as limit
 
 else:
     __all__ = sorted(_HOME)

@@ -122,9 +122,10 @@ def show(value: float, base: str, digits: int = 4) -> str:
     if base in ("s", "V", "A", "W", "J", "Hz", "ohm", "V/K", "J/K", "m") and 1e-12 <= abs(value) < 1e9:
         power = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))) / 3)
         power = min(power, 0) if base in ("s", "J/K", "m") else power
+        base = base.replace("ohm", "Ohm")
         prefix = ("p", "n", "µ", "m", "", "k", "M", "G")[power + 4]
         return f"{float(f'{value / 1e3**power:.{digits}g}'):g} {prefix}{base}"
-    return f"{float(f'{value:.{digits}g}'):g} {base}".strip()
+    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g} {base}".strip()
 
 
 def looks_like_quantity(text: str) -> bool:

@@ -1,14 +1,16 @@
 """What a steady state means for each device: its losses, its other operating points, and what is doubtful."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spicetherm.analysis.points import Balance
-from spicetherm.analysis.steady import State, leading_mode, unpowered
-from spicetherm.analysis.system import System
+from spicetherm.analysis.sinks import doubts
+from spicetherm.analysis.steady import State, leading_mode, steady_state, unpowered
+from spicetherm.analysis.system import Sources, System
 from spicetherm.arrays import Array
+from spicetherm.design.expression import Constant
 
 DATA_SHEET_TEMPERATURE = 25.0
 # Few devices are rated above this, so a design that has no `tj_max` is warned from here on.
@@ -92,8 +94,7 @@ def device_states(system: System, state: State | None) -> dict[str, DeviceState]
     searched = any(system.feedback[: len(names)]) and (alone or state is not None)
     crossings = balance.crossings(start, 8 if alone else 1) if searched else []
     tipping = next((x.temperature for x in crossings if not x.stable and state is not None), None)
-    cold_watts = system.net(np.full(len(system.feedback), DATA_SHEET_TEMPERATURE), {})[0]
-    shortcut = unpowered(system) + system.resistance @ cold_watts
+    shortcut = _with_cold_values(system)
     where = _nearest_approach(system, balance) if state is None else state.mean
     balances = [
         *([] if state is None else [(state.mean, True)]),
@@ -116,8 +117,17 @@ def device_states(system: System, state: State | None) -> dict[str, DeviceState]
     }
 
 
+def _with_cold_values(system: System) -> Array:
+    """The temperatures if every loss kept its value at 25 °C."""
+    watts = system.heat(np.full(len(system.feedback), DATA_SHEET_TEMPERATURE), {})[0]
+    if not np.isfinite(watts).all():
+        return watts * np.nan
+    state = steady_state(replace(system, heat=Sources([Constant(float(x)) for x in watts])))
+    return watts * np.nan if state is None else state.peak
+
+
 def _point(system: System, name: str, temperature: Array, stable: bool) -> OperatingPoint:
-    tj, watts = float(temperature[0]), float(system.net(temperature, {})[0][0])
+    tj, watts = float(temperature[0]), float(system.heat(temperature, {})[0][0])
     return OperatingPoint(tj, watts, stable, bool(outside_tables(system, name, tj, tj)))
 
 
@@ -151,6 +161,14 @@ def device_warnings(system: System, devices: Mapping[str, DeviceState], state: S
             warnings.append(
                 f"{name}: Its losses add up to {device.power:.3g} W, which was taken as zero. Check their signs."
             )
+    if state is not None:
+        sinks = ((name, x) for name, x in system.design.path.items() if x.heatsink)
+        nodes = system.nodes(state.watts, system.held_at({x: x.mean for x in system.waveforms}))
+        for name, path in sinks:
+            assert path.heatsink
+            rise = max(nodes[node] for node in path.between) - system.ambient
+            said = ("It is estimated from its dimensions, not measured.", *doubts(path.heatsink, rise, system.ambient))
+            warnings.append(f"path.{name}: {' '.join(said)}")
     if state is not None and state.settled.surged:
         warnings.append("On the way up the loop gain passes one: the temperature surges before the losses level off.")
     return warnings
@@ -158,5 +176,9 @@ def device_warnings(system: System, devices: Mapping[str, DeviceState], state: S
 
 def loop_gain(system: System, state: State) -> float:
     """The largest eigenvalue of Z dP/dT over the devices; the point is stable below one."""
-    count, slope = len(system.parts), np.nan_to_num(system.net(state.mean, {})[1])
-    return leading_mode(system.resistance[:count, :count], slope[:count])[0]
+    resistance, slope = system.resistance, np.nan_to_num(system.heat(state.mean, {})[1])
+    if system.relief:
+        # A heat sink counts with the slope of its curve.
+        resistance = np.linalg.solve(np.eye(len(slope)) - resistance * system.relief(state.mean, {})[1], resistance)
+    ports = np.flatnonzero((np.arange(len(slope)) < len(system.parts)) | np.array(system.feedback))
+    return leading_mode(resistance[np.ix_(ports, ports)], slope[ports])[0]

@@ -32,7 +32,7 @@ class Balance:
         rest = self._z - np.outer(self._follow, self._z[port])
         rest[port] = rest[:, port] = 0
         self._rest = Resistances(rest)
-        self.linear = not any(system.feedback[:port]) and not any(system.feedback[port + 1 :])
+        self.linear = system.relief is None and sum(system.feedback) == system.feedback[port]
         self._known: dict[float, Settled] = {}
 
     def temperatures(self, held: Array) -> Array:
@@ -56,10 +56,12 @@ class Balance:
 
     def curves(self, held: Array) -> tuple[Array, Array]:
         """The port's loss, and the watts that holding it at each of `held` would take."""
-        watts = self._system.net(self.temperatures(held), {})[0]
-        own, z = watts[:, self.port].copy(), self._z[self.port]
-        watts[:, self.port] = 0
-        return own, (held - self._cold[self.port] - watts @ z) / z[self.port]
+        temperatures, z = self.temperatures(held), self._z[self.port]
+        watts = self._system.heat(temperatures, {})[0]
+        own, watts[:, self.port] = watts[:, self.port].copy(), 0
+        if self._system.relief:
+            watts += self._system.relief(temperatures, {})[0]
+        return np.minimum(own, 1e100), (held - self._cold[self.port] - watts @ z) / z[self.port]
 
     def surplus(self, held: float) -> float:
         """The loss less the cooling, in W."""

@@ -18,10 +18,10 @@ from spicetherm.errors import InputError
 
 # A balance above this temperature, reached through a loop gain above one, is the loss law's and not the device's.
 DESTROYED = 1000.0
-_UNBOUNDED = 1e12
+_UNBOUNDED = 1e30
 # Within this of a loop gain of one, rounding can't tell a point from a tangent, which counts as runaway.
 _TANGENT = 3e-7
-_MAX_STEPS = 3000
+_MAX_STEPS = 1000
 
 Loss = Callable[[Array], tuple[Array, Array]]
 
@@ -75,7 +75,7 @@ class Undefined(InputError):
 
 def _least_slope(loss: Loss, temperature: Array, reach: float, samples: int) -> tuple[Array, Array]:
     """The watts now, and the least slope of each loss over the next `reach` K."""
-    ahead = np.linspace(0, reach, samples).reshape(-1, *[1] * temperature.ndim)
+    ahead = (np.arange(samples) * (reach / (samples - 1))).reshape(-1, *[1] * temperature.ndim)
     watts, slope = loss(temperature + ahead)
     if np.isnan(watts[0]).any():
         place = np.flatnonzero(np.isnan(watts[0]))[0]
@@ -84,33 +84,45 @@ def _least_slope(loss: Loss, temperature: Array, reach: float, samples: int) -> 
     if reach > 0.01:  # a dip between two samples shows in their difference, if rounding doesn't drown it
         with np.errstate(all="ignore"):
             least = np.fmin(least, np.fmin.reduce(np.diff(watts, axis=0)) * (samples - 1) / reach)
-    return watts[0], np.clip(np.nan_to_num(least), -1e30, 1e30)
+    return watts[0], np.where(least > -1e30, least, np.where(np.isnan(least), 0.0, -1e30))
+
+
+def _escape(response: Response, slope: Array, unit: Array) -> Array | None:
+    """The direction in which the loop grows by itself; None if it is stable.
+
+    One more watt everywhere warms every node of a stable system, and by a finite amount.
+    """
+    probe = response.closed_loop(slope, unit) * (unit > 0)
+    if probe.min() < 0:
+        return np.maximum(-probe, 0)
+    return probe if np.any(probe * _TANGENT > unit) else None
 
 
 def settle(response: Response, unpowered: Array, loss: Loss, below: Settled | None = None) -> Settled | None:
     """The first stable point above `unpowered`, or above a state known to lie `below` it; None for runaway."""
     temperature, surged = (below.temperature, below.surged) if below else (unpowered, False)
     unit = response.rise(np.ones_like(unpowered))
+    # A lower slope is always safe, and one far past a gain of one would drown the others in rounding.
+    steepest = 1e5 / np.maximum(unit, 1e-30)
     reach = 20.0
     for _ in range(_MAX_STEPS):
         hottest = float(temperature.max())
-        watts, slope = _least_slope(loss, temperature, reach, response.samples)
-        if hottest > (DESTROYED if surged else _UNBOUNDED) or watts.max() > 1e100:
+        if hottest > (DESTROYED if surged else _UNBOUNDED):
             return None
+        watts, slope = _least_slope(loss, temperature, reach, response.samples)
+        if watts.max() > 1e100:
+            return None
+        slope = np.minimum(slope, steepest)
         gap = unpowered + response.rise(watts) - temperature
         rounding = 1e-14 * (float(np.abs(temperature).max()) + 100)
         step = response.closed_loop(slope, gap) if np.abs(gap).max() > rounding else np.zeros_like(gap)
         size = float(np.abs(step).max())
         done = size < 1e3 * rounding
-        if done or step.min() < -1e-9 * size:
-            # One more watt everywhere warms every node of a stable system, and by a finite amount.
-            probe = response.closed_loop(slope, unit)
-            if probe.min() < -1e-9 * np.abs(probe).max() or np.any(probe * _TANGENT > unit + 1e-12 * unit.max()):
-                step = np.maximum(-probe, 0) if probe.min() < -1e-9 * np.abs(probe).max() else probe
-                step, size, surged, done = step * (reach / step.max()), 4 * reach, True, False
-        if done and reach <= 1e-3:
+        if (done or step.min() < 0) and (away := _escape(response, slope, unit)) is not None:
+            step, size, surged = away * (reach / away.max()), 4 * reach, True
+        elif done and reach <= max(1e-3, 1e4 * rounding):
             return Settled(temperature + step, surged)
         temperature = temperature + step * min(1.0, reach / max(float(np.abs(step).max()), 1e-300))
-        rise = float((temperature - unpowered).max())
+        rise = float(np.abs(temperature - unpowered).max())
         reach = min(max(4 * size, 1e-7), 20 + rise * (0.3 if hottest < DESTROYED else 5))
     raise InputError("The search for an operating point did not end. Check the losses for steps or poles.")

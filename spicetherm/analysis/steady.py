@@ -49,6 +49,13 @@ def unpowered(system: System) -> Array:
     return system.wiring.per_degree[system.wiring.rows] @ system.held_at({})
 
 
+def lowest(system: System, signals: Signals, shape: tuple[int, ...] = ()) -> Settled | None:
+    """A state below any other, where a heat sink's curve may put the unpowered one below the linear network's."""
+    if system.relief is None:
+        return None
+    return Settled(np.full((*shape, len(system.feedback)), system.held_at(signals).min()))
+
+
 def undefined(system: System, error: Undefined) -> InputError:
     """The same error with the name of its port."""
     return InputError(
@@ -60,7 +67,7 @@ def undefined(system: System, error: Undefined) -> InputError:
 def steady_state(system: System, below: State | None = None) -> State | None:
     """The state reached from ambient under constant conditions, or None for runaway."""
     try:
-        response, start = Resistances(system.resistance), below.settled if below else None
+        response, start = Resistances(system.resistance), below.settled if below else lowest(system, {})
         settled = settle(response, unpowered(system), lambda temperature: system.net(temperature, {}), start)
     except Undefined as error:
         raise undefined(system, error) from None

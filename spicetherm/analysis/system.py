@@ -9,14 +9,15 @@ from functools import cached_property
 import numpy as np
 
 from spicetherm.arrays import Array
-from spicetherm.design.design import Design
-from spicetherm.design.expression import Constant, Expression, Signals, call, stack, total
+from spicetherm.design.design import Design, Path
+from spicetherm.design.expression import Constant, Expression, Signals, T, call, curve, stack, total
 from spicetherm.design.forms import as_expression
 from spicetherm.design.waveform import Waveform
 from spicetherm.networks.graph import GROUND, Branch, Graph, ladder_branches
 from spicetherm.networks.model import Model
 
 INNER = "\t"  # joins a ladder's owner to the number of a node inside it; no name can hold it
+_RISES = np.concatenate([[-300, -30, -3, -0.3, 0], np.geomspace(0.1, 3000, 70)])  # where a heat sink's curve is sampled
 
 
 class Sources:
@@ -82,7 +83,7 @@ class System:
     def of(cls, design: Design) -> System:
         """Assemble a design."""
         outside = {name: as_expression(x.power) for name, x in design.node.items() if x.power is not None}
-        ports = tuple(dict.fromkeys([*design.device, *outside]))
+        ports = tuple(dict.fromkeys([*design.device, *outside, *(node for node, _ in _sinks(design))]))
         parts = tuple(device.loss.parts() for device in design.device.values())
         # A formula taken beyond its range must not turn a device into a cooler.
         own = {name: call("max", total(list(x.values())), 0.0) for name, x in zip(design.device, parts, strict=True)}
@@ -92,8 +93,30 @@ class System:
         return cls(design, wiring, parts, Sources(heat), tuple(map(as_expression, design.held.values())))
 
     def at_ambient(self, ambient: float) -> System:
-        """The same system in another, constant ambient."""
-        return replace(self, held=(Constant(ambient), *self.held[1:]))
+        """The same system in another ambient; one that varies is shifted to have this mean."""
+        shifted = self.held[0] + (ambient - self.ambient) if self.held[0].waveforms else Constant(ambient)
+        return replace(self, held=(shifted, *self.held[1:]))
+
+    @property
+    def ambient(self) -> float:
+        """The mean ambient."""
+        return float(self.held[0].evaluate(0.0, {x: x.mean for x in self.held[0].waveforms})[0])
+
+    @cached_property
+    def relief(self) -> Sources | None:
+        """The watts into each port that turn a heat sink's typical resistance into its curve."""
+        parts: dict[str, list[Expression]] = {port: [] for port in self.wiring.ports}
+        rise = T - self.held[0]
+        for node, path in _sinks(self.design):
+            assert path.heatsink and isinstance(path.linear, float)
+            shed = np.sign(_RISES) * path.heatsink.heat(np.abs(_RISES), self.ambient)
+            parts[node].append((rise / path.linear - curve(_RISES, shed, rise)) / self.cooling)
+        return Sources([total(x) for x in parts.values()]) if any(parts.values()) else None
+
+    @property
+    def can_run_away(self) -> bool:
+        """Whether any loss depends on its temperature."""
+        return any(self.feedback)
 
     @property
     def resistance(self) -> Array:
@@ -122,7 +145,11 @@ class System:
 
     def net(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
         """The watts into each port of the linear network, and their slopes."""
-        return self.heat(temperature, signals)
+        watts, slope = self.heat(temperature, signals)
+        if self.relief is None:
+            return watts, slope
+        more, steeper = self.relief(temperature, signals)
+        return watts + more, slope + steeper
 
     def nodes(self, watts: Array, held: Array) -> dict[str, float]:
         """The steady temperature of every named node."""
@@ -132,9 +159,16 @@ class System:
         return {x: float(known[x] if x in known else free[wiring.graph.index[x]]) for x in self.design.nodes}
 
 
+def _sinks(design: Design) -> list[tuple[str, Path]]:
+    """Each heat sink that has a free node, with that node."""
+    held = design.held
+    return [(node, x) for x in design.path.values() if x.heatsink for node in x.between if node not in held]
+
+
 def _graph(design: Design) -> Graph:
     resistors: list[Branch] = []
     capacitors = [Branch(name, GROUND, x.capacitance) for name, x in design.node.items() if x.capacitance]
+    capacitors += [Branch(node, GROUND, x.heatsink.capacity) for node, x in _sinks(design) if x.heatsink]
     for key, first, second, thermal in design.links():
         if isinstance(thermal, Model):
             rungs, stores = ladder_branches(thermal.cauer, first, second, key.partition(".")[2] + INNER + key[0])

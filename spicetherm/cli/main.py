@@ -14,7 +14,9 @@ from spicetherm.cli.convert import convert
 from spicetherm.cli.example import example
 from spicetherm.cli.export import export
 from spicetherm.cli.fit import fit
+from spicetherm.cli.heatsink import heatsink
 from spicetherm.cli.inspect import inspect
+from spicetherm.cli.limit import limit
 from spicetherm.cli.output import progress_bars, say
 from spicetherm.cli.rthjc import rthjc
 from spicetherm.cli.structure import structure
@@ -27,7 +29,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (example, inspect, fit, convert, export, structure, rthjc, check):
+for command in (example, inspect, fit, convert, export, structure, rthjc, check, limit, heatsink):
     app.command()(command)
 
 

@@ -22,6 +22,7 @@ def finish(
     plot: Path | None = None,
     report: Path | None = None,
     files: Mapping[Path | None, Writer] | None = None,
+    table: Path | None = None,
 ) -> None:
     """Write the files that were asked for, print the result, and exit with its status."""
     from spicetherm.formats.files import require_writable
@@ -30,6 +31,10 @@ def finish(
 
     view = view_of(result)
     writers = [(path, write) for path, write in (files or {}).items() if path]
+    if table:
+        if view.table is None:
+            raise InputError("This result has no curve to save as a table. Leave out -o.")
+        writers.append((table, text_writer(view.table)))
     if plot:
         picture_kind(plot)
         writers.append((plot, lambda path: plot_view(view, path)))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import Field, PlainValidator, PrivateAttr, StringConstraints, ValidationInfo, model_validator
 
 from spicetherm.design.fields import Part, Quantity, checked, context_of
 from spicetherm.design.forms import Parameter
+from spicetherm.design.heatsink import HeatSink
 from spicetherm.design.losses import Losses
 from spicetherm.errors import InputError, suggest
 from spicetherm.networks.graph import reachable
@@ -17,6 +19,7 @@ from spicetherm.units import looks_like_quantity
 
 AMBIENT = "ambient"
 MAX_DEVICES = 1000
+_TYPICAL_RISE = 50.0  # K
 
 
 def _thermal(raw: Any, info: ValidationInfo) -> float | Model:
@@ -39,10 +42,26 @@ class Device(Part):
 
 
 class Path(Part):
-    """A resistance or a ladder between two nodes."""
+    """A resistance or a ladder between two nodes, or a heat sink from a node to ambient."""
 
     between: tuple[Name, Name]
-    thermal: Thermal
+    thermal: Thermal | None = None
+    heatsink: HeatSink | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Path:
+        if (self.thermal is None) == (self.heatsink is None):
+            raise InputError("Give either `thermal`, in K/W or as a model, or `heatsink`.")
+        if self.heatsink and AMBIENT not in self.between:
+            raise InputError("A heat sink sheds its heat to the air. Make one of its ends ambient.")
+        return self
+
+    @property
+    def linear(self) -> Thermal:
+        """Its model. For a heat sink, a typical resistance, which a source of heat then corrects."""
+        if self.heatsink is None:
+            return self.thermal or 0.0
+        return _TYPICAL_RISE / float(self.heatsink.heat(np.array([_TYPICAL_RISE]), 25.0)[0])
 
 
 class Node(Part):
@@ -61,6 +80,7 @@ class Design(Part):
     path: dict[Name, Path] = Field(default_factory=dict)
     node: dict[Name, Node] = Field(default_factory=dict)
     _origin: tuple[str, tuple[Source, ...], tuple[str, ...]] = PrivateAttr(("design", (), ()))
+    _settings: Mapping[str, Any] = PrivateAttr(default_factory=dict)
 
     @property
     def name(self) -> str:
@@ -71,6 +91,11 @@ class Design(Part):
     def sources(self) -> tuple[Source, ...]:
         """Every file that it was read from."""
         return self._origin[1]
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The values that were used instead of the file's."""
+        return self._settings
 
     @property
     def warnings(self) -> tuple[str, ...]:
@@ -102,7 +127,7 @@ class Design(Part):
         held = self.held
         for name, path in self.path.items():
             first, second = sorted(path.between, key=lambda node: node in held)
-            yield f"path.{name}", first, second, path.thermal
+            yield f"path.{name}", first, second, path.linear
 
     @model_validator(mode="after")
     def _sound(self) -> Design:

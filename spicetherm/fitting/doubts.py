@@ -72,13 +72,13 @@ def shape_warnings(problem: Problem, stages: Stages, parts: Sequence[Prepared]) 
         warnings.append(
             f"The curve has not settled: {tail / rth:.1%} of Rth is extrapolated, and a slower stage may "
             f"be unseen. Heat and record for at least {show(5 * stages.tau[-1], 's', 2)}, "
-            "or hold the total with --rth."
+            "or hold the total with `fit --rth`."
         )
     if missed > _SETTLED * rth and problem.total is None:
         warnings.append(
             f"The curve is already moving fast at the first usable sample ({show(parts[0].start, 's', 2)}) "
             "and has no square-root part, so Rth may be too low. "
-            "Sample sooner, record from before the step, or give --rth."
+            "Sample sooner, record from before the step, or hold the total with `fit --rth`."
         )
     fast = stages.r[stages.tau < FASTEST_DIE].sum()
     if fast > 0.03 * rth and not any(part.response.is_zth or part.law for part in parts):

@@ -1,6 +1,5 @@
 """Captures to their time-constant spectra and structure functions."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
@@ -105,8 +104,7 @@ def plain_fit(name: str, parts: Sequence[Prepared]) -> PlainFit:
     problem = floored([part.rows for part in parts])
     with located(name):
         stages = choose_order(problem, sum(part.bins.pilot_misfit for part in parts))
-    # Only `fit` can hold a total, so that way out is not offered here.
-    said = (re.sub(r", or [\w ]+ --rth", "", warning) for warning in shape_warnings(problem, stages, parts))
+    said = shape_warnings(problem, stages, parts)
     return PlainFit(problem, stages, [f"{name}: {warning}" for warning in said])
 
 

@@ -94,6 +94,7 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
         except ValidationError as error:
             raise InputError(_explained(error)) from None
     result._origin = name, tuple(dict.fromkeys(files.sources)), tuple(dict.fromkeys(files.warnings))
+    result._settings = dict(settings or {})
     return result
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 from spicetherm.analysis.steady import Verdict
 from spicetherm.report.figures import BLUE, GREY, RED, label
+from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
+from spicetherm.report.network import draw_network
 from spicetherm.report.view import Grid, View, celsius
 from spicetherm.spice.verify import Verification
 from spicetherm.studies.check import CheckResult, balance_curves
@@ -63,6 +65,10 @@ def _grids(result: CheckResult) -> list[Grid]:
         for kind, x in (device.losses or {}).items()
     ]
     grids.append(Grid("Losses", ["Device", "Kind", "At", "P (W)", "dP/dT (W/K)", "Share of dP/dT"], losses))
+    ambient, cooling = limit_cells(result.margins["ambient"], "°C"), limit_cells(result.margins["cooling"], "")
+    grids.append(
+        Grid("Margins", ["", *LIMIT_COLUMNS], [["Highest ambient", *ambient], ["Largest factor on Rth", *cooling]])
+    )
     points = [
         [
             "stable" if x.stable else "unstable",
@@ -85,7 +91,7 @@ def view(result: CheckResult) -> View:
     """The view of a check."""
     facts = [] if result.loop_gain is None else [("Loop gain", f"{result.loop_gain:.4g} (stable below 1)")]
     facts.append(("ngspice", confirmation(result.ngspice)))
-    keys = ("verdict", "loop_gain", "devices", "nodes", "ngspice")
+    keys = ("verdict", "loop_gain", "devices", "nodes", "margins", "ngspice")
     status: Literal[0, 3, 4] = 0 if result.verdict is Verdict.STABLE else 3
     return View(
         f"Check of {result.design.name}",
@@ -95,7 +101,9 @@ def view(result: CheckResult) -> View:
         _grids(result),
         result.warnings,
         result.design.sources,
+        result.design.settings,
         draw=partial(_draw, result),
+        diagram=partial(draw_network, result.design, result.nodes),
         listing=lambda: ("Netlist", result.netlist),
         status=4 if result.ngspice and not result.ngspice.agrees else status,
     )

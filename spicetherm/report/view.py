@@ -18,8 +18,9 @@ if TYPE_CHECKING:
 _TOPICS = {
     "Model": "models", "Foster": "models", "Cauer": "models", "Conversion": "models",
     "Examples": "examples", "Inspection": "inspection", "FitResult": "fits",
+    "LimitResult": "limits",
     "RateResult": "rates", "CheckResult": "checks",
-    "StructureResult": "structures", "RthjcResult": "interfaces",
+    "StructureResult": "structures", "RthjcResult": "interfaces", "SinkEstimate": "sinks",
 }  # fmt: skip
 
 
@@ -35,7 +36,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class View:
-    """`data` is the JSON document and `draw` fills a figure. `status` is the command's exit status."""
+    """`data` is the JSON document, `draw` fills a figure and `table` makes a CSV. `status` is the command's exit status."""
 
     title: str
     headline: str
@@ -48,6 +49,7 @@ class View:
     draw: Callable[[Figure], None] | None = None
     diagram: Callable[[Figure], None] | None = None
     listing: Callable[[], tuple[str, str]] | None = None
+    table: Callable[[], str] | None = None
     status: Literal[0, 2, 3, 4] = 0
 
 

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Mapping, Sequence
 
+import numpy as np
+
 from spicetherm.analysis.system import System
 from spicetherm.design.expression import Constant, literal
 from spicetherm.design.waveform import Waveform
@@ -60,11 +62,23 @@ class ThermalNetlist:
             watts = system.heat.expressions[k].spice(self)
             if system.feedback[k] and not system.waveforms:
                 # No balance can need this much. It keeps a runaway's last time steps above ngspice's least.
-                ceiling = f"{literal(100 / system.resistance[k, k])}*(abs(v({node})-{literal(cold[port])})+1000)"
+                ceiling = f"{literal((100 if system.relief else 10) / system.resistance[k, k])}*(abs(v({node})-{literal(cold[port])})+1000)"
                 watts = f"min({watts},{ceiling})"
+            if system.relief and system.relief.expressions[k].feels_temperature:
+                self.circuit.B(f"sink_{node}", 0, node, current_expression=system.relief.expressions[k].spice(self))
             if extra and port in extra:
                 watts = f"{watts}+{extra[port]}"
             self.circuit.B(f"loss_{node}", 0, node, current_expression=watts)
+
+    def limit_steps(self, cold: Mapping[str, float]) -> None:
+        """Keep each time step to about a kelvin. Along a straight rise ngspice would stride over a dip in a loss.
+
+        Its error control has to follow a small wave that turns with the temperature, on a node of its own.
+        """
+        for port in np.compress(self.system.feedback, self.system.wiring.ports):
+            node, rise = f"steps_{self.nodes[port]}", f"abs(v({self.nodes[port]})-{literal(cold[port])})"
+            self.circuit.B(node, node, 0, voltage_expression=f"0.001*sin(30*ln(1+{rise}/100))")
+            self.circuit.C(node, node, 0, self._least * self._pace)
 
     def text(
         self, notes: Sequence[str], start: Mapping[str, float], cards: Sequence[str], control: Sequence[str]

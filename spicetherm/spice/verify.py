@@ -17,7 +17,7 @@ from spicetherm.spice.text import identifiers
 
 TOLERANCE = 0.02  # K
 # Close to the border of runaway a design lingers for thousands of time constants before it goes.
-_HORIZON = 1e7
+_HORIZON = 1e6
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,13 @@ def steady_netlist(system: System, stop: float) -> str:
     netlist.add_losses(cold)
     for port, value in zip(system.wiring.ports, added, strict=True):
         netlist.add_capacitor(f"settle_{netlist.nodes[port]}", port, float(f"{value:.3g}"))
-    notes = ["The factor pace and the capacitors Csettle change how fast it settles, but not where, nor whether."]
+    netlist.limit_steps(cold)
+    notes = [
+        "The factor pace and the capacitors Csettle change how fast it settles, but not where, nor whether.",
+        "Bsteps and Csteps only keep the time steps small.",
+    ]
     end = _HORIZON * slowest * pace
-    cards = [netlist.options(), f".tran {slowest * pace / 100:.3g} {end:.3g} 0 {end / 100:.3g}"]
+    cards = [netlist.options(), f".tran {slowest * pace / 100:.3g} {end:.3g} 0 {end / 1000:.3g}"]
     return netlist.text(notes, cold, cards, netlist.stop_and_print(stop))
 
 

@@ -1,11 +1,13 @@
 """Does it settle, and how hot?"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
-from spicetherm.analysis.devices import DeviceState, device_states, device_warnings, leading_port, loop_gain
+from spicetherm.analysis.devices import DeviceState, device_warnings, leading_port, outside_tables
+from spicetherm.analysis.limits import Limit, margins
 from spicetherm.analysis.points import Balance
 from spicetherm.analysis.settle import DESTROYED
 from spicetherm.analysis.steady import Verdict, steady_state, unpowered, verdict_of
@@ -15,21 +17,31 @@ from spicetherm.design.design import Design
 from spicetherm.errors import located
 from spicetherm.shown import Shown
 from spicetherm.spice.ngspice import MISSING, Ngspice
-from spicetherm.spice.verify import Verification, ceiling, steady_netlist, verify
+from spicetherm.spice.verify import Verification
+from spicetherm.studies.engines import engine_for
 
 
 @dataclass(frozen=True, eq=False)
 class CheckResult(Shown):
-    """The verdict on a design, with temperatures in °C. `ngspice` is None if it was not run."""
+    """The verdict on a design, with temperatures in °C. `ngspice` is None if it was not run.
+
+    `margins` holds the limits of "ambient" and of "cooling", a factor on every resistance at once.
+    """
 
     design: Design
     verdict: Verdict
     loop_gain: float | None
     devices: Mapping[str, DeviceState]
     nodes: Mapping[str, float | None]
+    margins: Mapping[str, Limit]
     ngspice: Verification | None
-    netlist: str
     warnings: tuple[str, ...]
+    _netlist: Callable[[], str] = field(repr=False)
+
+    @property
+    def netlist(self) -> str:
+        """A netlist that runs by itself in `ngspice -b` and prints each Tj."""
+        return self._netlist()
 
 
 def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None) -> CheckResult:
@@ -43,19 +55,36 @@ def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None)
     ngspice = ngspice or Ngspice()
     with located(design.name):
         system = System.of(design)
-        state = steady_state(system)
-        devices = device_states(system, state)
-    warnings = [*design.warnings, *device_warnings(system, devices, state)]
-    netlist, verification = steady_netlist(system, ceiling(state)), None
+        engine = engine_for(system, ngspice)
+        state = engine.state(system)
+        devices, limits = engine.devices(system, state), margins(system, engine.state, engine.tolerance)
+    warnings = [*design.warnings, *device_warnings(system, devices, state), *_margin_warnings(system, limits)]
+    verification = None
     if spice and ngspice.program is None:
         warnings.append(f"Not verified: {MISSING}")
     elif spice:
-        verification = verify(system, state, netlist, ngspice)
+        verification = engine.verify(system, state, ngspice)
         if not verification.agrees:
             warnings.append("ngspice disagrees with the built-in engine, so trust neither. Look at the --netlist.")
-    nodes = dict.fromkeys(design.nodes) if state is None else system.nodes(state.watts, system.held_at({}))
-    gain = None if state is None else loop_gain(system, state)
-    return CheckResult(design, verdict_of(state), gain, devices, nodes, verification, netlist, tuple(warnings))
+    means = {x: x.mean for x in system.waveforms}
+    nodes = dict.fromkeys(design.nodes) if state is None else system.nodes(state.watts, system.held_at(means))
+    gain = None if state is None else engine.loop_gain(system, state)
+    netlist, said = partial(engine.netlist, system, state), (*warnings, *engine.warnings())
+    return CheckResult(design, verdict_of(state), gain, devices, nodes, limits, verification, said, netlist)
+
+
+def _margin_warnings(system: System, limits: Mapping[str, Limit]) -> list[str]:
+    """Only the hottest junction's temperature is kept at a margin, so every device's tables are held to it."""
+    hottest = [
+        tj or np.inf
+        for x in limits.values()
+        for at, tj in ((x.overheats, x.tj_overheats), (x.runaway, x.tj_runaway))
+        if at
+    ]
+    if not hottest:
+        return []
+    beyond = [name for name in system.design.device if outside_tables(system, name, min(hottest), max(hottest))]
+    return [f"Some margins rest on extrapolation beyond the tables of {', '.join(beyond[:8])}."] * bool(beyond)
 
 
 def balance_curves(result: CheckResult) -> tuple[str, Array, Array, Array]:

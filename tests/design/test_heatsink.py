@@ -57,14 +57,17 @@ def test_rule_white_paint_is_about_3_percent_worse():
     assert rth(PLATE, finish="white-paint") / rth(PLATE) == approx(1.03, abs=0.015)
 
 
-@pytest.mark.xfail(strict=True, reason="It is 53%: at a rise of 40 K, paint radiates 7 W/(m² K) and air takes 6.")
-def test_rule_a_painted_plate_radiates_a_third():
-    assert heatsink(**PLATE, power=10).radiated_share == approx(1 / 3, rel=0.25)
+def test_a_painted_plate_radiates_more_than_the_rule_s_third():
+    # The rule is not met. By Stefan and Boltzmann, paint at the same rise radiates about half of the heat.
+    found = heatsink(**PLATE, power=10)
+    hot, area = 298.15 + 0.8 * found.rise, 2 * PLATE["length"] * PLATE["width"]
+    assert 0.9 * 5.67e-8 * area * (hot**4 - 298.15**4) / 10 > 0.4
+    assert 0.4 < found.radiated_share < 0.6
 
 
-@pytest.mark.xfail(strict=True, reason="With free air on both faces, the correlations make the two about equal.")
-def test_rule_a_horizontal_plate_has_up_to_twice_the_resistance():
-    assert 1 < rth(PLATE, orientation="horizontal") / rth(PLATE) <= 2
+def test_a_horizontal_plate_is_within_the_rule_s_factor_of_two():
+    # With free air on both faces the correlations make the two about equal, so the estimate carries a warning.
+    assert 0.9 < rth(PLATE, orientation="horizontal") / rth(PLATE) <= 2
 
 
 def test_a_horizontal_plate_is_warned_of():

@@ -56,7 +56,7 @@ def test_a_void_in_the_attach_shifts_the_curve_by_its_resistance():
 def test_an_unsettled_record_is_warned_of():
     time = np.geomspace(1e-6, 2, 400)
     warnings = spicetherm.structure(Capture(time, stack_zth(stack(), time), "K/W")).warnings
-    assert any("not settled" in x and "--rth" not in x for x in warnings)
+    assert any("not settled" in x and "`fit --rth`" in x for x in warnings)
 
 
 def test_nothing_to_analyse():

@@ -1,0 +1,111 @@
+"""Limits and derating curves."""
+
+from __future__ import annotations
+
+from dataclasses import fields
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spicetherm.analysis.limits import Limit
+from spicetherm.formats.csv import csv_table
+from spicetherm.report.figures import BLUE, RED, label
+from spicetherm.report.network import draw_network
+from spicetherm.report.view import Grid, View, celsius
+from spicetherm.units import show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from spicetherm.studies.limit import Derating, LimitResult
+
+
+def limit_cells(found: Limit, unit: str) -> list[str]:
+    """The limit for tj_max and the one for runaway, each with its junction temperature."""
+    pairs = ((found.overheats, found.tj_overheats), (found.runaway, found.tj_runaway))
+    return [x for value, tj in pairs for x in ("none" if value is None else show(value, unit, 6), celsius(tj, ""))]
+
+
+LIMIT_COLUMNS = ["For tj_max", "Tj there", "For runaway", "Tj there"]
+
+
+def _headline(result: LimitResult) -> str:
+    borders = (("exceeds tj_max", result.overheats), ("runs away", result.runaway))
+    said = [f"{fate} {result.danger} {show(x, result.unit, 6)}" for fate, x in borders if x is not None]
+    if result.overheats is not None and result.runaway and abs(result.overheats / result.runaway - 1) < 1e-6:
+        said = [f"{said[1]}, before it reaches tj_max"]
+    return f"{result.key}: the design {' and '.join(said)}" if said else f"{result.key}: no value changes the verdict"
+
+
+def view(result: LimitResult) -> View:
+    """The view of a limit."""
+    checks, curve = result.ngspice, result.curve
+    agrees = all(x.agrees for x in checks)
+    spice = f"version {checks[0].version} {'confirms both sides' if agrees else 'DISAGREES'}" if checks else "not run"
+    facts = [("As it stands", f"{show(result.value, result.unit, 6)}: {result.verdict}"), ("ngspice", spice)]
+    grids = [Grid("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit)])]
+    if curve:
+        rows = [
+            [show(x, curve.unit), *limit_cells(y, result.unit)] for x, y in zip(curve.values, curve.limits, strict=True)
+        ]
+        grids.append(Grid(f"Against {curve.key}", [curve.key, *LIMIT_COLUMNS], rows))
+    data = {
+        **{key: getattr(result, key) for key in ("key", "unit", "value", "verdict", *(x.name for x in fields(Limit)))},
+        "ngspice": {"version": checks[0].version, "agrees": agrees} if checks else None,
+        "curve": curve,
+    }
+    return View(
+        f"Limit of {result.design.name}",
+        _headline(result),
+        data,
+        facts,
+        grids,
+        result.warnings,
+        result.design.sources,
+        result.design.settings,
+        draw=partial(_draw, result, curve) if curve else partial(_draw_line, result),
+        diagram=partial(draw_network, result.design, {}),
+        table=partial(_csv, result, curve) if curve else None,
+        status=0 if agrees else 4,
+    )
+
+
+def _named(key: str, unit: str) -> str:
+    return f"{key} ({unit})" if unit else key
+
+
+def _csv(result: LimitResult, curve: Derating) -> str:
+    header = [_named(curve.key, curve.unit), *(_named(x, result.unit) for x in ("overheats", "runaway"))]
+    return csv_table(header, ((x, y.overheats, y.runaway) for x, y in zip(curve.values, curve.limits, strict=True)))
+
+
+def _draw(result: LimitResult, curve: Derating, figure: Figure) -> None:
+    axes = figure.subplots()
+    for name, text, colour, style in (("overheats", "Limit for tj_max", BLUE, "-"), ("runaway", "Runaway", RED, "--")):
+        values = np.array([getattr(x, name) for x in curve.limits], dtype=float)
+        if np.isfinite(values).any():
+            axes.plot(curve.values, values, color=colour, ls=style, label=text)
+    axes.plot(curve.value, result.value, "ko", label=f"As it stands: {result.verdict}")
+    axes.set(xlabel=label(_named(curve.key, curve.unit)), ylabel=label(_named(result.key, result.unit)))
+    axes.set_title(f"Safe {'above' if result.danger == 'below' else 'below'} the lines")
+    if result.unit != "°C" and axes.dataLim.y0 >= 0:
+        axes.set_ylim(bottom=0)
+    axes.legend()
+
+
+def _draw_line(result: LimitResult, figure: Figure) -> None:
+    figure.set_size_inches(8, 2.2)
+    axes = figure.subplots()
+    axes.plot(result.value, 0, "ko", label=f"As it stands: {result.verdict}")
+    borders = ((result.overheats, "Exceeds tj_max", BLUE, "//"), (result.runaway, "Runs away", RED, "\\\\"))
+    marks = [result.value, *(x[0] for x in borders if x[0] is not None)]
+    room = 0.3 * (max(marks) - min(marks) or abs(result.value) or 1)
+    low, high = min(marks) - room, max(marks) + room
+    for value, text, colour, hatch in borders:
+        if value is not None:
+            axes.axvspan(
+                value, high if result.danger == "above" else low, ec=colour, fc="none", hatch=hatch, label=text
+            )
+    axes.set(xlabel=label(_named(result.key, result.unit)), xlim=(low, high), yticks=[])
+    figure.legend(loc="outside upper center", ncols=3)

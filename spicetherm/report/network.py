@@ -1,0 +1,64 @@
+"""A design's thermal network, drawn from the junctions on the left to the held nodes on the right."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from spicetherm.design.design import Design
+from spicetherm.networks.model import Model
+from spicetherm.report.figures import BLUE, GREY, RED, label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_DEVICES = 12
+
+
+def _places(design: Design) -> dict[str, tuple[float, float]]:
+    """A column for each step away from the junctions; the nodes of a column are spread evenly."""
+    devices, held = list(design.device)[:_MOST_DEVICES], design.held
+    columns, seen = [devices], {*design.device, *held}
+    pairs = [pair for _, a, b, _ in design.links() for pair in ((a, b), (b, a))]
+    while fresh := list(dict.fromkeys(b for a, b in pairs if a in columns[-1] and b not in seen)):
+        columns.append(fresh[: 2 * _MOST_DEVICES])
+        seen.update(fresh)
+    columns.append([node for node in held if any(node == a for a, _ in pairs)])
+    return {node: (x, (len(nodes) - 1) / 2 - y) for x, nodes in enumerate(columns) for y, node in enumerate(nodes)}
+
+
+def draw_network(design: Design, temperatures: Mapping[str, float | None], figure: Figure) -> None:
+    """Each node with its temperature, if there is one, and each path with its resistance."""
+    places, axes = _places(design), figure.subplots()
+    width, height = max(x for x, _ in places.values()), max(y for _, y in places.values())
+    drawn: list[set[str]] = []
+    for key, a, b, thermal in design.links():
+        if a in places and b in places:
+            (x1, y1), (x2, y2) = places[a], places[b]
+            # A path that skips a column, or doubles another, bows out to keep clear.
+            bow = 0.55 * (drawn.count({a, b}) + (abs(x2 - x1) > 1)) * (1 if y1 >= 0 else -1)
+            middle = (x1 + x2) / 2, (y1 + y2) / 2 + bow
+            axes.plot([x1, middle[0], x2], [y1, middle[1], y2], color=GREY, lw=1.2, zorder=1)
+            name = key.partition(".")[2]
+            value = f"{thermal.rth if isinstance(thermal, Model) else thermal:.4g} K/W"
+            value += " at 50 K" * bool(key.startswith("path.") and design.path[name].heatsink)
+            box = {"boxstyle": "square,pad=0.2", "fc": "white", "ec": "none"}
+            axes.text(
+                *middle,
+                f"{label(name)}\n" * key.startswith("path.") + value,
+                ha="center",
+                va="center",
+                size=8,
+                bbox=box,
+            )
+            drawn.append({a, b})
+    for node, place in places.items():
+        colour = RED if node in design.device else BLUE if node in design.held else GREY
+        text = label(node) + ("" if (known := temperatures.get(node)) is None else f"\n{known:.1f} °C")
+        frame = {"boxstyle": "round,pad=0.4", "fc": "white", "ec": colour, "lw": 1.8}
+        axes.text(*place, text, ha="center", va="center", size=9, bbox=frame)
+    low, high = min(axes.dataLim.y0, -height) - 0.5, max(axes.dataLim.y1, height) + 0.5
+    figure.set_size_inches(max(8, 1.9 * width), 0.5 + 0.95 * (high - low))
+    more = f", with the first {_MOST_DEVICES} devices" * (len(design.device) > _MOST_DEVICES)
+    axes.set(xlim=(-0.35, width + 0.35), ylim=(low, high), title=f"Thermal network{more}")
+    axes.axis("off")

@@ -1,0 +1,163 @@
+"""How far can one number of a design go?"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.analysis.devices import outside_tables
+from spicetherm.analysis.limits import Limit, Range, find_limit
+from spicetherm.analysis.steady import Verdict, verdict_of
+from spicetherm.analysis.system import System
+from spicetherm.design.design import Design
+from spicetherm.design.keys import Number, find_number
+from spicetherm.errors import InputError, located
+from spicetherm.progress import advance
+from spicetherm.shown import Shown
+from spicetherm.spice.ngspice import MISSING, Ngspice
+from spicetherm.spice.verify import Verification
+from spicetherm.studies.engines import Engine, engine_for
+
+MAX_POINTS = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Derating:
+    """The limits at each of `values` of the number `key`, which is now `value` in `unit`."""
+
+    key: str
+    unit: str
+    value: float
+    values: tuple[float, ...]
+    limits: tuple[Limit, ...]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LimitResult(Limit, Shown):
+    """The limits of the number `key`, which is now `value` in `unit` and gives `verdict`.
+
+    `ngspice` holds its answers just inside and just outside each limit; it is empty if ngspice was not run.
+    """
+
+    design: Design
+    key: str
+    unit: str
+    value: float
+    verdict: Verdict
+    ngspice: tuple[Verification, ...]
+    curve: Derating | None
+    warnings: tuple[str, ...]
+
+
+def limit(
+    design: Design,
+    key: str,
+    *,
+    against: str | None = None,
+    values: Sequence[float] | None = None,
+    rated: float | None = None,
+    spice: bool = True,
+    ngspice: Ngspice | None = None,
+) -> LimitResult:
+    """Find the values of one number at which a design overheats and runs away, on whichever side they lie.
+
+    Args:
+        design: From `read_design`.
+        key: The number's dotted key, such as "device.Q1.loss.conduction.current".
+        against: The key of a second number; the limits are then also found as a curve against it.
+        values: The values of that second number; by default a range around its own.
+        rated: A rating that caps the curve's limit for overheating.
+        spice: Whether ngspice is to confirm each limit from both sides.
+        ngspice: The program and its time limit, if not the usual ones.
+    """
+    ngspice = ngspice or Ngspice()
+    with located(design.name):
+        if against is None and (values is not None or rated is not None):
+            raise InputError("A range or a rating belongs to a curve. Name its other number with --against.")
+        number, system = find_number(design, key), System.of(design)
+        engine = engine_for(system, ngspice)
+        verdict, found = verdict_of(engine.state(system)), _limit(engine, design, number)
+        curve = None if against is None else _curve(engine, design, number, against, values, rated)
+    warnings = [*design.warnings, *_warnings(engine, system, number, found, verdict)]
+    checks: tuple[Verification, ...] = ()
+    if spice and ngspice.program is None:
+        warnings.append(f"Not verified: {MISSING}")
+    elif spice:
+        checks = _both_sides(engine, design, number, found, ngspice)
+        if not all(x.agrees for x in checks):
+            warnings.append("ngspice disagrees with the built-in engine next to a limit, so trust neither.")
+    return LimitResult(
+        **vars(found), design=design, key=key, unit=number.unit, value=number.value, verdict=verdict,
+        ngspice=checks, curve=curve, warnings=(*warnings, *engine.warnings()),
+    )  # fmt: skip
+
+
+def _limit(engine: Engine, design: Design, number: Number) -> Limit:
+    low, high = number.bounds
+    # Zero is a value for a current or an emitter resistor, but not for a resistance that heat flows through.
+    low = 1e-9 * number.value if number.unit in ("K/W", "m") else low
+    span = Range(number.value, low, high, is_temperature=number.unit == "°C")
+    # Feedback may be absent as the design stands, as it is at zero current.
+    livelier = System.of(number.set(design, number.value or 1e-9))
+    return find_limit(livelier, lambda x, _: engine.state(System.of(number.set(design, x))), span, engine.tolerance)
+
+
+def _curve(
+    engine: Engine, design: Design, number: Number, key: str, values: Sequence[float] | None, rated: float | None
+) -> Derating:
+    other = find_number(design, key)
+    if other.steps == number.steps:
+        raise InputError("--against needs another key than the one whose limit is sought.")
+    points = _default_values(design, other) if values is None else [float(x) for x in values]
+    if not 2 <= len(points) <= MAX_POINTS or not all(other.bounds[0] <= x <= other.bounds[1] for x in points):
+        raise InputError(f"{key} needs 2 to {MAX_POINTS} values from {other.bounds[0]:g} to {other.bounds[1]:g}.")
+    if other.unit in ("K/W", "m") and min(points) == 0:
+        raise InputError(f"{key} must stay above zero. Start its range higher.")
+    limits = []
+    for value in points:
+        found = _limit(engine, other.set(design, value), number)
+        if rated is not None and found.overheats is not None and (found.overheats > rated) == (found.danger == "above"):
+            found = Limit(rated, found.runaway, None, found.tj_runaway, found.danger)
+        limits.append(found)
+        advance("Limits", len(limits) / len(points))
+    return Derating(key, other.unit, other.value, tuple(points), tuple(limits))
+
+
+def _default_values(design: Design, number: Number) -> list[float]:
+    if number.unit == "°C":
+        top = min((x.tj_max for x in design.device.values() if x.tj_max is not None), default=175.0)
+        low = min(0.0, 5 * np.floor(min(number.value, top - 25) / 5))
+        return [*np.arange(low, top, 5 * np.ceil((top - low) / 200)).tolist(), top]
+    if number.value == 0:
+        raise InputError("The number after --against is zero, which suggests no range. Give --range FROM:TO.")
+    return list(np.linspace(number.value / 4, min(2 * number.value, number.bounds[1]), 22).tolist())
+
+
+def _warnings(engine: Engine, system: System, number: Number, found: Limit, verdict: Verdict) -> list[str]:
+    warnings = []
+    if verdict is not Verdict.STABLE and (found.overheats if verdict is Verdict.OVERHEATS else found.runaway) is None:
+        fate = "overheats" if verdict is Verdict.OVERHEATS else "runs away"
+        warnings.append(f"The design {fate} at every value of this number. Change another.")
+    elif verdict is Verdict.RUNAWAY and found.overheats is None and np.isfinite(system.tj_max).any():
+        warnings.append("The design exceeds tj_max at every value of this number. Change another.")
+    for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
+        state = None if value is None else engine.state(System.of(number.set(system.design, value)))
+        for name, tj in zip(system.design.device, [] if state is None else state.peak, strict=False):
+            if tables := outside_tables(system, name, tj, tj):
+                warnings.append(f"{name}: The limit for {label} rests on extrapolation beyond {', '.join(tables)}.")
+    return warnings
+
+
+def _both_sides(
+    engine: Engine, design: Design, number: Number, found: Limit, ngspice: Ngspice
+) -> tuple[Verification, ...]:
+    checks = []
+    for value in dict.fromkeys(x for x in (found.overheats, found.runaway) if x is not None):
+        step = engine.sides * (50 if number.unit == "°C" else abs(value)) * (1 if found.danger == "above" else -1)
+        for side in (value - step, value + step):
+            try:
+                system = System.of(number.set(design, min(max(side, number.bounds[0]), number.bounds[1])))
+            except InputError:
+                continue  # the limit lies on the edge of what makes sense
+            checks.append(engine.verify(system, engine.state(system), ngspice))
+    return tuple(checks)
