@@ -11,6 +11,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "analysis.devices": "DeviceState",
     "analysis.limits": "Limit",
+    "analysis.pulse": "PulseResult ZthFamily pulse zth_family",
     "analysis.sinks": "SinkEstimate heatsink",
     "analysis.steady": "Verdict",
     "design.design": "Design",
@@ -40,12 +41,17 @@ _HOMES = {
     "spice.subcircuit": "subcircuit",
     "studies.check": "CheckResult check",
     "studies.limit": "LimitResult limit",
+    "studies.simulate": "SimulationResult simulate",
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 if TYPE_CHECKING:
     from spicetherm.analysis.devices import DeviceState as DeviceState
     from spicetherm.analysis.limits import Limit as Limit
+    from spicetherm.analysis.pulse import PulseResult as PulseResult
+    from spicetherm.analysis.pulse import ZthFamily as ZthFamily
+    from spicetherm.analysis.pulse import pulse as pulse
+    from spicetherm.analysis.pulse import zth_family as zth_family
     from spicetherm.analysis.sinks import SinkEstimate as SinkEstimate
     from spicetherm.analysis.sinks import heatsink as heatsink
     from spicetherm.analysis.steady import Verdict as Verdict
@@ -91,6 +97,8 @@ if TYPE_CHECKING:
     from spicetherm.studies.check import check as check
     from spicetherm.studies.limit import LimitResult as LimitResult
     from spicetherm.studies.limit import limit as limit
+    from spicetherm.studies.simulate import SimulationResult as SimulationResult
+    from spicetherm.studies.simulate import simulate as simulate
 
 else:
     __all__ = sorted(_HOME)

@@ -12,6 +12,8 @@ Mask = NDArray[np.bool_]
 
 def read_only(values: ArrayLike) -> Array:
     """A float copy that can't be changed through the caller's array or this one."""
+    if isinstance(values, np.ndarray) and values.dtype == float and values.flags.owndata and not values.flags.writeable:
+        return values  # one of these already, and perhaps a large one
     array = np.array(values, dtype=float)
     array.flags.writeable = False
     return array

@@ -6,11 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spicetherm.analysis.points import Balance
+from spicetherm.analysis.settle import Resistances
 from spicetherm.analysis.sinks import doubts
 from spicetherm.analysis.steady import State, leading_mode, steady_state, unpowered
 from spicetherm.analysis.system import Sources, System
 from spicetherm.arrays import Array
-from spicetherm.design.expression import Constant
+from spicetherm.errors import InputError
 
 DATA_SHEET_TEMPERATURE = 25.0
 # Few devices are rated above this, so a design that has no `tj_max` is warned from here on.
@@ -94,7 +95,7 @@ def device_states(system: System, state: State | None) -> dict[str, DeviceState]
     searched = any(system.feedback[: len(names)]) and (alone or state is not None)
     crossings = balance.crossings(start, 8 if alone else 1) if searched else []
     tipping = next((x.temperature for x in crossings if not x.stable and state is not None), None)
-    shortcut = _with_cold_values(system)
+    shortcut = _shortcut(system)
     where = _nearest_approach(system, balance) if state is None else state.mean
     balances = [
         *([] if state is None else [(state.mean, True)]),
@@ -117,13 +118,17 @@ def device_states(system: System, state: State | None) -> dict[str, DeviceState]
     }
 
 
-def _with_cold_values(system: System) -> Array:
-    """The temperatures if every loss kept its value at 25 °C."""
-    watts = system.heat(np.full(len(system.feedback), DATA_SHEET_TEMPERATURE), {})[0]
-    if not np.isfinite(watts).all():
-        return watts * np.nan
-    state = steady_state(replace(system, heat=Sources([Constant(float(x)) for x in watts])))
-    return watts * np.nan if state is None else state.peak
+def with_cold_values(system: System) -> System:
+    """The system in which every loss keeps its value at 25 °C."""
+    return replace(system, heat=Sources([x.at(DATA_SHEET_TEMPERATURE) for x in system.heat.expressions]))
+
+
+def _shortcut(system: System) -> Array:
+    try:
+        state = steady_state(with_cold_values(system))
+    except InputError:
+        state = None  # a formula need not hold at 25 °C
+    return np.full(len(system.feedback), np.nan) if state is None else state.peak
 
 
 def _point(system: System, name: str, temperature: Array, stable: bool) -> OperatingPoint:
@@ -174,11 +179,11 @@ def device_warnings(system: System, devices: Mapping[str, DeviceState], state: S
     return warnings
 
 
-def loop_gain(system: System, state: State) -> float:
-    """The largest eigenvalue of Z dP/dT over the devices; the point is stable below one."""
-    resistance, slope = system.resistance, np.nan_to_num(system.heat(state.mean, {})[1])
-    if system.relief:
-        # A heat sink counts with the slope of its curve.
-        resistance = np.linalg.solve(np.eye(len(slope)) - resistance * system.relief(state.mean, {})[1], resistance)
-    ports = np.flatnonzero((np.arange(len(slope)) < len(system.parts)) | np.array(system.feedback))
+def loop_gain(system: System, slope: Array, cooling: Array) -> float:
+    """The largest eigenvalue of Z dP/dT, which is below one at a stable point.
+
+    `cooling` is the slope, at each port, of what turns a heat sink's typical resistance into its curve.
+    """
+    resistance = Resistances(system.resistance).closed_loop(cooling, system.resistance)
+    ports = np.flatnonzero((np.arange(len(slope)) < len(system.parts)) | system.feels)
     return leading_mode(resistance[np.ix_(ports, ports)], slope[ports])[0]

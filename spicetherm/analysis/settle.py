@@ -33,6 +33,10 @@ class Response(Protocol):
     def samples(self) -> int:
         """At how many temperatures ahead a loss is looked at."""
 
+    @property
+    def precision(self) -> float:
+        """The relative rounding error of a rise."""
+
     def rise(self, watts: Array) -> Array:
         """Z watts."""
 
@@ -46,6 +50,7 @@ class Resistances:
 
     matrix: Array
     samples: int = 12
+    precision: float = 1e-14
 
     def rise(self, watts: Array) -> Array:
         return self.matrix @ watts
@@ -114,7 +119,7 @@ def settle(response: Response, unpowered: Array, loss: Loss, below: Settled | No
             return None
         slope = np.minimum(slope, steepest)
         gap = unpowered + response.rise(watts) - temperature
-        rounding = 1e-14 * (float(np.abs(temperature).max()) + 100)
+        rounding = response.precision * (float(np.abs(temperature).max()) + 100)
         step = response.closed_loop(slope, gap) if np.abs(gap).max() > rounding else np.zeros_like(gap)
         size = float(np.abs(step).max())
         done = size < 1e3 * rounding

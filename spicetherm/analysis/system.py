@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.arrays import Array, Mask
 from spicetherm.design.design import Design, Path
 from spicetherm.design.expression import Constant, Expression, Signals, T, call, curve, stack, total
 from spicetherm.design.forms import as_expression
@@ -70,6 +70,7 @@ class System:
     """The devices are the first ports. `cooling` multiplies every resistance of `wiring`.
 
     `parts` holds each device's losses by kind, `heat` the watts into each port, and `held` the held temperatures.
+    The waveforms in `fixed` stand still at those values.
     """
 
     design: Design
@@ -78,6 +79,7 @@ class System:
     heat: Sources
     held: tuple[Expression, ...]
     cooling: float = 1.0
+    fixed: Signals = field(default_factory=dict)
 
     @classmethod
     def of(cls, design: Design) -> System:
@@ -119,6 +121,26 @@ class System:
         return any(self.feedback)
 
     @property
+    def feels(self) -> Mask:
+        """The ports that can run away."""
+        return np.array(self.feedback)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the heat into every port is the same at any temperature."""
+        return not self.can_run_away and self.relief is None
+
+    def ripple(self, temperature: Array, signals: Signals) -> None:
+        """A system that is followed edge by edge has no ripple beside its trace."""
+
+    @cached_property
+    def modes(self) -> tuple[Array, Array, Array]:
+        """The time constants; each port's share of each mode; and how each held temperature drives each mode."""
+        graph, root = self.wiring.graph, np.sqrt(self.cooling)
+        shape = graph.modes.shape
+        return graph.modes.tau * self.cooling, shape[self.wiring.rows] * root, graph.drive.T @ shape / root
+
+    @property
     def resistance(self) -> Array:
         """The K/W between the ports."""
         return self.cooling * self.wiring.resistance
@@ -126,7 +148,11 @@ class System:
     @cached_property
     def waveforms(self) -> tuple[Waveform, ...]:
         """Everything that varies in time."""
-        return tuple(dict.fromkeys(x for part in (*self.heat.expressions, *self.held) for x in part.waveforms))
+        return tuple(
+            dict.fromkeys(
+                x for part in (*self.heat.expressions, *self.held) for x in part.waveforms if x not in self.fixed
+            )
+        )
 
     @cached_property
     def feedback(self) -> tuple[bool, ...]:
@@ -140,11 +166,12 @@ class System:
 
     def held_at(self, signals: Signals) -> Array:
         """The held temperatures, along the last axis."""
-        values = np.broadcast_arrays(*(np.atleast_1d(x.evaluate(0.0, signals)[0]) for x in self.held))
+        values = np.broadcast_arrays(*(np.atleast_1d(x.evaluate(0.0, {**self.fixed, **signals})[0]) for x in self.held))
         return np.concatenate(values, axis=-1)
 
     def net(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
         """The watts into each port of the linear network, and their slopes."""
+        signals = {**self.fixed, **signals}
         watts, slope = self.heat(temperature, signals)
         if self.relief is None:
             return watts, slope

@@ -18,7 +18,9 @@ from spicetherm.cli.heatsink import heatsink
 from spicetherm.cli.inspect import inspect
 from spicetherm.cli.limit import limit
 from spicetherm.cli.output import progress_bars, say
+from spicetherm.cli.pulse import pulse
 from spicetherm.cli.rthjc import rthjc
+from spicetherm.cli.simulate import simulate
 from spicetherm.cli.structure import structure
 from spicetherm.errors import SpiceError, SpicethermError
 
@@ -29,7 +31,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (example, inspect, fit, convert, export, structure, rthjc, check, limit, heatsink):
+for command in (example, inspect, fit, convert, export, structure, rthjc, check, limit, pulse, simulate, heatsink):
     app.command()(command)
 
 

@@ -45,6 +45,10 @@ class Expression:
         """This expression and all inside it."""
         yield self
 
+    def at(self, temperature: float) -> Expression:
+        """The same expression with the temperature held."""
+        return Constant(temperature) if self is T else self
+
     @property
     def shape(self) -> Hashable:
         """Equal for expressions that differ only in their constants."""
@@ -193,6 +197,9 @@ class Call(Expression):
         yield self
         for part in self.arguments:
             yield from part.walk()
+
+    def at(self, temperature: float) -> Expression:
+        return replace(self, arguments=tuple(part.at(temperature) for part in self.arguments))
 
     @cached_property
     def shape(self) -> Hashable:

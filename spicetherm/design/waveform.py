@@ -64,7 +64,9 @@ class Waveform(Frozen):
 
     def count(self, duration: float) -> float:
         """About how many edges fall within `duration`."""
-        return len(self.time) * (max(duration / self.period, 1) if self.period else 1)
+        if self.period is None or self.period > duration:
+            return float(np.searchsorted(self.time, duration, side="right"))
+        return len(self.time) * duration / self.period
 
     def over(self, grid: Array, *, endless: bool = False) -> tuple[Array, Array]:
         """The value at the start and at the end of each step of `grid`, which must hold every edge.
@@ -90,6 +92,22 @@ class Waveform(Frozen):
         level += slope * (middle - self.time[row])
         level[outside] = ends
         return level - slope * half, level + slope * half
+
+    @property
+    def before(self) -> float:
+        """The value that held before time zero: a pulse's low level, or a profile's first row if it starts then."""
+        starts_later = self.time[0] > 0 or (len(self.time) == 2 and not self.interpolate)
+        return self.rest if self.rest is not None and starts_later else float(self.values[0])
+
+    @cached_property
+    def shortest(self) -> float:
+        """The length of its shortest pulse or pause; where rows are joined, of its quickest swing."""
+        steps, length = np.diff(self.time), float(self.time[-1] - self.time[0])
+        if self.interpolate:
+            steepest = np.max(np.abs(np.diff(self.values))[steps > 0] / steps[steps > 0])
+            return min(length, float(np.ptp(self.values) / steepest)) if steepest else length
+        pause = (self.period or 0) - length
+        return min(float(steps[steps > 0].min()), pause if pause > 1e-9 * length else np.inf)
 
     @cached_property
     def mean(self) -> float:

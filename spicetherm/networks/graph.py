@@ -116,6 +116,14 @@ class Graph:
         return np.asarray(cho_solve((self._factor, True), watts, check_finite=False))
 
     @cached_property
+    def slowest(self) -> float:
+        """The largest Elmore delay, which no time constant exceeds. The capacitors must all go to ground."""
+        capacity = np.zeros(len(self.index))
+        for branch in self.capacitors:
+            capacity[self.index[branch.a]] += branch.value
+        return float(self.steady(capacity).max())
+
+    @cached_property
     def modes(self) -> Modes:
         """From the SVD of a factor, which loses half as many digits to stiffness as the product would."""
         from scipy.linalg import solve_triangular, svd

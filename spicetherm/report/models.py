@@ -28,12 +28,12 @@ def stage_grids(model: Model, shown: str | None = None, loose: tuple[int, ...] =
     ]
     rungs = [[str(k), f"{r:.6g}", f"{c:.6g}"] for k, (r, c) in enumerate(zip(cauer.r, cauer.c, strict=True), 1)]
     return [
-        Grid("Foster network", ["Stage", "R (K/W)", "tau (s)", "C (J/K)"], pairs, shown == "cauer"),
+        Grid("Foster network", ["Stage", "R (K/W)", "tau (s)", "C (J/K)"], pairs, shown not in (None, "foster")),
         Grid(
             "Cauer ladder, from the junction outward",
             ["Stage", "R (K/W)", "C (J/K)"],
             rungs,
-            shown == "foster",
+            shown not in (None, "cauer"),
         ),
     ]
 

@@ -19,6 +19,9 @@ _TOPICS = {
     "Model": "models", "Foster": "models", "Cauer": "models", "Conversion": "models",
     "Examples": "examples", "Inspection": "inspection", "FitResult": "fits",
     "LimitResult": "limits",
+    "PulseResult": "pulses",
+    "ZthFamily": "pulses",
+    "SimulationResult": "simulations",
     "RateResult": "rates", "CheckResult": "checks",
     "StructureResult": "structures", "RthjcResult": "interfaces", "SinkEstimate": "sinks",
 }  # fmt: skip
@@ -36,7 +39,7 @@ class Grid:
 
 @dataclass(frozen=True)
 class View:
-    """`data` is the JSON document, `draw` fills a figure and `table` makes a CSV. `status` is the command's exit status."""
+    """`data` is the JSON document, `draw` fills a figure, `table` makes a CSV, and `status` is the exit status."""
 
     title: str
     headline: str

@@ -15,16 +15,14 @@ from spicetherm.spice.text import comment, identifiers
 class ThermalNetlist:
     """Builds the netlist. Every element and node of it starts with a prefix, to keep clear of a user's own."""
 
-    def __init__(
-        self, system: System, title: str, signals: Mapping[Waveform, str] | None = None, pace: float = 1.0
-    ) -> None:
+    def __init__(self, system: System, title: str, pace: float = 1.0) -> None:
         from PySpice.Spice.Netlist import Circuit
 
         graph = system.wiring.graph
         self.system, self.temperature = system, ""
         self.nodes = {**identifiers([*system.design.nodes, *graph.held, *graph.index], "t_"), GROUND: "0"}
         self.circuit = Circuit(comment(f"spicetherm: {title}")[2:])
-        self._signals, self._unknowns = signals or {}, 0
+        self.signals, self._unknowns = {x: f"th_signal{k}" for k, x in enumerate(system.waveforms, 1)}, 0
         for k, branch in enumerate(graph.resistors, 1):
             self.circuit.R(f"th_{k}", self.nodes[branch.a], self.nodes[branch.b], branch.value * system.cooling)
         self._pace, self._least = pace, 1.0
@@ -44,7 +42,7 @@ class ThermalNetlist:
 
     def signal(self, waveform: Waveform) -> str:
         """The text of a waveform's value."""
-        return self._signals[waveform]
+        return f"v({self.signals[waveform]})"
 
     def unknown(self, equation: Callable[[str], str]) -> str:
         """A node whose only current is `equation` of its voltage."""
@@ -53,22 +51,37 @@ class ThermalNetlist:
         self.circuit.B(node, node, 0, current_expression=equation(f"v({node})"))
         return f"v({node})"
 
-    def add_losses(self, cold: Mapping[str, float], extra: Mapping[str, str] | None = None) -> None:
-        """A behavioural source into each port, of its own losses and any `extra` text."""
+    def add_losses(self, cold: Mapping[str, float] | None) -> None:
+        """A behavioural source into each port. `cold` holds the unpowered temperatures, for a steady state."""
         system = self.system
         for k, port in enumerate(system.wiring.ports):
             node = self.nodes[port]
             self.temperature = f"v({node})"
             watts = system.heat.expressions[k].spice(self)
-            if system.feedback[k] and not system.waveforms:
-                # No balance can need this much. It keeps a runaway's last time steps above ngspice's least.
-                ceiling = f"{literal((100 if system.relief else 10) / system.resistance[k, k])}*(abs(v({node})-{literal(cold[port])})+1000)"
-                watts = f"min({watts},{ceiling})"
+            if system.feedback[k]:
+                watts = f"min({watts},{self._ceiling(k, cold and cold[port])})"
+            self.circuit.B(f"loss_{node}", 0, node, current_expression=watts)
             if system.relief and system.relief.expressions[k].feels_temperature:
                 self.circuit.B(f"sink_{node}", 0, node, current_expression=system.relief.expressions[k].spice(self))
-            if extra and port in extra:
-                watts = f"{watts}+{extra[port]}"
-            self.circuit.B(f"loss_{node}", 0, node, current_expression=watts)
+
+    def _ceiling(self, port: int, cold: float | None) -> str:
+        """More watts than any balance needs. It keeps a runaway's last time steps above ngspice's least."""
+        system = self.system
+        conductance = (100 if system.relief else 10) / system.resistance[port, port]
+        if cold is not None:
+            return f"{conductance:.3g}*(abs({self.temperature}-{literal(cold)})+1000)"
+        # Over time a short pulse may be far stronger, so the loss stays true to well past any rating.
+        hot = np.full(len(system.feedback), np.nanmax([200, *system.tj_max[np.isfinite(system.tj_max)]]))
+        crests = {x: max(np.abs(x.values).max(), abs(x.rest or 0)) for x in system.waveforms}
+        most = np.nan_to_num([system.heat(x, crests)[0][port] for x in (hot, 0 * hot)], posinf=1e12).max()
+        return f"{10 * most + 1000 * conductance:.3g}*(1+abs({self.temperature})/1000)"
+
+    def fill_bare_ports(self, tau: float) -> None:
+        """Give each port without a heat capacity a nominal one, of the time constant `tau`."""
+        wiring = self.system.wiring
+        for k, port in enumerate(wiring.ports):
+            if all(x.a != port for x in wiring.graph.capacitors):
+                self.add_capacitor(f"nominal_{self.nodes[port]}", port, float(f"{tau / wiring.resistance[k, k]:.3g}"))
 
     def limit_steps(self, cold: Mapping[str, float]) -> None:
         """Keep each time step to about a kelvin. Along a straight rise ngspice would stride over a dip in a loss.

@@ -39,13 +39,8 @@ def ceiling(state: State | None) -> float:
 def steady_netlist(system: System, stop: float) -> str:
     """A netlist that switches the design on at ambient, and prints each Tj or the word RUNAWAY."""
     graph, cold = system.wiring.graph, cold_start(system)
-    capacity = np.zeros(len(graph.index))
-    for branch in graph.capacitors:
-        capacity[graph.index[branch.a]] += branch.value
-    # No time constant exceeds the largest Elmore delay.
-    added = (float(graph.steady(capacity).max()) * system.cooling or 1.0) / system.resistance.diagonal()
-    capacity[system.wiring.rows] += added
-    slowest = float(graph.steady(capacity).max()) * system.cooling
+    added = (graph.slowest or 1.0) / system.resistance.diagonal()
+    slowest = graph.slowest + float((system.wiring.per_watt @ added).max())
     # ngspice's error control caps its step at some hundred seconds, so the horizon must be short in seconds.
     pace = float(f"{1e-7 / slowest:.0e}")
     netlist = ThermalNetlist(system, f"steady state of {system.design.name}", pace=pace)

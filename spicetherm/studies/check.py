@@ -18,7 +18,7 @@ from spicetherm.errors import located
 from spicetherm.shown import Shown
 from spicetherm.spice.ngspice import MISSING, Ngspice
 from spicetherm.spice.verify import Verification
-from spicetherm.studies.engines import engine_for
+from spicetherm.studies.engines import engine_for, fitted_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,13 +58,18 @@ def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None)
         engine = engine_for(system, ngspice)
         state = engine.state(system)
         devices, limits = engine.devices(system, state), margins(system, engine.state, engine.tolerance)
-    warnings = [*design.warnings, *device_warnings(system, devices, state), *_margin_warnings(system, limits)]
+    warnings = [
+        *design.warnings,
+        *fitted_times(system),
+        *device_warnings(system, devices, state),
+        *_margin_warnings(system, limits),
+    ]
     verification = None
     if spice and ngspice.program is None:
         warnings.append(f"Not verified: {MISSING}")
     elif spice:
-        verification = engine.verify(system, state, ngspice)
-        if not verification.agrees:
+        verification = engine.verify(system, state)
+        if verification and not verification.agrees:
             warnings.append("ngspice disagrees with the built-in engine, so trust neither. Look at the --netlist.")
     means = {x: x.mean for x in system.waveforms}
     nodes = dict.fromkeys(design.nodes) if state is None else system.nodes(state.watts, system.held_at(means))

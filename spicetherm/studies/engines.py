@@ -1,57 +1,133 @@
 """One way to judge each kind of design, behind the same few questions."""
 
-from typing import Protocol
+import numpy as np
 
 from spicetherm.analysis.devices import DeviceState, device_states, loop_gain
-from spicetherm.analysis.steady import State, steady_state
+from spicetherm.analysis.periodic import common_period, periodic_devices, periodic_gain, periodic_state
+from spicetherm.analysis.pulse import too_short
+from spicetherm.analysis.steady import State, cold_start, steady_state
 from spicetherm.analysis.system import System
+from spicetherm.analysis.transient import History, initial_temperatures, transient
+from spicetherm.arrays import Array
+from spicetherm.networks.model import Model
 from spicetherm.spice.ngspice import Ngspice
-from spicetherm.spice.verify import Verification, ceiling, steady_netlist, verify
+from spicetherm.spice.transient import cycle_peaks, quickened, run_transient, spice_transient, transient_netlist
+from spicetherm.spice.verify import TOLERANCE, Verification, ceiling, compare, steady_netlist, verify
 
 
-class Engine(Protocol):
-    """`tolerance` is how closely limits are found, and `sides` how far from them they are confirmed; both relative."""
+class Engine:
+    """For a design in which nothing varies with time; the others override what differs."""
 
-    tolerance: float
-    sides: float
+    tolerance = 1e-12  # how closely limits are found, relative
+    sides = 1e-3  # how far to either side of them they are confirmed
+
+    def __init__(self, ngspice: Ngspice) -> None:
+        self.ngspice = ngspice
+        self._said: dict[str, None] = {}
+
+    def say(self, warning: str) -> None:
+        """Note something about the engine's own work, once."""
+        self._said[warning] = None
+
+    def warnings(self) -> list[str]:
+        """All that was noted."""
+        return list(self._said)
 
     def state(self, system: System, below: State | None = None) -> State | None:
         """The state reached from ambient, or None for runaway."""
+        return steady_state(system, below)
 
     def devices(self, system: System, state: State | None) -> dict[str, DeviceState]:
         """What that means for each device."""
+        return device_states(system, state)
 
     def loop_gain(self, system: System, state: State) -> float:
         """The gain of the feedback around that state."""
+        slope = np.nan_to_num(system.heat(state.mean, {})[1])
+        return loop_gain(system, slope, system.net(state.mean, {})[1] - slope)
 
     def netlist(self, system: System, state: State | None) -> str:
         """A netlist that puts the same question to ngspice."""
-
-    def verify(self, system: System, state: State | None, ngspice: Ngspice) -> Verification:
-        """ngspice's answer."""
-
-    def warnings(self) -> list[str]:
-        """What the engine has to say of its own work."""
-
-
-class Constant:
-    """For a design in which nothing varies with time."""
-
-    tolerance, sides = 1e-12, 1e-3
-    state = staticmethod(steady_state)
-    devices = staticmethod(device_states)
-    loop_gain = staticmethod(loop_gain)
-
-    def netlist(self, system: System, state: State | None) -> str:
         return steady_netlist(system, ceiling(state))
 
-    def verify(self, system: System, state: State | None, ngspice: Ngspice) -> Verification:
-        return verify(system, state, self.netlist(system, state), ngspice)
+    def verify(self, system: System, state: State | None) -> Verification | None:
+        """ngspice's answer, if it can give one."""
+        return verify(system, state, self.netlist(system, state), self.ngspice)
 
-    def warnings(self) -> list[str]:
-        return []
+    def steady_start(self, system: System) -> Array:
+        """The free nodes' temperatures in the steady state."""
+        return initial_temperatures(system, "steady")
+
+    def history(self, system: System, initial: Array, duration: float, *, in_spice: bool) -> History:
+        """The junctions over time."""
+        if in_spice:
+            return spice_transient(system, initial, duration, self.ngspice)
+        return transient(system, initial, duration)
+
+
+class Periodic(Engine):
+    """For a design that varies with time, and so has a steady state only if it repeats."""
+
+    tolerance, sides = 1e-7, 2e-2
+    _EDGES = 6000  # what ngspice runs through in about a second
+
+    def state(self, system: System, below: State | None = None) -> State | None:
+        return periodic_state(system, below)
+
+    def devices(self, system: System, state: State | None) -> dict[str, DeviceState]:
+        return periodic_devices(system, state)
+
+    def loop_gain(self, system: System, state: State) -> float:
+        return periodic_gain(system, state)
+
+    def _affordable(self, system: System, state: State | None) -> tuple[System, float, int]:
+        """A system that ngspice can run from ambient until it repeats; its period; and the cycles that takes."""
+        period = common_period(system.waveforms)
+        cycles = max(self._EDGES / sum(x.count(period) for x in system.waveforms), 10)
+        spans = 150 if state is None else 14 / (1 - np.clip(self.loop_gain(system, state), 0.3, 0.99))
+        quick, slowest = quickened(system, period, cycles / spans)
+        return (
+            quick,
+            period,
+            int(np.ceil(spans * slowest / period + max(x.time[0] for x in system.waveforms) / period)) + 3,
+        )
+
+    def netlist(self, system: System, state: State | None) -> str:
+        quick, period, cycles = self._affordable(system, state)
+        start = cold_start(quick, {x: x.before for x in quick.waveforms})
+        return transient_netlist(quick, start, 0.0, cycles * period, ceiling(state))
+
+    def verify(self, system: System, state: State | None) -> Verification | None:
+        quick, period, cycles = self._affordable(system, state)
+        if quick is not system:
+            state = self.state(quick)
+            self.say(
+                "ngspice can't run so many cycles, so the engines were compared on this design with its largest heat "
+                "capacities cut, which widens the ripple. The netlist has the cut values."
+            )
+        stop = ceiling(state)
+        time, tj = run_transient(quick, initial_temperatures(quick, "ambient"), cycles * period, self.ngspice, stop)
+        if tj[-1].max() >= stop * (1 - 1e-5):
+            return compare(quick, state, None, self.ngspice.version, TOLERANCE)
+        last, earlier = cycle_peaks(time, tj, period, (0, cycles // 8 + 1))
+        tolerance = max(TOLERANCE, 1e-3 * float(last.max() - system.ambient))
+        if np.abs(last - earlier).max() > tolerance:
+            self.say("Not verified: the design is so near the border of runaway that ngspice's run did not settle.")
+            return None
+        return compare(quick, state, last, self.ngspice.version, tolerance)
 
 
 def engine_for(system: System, ngspice: Ngspice) -> Engine:
     """The engine that suits a design."""
-    return Constant()
+    return Periodic(ngspice) if system.waveforms else Engine(ngspice)
+
+
+def fitted_times(system: System) -> list[str]:
+    """A warning for each device whose loss changes faster than its model was fitted for."""
+    devices = zip(system.design.device.items(), system.heat.expressions, strict=False)
+    return [
+        f"{name}: {warning}"
+        for (name, device), heat in devices
+        if isinstance(device.thermal, Model) and heat.waveforms
+        for warning in too_short(device.thermal, min(x.shortest for x in heat.waveforms))
+    ]

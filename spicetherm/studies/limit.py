@@ -16,7 +16,7 @@ from spicetherm.progress import advance
 from spicetherm.shown import Shown
 from spicetherm.spice.ngspice import MISSING, Ngspice
 from spicetherm.spice.verify import Verification
-from spicetherm.studies.engines import Engine, engine_for
+from spicetherm.studies.engines import Engine, engine_for, fitted_times
 
 MAX_POINTS = 1000
 
@@ -78,12 +78,12 @@ def limit(
         engine = engine_for(system, ngspice)
         verdict, found = verdict_of(engine.state(system)), _limit(engine, design, number)
         curve = None if against is None else _curve(engine, design, number, against, values, rated)
-    warnings = [*design.warnings, *_warnings(engine, system, number, found, verdict)]
+    warnings = [*design.warnings, *fitted_times(system), *_warnings(engine, system, number, found, verdict)]
     checks: tuple[Verification, ...] = ()
     if spice and ngspice.program is None:
         warnings.append(f"Not verified: {MISSING}")
     elif spice:
-        checks = _both_sides(engine, design, number, found, ngspice)
+        checks = _both_sides(engine, design, number, found)
         if not all(x.agrees for x in checks):
             warnings.append("ngspice disagrees with the built-in engine next to a limit, so trust neither.")
     return LimitResult(
@@ -148,9 +148,7 @@ def _warnings(engine: Engine, system: System, number: Number, found: Limit, verd
     return warnings
 
 
-def _both_sides(
-    engine: Engine, design: Design, number: Number, found: Limit, ngspice: Ngspice
-) -> tuple[Verification, ...]:
+def _both_sides(engine: Engine, design: Design, number: Number, found: Limit) -> tuple[Verification, ...]:
     checks = []
     for value in dict.fromkeys(x for x in (found.overheats, found.runaway) if x is not None):
         step = engine.sides * (50 if number.unit == "°C" else abs(value)) * (1 if found.danger == "above" else -1)
@@ -159,5 +157,5 @@ def _both_sides(
                 system = System.of(number.set(design, min(max(side, number.bounds[0]), number.bounds[1])))
             except InputError:
                 continue  # the limit lies on the edge of what makes sense
-            checks.append(engine.verify(system, engine.state(system), ngspice))
-    return tuple(checks)
+            checks.append(engine.verify(system, engine.state(system)))
+    return tuple(filter(None, checks))

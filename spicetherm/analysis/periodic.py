@@ -1,0 +1,162 @@
+"""The periodic steady state of a design, with feedback.
+
+One period, sampled, is a set of temperatures that heat only ever raises. So the search that serves a
+constant design serves here too, with the closed-form periodic response in place of the resistances.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+
+from spicetherm.analysis.devices import DeviceState, loop_gain, shares, with_cold_values
+from spicetherm.analysis.settle import Undefined, settle
+from spicetherm.analysis.steady import State, excess, lowest, undefined
+from spicetherm.analysis.system import System
+from spicetherm.arrays import Array
+from spicetherm.design.expression import Signals
+from spicetherm.design.waveform import Waveform
+from spicetherm.errors import InputError
+from spicetherm.networks.modal import Pieces, Steps, graded, repeating
+from spicetherm.units import show
+
+MAX_EDGES = 200_000
+
+
+def common_period(waveforms: Sequence[Waveform]) -> float:
+    """The time after which all the waveforms repeat together."""
+    periods = [x.period for x in waveforms if x.period]
+    if len(periods) < len(waveforms):
+        raise InputError(
+            "A pulse or a profile in it does not repeat, so there is no steady state to judge. "
+            "Give it a `period`, or use `spicetherm simulate`."
+        )
+    longest = max(periods)
+    ratios = [Fraction(longest / x).limit_denominator(1000) for x in periods]
+    period = longest * lcm(*(x.denominator for x in ratios))
+    exact = all(abs(ratio * x / longest - 1) < 1e-9 for ratio, x in zip(ratios, periods, strict=True))
+    if not exact or sum(x.count(period) for x in waveforms) > MAX_EDGES:
+        listed = ", ".join(show(x, "s", 6) for x in sorted(set(periods)))
+        raise InputError(
+            f"Its periods ({listed}) do not repeat together within {MAX_EDGES} edges. "
+            "Give the fastest as a `duty`, or use `spicetherm simulate`."
+        )
+    return period
+
+
+def sampled(waveforms: Sequence[Waveform], grid: Array, *, endless: bool = False) -> Signals:
+    """Each waveform at the start and at the end of every step, with a last axis for the ports."""
+    return {x: np.array(x.over(grid, endless=endless))[..., None] for x in waveforms}
+
+
+class Cycle:
+    """One period in steps. Arrays hold the start and the end of each step, then the step, then the port."""
+
+    samples, precision = 5, 1e-12
+
+    def __init__(self, system: System, waveforms: Sequence[Waveform], most: int = 6000) -> None:
+        self.system, self.period = system, common_period(waveforms)
+        self.tau, self.shape, self.held_in = system.modes
+        edges = np.unique(np.concatenate([[0, self.period], *(x.edges(0, self.period) for x in waveforms)]))
+        edges = np.append(edges[:-1][np.diff(edges) > 1e-12 * self.period], self.period)
+        fastest, each = self.tau[self.tau > 0].min(initial=self.period), most // len(edges)
+        if each >= 3:
+            spans = zip(edges, np.diff(edges), strict=False)
+            edges = np.concatenate([*(a + dt * graded(dt, fastest, each) for a, dt in spans), edges[-1:]])
+        self.grid, self.dt = edges, np.diff(edges)
+        self.signals, self._steps = sampled(waveforms, edges, endless=True), Steps(self.tau, self.dt)
+        self._left = np.exp(-np.multiply.outer(1 / np.maximum(self.tau, 1e-100), edges))
+
+    def inputs(self, watts: Array, held: Array | None = None) -> Array:
+        """What drives each mode at the start and at the end of each step."""
+        drive = watts @ self.shape if held is None else watts @ self.shape + held @ self.held_in
+        return drive.transpose(0, 2, 1)
+
+    def modes(self, inputs: Array) -> Array:
+        """The modes at every boundary of the periodic steady state."""
+        states = self._steps.run(np.zeros(len(self.tau)), self._steps.forced(inputs[0], inputs[1]))
+        return states + repeating(states[:, -1], self.tau, self.period)[:, None] * self._left
+
+    def rise(self, watts: Array, held: Array | None = None) -> Array:
+        """The ports' periodic response."""
+        inputs = self.inputs(watts, held)
+        states = self.modes(inputs)
+        starts = np.where(self._steps.instant[:, None], inputs[0], states[:, :-1])
+        return np.array([starts.T @ self.shape.T, states[:, 1:].T @ self.shape.T])
+
+    def closed_loop(self, slope: Array, rise: Array) -> Array:
+        """The x for which x = rise + Z (slope x). Few modes feel the feedback, so few iterations find it."""
+        from scipy.sparse.linalg import LinearOperator, gmres
+
+        def opened(x: Array) -> Array:
+            return x - self.rise(slope * x.reshape(rise.shape)).ravel()
+
+        if not slope.any():
+            return rise
+        operator = LinearOperator((rise.size, rise.size), opened, dtype=float)
+        return np.asarray(gmres(operator, rise.ravel(), rtol=1e-9, restart=80, maxiter=2)[0].reshape(rise.shape))
+
+    def mean(self, values: Array) -> Array:
+        """The mean over the period, also of a batch of such arrays."""
+        return np.asarray(np.einsum("...skp,k->...p", values, self.dt / (2 * self.period)))
+
+    def full(self, values: Array | float) -> Array:
+        """Values for each port, repeated at every point of the period."""
+        return np.zeros((2, len(self.dt), len(self.shape))) + values
+
+
+def periodic_state(system: System, below: State | None = None) -> State | None:
+    """The periodic steady state that is reached from ambient, or None for runaway."""
+    cycle = Cycle(system, system.waveforms)
+    held, idle = system.held_at(cycle.signals), cycle.full(0.0)
+    start = below.settled if below else lowest(system, cycle.signals, idle.shape[:-1])
+    try:
+        settled = settle(cycle, cycle.rise(idle, held), lambda x: system.net(x, cycle.signals), start)
+    except Undefined as error:
+        raise undefined(system, error) from None
+    if settled is None:
+        return None
+    watts = system.net(settled.temperature, cycle.signals)[0]
+    inputs = cycle.inputs(watts, held)
+    pieces = Pieces(cycle.tau, cycle.grid[:-1], cycle.dt, cycle.modes(inputs)[:, :-1], inputs[0], inputs[1])
+    seen = settled.temperature.max(axis=(0, 1))
+    peak = np.array([pieces.highest(row, (float(x), 0.0))[0] for row, x in zip(cycle.shape, seen, strict=True)])
+    return State(cycle.mean(settled.temperature), peak, cycle.mean(watts), excess(system, peak), settled)
+
+
+def periodic_devices(system: System, state: State | None) -> dict[str, DeviceState]:
+    """The devices of a periodic design, with their losses as means over the period."""
+    devices = {name: DeviceState(None, None, x.tj_max) for name, x in system.design.device.items()}
+    if state is None:
+        return devices
+    cycle = Cycle(system, system.waveforms)
+    shortcut = periodic_state(with_cold_values(system))
+    for k, (name, device) in enumerate(devices.items()):
+        tj = state.settled.temperature[..., k : k + 1]
+        with np.errstate(all="ignore"):
+            found = {kind: x.evaluate(tj, cycle.signals) for kind, x in system.parts[k].items()}
+        means = {kind: [float(cycle.mean(0 * tj + x)[0]) for x in pair] for kind, pair in found.items()}
+        losses = shares({kind: (watts, slope) for kind, (watts, slope) in means.items()})
+        devices[name] = replace(
+            device, tj=float(state.peak[k]), power=sum(x.power for x in losses.values()), tj_mean=float(state.mean[k]),
+            tj_cold_value=None if shortcut is None else float(shortcut.peak[k]), losses=losses, losses_at=float(state.mean[k]),
+        )  # fmt: skip
+    return devices
+
+
+def periodic_gain(system: System, state: State) -> float:
+    """The largest eigenvalue of the loop over a period; where no loss rises, the gain of the mean slopes."""
+    cycle, temperature = Cycle(system, system.waveforms), state.settled.temperature
+    slope = np.nan_to_num(system.heat(temperature, cycle.signals)[1])
+    cooling = system.net(temperature, cycle.signals)[1] - slope
+    gain = loop_gain(system, cycle.mean(slope), cycle.mean(cooling))
+    mode = cycle.full(1.0)
+    for _ in range(60 if gain > 0 and slope.min() >= 0 else 0):
+        mode = cycle.closed_loop(cooling, cycle.rise(slope * mode))
+        gain = float(mode.max())
+        mode /= gain
+    return gain

@@ -1,0 +1,97 @@
+"""Pulses, and the family of Zth against their width."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spicetherm.analysis.pulse import PulseResult, ZthFamily
+from spicetherm.formats.csv import csv_numbers
+from spicetherm.report.figures import BLUE, GREY, RED, with_peaks
+from spicetherm.report.models import listing, stage_grids
+from spicetherm.report.view import Grid, View, celsius
+from spicetherm.units import show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _limits(result: PulseResult) -> list[tuple[str, str]]:
+    facts = [] if result.max_power is None else [("Most power", f"{show(result.max_power, 'W', 5)} at the crest")]
+    if (width := result.max_width) is not None:
+        words = {np.inf: "any: this power never reaches it", 0.0: "none: even the shortest exceed it"}
+        facts.append(("Longest pulse", words.get(width) or show(width, "s", 5)))
+    return [("tj_max", celsius(result.tj_max)), *facts]
+
+
+def view(result: PulseResult | ZthFamily) -> View:
+    """The view of a pulse or of a family."""
+    if isinstance(result, ZthFamily):
+        return _family(result)
+    power, hot = result.power, result.tj_max is not None and result.peak > result.tj_max
+    repeats = f"every {show(power.period, 's')}" if power.period else "once"
+    facts = [
+        (
+            "Power",
+            f"up to {show(float(power.values.max()), 'W')} for {show(float(np.ptp(power.time)), 's')}, {repeats}",
+        ),
+        ("Rise", f"{result.peak - result.reference:.4g} K above {celsius(result.reference)}"),
+    ]
+    if power.period:
+        facts.append(("Over a period", f"mean {celsius(result.mean)}, lowest {celsius(result.min)}"))
+    keys = ["peak", "peak_time", "reference", *["mean", "min"] * bool(power.period)]
+    keys += ["tj_max", "max_power", "max_width"] * (result.tj_max is not None)
+    return View(
+        "Pulse",
+        f"{'OVERHEATS: ' * hot}Peak {celsius(result.peak)} at {show(result.peak_time, 's', 5)}",
+        {key: getattr(result, key) for key in keys},
+        facts + (_limits(result) if result.tj_max is not None else []),
+        stage_grids(result.model, "neither"),
+        result.warnings,
+        (*result.model.sources, *power.sources),
+        {"reference": result.reference, "period": power.period, "interpolate": power.interpolate},
+        partial(_draw, result),
+        listing=partial(listing, result.model),
+        table=lambda: csv_numbers(["Time (s)", "Tj (degC)"], [result.time, result.tj]),
+        status=3 if hot else 0,
+    )
+
+
+def _draw(result: PulseResult, figure: Figure) -> None:
+    upper, lower = figure.subplots(2, sharex=True, height_ratios=[3, 1])
+    upper.plot(*with_peaks(result.time, result.tj), color=RED, label="Junction")
+    upper.plot(result.peak_time, result.peak, "ko", label=f"Peak, {celsius(result.peak)}")
+    for value, text, style in ((result.mean, "Mean", "--"), (result.tj_max, "tj_max", ":")):
+        if value is not None:
+            upper.axhline(value, color=GREY, ls=style, label=text)
+    upper.set(ylabel="Temperature (°C)", title="Periodic steady state" if result.power.period else "From rest")
+    upper.legend()
+    steps = np.column_stack(result.power.over(result.time)).ravel()
+    lower.plot(*with_peaks(np.repeat(result.time, 2)[1:-1], steps), color=BLUE)
+    lower.set(xlabel="Time (s)", ylabel="Power (W)")
+
+
+def _family(result: ZthFamily) -> View:
+    names = [f"Duty {duty:g}" if duty else "Single pulse" for duty in result.duties]
+    rows = [[show(x, "s"), *(f"{z:.4g}" for z in zth)] for x, zth in zip(result.widths, result.zth.T, strict=True)]
+    return View(
+        "Zth against pulse width",
+        f"Zth of rectangular pulses, up to Rth {result.model.rth:.5g} K/W",
+        {key: getattr(result, key) for key in ("widths", "duties", "zth")},
+        grids=[Grid("Zth (K/W)", ["Width", *names], rows[::10])],
+        warnings=result.warnings,
+        sources=result.model.sources,
+        draw=partial(_draw_family, result, names),
+        listing=partial(listing, result.model),
+        table=lambda: csv_numbers(["Width (s)", *(f"{x} (K/W)" for x in names)], [result.widths, *result.zth]),
+    )
+
+
+def _draw_family(result: ZthFamily, names: list[str], figure: Figure) -> None:
+    axes = figure.subplots()
+    for duty, name, zth in sorted(zip(result.duties, names, result.zth, strict=True), key=lambda x: -x[0]):
+        axes.loglog(result.widths, zth, label=name, **({} if duty else {"color": "black"}))
+    axes.set(xlabel="Pulse width (s)", ylabel="Zth (K/W)")
+    axes.legend(loc="lower right")

@@ -1,0 +1,74 @@
+"""Temperatures over time."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+from spicetherm.analysis.steady import Verdict
+from spicetherm.formats.csv import csv_numbers
+from spicetherm.report.figures import GREY, label, with_peaks
+from spicetherm.report.network import draw_network
+from spicetherm.report.view import Grid, View, celsius
+from spicetherm.units import show
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from spicetherm.studies.simulate import SimulationResult
+
+
+def _headline(result: SimulationResult) -> str:
+    reached = [(x.time_to_tj_max, name) for name, x in result.devices.items() if x.time_to_tj_max is not None]
+    first = f"{min(reached)[1]} reaches tj_max after {show(min(reached)[0], 's', 5)}" if reached else ""
+    if result.runaway_time is not None:
+        return f"RUNAWAY after {show(result.runaway_time, 's', 5)}{': ' * bool(first)}{first}"
+    name, device = max(result.devices.items(), key=lambda x: x[1].peak)
+    peak = f"{name} peaks at {celsius(device.peak)} within {show(float(result.time[-1]), 's')}"
+    return f"OVERHEATS: {first}; {peak}" if first else peak
+
+
+def view(result: SimulationResult) -> View:
+    """The view of a simulation."""
+    rows = [
+        [name, celsius(x.peak), show(x.peak_time, "s", 5), celsius(x.final)]
+        + ["never" if x.time_to_tj_max is None else show(x.time_to_tj_max, "s", 5)] * (limit is not None)
+        + ["no tj_max"] * (limit is None)
+        for name, x in result.devices.items()
+        for limit in [result.design.device[name].tj_max]
+    ]
+    facts = [("Engine", result.engine)]
+    if result.envelope_from is not None:
+        facts.append(("Trace", f"the peaks of each cycle, from {show(result.envelope_from, 's')} on"))
+    header = ["Time (s)", *(f"{name} (degC)" for name in result.tj)]
+    return View(
+        f"Simulation of {result.design.name}",
+        _headline(result),
+        {key: getattr(result, key) for key in ("verdict", "engine", "devices", "runaway_time", "envelope_from")},
+        facts,
+        [Grid("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max"], rows)],
+        result.warnings,
+        result.design.sources,
+        {"engine": result.engine, **result.design.settings},
+        partial(_draw, result),
+        partial(draw_network, result.design, {name: x.final for name, x in result.devices.items()}),
+        table=lambda: csv_numbers(header, [result.time, *result.tj.values()]),
+        status=0 if result.verdict is Verdict.STABLE else 3,
+    )
+
+
+def _draw(result: SimulationResult, figure: Figure) -> None:
+    axes = figure.subplots()
+    hottest = sorted(result.devices, key=lambda name: -result.devices[name].peak)[:6]
+    for name in hottest:
+        axes.plot(*with_peaks(result.time, result.tj[name]), label=label(name))
+    limits = sorted({x for name in hottest if (x := result.design.device[name].tj_max) is not None})
+    for k, limit in enumerate(limits):
+        axes.axhline(limit, color=GREY, ls=":", label="tj_max" * (k == 0))
+    if result.runaway_time is not None:
+        lowest = min(float(x.min()) for x in result.tj.values())
+        axes.axvline(result.runaway_time, color="black", ls="--", lw=1, label="Runaway")
+        axes.set_ylim(lowest - 10, max([250, *(x + 60 for x in limits), lowest + 100]))
+    peaks = "Peak junction temperature" if result.envelope_from is not None else "Junction temperature"
+    axes.set(xlabel="Time (s)", ylabel=f"{peaks} (°C)", title=label(result.design.name))
+    axes.legend()

@@ -1,0 +1,125 @@
+"""A design's temperatures over time, by ngspice."""
+
+import itertools
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spicetherm.analysis.settle import DESTROYED
+from spicetherm.analysis.system import System
+from spicetherm.analysis.transient import DeviceHistory, History, first_crossing
+from spicetherm.arrays import Array
+from spicetherm.design.waveform import Waveform
+from spicetherm.errors import InputError
+from spicetherm.progress import advance
+from spicetherm.spice.netlist import ThermalNetlist
+from spicetherm.spice.ngspice import Ngspice, failure
+
+MAX_EDGES = 3_000_000
+# A PWL source costs the square of its length, so a long profile is run in stretches of this many rows.
+_ROWS = 400
+_EDGE = 2e-5  # of the shorter neighbouring step; SPICE has no instant jumps
+
+
+def _is_rectangle(waveform: Waveform) -> bool:
+    return len(waveform.time) == 2 and not waveform.interpolate and waveform.rest is not None
+
+
+def _pulse(waveform: Waveform, end: float) -> str:
+    """ngspice replaces any zero here by a default, so none is written."""
+    delay, width = float(waveform.time[0]), float(np.ptp(waveform.time))
+    period, edge = waveform.period or 2 * (end + width), _EDGE * waveform.shortest
+    if period - width < 2 * edge:
+        width, period = 2 * end, 4 * end
+    return f"PULSE({waveform.rest!r} {float(waveform.values[0])!r} {delay!r} {edge!r} {edge!r} {width - edge!r} {period!r})"
+
+
+def _points(waveform: Waveform, begin: float, end: float) -> str:
+    grid = np.unique([begin, *waveform.edges(begin, end), end])
+    grid = grid[np.append(np.diff(grid) > 1e-11 * (end - begin), True)]
+    starts, ends, dt = *waveform.over(grid), np.diff(grid)
+    edge = _EDGE * np.minimum(dt, np.append(0, dt[:-1]))
+    points = np.column_stack([grid[:-1] + edge - grid[0], starts, grid[1:] - grid[0], ends]).reshape(-1, 2)
+    jumps = np.append(True, np.abs(starts[1:] - ends[:-1]) > 1e-12 * np.abs(starts[1:]))
+    kept = points[np.column_stack([jumps, np.ones_like(jumps)]).ravel()].tolist()
+    return "PWL(" + "".join(f"\n+ {t!r} {x!r}" for t, x in kept) + ")"
+
+
+def add_signals(netlist: ThermalNetlist, begin: float, end: float) -> None:
+    """A voltage source for each waveform, with the time `begin` as zero."""
+    for waveform, node in netlist.signals.items():
+        simple = begin == 0 and _is_rectangle(waveform)
+        netlist.circuit.V(node, node, 0, _pulse(waveform, end) if simple else _points(waveform, begin, end))
+
+
+def transient_netlist(system: System, start: Mapping[str, float], begin: float, end: float, stop: float) -> str:
+    """A netlist that runs from the free nodes' temperatures `start`, and prints where each junction ends."""
+    netlist, length = ThermalNetlist(system, f"{system.design.name} over time"), end - begin
+    shortest = min([length, *(x.shortest for x in system.waveforms)])
+    add_signals(netlist, begin, end)
+    netlist.add_losses(None)
+    netlist.fill_bare_ports(1e-5 * shortest)
+    smooth = [x.shortest / 4 for x in system.waveforms if x.interpolate and len(x.time) < 50]
+    longest = max(min([length / 400, *(20 * x.shortest for x in system.waveforms), *smooth]), length / 1e6)
+    cards = [netlist.options(1e-7), f".tran {1e-4 * shortest:.3g} {length!r} 0 {longest:.3g}"]
+    return netlist.text([], start, cards, netlist.stop_and_print(stop))
+
+
+def run_transient(
+    system: System, initial: Array, duration: float, ngspice: Ngspice, stop: float
+) -> tuple[Array, Array]:
+    """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
+    if (edges := sum(x.count(duration) for x in system.waveforms)) > MAX_EDGES:
+        raise InputError(f"ngspice would need hours for {edges:.2g} edges. Shorten the run, or use --engine builtin.")
+    bounds = [0.0, duration]
+    if sum(x.count(duration) for x in system.waveforms if not _is_rectangle(x)) > _ROWS:
+        every = np.unique(np.concatenate([x.edges(0, duration) for x in system.waveforms]))
+        bounds = [0.0, *every[_ROWS:-1:_ROWS].tolist(), duration]
+    nodes, index = ThermalNetlist(system, "").nodes, system.wiring.graph.index
+    start, times, traces = dict(zip(index, initial.tolist(), strict=True)), [], []
+    for begin, end in itertools.pairwise(bounds):
+        netlist = transient_netlist(system, start, begin, end, stop)
+        vectors = ngspice.run(netlist, patience=60 + edges / 200, duration=duration if len(bounds) == 2 else None)
+        start = {node: float(vectors[f"v({nodes[node]})"][-1]) for node in index}
+        times.append(begin + vectors["time"][bool(times) :])
+        traces.append(np.array([vectors[f"v({nodes[x]})"] for x in system.design.device]).T[bool(traces) :])
+        advance("ngspice", end / duration)
+        if traces[-1][-1].max() >= stop * (1 - 1e-5):
+            break
+        if vectors["time"][-1] < (end - begin) * (1 - 1e-6):
+            raise failure("ngspice stopped before the end of its run.", netlist)
+    return np.concatenate(times), np.concatenate(traces)
+
+
+def history_of(system: System, time: Array, tj: Array, stop: float) -> History:
+    """What a trace says of each junction."""
+    devices = {
+        name: DeviceHistory(float(x.max()), float(time[x.argmax()]), float(x[-1]), first_crossing(time, x, limit))
+        for name, x, limit in zip(system.design.device, tj.T, system.tj_max, strict=True)
+    }
+    return History(time, tj, devices, float(time[-1]) if tj[-1].max() >= stop * (1 - 1e-5) else None)
+
+
+def spice_transient(system: System, initial: Array, duration: float, ngspice: Ngspice) -> History:
+    """The same question as `transient` answers."""
+    stop = DESTROYED if system.can_run_away else 1e12
+    return history_of(system, *run_transient(system, initial, duration, ngspice, stop), stop)
+
+
+def quickened(system: System, period: float, cycles: float) -> tuple[System, float]:
+    """The system with its largest heat capacities cut until it settles within `cycles`, and its time constant."""
+    graph = system.wiring.graph
+    own = graph.steady(np.eye(len(graph.index))).diagonal()
+    most = cycles * period
+    while graph.slowest > cycles * period:
+        cut = tuple(replace(x, value=min(x.value, most / own[graph.index[x.a]])) for x in graph.capacitors)
+        graph, most = replace(graph, capacitors=cut), most / 1.5
+    return replace(
+        system, wiring=replace(system.wiring, graph=graph)
+    ) if graph is not system.wiring.graph else system, graph.slowest
+
+
+def cycle_peaks(time: Array, tj: Array, period: float, backs: Sequence[int]) -> list[Array]:
+    """Each junction's peak in the cycles that end so many periods before the last."""
+    return [tj[(time >= time[-1] - (k + 1) * period) & (time <= time[-1] - k * period)].max(axis=0) for k in backs]

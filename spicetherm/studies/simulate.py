@@ -1,0 +1,105 @@
+"""How hot does it get, and how soon?"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from spicetherm.analysis.devices import outside_tables
+from spicetherm.analysis.settle import DESTROYED
+from spicetherm.analysis.steady import Verdict
+from spicetherm.analysis.system import System
+from spicetherm.analysis.transient import DeviceHistory, History, Start, initial_temperatures
+from spicetherm.arrays import Array
+from spicetherm.design.design import Design
+from spicetherm.errors import InputError, located
+from spicetherm.shown import Shown
+from spicetherm.spice.ngspice import Ngspice
+from spicetherm.studies.engines import engine_for, fitted_times
+from spicetherm.units import positive, show
+
+
+@dataclass(frozen=True, eq=False)
+class SimulationResult(Shown):
+    """Each junction's trace `tj` in °C at `time` in s. The verdict holds for the simulated time alone.
+
+    From `envelope_from` on, the trace follows the peaks of a cycle too fast to show.
+    """
+
+    design: Design
+    engine: str
+    verdict: Verdict
+    devices: Mapping[str, DeviceHistory]
+    runaway_time: float | None
+    time: Array
+    tj: Mapping[str, Array]
+    envelope_from: float | None
+    warnings: tuple[str, ...]
+
+
+def simulate(
+    design: Design,
+    duration: float,
+    *,
+    start: Start = "ambient",
+    engine: Literal["builtin", "ngspice"] = "builtin",
+    ngspice: Ngspice | None = None,
+) -> SimulationResult:
+    """Follow a design's junction temperatures over time.
+
+    Args:
+        design: From `read_design`.
+        duration: For how many seconds.
+        start: "ambient"; "steady", the state before any single pulse; one temperature in °C for every node;
+            or temperatures by node.
+        engine: "builtin", or "ngspice" to run the design as a netlist.
+        ngspice: The program and its time limit, if not the usual ones.
+    """
+    if engine not in ("builtin", "ngspice"):
+        raise InputError(f"The engine is builtin or ngspice, not {engine}.")
+    if not 1e-15 < positive("The duration", duration) < 1e12:
+        raise InputError(f"A duration of {duration:g} s is beyond anything physical. Check its unit.")
+    with located(design.name):
+        system = System.of(design)
+        solver = engine_for(system, ngspice or Ngspice())
+        initial = solver.steady_start(system) if start == "steady" else initial_temperatures(system, start)
+        history = solver.history(system, initial, duration, in_spice=engine == "ngspice")
+    hot = any(x.time_to_tj_max is not None for x in history.devices.values())
+    verdict = Verdict.RUNAWAY if history.runaway_time is not None else Verdict.OVERHEATS if hot else Verdict.STABLE
+    warnings = (*design.warnings, *fitted_times(system), *_warnings(system, history, duration), *solver.warnings())
+    traces = dict(zip(design.device, history.tj.T, strict=True))
+    return SimulationResult(
+        design,
+        engine,
+        verdict,
+        history.devices,
+        history.runaway_time,
+        history.time,
+        traces,
+        history.envelope_from,
+        warnings,
+    )
+
+
+def _warnings(system: System, history: History, duration: float) -> list[str]:
+    warnings = []
+    for waveform in system.waveforms:
+        if len(waveform.time) > 2 and waveform.period is None and waveform.time[-1] < duration * (1 - 1e-9):
+            after = "keeps its last value" if waveform.rest is None else "is zero"
+            warnings.append(f"A profile ends at {show(float(waveform.time[-1]), 's')}; from then on it {after}.")
+    for (name, device), trace in zip(history.devices.items(), history.tj.T, strict=True):
+        if tables := outside_tables(system, name, float(trace.min()), device.peak):
+            warnings.append(f"{name}: Part of the run rests on extrapolation beyond the data of {', '.join(tables)}.")
+    if history.runaway_time is not None:
+        warnings.append(
+            f"It runs away at {show(history.runaway_time, 's', 5)}, where a junction passes {DESTROYED:g} °C or "
+            "outruns any time step. The peaks and final values are where the simulation stopped."
+        )
+    elif system.can_run_away and len(history.time) > 2:
+        late = history.tj[np.searchsorted(history.time, 0.9 * duration) :].max(axis=0)
+        if np.any(
+            late - history.tj[history.time <= 0.9 * duration].max(axis=0) > 0.002 * np.ptp(history.tj, axis=0) + 1e-3
+        ):
+            warnings.append("The temperature is still rising at the end, so it may yet run away. Run for longer.")
+    return warnings
