@@ -79,7 +79,7 @@ class Cycle:
     def modes(self, inputs: Array) -> Array:
         """The modes at every boundary of the periodic steady state."""
         states = self._steps.run(np.zeros(len(self.tau)), self._steps.forced(inputs[0], inputs[1]))
-        return states + repeating(states[:, -1], self.tau, self.period)[:, None] * self._left
+        return np.asarray(states + repeating(states[:, -1], self.tau, self.period)[:, None] * self._left)
 
     def rise(self, watts: Array, held: Array | None = None) -> Array:
         """The ports' periodic response."""
@@ -90,7 +90,7 @@ class Cycle:
 
     def closed_loop(self, slope: Array, rise: Array) -> Array:
         """The x for which x = rise + Z (slope x). Few modes feel the feedback, so few iterations find it."""
-        from scipy.sparse.linalg import LinearOperator, gmres
+        from scipy.sparse.linalg import LinearOperator, gcrotmk
 
         def opened(x: Array) -> Array:
             return x - self.rise(slope * x.reshape(rise.shape)).ravel()
@@ -98,7 +98,7 @@ class Cycle:
         if not slope.any():
             return rise
         operator = LinearOperator((rise.size, rise.size), opened, dtype=float)
-        return np.asarray(gmres(operator, rise.ravel(), rtol=1e-9, restart=80, maxiter=2)[0].reshape(rise.shape))
+        return np.asarray(gcrotmk(operator, rise.ravel(), rtol=1e-9, m=60, k=1, maxiter=2)[0].reshape(rise.shape))
 
     def mean(self, values: Array) -> Array:
         """The mean over the period, also of a batch of such arrays."""
@@ -142,9 +142,14 @@ def periodic_devices(system: System, state: State | None) -> dict[str, DeviceSta
         means = {kind: [float(cycle.mean(0 * tj + x)[0]) for x in pair] for kind, pair in found.items()}
         losses = shares({kind: (watts, slope) for kind, (watts, slope) in means.items()})
         devices[name] = replace(
-            device, tj=float(state.peak[k]), power=sum(x.power for x in losses.values()), tj_mean=float(state.mean[k]),
-            tj_cold_value=None if shortcut is None else float(shortcut.peak[k]), losses=losses, losses_at=float(state.mean[k]),
-        )  # fmt: skip
+            device,
+            tj=float(state.peak[k]),
+            power=sum(x.power for x in losses.values()),
+            tj_mean=float(state.mean[k]),
+            tj_cold_value=None if shortcut is None else float(shortcut.peak[k]),
+            losses=losses,
+            losses_at=float(state.mean[k]),
+        )
     return devices
 
 

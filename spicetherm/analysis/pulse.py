@@ -87,6 +87,43 @@ def _sweep(network: Foster, power: Waveform, first: Array) -> Iterator[tuple[Arr
         yield time, start, end, states
 
 
+class _Extreme:
+    """The highest value of `sign` times the rise. Steps that may hold it are put by, and searched together."""
+
+    def __init__(self, network: Foster, sign: int, first: Array, moment: float) -> None:
+        self._tau, self._weights, self._sign = network.tau, sign * network.r, sign
+        self._best = float(self._weights @ first), moment
+        self._seen = self._best[0]
+        self._hopeful: list[tuple[float, Pieces]] = []
+
+    def add(self, stretch: tuple[Array, Array, Array, Array], rise: Array, reach: float) -> None:
+        """Take in a stretch, within whose steps the rise strays by `reach` at most from its samples."""
+        (time, start, end, states), signed = stretch, self._sign * rise
+        top = float(signed.max())
+        if top + reach < self._seen:
+            return
+        self._seen = max(self._seen, top)
+        high = signed >= self._seen - reach
+        near = np.flatnonzero(high[:-1] | high[1:])
+        if end is start:  # under a held power each stage is monotonic, which bounds the sum more closely
+            further = (np.maximum if self._sign > 0 else np.minimum)(states[:, near], states[:, near + 1])
+            near = near[self._weights @ further >= self._seen - 1e-12 * abs(self._seen)]
+        if not near.size:
+            return
+        inputs = (np.broadcast_to(x[near], (len(self._tau), len(near))) for x in (start, end))
+        pieces = Pieces(self._tau, time[near], time[near + 1] - time[near], states[:, near], *inputs)
+        self._hopeful = [x for x in (*self._hopeful, (top + reach, pieces)) if x[0] >= self._seen]
+        if sum(len(x.dt) for _, x in self._hopeful) > _CHUNK:
+            self.found()
+
+    def found(self) -> tuple[float, float]:
+        """The value and its time."""
+        if self._hopeful:
+            self._best = Pieces.joined([x for _, x in self._hopeful]).highest(self._weights, self._best)
+            self._hopeful = []
+        return self._best
+
+
 def _respond(network: Foster, power: Waveform) -> tuple[tuple[float, float], float, Array, Array]:
     """The peak rise and its time, the lowest rise, and the trace."""
     first = np.zeros(len(network))
@@ -94,24 +131,19 @@ def _respond(network: Foster, power: Waveform) -> tuple[tuple[float, float], flo
         for *_, states in _sweep(network, power, first):
             first = states[:, -1]
         first = repeating(first, network.tau, power.period)
-    signs = (1, -1) if power.period is not None else (1,)
-    best = {sign: (sign * float(network.r @ first), float(power.time[0])) for sign in signs}
+    extremes = [_Extreme(network, sign, first, float(power.time[0])) for sign in (1, -1)[: 1 + bool(power.period)]]
     swing = max(power.values.max(), 0) - min(power.values.min(), 0)
     times, rises = [power.time[:1]], [np.array([network.r @ first])]
-    for time, start, end, states in _sweep(network, power, first):
-        rise, dt = network.r @ states, np.diff(time)
-        # No stage moves further within a step, so most steps are ruled out at a glance.
-        reach = swing * float(network.r @ np.minimum(dt.max() / network.tau, 1) ** (1 if end is start else 0.5))
-        for sign in signs:
-            seen = np.maximum(sign * rise[:-1], sign * rise[1:])
-            near = np.flatnonzero(seen + reach > max(best[sign][0], seen.max()))
-            inputs = (np.broadcast_to(x[near], (len(network), len(near))) for x in (start, end))
-            if near.size:
-                pieces = Pieces(network.tau, time[near], dt[near], states[:, near], *inputs)
-                best[sign] = pieces.highest(sign * network.r, best[sign])
+    for stretch in _sweep(network, power, first):
+        time, start, end, states = stretch
+        rise, ratio = network.r @ states, np.diff(time).max() / network.tau
+        # No stage bends further from its chord within a step, so most steps are ruled out at a glance.
+        reach = swing * float(network.r @ np.minimum(ratio * (ratio + (end is not start)) / 8, 1))
+        for extreme in extremes:
+            extreme.add(stretch, rise, reach)
         times.append(time[1:])
         rises.append(rise[1:])
-    return best[1], -best[signs[-1]][0], np.concatenate(times), np.concatenate(rises)
+    return extremes[0].found(), -extremes[-1].found()[0], np.concatenate(times), np.concatenate(rises)
 
 
 def pulse(
@@ -207,6 +239,8 @@ def zth_family(network: Network, duties: Sequence[float] = DUTIES) -> ZthFamily:
         raise InputError("A duty is a share from 0 to 1, such as 0.05 or 5%.")
     foster = model.foster
     first, last = np.floor(np.log10(foster.tau[0] / 3)), np.ceil(np.log10(foster.tau[-1] * 5))
+    if model.fit and model.fit.valid_from > 0:
+        first = min(max(first, np.floor(np.log10(model.fit.valid_from) + 1e-9)), last - 1)
     widths = np.logspace(first, last, int(last - first) * 10 + 1)
     filled = -np.expm1(-widths[:, None] / foster.tau)
     zth = [(filled / -np.expm1(-widths[:, None] / foster.tau / x) if x else filled) @ foster.r for x in duties]

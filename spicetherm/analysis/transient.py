@@ -88,7 +88,7 @@ def _grid(system: System, waveforms: Sequence[Waveform], begin: float, end: floa
         marks += [a + dt * graded(dt, tau[tau > 0].min(initial=dt), 6000 // (count + 30)) for a, dt in spans]
     grid = np.concatenate([*edges, *marks])
     grid.sort(kind="stable")
-    return grid[np.append(np.diff(grid) > 1e-14 * grid[1:], True)]
+    return np.asarray(grid[np.append(np.diff(grid) > 1e-14 * grid[1:], True)])
 
 
 class _Record:
@@ -164,7 +164,7 @@ def first_crossing(time: Array, trace: Array, level: float) -> float | None:
 def transient(system: System, initial: Array, duration: float, drive: Drive | None = None) -> History:
     """The junctions from the free nodes' `initial` temperatures on, under the system's own heat or a `drive`."""
     shape = system.modes[1]
-    record = _Record(system, np.linalg.solve(system.wiring.graph.modes.shape, initial), duration)
+    record = _Record(system, np.linalg.solve(system.wiring.graph.modes.shape, initial).astype(float), duration)
     if drive or not (fast := fast_waveforms(system, duration)):
         record.follow(drive or system, 0.0, duration)
         return record.history(None)

@@ -5,6 +5,7 @@ Arrays have a row for each mode and a column for each step. Within a step, u run
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -79,6 +80,12 @@ class Pieces:
     first: Array
     start: Array
     end: Array
+
+    @staticmethod
+    def joined(parts: Sequence[Pieces]) -> Pieces:
+        """The steps of all `parts`."""
+        columns = zip(*((x.begin, x.dt, x.first, x.start, x.end) for x in parts), strict=True)
+        return Pieces(parts[0].tau, *(np.concatenate(x, axis=-1) for x in columns))
 
     def pick(self, kept: np.ndarray | slice) -> Pieces:
         """Some of the steps."""

@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
+from spicetherm.analysis.curves import BalanceCurves
 from spicetherm.analysis.steady import Verdict
 from spicetherm.report.figures import BLUE, GREY, RED, label
 from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
 from spicetherm.report.network import draw_network
+from spicetherm.report.simulations import draw_traces
 from spicetherm.report.view import Grid, View, celsius
 from spicetherm.spice.verify import Verification
-from spicetherm.studies.check import CheckResult, balance_curves
+from spicetherm.studies.check import CheckResult
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
@@ -59,12 +62,12 @@ def _grids(result: CheckResult) -> list[Grid]:
             celsius(device.losses_at),
             f"{x.power:.5g}",
             f"{x.slope:.4g}",
-            "" if x.share is None else f"{x.share:.0%}",
+            "" if x.share is None else f"{x.share:z.0%}",
         ]
         for name, device in devices.items()
         for kind, x in (device.losses or {}).items()
     ]
-    grids.append(Grid("Losses", ["Device", "Kind", "At", "P (W)", "dP/dT (W/K)", "Share of dP/dT"], losses))
+    grids += [Grid("Losses", ["Device", "Kind", "At", "P (W)", "dP/dT (W/K)", "Share of dP/dT"], losses)] * bool(losses)
     ambient, cooling = limit_cells(result.margins["ambient"], "°C"), limit_cells(result.margins["cooling"], "")
     grids.append(
         Grid("Margins", ["", *LIMIT_COLUMNS], [["Highest ambient", *ambient], ["Largest factor on Rth", *cooling]])
@@ -110,8 +113,19 @@ def view(result: CheckResult) -> View:
 
 
 def _draw(result: CheckResult, figure: Figure) -> None:
-    axes = figure.subplots()
-    name, tj, loss, cooling = balance_curves(result)
+    axes, curves, title = figure.subplots(), result._curves(), f"{label(result.design.name)}: {result.verdict}"
+    if isinstance(curves, BalanceCurves):
+        _draw_balance(result, curves, axes)
+    else:
+        traces, lost = dict(zip(result.devices, curves.tj.T, strict=True)), result.verdict is Verdict.RUNAWAY
+        draw_traces(axes, result.design, curves.time, traces, lost=lost)
+        title += f", {curves.caption}"
+    axes.set_title(title)
+    axes.legend(loc="best")
+
+
+def _draw_balance(result: CheckResult, curves: BalanceCurves, axes: Axes) -> None:
+    name, tj, loss, cooling = curves.device, curves.tj, curves.loss, curves.cooling
     device = result.devices[name]
     axes.plot(tj, loss, color=RED, label=f"Loss of {label(name)}")
     axes.plot(tj, cooling, color=BLUE, ls="--", label="Heat that the cooling removes")
@@ -130,5 +144,3 @@ def _draw(result: CheckResult, figure: Figure) -> None:
         axes.axvline(device.tj_max, color=GREY, ls=":", label="tj_max")
     top = 1.25 * max(float(cooling[-1]), float(loss[0]), 1e-12)
     axes.set(xlabel="Junction temperature (°C)", ylabel="Power (W)", ylim=(0, top), xlim=(tj[0], tj[-1]))
-    axes.set_title(f"{label(result.design.name)}: {result.verdict}")
-    axes.legend(loc="best")

@@ -17,6 +17,7 @@ from spicetherm.formats.files import FileName, write_file
 from spicetherm.report.view import View, view_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
@@ -39,6 +40,13 @@ _STYLE: dict[Any, Any] = {
 def label(text: str) -> str:
     """A user's name as text that matplotlib neither parses as mathematics nor hides from a legend."""
     return ("".join(x for x in text if x.isprintable())[:70].replace("$", r"\$")).lstrip("_")
+
+
+def time_axis(axes: Axes) -> None:
+    """Label a linear axis of seconds in the multiple that suits its range."""
+    power = int(np.clip(np.floor(np.log10(axes.get_xlim()[1] / 3) / 3), -3, 0))
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value / 1000.0**power:zg}")
+    axes.set_xlabel(f"Time ({('s', 'ms', 'µs', 'ns')[-power]})")
 
 
 def with_peaks(time: Array, values: Array, most: int = 4000) -> tuple[Array, Array]:

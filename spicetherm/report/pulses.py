@@ -9,7 +9,7 @@ import numpy as np
 
 from spicetherm.analysis.pulse import PulseResult, ZthFamily
 from spicetherm.formats.csv import csv_numbers
-from spicetherm.report.figures import BLUE, GREY, RED, with_peaks
+from spicetherm.report.figures import BLUE, GREY, RED, time_axis, with_peaks
 from spicetherm.report.models import listing, stage_grids
 from spicetherm.report.view import Grid, View, celsius
 from spicetherm.units import show
@@ -70,7 +70,8 @@ def _draw(result: PulseResult, figure: Figure) -> None:
     upper.legend()
     steps = np.column_stack(result.power.over(result.time)).ravel()
     lower.plot(*with_peaks(np.repeat(result.time, 2)[1:-1], steps), color=BLUE)
-    lower.set(xlabel="Time (s)", ylabel="Power (W)")
+    lower.set(ylabel="Power (W)")
+    time_axis(lower)
 
 
 def _family(result: ZthFamily) -> View:

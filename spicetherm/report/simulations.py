@@ -7,14 +7,19 @@ from typing import TYPE_CHECKING
 
 from spicetherm.analysis.steady import Verdict
 from spicetherm.formats.csv import csv_numbers
-from spicetherm.report.figures import GREY, label, with_peaks
+from spicetherm.report.figures import GREY, label, time_axis, with_peaks
 from spicetherm.report.network import draw_network
 from spicetherm.report.view import Grid, View, celsius
 from spicetherm.units import show
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+    from spicetherm.arrays import Array
+    from spicetherm.design.design import Design
     from spicetherm.studies.simulate import SimulationResult
 
 
@@ -59,16 +64,25 @@ def view(result: SimulationResult) -> View:
 
 def _draw(result: SimulationResult, figure: Figure) -> None:
     axes = figure.subplots()
-    hottest = sorted(result.devices, key=lambda name: -result.devices[name].peak)[:6]
-    for name in hottest:
-        axes.plot(*with_peaks(result.time, result.tj[name]), label=label(name))
-    limits = sorted({x for name in hottest if (x := result.design.device[name].tj_max) is not None})
-    for k, limit in enumerate(limits):
-        axes.axhline(limit, color=GREY, ls=":", label="tj_max" * (k == 0))
+    draw_traces(axes, result.design, result.time, result.tj, lost=result.runaway_time is not None)
     if result.runaway_time is not None:
-        lowest = min(float(x.min()) for x in result.tj.values())
         axes.axvline(result.runaway_time, color="black", ls="--", lw=1, label="Runaway")
-        axes.set_ylim(lowest - 10, max([250, *(x + 60 for x in limits), lowest + 100]))
-    peaks = "Peak junction temperature" if result.envelope_from is not None else "Junction temperature"
-    axes.set(xlabel="Time (s)", ylabel=f"{peaks} (°C)", title=label(result.design.name))
+    axes.set_title(label(result.design.name) + ": the peaks of each cycle" * (result.envelope_from is not None))
     axes.legend()
+
+
+def draw_traces(axes: Axes, design: Design, time: Array, tj: Mapping[str, Array], *, lost: bool) -> None:
+    """The hottest junctions over time, and their limits. A trace that is `lost` to runaway leaves the picture."""
+    hottest = sorted(tj, key=lambda name: -tj[name].max())[:6]
+    for name in hottest:
+        axes.plot(*with_peaks(time, tj[name]), label=label(name))
+    low, high = min(float(tj[x].min()) for x in hottest), float(tj[hottest[0]].max())
+    limits = sorted({x for name in hottest if (x := design.device[name].tj_max) is not None})
+    # A far limit would flatten a small ripple to a line.
+    for k, limit in enumerate(x for x in limits if max(x - high, low - x) < 5 * (high - low)):
+        axes.axhline(limit, color=GREY, ls=":", label="tj_max" * (k == 0))
+    if lost:
+        axes.set_ylim(low - 10, max([250, *(x + 60 for x in limits), low + 100]))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set(ylabel="Junction temperature (°C)")
+    time_axis(axes)

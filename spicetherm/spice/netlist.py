@@ -59,7 +59,7 @@ class ThermalNetlist:
             self.temperature = f"v({node})"
             watts = system.heat.expressions[k].spice(self)
             if system.feedback[k]:
-                watts = f"min({watts},{self._ceiling(k, cold and cold[port])})"
+                watts = f"min({watts},{self._ceiling(k, cold[port] if cold else None)})"
             self.circuit.B(f"loss_{node}", 0, node, current_expression=watts)
             if system.relief and system.relief.expressions[k].feels_temperature:
                 self.circuit.B(f"sink_{node}", 0, node, current_expression=system.relief.expressions[k].spice(self))
@@ -103,7 +103,7 @@ class ThermalNetlist:
             comment("1 V is 1 degC, 1 A is 1 W, 1 ohm is 1 K/W and 1 F is 1 J/K."),
         ]
         lines += [*map(comment, notes), *[f".param pace={self._pace:g}"] * (self._pace != 1), *elements]
-        lines += [f".ic v({self.nodes[node]})={start[node]!r}" for node in self.system.wiring.graph.index]
+        lines += [f".ic v({self.nodes[node]})={float(start[node])!r}" for node in self.system.wiring.graph.index]
         return "\n".join([*lines, *cards, ".control", *control, QUIT, ".endc", ".end", ""])
 
     def options(self, reltol: float = 1e-6) -> str:

@@ -121,8 +121,10 @@ def _ends(log: Path) -> str:
 def _complaint(log: str) -> str:
     """ngspice's own words on what went wrong."""
     signs = r"(?i)error|too small|singular|abort|fail|unknown|can't|cannot|could not|undefined|no such|trouble"
-    lines = dict.fromkeys(" ".join(line.split()) for line in re.split(r"[\r\n]", log) if re.search(signs, line))
-    return "; ".join(f'"{line[:200]}"' for line in list(lines)[:5])
+    # "Error on line" is followed by that line, and then by the cause.
+    joined = re.sub(r"(?i)(error on line.*:)\s*\n(.{0,90}).*\n", r"\1 \2: ", log)
+    lines = dict.fromkeys(" ".join(line.split()) for line in re.split(r"[\r\n]", joined) if re.search(signs, line))
+    return "; ".join(f'"{line[:300]}"' for line in list(lines)[:5])
 
 
 def failure(message: str, netlist: str) -> SpiceError:

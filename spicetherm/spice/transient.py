@@ -32,7 +32,8 @@ def _pulse(waveform: Waveform, end: float) -> str:
     period, edge = waveform.period or 2 * (end + width), _EDGE * waveform.shortest
     if period - width < 2 * edge:
         width, period = 2 * end, 4 * end
-    return f"PULSE({waveform.rest!r} {float(waveform.values[0])!r} {delay!r} {edge!r} {edge!r} {width - edge!r} {period!r})"
+    numbers = waveform.rest or 0.0, waveform.values[0], delay, edge, edge, width - edge, period
+    return f"PULSE({' '.join(repr(float(x)) for x in numbers)})"
 
 
 def _points(waveform: Waveform, begin: float, end: float) -> str:
@@ -55,13 +56,13 @@ def add_signals(netlist: ThermalNetlist, begin: float, end: float) -> None:
 
 def transient_netlist(system: System, start: Mapping[str, float], begin: float, end: float, stop: float) -> str:
     """A netlist that runs from the free nodes' temperatures `start`, and prints where each junction ends."""
-    netlist, length = ThermalNetlist(system, f"{system.design.name} over time"), end - begin
+    netlist, length = ThermalNetlist(system, f"{system.design.name} over time"), float(end - begin)
     shortest = min([length, *(x.shortest for x in system.waveforms)])
     add_signals(netlist, begin, end)
     netlist.add_losses(None)
     netlist.fill_bare_ports(1e-5 * shortest)
     smooth = [x.shortest / 4 for x in system.waveforms if x.interpolate and len(x.time) < 50]
-    longest = max(min([length / 400, *(20 * x.shortest for x in system.waveforms), *smooth]), length / 1e6)
+    longest = max(min([length / 2000, *(20 * x.shortest for x in system.waveforms), *smooth]), length / 1e6)
     cards = [netlist.options(1e-7), f".tran {1e-4 * shortest:.3g} {length!r} 0 {longest:.3g}"]
     return netlist.text([], start, cards, netlist.stop_and_print(stop))
 
@@ -77,7 +78,9 @@ def run_transient(
         every = np.unique(np.concatenate([x.edges(0, duration) for x in system.waveforms]))
         bounds = [0.0, *every[_ROWS:-1:_ROWS].tolist(), duration]
     nodes, index = ThermalNetlist(system, "").nodes, system.wiring.graph.index
-    start, times, traces = dict(zip(index, initial.tolist(), strict=True)), [], []
+    start = dict(zip(index, initial.tolist(), strict=True))
+    times: list[Array] = []
+    traces: list[Array] = []
     for begin, end in itertools.pairwise(bounds):
         netlist = transient_netlist(system, start, begin, end, stop)
         vectors = ngspice.run(netlist, patience=60 + edges / 200, duration=duration if len(bounds) == 2 else None)
@@ -115,9 +118,9 @@ def quickened(system: System, period: float, cycles: float) -> tuple[System, flo
     while graph.slowest > cycles * period:
         cut = tuple(replace(x, value=min(x.value, most / own[graph.index[x.a]])) for x in graph.capacitors)
         graph, most = replace(graph, capacitors=cut), most / 1.5
-    return replace(
-        system, wiring=replace(system.wiring, graph=graph)
-    ) if graph is not system.wiring.graph else system, graph.slowest
+    if graph is not system.wiring.graph:
+        system = replace(system, wiring=replace(system.wiring, graph=graph))
+    return system, graph.slowest
 
 
 def cycle_peaks(time: Array, tj: Array, period: float, backs: Sequence[int]) -> list[Array]:

@@ -6,13 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from spicetherm.analysis.devices import DeviceState, device_warnings, leading_port, outside_tables
+from spicetherm.analysis.curves import Curves
+from spicetherm.analysis.devices import DeviceState, device_warnings, outside_tables
 from spicetherm.analysis.limits import Limit, margins
-from spicetherm.analysis.points import Balance
-from spicetherm.analysis.settle import DESTROYED
-from spicetherm.analysis.steady import Verdict, steady_state, unpowered, verdict_of
+from spicetherm.analysis.steady import Verdict, verdict_of
 from spicetherm.analysis.system import System
-from spicetherm.arrays import Array
 from spicetherm.design.design import Design
 from spicetherm.errors import located
 from spicetherm.shown import Shown
@@ -37,6 +35,7 @@ class CheckResult(Shown):
     ngspice: Verification | None
     warnings: tuple[str, ...]
     _netlist: Callable[[], str] = field(repr=False)
+    _curves: Callable[[], Curves] = field(repr=False)
 
     @property
     def netlist(self) -> str:
@@ -75,7 +74,8 @@ def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None)
     nodes = dict.fromkeys(design.nodes) if state is None else system.nodes(state.watts, system.held_at(means))
     gain = None if state is None else engine.loop_gain(system, state)
     netlist, said = partial(engine.netlist, system, state), (*warnings, *engine.warnings())
-    return CheckResult(design, verdict_of(state), gain, devices, nodes, limits, verification, said, netlist)
+    curves = partial(engine.curves, system, state, devices)
+    return CheckResult(design, verdict_of(state), gain, devices, nodes, limits, verification, said, netlist, curves)
 
 
 def _margin_warnings(system: System, limits: Mapping[str, Limit]) -> list[str]:
@@ -90,19 +90,3 @@ def _margin_warnings(system: System, limits: Mapping[str, Limit]) -> list[str]:
         return []
     beyond = [name for name in system.design.device if outside_tables(system, name, min(hottest), max(hottest))]
     return [f"Some margins rest on extrapolation beyond the tables of {', '.join(beyond[:8])}."] * bool(beyond)
-
-
-def balance_curves(result: CheckResult) -> tuple[str, Array, Array, Array]:
-    """The leading device, and its loss and the cooling in W against its temperature, while the rest settles."""
-    system = System.of(result.design)
-    balance = Balance(system, leading_port(system, steady_state(system)))
-    name, cold = system.wiring.ports[balance.port], float(unpowered(system)[balance.port])
-    device = result.devices[name]
-    marks = [device.tj, device.tj_max, cold + 2.5 * ((device.losses_at or cold) - cold), cold + 20]
-    marks += [
-        x for x in (device.tj_unstable, *(point.tj for point in device.points)) if x is not None and x < DESTROYED
-    ]
-    tj = np.linspace(cold, cold + 1.15 * (max(x for x in marks if x is not None) - cold), 400 if balance.linear else 80)
-    loss, cooling = balance.curves(tj)
-    known = ~np.isnan(cooling) | (tj <= tj[1])
-    return name, tj[known], np.nan_to_num(loss[known]), np.nan_to_num(cooling[known])

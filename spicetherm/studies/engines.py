@@ -1,7 +1,10 @@
 """One way to judge each kind of design, behind the same few questions."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
+from spicetherm.analysis.curves import Curves, balance_curves, cycle_curves
 from spicetherm.analysis.devices import DeviceState, device_states, loop_gain
 from spicetherm.analysis.periodic import common_period, periodic_devices, periodic_gain, periodic_state
 from spicetherm.analysis.pulse import too_short
@@ -46,6 +49,10 @@ class Engine:
         slope = np.nan_to_num(system.heat(state.mean, {})[1])
         return loop_gain(system, slope, system.net(state.mean, {})[1] - slope)
 
+    def curves(self, system: System, state: State | None, devices: Mapping[str, DeviceState]) -> Curves:
+        """What to draw."""
+        return balance_curves(system, state, devices)
+
     def netlist(self, system: System, state: State | None) -> str:
         """A netlist that puts the same question to ngspice."""
         return steady_netlist(system, ceiling(state))
@@ -68,8 +75,8 @@ class Engine:
 class Periodic(Engine):
     """For a design that varies with time, and so has a steady state only if it repeats."""
 
-    tolerance, sides = 1e-7, 2e-2
-    _EDGES = 6000  # what ngspice runs through in about a second
+    tolerance, sides = 5e-7, 2e-2
+    _EDGES = 2000  # what ngspice runs through in half a second
 
     def state(self, system: System, below: State | None = None) -> State | None:
         return periodic_state(system, below)
@@ -79,6 +86,9 @@ class Periodic(Engine):
 
     def loop_gain(self, system: System, state: State) -> float:
         return periodic_gain(system, state)
+
+    def curves(self, system: System, state: State | None, devices: Mapping[str, DeviceState]) -> Curves:
+        return cycle_curves(system, state)
 
     def _affordable(self, system: System, state: State | None) -> tuple[System, float, int]:
         """A system that ngspice can run from ambient until it repeats; its period; and the cycles that takes."""

@@ -35,9 +35,14 @@ def rise_at(result, moment):
 # The expected values are the network's, not the printed ones: the handbook reads a graph, and slips twice.
 @pytest.mark.parametrize(
     ("rows", "at", "once", "period", "repeated", "mean"),
-    [(([0, 20], [100, 0]), 20, 4.0, 400, 13.3, 10), (COMPOSITE, 180, 5.7, 400, 28.6, 25), (BURST, 120, 6.3, 240, 53, 50),
-     (([0, 50], [50, 0]), 50, 3.2, 500, 12.3, 10), (([0, 50], [50, 0]), 50, 3.2, 100, 51.2, 50)],
-)  # fmt: skip
+    [
+        (([0, 20], [100, 0]), 20, 4.0, 400, 13.3, 10),
+        (COMPOSITE, 180, 5.7, 400, 28.6, 25),
+        (BURST, 120, 6.3, 240, 53, 50),
+        (([0, 50], [50, 0]), 50, 3.2, 500, 12.3, 10),
+        (([0, 50], [50, 0]), 50, 3.2, 100, 51.2, 50),
+    ],
+)
 def test_handbook_rows(handbook, rows, at, once, period, repeated, mean):
     single, train = (st.pulse(handbook, microseconds(rows, x), reference=75) for x in (None, period))
     assert [single.peak - 75, train.peak - 75] == approx([once, repeated], rel=0.1)
@@ -52,14 +57,13 @@ def test_handbook_row_at_the_end_of_the_next_pulse(handbook):
 
 def superposition(network, waveform, moment):
     """The sum of the responses to every step and every ramp, over enough earlier periods."""
-    time, values = waveform.time, waveform.values
+    # Ramps that began long ago cancel to a small rest, which takes more digits than a double has.
+    time, values = waveform.time.astype(np.longdouble), waveform.values.astype(np.longdouble)
     starts, ends = values[:-1], values[1:] if waveform.interpolate else values[:-1]
     slopes = (ends - starts) / np.diff(time)
     jumps, bends = np.append(starts, 0) - np.append(0, ends), np.diff(slopes, prepend=0, append=0)
-    back = (
-        np.arange(int(30 * network.tau[-1] / waveform.period) + 2) * waveform.period if waveform.period else np.zeros(1)
-    )
-    age = (moment - time + back[:, None]).astype(np.longdouble)
+    earlier = int(30 * network.tau[-1] / waveform.period) + 2 if waveform.period else 1
+    age = moment - time + np.arange(earlier, dtype=np.longdouble)[:, None] * (waveform.period or 0)
     filled = -np.expm1(-np.maximum(age, 0)[..., None] / network.tau)
     ramps = np.maximum(age, 0)[..., None] - network.tau * filled
     return float(((filled @ network.r) @ jumps + (ramps @ network.r) @ bends).sum())

@@ -117,9 +117,9 @@ def test_mission_profiles_agree_with_ngspice(interpolate, rows):
 
 
 def test_two_devices_on_a_curved_sink_against_an_ode_solver():
-    simple = {"thermal": one_stage(0.7, 0.5)}
-    design = st.read_design(NETLISTS / "half_bridge.toml", {f"device.{x}.thermal": simple["thermal"] for x in ("high", "low")}
-                            | {"device.high.loss": {"power": 5}, "device.low.loss": conduction(17)})  # fmt: skip
+    settings = {f"device.{x}.thermal": one_stage(0.7, 0.5) for x in ("high", "low")}
+    settings |= {"device.high.loss": {"power": 5}, "device.low.loss": conduction(17)}
+    design = st.read_design(NETLISTS / "half_bridge.toml", settings)
     sink = design.path["heatsink"].heatsink
 
     def rates(_, t):
@@ -189,6 +189,11 @@ def test_the_periodic_border_of_runaway():
     found = st.limit(single(loss, one_stage(2, 1)), "device.Q.loss.conduction.current.pulse.high")
     assert found.runaway == approx(np.sqrt(1 / (0.3 * 2 * 0.001)), rel=1e-3)
     assert all(x.agrees for x in found.ngspice)
+
+
+@pytest.mark.parametrize(("high", "title"), [(24, "over one period"), (70, "runaway, from ambient")])
+def test_a_periodic_check_has_a_picture(high, title):
+    assert title in st.plot(st.check(on_sink(train(1e-3, high)), spice=False)).axes[0].get_title("left")
 
 
 def test_check_refuses_what_does_not_repeat():

@@ -1,0 +1,24 @@
+"""What the benchmarks share."""
+
+import time
+
+
+def best(work, repeats=3):
+    """The least seconds that `work` takes, and its last result."""
+    seconds = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        result = work()
+        seconds.append(time.perf_counter() - start)
+    return min(seconds), result
+
+
+def ratio(job, own, peer, peer_name, target, note=""):
+    """One line: spicetherm's seconds beside a peer's, and whether their ratio meets the target."""
+    met = "meets" if peer / own >= target else "MISSES"
+    print(f"{job}: {own:.3g} s; {peer_name} {peer:.3g} s; {peer / own:,.1f} times as fast, {met} {target:,g}. {note}")
+
+
+def bound(job, value, most, unit):
+    """One line: a figure beside the most that it may be."""
+    print(f"{job}: {value:.3g} {unit}, {'within' if value <= most else 'MISSES'} {most:g}.")

@@ -1,0 +1,66 @@
+"""The curves that show why a design has its verdict."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.analysis.devices import DeviceState, leading_port
+from spicetherm.analysis.periodic import Cycle
+from spicetherm.analysis.points import Balance
+from spicetherm.analysis.settle import DESTROYED
+from spicetherm.analysis.steady import State, unpowered
+from spicetherm.analysis.system import System
+from spicetherm.analysis.transient import History, initial_temperatures, transient
+from spicetherm.arrays import Array
+
+
+@dataclass(frozen=True, eq=False)
+class BalanceCurves:
+    """The leading device's loss and its cooling in W against its temperature, while the rest settles."""
+
+    device: str
+    tj: Array
+    loss: Array
+    cooling: Array
+
+
+@dataclass(frozen=True, eq=False)
+class TimeCurves:
+    """The junctions over time, a column each. `caption` says over which time."""
+
+    caption: str
+    time: Array
+    tj: Array
+
+
+Curves = BalanceCurves | TimeCurves
+
+
+def balance_curves(system: System, state: State | None, devices: Mapping[str, DeviceState]) -> BalanceCurves:
+    """Loss and cooling over a range that holds every point of interest."""
+    balance = Balance(system, leading_port(system, state))
+    name, cold = system.wiring.ports[balance.port], float(unpowered(system)[balance.port])
+    device = devices[name]
+    marks = [device.tj, device.tj_max, cold + 2.5 * ((device.losses_at or cold) - cold), cold + 20]
+    marks += [x for x in (device.tj_unstable, *(point.tj for point in device.points)) if x and x < DESTROYED]
+    tj = np.linspace(cold, cold + 1.15 * (max(x for x in marks if x is not None) - cold), 400 if balance.linear else 80)
+    loss, cooling = balance.curves(tj)
+    known = ~np.isnan(cooling) | (tj <= tj[1])
+    return BalanceCurves(name, tj[known], np.nan_to_num(loss[known]), np.nan_to_num(cooling[known]))
+
+
+def cycle_curves(system: System, state: State | None) -> TimeCurves:
+    """One period of the periodic steady state; without one, the way from ambient to runaway."""
+    cycle = Cycle(system, system.waveforms)
+    if state is None:
+        duration = 30 * max(system.wiring.graph.slowest, cycle.period)
+        return warm_up(transient(system, initial_temperatures(system, "ambient"), duration))
+    time = np.column_stack([cycle.grid[:-1], cycle.grid[1:]]).ravel()
+    tj = state.settled.temperature.transpose(1, 0, 2).reshape(len(time), -1)
+    return TimeCurves("over one period of the steady state", time, tj[:, : len(system.parts)])
+
+
+def warm_up(history: History) -> TimeCurves:
+    """The curves of a run from ambient."""
+    return TimeCurves("from ambient", history.time, history.tj)
