@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
+from pathlib import Path
 
 
 class SpicethermError(Exception):
@@ -14,7 +15,16 @@ class InputError(SpicethermError, ValueError):
 
 
 class SpiceError(SpicethermError):
-    """ngspice is missing, failed or hung."""
+    """ngspice is missing, failed or hung. `kept` is the netlist that it failed on."""
+
+    def __init__(self, message: str, kept: Path | None = None) -> None:
+        super().__init__(message)
+        self.kept = kept
+
+    def forget(self) -> None:
+        """Delete that netlist, once the failure has been got around."""
+        if self.kept:
+            self.kept.unlink(missing_ok=True)
 
 
 @contextmanager

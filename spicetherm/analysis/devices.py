@@ -62,10 +62,11 @@ def shares(parts: Mapping[str, tuple[float, float]]) -> dict[str, LossShare]:
     return {kind: LossShare(watts, slope, slope / size if size else None) for kind, (watts, slope) in parts.items()}
 
 
-def _losses(system: System, device: int, tj: float) -> dict[str, LossShare]:
+def loss_parts(system: System, device: int, tj: float) -> dict[str, tuple[float, float]]:
+    """The watts and the slope of each of a device's losses."""
     with np.errstate(all="ignore"):
         found = {kind: part.evaluate(np.float64(tj), {}) for kind, part in system.parts[device].items()}
-    return shares({kind: (float(watts), float(slope)) for kind, (watts, slope) in found.items()})
+    return {kind: (float(watts), float(slope)) for kind, (watts, slope) in found.items()}
 
 
 def outside_tables(system: System, name: str, low: float, high: float) -> list[str]:
@@ -114,7 +115,7 @@ def device_states(system: System, state: State | None) -> dict[str, DeviceState]
             points=tuple(_point(system, name, x, stable) for x, stable in balances) if alone else (),
         )
         for k, name in enumerate(names)
-        for losses in [_losses(system, k, float(where[k]))]
+        for losses in [shares(loss_parts(system, k, float(where[k])))]
     }
 
 

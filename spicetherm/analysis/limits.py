@@ -12,7 +12,7 @@ import numpy as np
 from spicetherm.analysis.settle import DESTROYED
 from spicetherm.analysis.steady import State
 from spicetherm.analysis.system import System
-from spicetherm.errors import InputError
+from spicetherm.errors import InputError, SpiceError
 from spicetherm.units import ABSOLUTE_ZERO
 
 # The state at a value, given one that is known to lie below it; None for runaway.
@@ -60,7 +60,7 @@ class Range:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A value and its state. `valid` is False where the design makes no sense, as a pulse longer than its period."""
+    """A value and its state. `valid` is False where there is no answer, as for a pulse longer than its period."""
 
     value: float
     state: State | None
@@ -84,7 +84,7 @@ class Search:
             try:
                 state = self._probe(value, max(cooler, key=lambda x: x.value).state if cooler else None)
                 self._trials[value] = Trial(value, state)
-            except InputError:
+            except (InputError, SpiceError):
                 self._trials[value] = Trial(value, None, valid=False)
         return self._trials[value]
 
@@ -114,7 +114,7 @@ class Search:
         for _ in range(150):
             width, share = unsafe.value - safe.value, 0.5
             least = self._tolerance * max(abs(safe.value), abs(unsafe.value), size)
-            if abs(width) <= least:
+            if abs(width) <= least * (1 if unsafe.valid else 100):
                 break
             if hot and safe.state and unsafe.state and abs(streak) < 4:
                 # False position, leaning further towards an end each time that it stays put.

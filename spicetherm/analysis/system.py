@@ -157,7 +157,9 @@ class System:
     @cached_property
     def feedback(self) -> tuple[bool, ...]:
         """Whether each port's watts depend on its temperature."""
-        return tuple(x.feels_temperature for x in self.heat.expressions)
+        tapped = {name for name, device in self.design.device.items() if device.element}
+        pairs = zip(self.wiring.ports, self.heat.expressions, strict=True)
+        return tuple(port in tapped or x.feels_temperature for port, x in pairs)
 
     @cached_property
     def tj_max(self) -> Array:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -38,13 +38,17 @@ class DeviceHistory:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`tj` has a column for each device. From `envelope_from` on, it follows the peaks of a fast cycle."""
+    """`tj` has a column for each device. From `envelope_from` on, it follows the peaks of a fast cycle.
+
+    Under a drive from outside, `ports` holds the mean temperature of every port.
+    """
 
     time: Array
     tj: Array
     devices: Mapping[str, DeviceHistory]
     runaway_time: float | None
     envelope_from: float | None = None
+    ports: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 def initial_temperatures(system: System, start: Start) -> Array:
@@ -94,8 +98,9 @@ def _grid(system: System, waveforms: Sequence[Waveform], begin: float, end: floa
 class _Record:
     """Gathers the trace, the peaks and the crossings as the blocks come."""
 
-    def __init__(self, system: System, first: Array, duration: float) -> None:
-        self._system, self._duration = system, duration
+    def __init__(self, system: System, first: Array, duration: float, ceiling: float) -> None:
+        self._system, self._duration, self._ceiling = system, duration, ceiling
+        self.means = [system.modes[1][None] @ first]
         self._rows = system.modes[1][: len(system.parts)]
         start = self._rows @ first
         self.times, self.traces, self.state = [np.zeros(1)], [start[None]], first
@@ -110,12 +115,13 @@ class _Record:
         count, system = len(self._rows), self._system
         for block in March(system, drive, _grid(system, drive.waveforms, begin, end), self.state):
             ports = block.temperature if block.ripple is None else block.temperature + block.ripple
-            lost = np.flatnonzero((ports[:, system.feels] > DESTROYED).any(axis=1))
+            lost = np.flatnonzero((ports[:, system.feels] > self._ceiling).any(axis=1))
             size = int(lost[0]) + 1 if lost.size else len(ports)
             for k in range(count):
                 self._watch(k, block, ports[:size, k])
             self.times.append(block.time[:size])
             self.traces.append(ports[:size, :count])
+            self.means += [block.temperature[:size]] * bool(system.design.circuit)
             self.state = block.last
             advance("Simulating", float(block.time[-1]) / self._duration)
             if lost.size:
@@ -150,7 +156,7 @@ class _Record:
                 self._reached[k] = self.runaway
         names = self._system.design.device
         devices = {x: DeviceHistory(*self._peaks[k], float(last[k]), self._reached[k]) for k, x in enumerate(names)}
-        return History(time, tj, devices, self.runaway, envelope_from)
+        return History(time, tj, devices, self.runaway, envelope_from, np.concatenate(self.means))
 
 
 def first_crossing(time: Array, trace: Array, level: float) -> float | None:
@@ -161,10 +167,15 @@ def first_crossing(time: Array, trace: Array, level: float) -> float | None:
     return float(np.interp(level, trace[k - 1 : k + 1], time[k - 1 : k + 1]))
 
 
-def transient(system: System, initial: Array, duration: float, drive: Drive | None = None) -> History:
-    """The junctions from the free nodes' `initial` temperatures on, under the system's own heat or a `drive`."""
+def transient(
+    system: System, initial: Array, duration: float, drive: Drive | None = None, ceiling: float = DESTROYED
+) -> History:
+    """The junctions from the free nodes' `initial` temperatures on, under the system's own heat or a `drive`.
+
+    A junction with feedback that passes `ceiling` has run away.
+    """
     shape = system.modes[1]
-    record = _Record(system, np.linalg.solve(system.wiring.graph.modes.shape, initial).astype(float), duration)
+    record = _Record(system, np.linalg.solve(system.wiring.graph.modes.shape, initial).astype(float), duration, ceiling)
     if drive or not (fast := fast_waveforms(system, duration)):
         record.follow(drive or system, 0.0, duration)
         return record.history(None)

@@ -1,8 +1,5 @@
 """`spicetherm check`."""
 
-from pathlib import Path
-from typing import Annotated
-
 import spicetherm
 from spicetherm.cli import options as o
 from spicetherm.cli.output import finish, text_writer
@@ -11,7 +8,7 @@ from spicetherm.cli.output import finish, text_writer
 def check(
     design: o.DesignFile,
     settings: o.Settings = None,
-    netlist: Annotated[Path | None, o.named("FILE", "Save the netlist; `ngspice -b FILE` runs it.")] = None,
+    netlist: o.Netlist = None,
     no_spice: o.NoSpice = False,
     plot: o.Plot = None,
     report: o.Report = None,

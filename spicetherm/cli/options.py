@@ -49,6 +49,7 @@ DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="A design fil
 Settings = Annotated[
     list[str] | None, named("KEY=VALUE", "Use this value instead of the file's; may be repeated.", "--set")
 ]
+Netlist = Annotated[Path | None, named("FILE", "Save the netlist; `ngspice -b FILE` runs it.")]
 NoSpice = Annotated[bool, flag("--no-spice", "Use the built-in engine alone.")]
 Program = Annotated[str | None, named("PATH", "The ngspice program, if it is not on PATH.", "--ngspice")]
 Timeout = Annotated[float | None, measured("s", "Stop a run of ngspice after this long.")]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import spicetherm
 from spicetherm.cli import options as o
-from spicetherm.cli.output import finish
+from spicetherm.cli.output import finish, text_writer
 from spicetherm.errors import InputError
 from spicetherm.units import quantity
 
@@ -17,6 +17,7 @@ def simulate(
     engine: Annotated[Literal["builtin", "ngspice"], o.named("builtin|ngspice", "Which one runs it.")] = "builtin",
     output: Annotated[Path | None, o.named("TRACE.csv", "Save the trace.", "--output", "-o")] = None,
     settings: o.Settings = None,
+    netlist: o.Netlist = None,
     plot: o.Plot = None,
     report: o.Report = None,
     as_json: o.Json = False,
@@ -29,7 +30,7 @@ def simulate(
     """
     subject, ngspice = spicetherm.read_design(design, o.settings_of(settings)), spicetherm.Ngspice(program, timeout)
     result = spicetherm.simulate(subject, duration, start=_start(start), engine=engine, ngspice=ngspice)
-    finish(result, as_json, plot, report, table=output)
+    finish(result, as_json, plot, report, {netlist: text_writer(lambda: result.netlist)}, output)
 
 
 def _start(text: str) -> Any:

@@ -8,11 +8,12 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import Field, PlainValidator, PrivateAttr, StringConstraints, ValidationInfo, model_validator
 
-from spicetherm.design.fields import Part, Quantity, checked, context_of
+from spicetherm.design.circuit import Circuit
+from spicetherm.design.fields import Files, Part, Quantity, checked, context_of
 from spicetherm.design.forms import Parameter
 from spicetherm.design.heatsink import HeatSink
 from spicetherm.design.losses import Losses
-from spicetherm.errors import InputError, suggest
+from spicetherm.errors import InputError, located, suggest
 from spicetherm.networks.graph import reachable
 from spicetherm.networks.model import Model, Source
 from spicetherm.units import looks_like_quantity
@@ -33,12 +34,30 @@ Name = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$", max_length=2
 
 
 class Device(Part):
-    """A junction. `thermal` leads from it to the node `case`."""
+    """A junction. `thermal` leads from it to the node `case`.
+
+    An `element` of the circuit heats it. `pins` and `parameter` say how that feels its temperature.
+    """
 
     thermal: Thermal | None = None
     case: Name = AMBIENT
     tj_max: Quantity | None = None
     loss: Losses = Field(default_factory=Losses.model_construct)
+    element: Name | None = None
+    pins: tuple[Name, ...] | None = None
+    parameter: Name | None = None
+
+    def joined(self, circuit: Circuit | None, files: Files) -> Device:
+        """The device, with the ladder that its element carries if it has no `thermal` of its own."""
+        if self.element is None:
+            if self.pins is not None or self.parameter:
+                raise InputError("`pins` and `parameter` belong to an element of a circuit. Name it with `element`.")
+            return self
+        if circuit is None:
+            raise InputError("It names an element, but there is no circuit. Add [circuit] with its `netlist`.")
+        given = self.thermal is not None
+        ladder = files.ladder(circuit.netlist, self.element, self.pins, self.parameter, replaced=given)
+        return self if given else self.model_copy(update={"thermal": ladder})
 
 
 class Path(Part):
@@ -76,6 +95,7 @@ class Design(Part):
     """A design file, checked and with its tables and models read. `read_design` makes one."""
 
     ambient: Parameter
+    circuit: Circuit | None = None
     device: Annotated[dict[Name, Device], Field(min_length=1, max_length=MAX_DEVICES)]
     path: dict[Name, Path] = Field(default_factory=dict)
     node: dict[Name, Node] = Field(default_factory=dict)
@@ -130,6 +150,15 @@ class Design(Part):
             yield f"path.{name}", first, second, path.linear
 
     @model_validator(mode="after")
+    def _joined(self, info: ValidationInfo) -> Design:
+        for name, device in self.device.items():
+            with located(f"device.{name}"):
+                self.device[name] = device.joined(self.circuit, context_of(info).files)
+        if self.circuit and not any(x.element for x in self.device.values()):
+            raise InputError('circuit: None of its elements heats a junction. Give a device one: element = "M1".')
+        return self
+
+    @model_validator(mode="after")
     def _sound(self) -> Design:
         held = self.held
         if AMBIENT in self.node:
@@ -148,7 +177,8 @@ class Design(Part):
             if first == second:
                 raise InputError(f"{key}: It joins {first} to itself. Name two different nodes.")
         self._require_cooling()
-        if not any(x.loss.parts() for x in self.device.values()) and all(x.power is None for x in self.node.values()):
+        heated = any(x.loss.parts() or x.element for x in self.device.values())
+        if not heated and all(x.power is None for x in self.node.values()):
             raise InputError("Nothing dissipates. Give a device a loss, such as `loss.power = 10`.")
         return self
 

@@ -1,6 +1,7 @@
 """What every part of a design has in common: strict keys, and numbers whose unit follows from their key."""
 
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, Any, Protocol
 
@@ -49,6 +50,14 @@ def checked(raw: object, key: str) -> float:
     return value
 
 
+class Netlist(Protocol):
+    """A user's circuit."""
+
+    @property
+    def values(self) -> Mapping[str, float]:
+        """Its parameters, by lower-case name."""
+
+
 class Files(Protocol):
     """Reads the files that a design names."""
 
@@ -61,8 +70,13 @@ class Files(Protocol):
     def model(self, source: str | dict[str, Any]) -> Model:
         """A model file, or the tables of one."""
 
-    def circuit(self, name: str) -> Any:
-        """A netlist."""
+    def circuit(self, source: object, given: Mapping[str, object]) -> Netlist:
+        """A netlist, with other values for the parameters `given`."""
+
+    def ladder(
+        self, netlist: Netlist, element: str, pins: Sequence[str] | None, parameter: str | None, *, replaced: bool
+    ) -> Model | None:
+        """The thermal model within an element, which must exist. If that is `replaced`, it only gets a note."""
 
 
 @dataclass(frozen=True)

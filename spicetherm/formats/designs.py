@@ -1,9 +1,8 @@
 """Design files."""
 
-import copy
 import re
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,15 +10,18 @@ from pydantic import ValidationError
 
 from spicetherm.arrays import Array
 from spicetherm.design.design import Design
-from spicetherm.design.fields import Context
+from spicetherm.design.fields import Context, Netlist
 from spicetherm.design.keys import first_step
 from spicetherm.design.waveform import Waveform
 from spicetherm.errors import InputError, located, suggest
+from spicetherm.formats.circuits import own_ladder, read_netlist
 from spicetherm.formats.curves import read_points, read_profile
 from spicetherm.formats.files import FileName, read_text, unfenced
 from spicetherm.formats.models.exchange import read_model
 from spicetherm.formats.models.native import model_from
 from spicetherm.networks.model import Model, Source
+from spicetherm.spice.circuit.source import UserNetlist
+from spicetherm.spice.circuit.taps import find_tap
 
 VERSION = 1
 
@@ -63,8 +65,30 @@ class _Folder:
             self._note((*model.warnings, *doubts), *model.sources)
         return self._models[source,]
 
-    def circuit(self, name: str) -> Any:
-        raise NotImplementedError
+    def circuit(self, source: object, given: Mapping[str, object]) -> Netlist:
+        netlist, sources = read_netlist(source, self._folder, given)
+        self._note(netlist.warnings, *sources)
+        return netlist
+
+    def ladder(
+        self, netlist: Netlist, element: str, pins: Sequence[str] | None, parameter: str | None, *, replaced: bool
+    ) -> Model | None:
+        assert isinstance(netlist, UserNetlist)
+        tap = find_tap(netlist.top, element, pins, parameter)
+        try:
+            model = own_ladder(netlist, tap)
+        except InputError as error:
+            if replaced:
+                return None
+            raise InputError(f"{error} Or give the device a `thermal` to use instead.") from None
+        if model and replaced:
+            self.warnings.append(
+                f"{tap.name} carries its own ladder of {model.rth:.4g} K/W to the case. The device's `thermal` takes "
+                "its place; to use the ladder, leave that out and cool the `case` by a [path]."
+            )
+        elif model:
+            self._note(tuple(f"{tap.name}: {x}" for x in model.warnings))
+        return model
 
 
 def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Design:
@@ -84,7 +108,7 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
             raw = parse_toml(unfenced(text))
     with located(name if isinstance(design, Mapping) else design):
         for key, value in (settings or {}).items():
-            _set(raw, key, copy.copy(value))
+            _set(raw, key, _plain_tables(value) if isinstance(value, Mapping) else value)
         if (version := raw.pop("version", VERSION)) != VERSION:
             raise InputError(
                 f"Its version is {str(version)[:20]}, and this release reads {VERSION}. Upgrade spicetherm."
@@ -94,7 +118,9 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
         except ValidationError as error:
             raise InputError(_explained(error)) from None
     result._origin = name, tuple(dict.fromkeys(files.sources)), tuple(dict.fromkeys(files.warnings))
-    result._settings = dict(settings or {})
+    result._settings = {
+        key: x if isinstance(x, int | float | list | dict) else str(x) for key, x in (settings or {}).items()
+    }
     return result
 
 

@@ -12,7 +12,7 @@ from spicetherm.analysis.steady import Verdict
 from spicetherm.report.figures import BLUE, GREY, RED, label
 from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
 from spicetherm.report.network import draw_network
-from spicetherm.report.simulations import draw_traces
+from spicetherm.report.simulations import coupling_facts, draw_traces
 from spicetherm.report.view import Grid, View, celsius
 from spicetherm.spice.verify import Verification
 from spicetherm.studies.check import CheckResult
@@ -94,7 +94,8 @@ def view(result: CheckResult) -> View:
     """The view of a check."""
     facts = [] if result.loop_gain is None else [("Loop gain", f"{result.loop_gain:.4g} (stable below 1)")]
     facts.append(("ngspice", confirmation(result.ngspice)))
-    keys = ("verdict", "loop_gain", "devices", "nodes", "margins", "ngspice")
+    facts += coupling_facts(result.coupling)
+    keys = ("verdict", "loop_gain", "devices", "nodes", "margins", "ngspice", "coupling")
     status: Literal[0, 3, 4] = 0 if result.verdict is Verdict.STABLE else 3
     return View(
         f"Check of {result.design.name}",

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 
     from spicetherm.arrays import Array
     from spicetherm.design.design import Design
+    from spicetherm.studies.engines import Coupling
     from spicetherm.studies.simulate import SimulationResult
 
 
@@ -33,6 +34,11 @@ def _headline(result: SimulationResult) -> str:
     return f"OVERHEATS: {first}; {peak}" if first else peak
 
 
+def coupling_facts(coupling: Coupling | None) -> list[tuple[str, str]]:
+    """What the co-simulation of a circuit took."""
+    return [("Circuit", f"{coupling.runs} runs; estimated error {coupling.error:.2g} K")] if coupling else []
+
+
 def view(result: SimulationResult) -> View:
     """The view of a simulation."""
     rows = [
@@ -42,14 +48,17 @@ def view(result: SimulationResult) -> View:
         for name, x in result.devices.items()
         for limit in [result.design.device[name].tj_max]
     ]
-    facts = [("Engine", result.engine)]
+    facts = [("Engine", result.engine), *coupling_facts(result.coupling)]
     if result.envelope_from is not None:
         facts.append(("Trace", f"the peaks of each cycle, from {show(result.envelope_from, 's')} on"))
     header = ["Time (s)", *(f"{name} (degC)" for name in result.tj)]
     return View(
         f"Simulation of {result.design.name}",
         _headline(result),
-        {key: getattr(result, key) for key in ("verdict", "engine", "devices", "runaway_time", "envelope_from")},
+        {
+            key: getattr(result, key)
+            for key in ("verdict", "engine", "devices", "runaway_time", "envelope_from", "coupling")
+        },
         facts,
         [Grid("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max"], rows)],
         result.warnings,
@@ -57,6 +66,7 @@ def view(result: SimulationResult) -> View:
         {"engine": result.engine, **result.design.settings},
         partial(_draw, result),
         partial(draw_network, result.design, {name: x.final for name, x in result.devices.items()}),
+        listing=lambda: ("Netlist", result.netlist),
         table=lambda: csv_numbers(header, [result.time, *result.tj.values()]),
         status=0 if result.verdict is Verdict.STABLE else 3,
     )

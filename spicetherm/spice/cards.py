@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from pathlib import Path
+from itertools import count
+from pathlib import Path, PureWindowsPath
 
 from spicetherm.errors import InputError, located
 
@@ -50,6 +52,17 @@ class Card:
         """The text of each `name=value`, in lower case."""
         parts = _ASSIGNMENT.split(self.text.lower())
         return {name: value.strip(" \t,") for name, value in zip(parts[1::2], parts[2::2], strict=True)}
+
+    def with_words(self, changes: Mapping[int, str]) -> Card:
+        """The card with some of its `words` replaced, by their place."""
+        places = count()
+        return replace(self, text=_WORD.sub(lambda word: changes.get(next(places), word[0]), self.text))
+
+    def split_at_values(self) -> tuple[str, str]:
+        """The lower-case text before its first expression or assignment, where words are nodes; and the rest."""
+        text = self.text.lower()
+        found = re.search(r"[={']", text)
+        return (text[: found.start()], text[found.start() :]) if found else (text, "")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,10 +127,10 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
         for card in _section(split_cards(read(file), file, title=title and not chain), section, file):
             if card.name == ".end" and not chain:
                 break
-            if card.name in (".include", ".inc", ".lib"):
+            if card.name in (".include", ".incl", ".inc", ".lib"):
                 with located(card.place):
                     name, part = _target(card)
-                    add(file.parent / name.replace("\\", "/"), part, (*chain, key))
+                    add(_beside(file, name), part, (*chain, key))
             elif card.name != ".end":
                 cards.append(card)
             if len(cards) > MAX_CARDS:
@@ -125,6 +138,23 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
 
     add(path, "", ())
     return cards
+
+
+def _beside(file: Path, name: str) -> Path:
+    """The file that `file` names. One written on Windows may have it in another case, or on a drive that isn't here."""
+    named = PureWindowsPath(name)
+    path = file.parent / (named.name if named.drive and os.name != "nt" else name.replace("\\", "/"))
+    with suppress(OSError):
+        if not path.exists():
+            return _in_any_case(path)
+    return path
+
+
+def _in_any_case(path: Path) -> Path:
+    if path.exists() or path.parent == path or len(path.parts) > 100:
+        return path
+    folder = _in_any_case(path.parent)
+    return next((x for x in sorted(folder.iterdir()) if x.name.lower() == path.name.lower()), folder / path.name)
 
 
 def _target(card: Card) -> tuple[str, str]:

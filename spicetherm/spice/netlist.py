@@ -58,7 +58,7 @@ class ThermalNetlist:
             node = self.nodes[port]
             self.temperature = f"v({node})"
             watts = system.heat.expressions[k].spice(self)
-            if system.feedback[k]:
+            if system.heat.expressions[k].feels_temperature:
                 watts = f"min({watts},{self._ceiling(k, cold[port] if cold else None)})"
             self.circuit.B(f"loss_{node}", 0, node, current_expression=watts)
             if system.relief and system.relief.expressions[k].feels_temperature:

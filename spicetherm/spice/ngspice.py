@@ -131,7 +131,9 @@ def failure(message: str, netlist: str) -> SpiceError:
     """An error that keeps the netlist for inspection."""
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="spicetherm-", suffix=".cir", delete=False) as kept:
         kept.write(netlist)
-    return SpiceError(f"{message} This is no verdict on the design. The netlist is kept as {kept.name}.")
+    return SpiceError(
+        f"{message} This is no verdict on the design. The netlist is kept as {kept.name}.", Path(kept.name)
+    )
 
 
 def _read_raw(path: Path) -> Vectors:

@@ -95,18 +95,26 @@ def run_transient(
     return np.concatenate(times), np.concatenate(traces)
 
 
-def history_of(system: System, time: Array, tj: Array, stop: float) -> History:
-    """What a trace says of each junction."""
+def history_of(system: System, time: Array, tj: Array, stop: float, period: float = 0.0) -> History:
+    """What a trace says of each junction. Its final value is the highest within the last `period`."""
+    last = time >= time[-1] - period
     devices = {
-        name: DeviceHistory(float(x.max()), float(time[x.argmax()]), float(x[-1]), first_crossing(time, x, limit))
+        name: DeviceHistory(
+            float(x.max()), float(time[x.argmax()]), float(x[last].max()), first_crossing(time, x, limit)
+        )
         for name, x, limit in zip(system.design.device, tj.T, system.tj_max, strict=True)
     }
     return History(time, tj, devices, float(time[-1]) if tj[-1].max() >= stop * (1 - 1e-5) else None)
 
 
+def stop_for(system: System) -> float:
+    """The temperature at which a run is stopped as a runaway."""
+    return DESTROYED if system.can_run_away else 1e12
+
+
 def spice_transient(system: System, initial: Array, duration: float, ngspice: Ngspice) -> History:
     """The same question as `transient` answers."""
-    stop = DESTROYED if system.can_run_away else 1e12
+    stop = stop_for(system)
     return history_of(system, *run_transient(system, initial, duration, ngspice, stop), stop)
 
 

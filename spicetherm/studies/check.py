@@ -16,7 +16,7 @@ from spicetherm.errors import located
 from spicetherm.shown import Shown
 from spicetherm.spice.ngspice import MISSING, Ngspice
 from spicetherm.spice.verify import Verification
-from spicetherm.studies.engines import engine_for, fitted_times
+from spicetherm.studies.engines import Coupling, engine_for, fitted_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class CheckResult(Shown):
     """The verdict on a design, with temperatures in °C. `ngspice` is None if it was not run.
 
     `margins` holds the limits of "ambient" and of "cooling", a factor on every resistance at once.
+    `coupling` is None unless the design has a circuit.
     """
 
     design: Design
@@ -33,6 +34,7 @@ class CheckResult(Shown):
     nodes: Mapping[str, float | None]
     margins: Mapping[str, Limit]
     ngspice: Verification | None
+    coupling: Coupling | None
     warnings: tuple[str, ...]
     _netlist: Callable[[], str] = field(repr=False)
     _curves: Callable[[], Curves] = field(repr=False)
@@ -56,7 +58,7 @@ def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None)
         system = System.of(design)
         engine = engine_for(system, ngspice)
         state = engine.state(system)
-        devices, limits = engine.devices(system, state), margins(system, engine.state, engine.tolerance)
+        devices, limits = engine.devices(system, state), margins(system, engine.probe, engine.tolerance)
     warnings = [
         *design.warnings,
         *fitted_times(system),
@@ -75,7 +77,9 @@ def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None)
     gain = None if state is None else engine.loop_gain(system, state)
     netlist, said = partial(engine.netlist, system, state), (*warnings, *engine.warnings())
     curves = partial(engine.curves, system, state, devices)
-    return CheckResult(design, verdict_of(state), gain, devices, nodes, limits, verification, said, netlist, curves)
+    return CheckResult(
+        design, verdict_of(state), gain, devices, nodes, limits, verification, engine.coupling(), said, netlist, curves
+    )
 
 
 def _margin_warnings(system: System, limits: Mapping[str, Limit]) -> list[str]:

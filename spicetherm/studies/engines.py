@@ -1,6 +1,7 @@
 """One way to judge each kind of design, behind the same few questions."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,10 +13,26 @@ from spicetherm.analysis.steady import State, cold_start, steady_state
 from spicetherm.analysis.system import System
 from spicetherm.analysis.transient import History, initial_temperatures, transient
 from spicetherm.arrays import Array
+from spicetherm.errors import SpiceError
 from spicetherm.networks.model import Model
 from spicetherm.spice.ngspice import Ngspice
-from spicetherm.spice.transient import cycle_peaks, quickened, run_transient, spice_transient, transient_netlist
+from spicetherm.spice.transient import (
+    cycle_peaks,
+    quickened,
+    run_transient,
+    spice_transient,
+    stop_for,
+    transient_netlist,
+)
 from spicetherm.spice.verify import TOLERANCE, Verification, ceiling, compare, steady_netlist, verify
+
+
+@dataclass(frozen=True)
+class Coupling:
+    """How many runs of the circuit an answer took, and the estimated error of its temperatures in K."""
+
+    runs: int
+    error: float
 
 
 class Engine:
@@ -23,6 +40,8 @@ class Engine:
 
     tolerance = 1e-12  # how closely limits are found, relative
     sides = 1e-3  # how far to either side of them they are confirmed
+    reach = 1e6  # and within which factor of the design's own value they are sought
+    failed: SpiceError | None = None  # what cut such a search short
 
     def __init__(self, ngspice: Ngspice) -> None:
         self.ngspice = ngspice
@@ -39,6 +58,14 @@ class Engine:
     def state(self, system: System, below: State | None = None) -> State | None:
         """The state reached from ambient, or None for runaway."""
         return steady_state(system, below)
+
+    def probe(self, system: System, below: State | None = None) -> State | None:
+        """The same, as one trial in the search for a limit."""
+        return self.state(system, below)
+
+    def coupling(self) -> Coupling | None:
+        """What the co-simulation of a circuit took."""
+        return None
 
     def devices(self, system: System, state: State | None) -> dict[str, DeviceState]:
         """What that means for each device."""
@@ -64,6 +91,11 @@ class Engine:
     def steady_start(self, system: System) -> Array:
         """The free nodes' temperatures in the steady state."""
         return initial_temperatures(system, "steady")
+
+    def netlist_over_time(self, system: System, initial: Array, duration: float) -> str:
+        """A netlist that puts the question of `history` to ngspice."""
+        start = dict(zip(system.wiring.graph.index, initial.tolist(), strict=True))
+        return transient_netlist(system, start, 0.0, duration, stop_for(system))
 
     def history(self, system: System, initial: Array, duration: float, *, in_spice: bool) -> History:
         """The junctions over time."""
@@ -129,6 +161,10 @@ class Periodic(Engine):
 
 def engine_for(system: System, ngspice: Ngspice) -> Engine:
     """The engine that suits a design."""
+    if system.design.circuit:
+        from spicetherm.studies.cosimulation import Cosimulation
+
+        return Cosimulation(system, ngspice)
     return Periodic(ngspice) if system.waveforms else Engine(ngspice)
 
 

@@ -77,6 +77,8 @@ def limit(
         number, system = find_number(design, key), System.of(design)
         engine = engine_for(system, ngspice)
         verdict, found = verdict_of(engine.state(system)), _limit(engine, design, number)
+        if engine.failed and found.danger is None:
+            raise engine.failed
         curve = None if against is None else _curve(engine, design, number, against, values, rated)
     warnings = [*design.warnings, *fitted_times(system), *_warnings(engine, system, number, found, verdict)]
     checks: tuple[Verification, ...] = ()
@@ -96,10 +98,12 @@ def _limit(engine: Engine, design: Design, number: Number) -> Limit:
     low, high = number.bounds
     # Zero is a value for a current or an emitter resistor, but not for a resistance that heat flows through.
     low = 1e-9 * number.value if number.unit in ("K/W", "m") else low
+    if number.steps[0] == "circuit" and number.value and number.unit != "°C":
+        low, high = max(low, -engine.reach * abs(number.value)), min(high, engine.reach * abs(number.value))
     span = Range(number.value, low, high, is_temperature=number.unit == "°C")
     # Feedback may be absent as the design stands, as it is at zero current.
     livelier = System.of(number.set(design, number.value or 1e-9))
-    return find_limit(livelier, lambda x, _: engine.state(System.of(number.set(design, x))), span, engine.tolerance)
+    return find_limit(livelier, lambda x, _: engine.probe(System.of(number.set(design, x))), span, engine.tolerance)
 
 
 def _curve(
@@ -141,7 +145,7 @@ def _warnings(engine: Engine, system: System, number: Number, found: Limit, verd
     elif verdict is Verdict.RUNAWAY and found.overheats is None and np.isfinite(system.tj_max).any():
         warnings.append("The design exceeds tj_max at every value of this number. Change another.")
     for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
-        state = None if value is None else engine.state(System.of(number.set(system.design, value)))
+        state = None if value is None else engine.probe(System.of(number.set(system.design, value)))
         for name, tj in zip(system.design.device, [] if state is None else state.peak, strict=False):
             if tables := outside_tables(system, name, tj, tj):
                 warnings.append(f"{name}: The limit for {label} rests on extrapolation beyond {', '.join(tables)}.")

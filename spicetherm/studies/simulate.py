@@ -1,13 +1,13 @@
 """How hot does it get, and how soon?"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from typing import Literal
 
 import numpy as np
 
 from spicetherm.analysis.devices import outside_tables
-from spicetherm.analysis.settle import DESTROYED
 from spicetherm.analysis.steady import Verdict
 from spicetherm.analysis.system import System
 from spicetherm.analysis.transient import DeviceHistory, History, Start, initial_temperatures
@@ -16,7 +16,7 @@ from spicetherm.design.design import Design
 from spicetherm.errors import InputError, located
 from spicetherm.shown import Shown
 from spicetherm.spice.ngspice import Ngspice
-from spicetherm.studies.engines import engine_for, fitted_times
+from spicetherm.studies.engines import Coupling, engine_for, fitted_times
 from spicetherm.units import positive, show
 
 
@@ -35,7 +35,14 @@ class SimulationResult(Shown):
     time: Array
     tj: Mapping[str, Array]
     envelope_from: float | None
+    coupling: Coupling | None
     warnings: tuple[str, ...]
+    _netlist: Callable[[], str] = field(repr=False)
+
+    @property
+    def netlist(self) -> str:
+        """The same run as a netlist for `ngspice -b`."""
+        return self._netlist()
 
 
 def simulate(
@@ -78,7 +85,9 @@ def simulate(
         history.time,
         traces,
         history.envelope_from,
+        solver.coupling(),
         warnings,
+        partial(solver.netlist_over_time, system, initial, duration),
     )
 
 
@@ -93,8 +102,8 @@ def _warnings(system: System, history: History, duration: float) -> list[str]:
             warnings.append(f"{name}: Part of the run rests on extrapolation beyond the data of {', '.join(tables)}.")
     if history.runaway_time is not None:
         warnings.append(
-            f"It runs away at {show(history.runaway_time, 's', 5)}, where a junction passes {DESTROYED:g} °C or "
-            "outruns any time step. The peaks and final values are where the simulation stopped."
+            f"It runs away at {show(history.runaway_time, 's', 5)}, and the simulation stopped there. "
+            "The peaks and the final values are those of that moment."
         )
     elif system.can_run_away and len(history.time) > 2:
         late = history.tj[np.searchsorted(history.time, 0.9 * duration) :].max(axis=0)

@@ -24,7 +24,7 @@ def circuit_model(top: Block, name: str | None, pins: str | Sequence[str] | None
     with located(f"Subcircuit {name[:60]}"):
         elements = flatten(block)
         junction, reference = _given(block, pins) if pins else _obvious(block, elements)
-        return _between(elements, junction, reference, block.pins)
+        return between_pins(elements, junction, reference, block.pins)
 
 
 def _choose(top: Block, name: str | None) -> str:
@@ -71,7 +71,8 @@ def _obvious(block: Block, elements: list[Element]) -> tuple[str, str]:
     )
 
 
-def _between(elements: list[Element], junction: str, reference: str, pins: Sequence[str]) -> Model:
+def between_pins(elements: list[Element], junction: str, reference: str, pins: Sequence[str]) -> Model:
+    """The model of the resistors and capacitors that lead from `junction` to `reference`."""
     held = {reference, ZERO}
     links = [x for x in elements if (x.kind in "rc" or x.is_ammeter) and len(x.nodes) == 2]
     free = reachable([junction], ((x.nodes[0], x.nodes[1]) for x in links if held.isdisjoint(x.nodes)))

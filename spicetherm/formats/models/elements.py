@@ -49,9 +49,9 @@ class Element:
         return value / copies if self.kind == "r" else value * copies
 
 
-def flatten(block: Block) -> list[Element]:
-    """The elements of a definition and of every instance within it."""
-    found = list(islice(_elements(block, _scope(block.outer), {}, "", 0, None), MAX_ELEMENTS + 1))
+def flatten(block: Block, instance: Card | None = None) -> list[Element]:
+    """The elements of a definition, with the parameters of its `instance`, and of every instance within it."""
+    found = list(islice(_elements(block, _scope(block.outer), {}, "", 0, instance), MAX_ELEMENTS + 1))
     if len(found) > MAX_ELEMENTS:
         raise InputError(f"It expands to over {MAX_ELEMENTS} elements, the limit. Copy out the thermal network.")
     return found

@@ -1,0 +1,111 @@
+"""A thermal network under the losses of a circuit, each of which may depend on every junction's temperature."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from spicetherm.analysis.surrogate import Sample, Surrogate
+from spicetherm.analysis.system import System
+from spicetherm.arrays import Array
+from spicetherm.design.expression import Signals
+
+# Device models mean little outside this range, in °C, so there the losses are extended along straight lines.
+COLDEST, HOTTEST = -100.0, 400.0
+_DELTA = 0.01  # K, for slopes
+
+
+def ripples(system: System, ports: Sequence[int], cycles: Array, period: float) -> Array:
+    """The periodic response about its mean, at the start of each bin, to the binned power into `ports`.
+
+    A switching edge takes kilowatts for nanoseconds, which no junction follows, so modes without capacity stay out.
+    """
+    tau, shape, _ = system.modes
+    bins, slow = cycles.shape[-2], tau > 0
+    level = -np.expm1(-period / bins / tau[slow])
+    turn = np.expm1(2j * np.pi * np.arange(1, bins // 2 + 1) / bins)
+    transfer = np.einsum(
+        "pm,km,em->kpe", shape[:, slow], level / (turn[:, None] + level), shape[list(ports)][:, slow], optimize=True
+    )
+    spectrum = np.einsum("kpe,ske->skp", transfer, np.fft.rfft(cycles, axis=1)[:, 1:])
+    return np.asarray(np.fft.irfft(np.pad(spectrum, ((0, 0), (1, 0), (0, 0))), bins, axis=1))
+
+
+class Coupled:
+    """Drives `system` at its mean temperatures over a cycle. The circuit's elements heat `ports`."""
+
+    is_fixed = False
+
+    def __init__(
+        self, system: System, ports: Sequence[int], samples: Sequence[Sample], period: float | None, grain: float
+    ) -> None:
+        self.system, self.ports, self._period, self.waveforms = system, list(ports), period, system.waveforms
+        values, floor = np.array([x.watts for x in samples]), 0.3 / system.resistance.diagonal()[self.ports]
+        if period:
+            cycles = np.array([x.cycle for x in samples])
+            ripple, weights = ripples(system, ports, cycles, period), np.maximum(cycles, 1e-300)
+            own = (ripple + np.roll(ripple, -1, axis=1))[..., self.ports] / 2
+            # An element makes most of its heat while it is warmer than its mean, so that is where it is held.
+            lead = (own * weights).sum(axis=1) / weights.sum(axis=1)
+            values = np.hstack([values, lead, ripple.max(axis=1)])
+        floor = np.append(floor, np.full(values.shape[1] - len(floor), 0.3))
+        self.surrogate = Surrogate(np.array([x.temperature for x in samples]), values, floor, grain)
+
+    def _values(self, held: Array) -> Array:
+        edge = np.clip(held, COLDEST, HOTTEST)
+        values, beyond = self.surrogate(edge), held - edge
+        if beyond.any():
+            far = np.abs(beyond).max(axis=-1, keepdims=True)
+            straight = values + (values - self.surrogate(edge - beyond / np.maximum(far, 1))) * np.maximum(far, 1)
+            values = np.where(values < 0, values, np.maximum(straight, 0))
+        return values
+
+    def held(self, temperature: Array) -> Array:
+        """Where to hold the elements for mean `temperature` at the ports."""
+        mean = held = temperature[..., self.ports]
+        for _ in range(3 if self._period else 0):
+            held = mean + self._values(held)[..., len(self.ports) : 2 * len(self.ports)]
+        return held
+
+    def watts(self, temperature: Array) -> Array:
+        """The circuit's part of the heat into each port."""
+        watts = np.zeros_like(temperature)
+        watts[..., self.ports] = self._values(self.held(temperature))[..., : len(self.ports)]
+        return watts
+
+    def slopes(self, temperature: Array) -> tuple[Array, Array]:
+        """The circuit's watts into each port, and their slopes against the temperature of each (last axis)."""
+        size = temperature.shape[-1]
+        moves = np.vstack([np.zeros(size), _DELTA * np.eye(size)[self.ports]])
+        watts = self.watts(temperature[..., None, :] + moves)
+        slopes = np.zeros((*temperature.shape, size))
+        slopes[..., self.ports] = np.swapaxes(watts[..., 1:, :] - watts[..., :1, :], -1, -2) / _DELTA
+        return watts[..., 0, :], slopes
+
+    def linearised(self, temperature: Array) -> tuple[Array, Array]:
+        """All the watts into each port under constant conditions, and the matrix of their slopes."""
+        (watts, slopes), (more, own) = self.slopes(temperature), self.system.net(temperature, {})
+        return watts + more, slopes + own[..., None] * np.eye(own.shape[-1])
+
+    def net(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
+        """All the watts into each port, and their slopes against its own temperature."""
+        (watts, slopes), (more, own) = self.slopes(temperature), self.system.net(temperature, signals)
+        return watts + more, slopes.diagonal(0, -1, -2) + own
+
+    def held_at(self, signals: Signals) -> Array:
+        """The temperatures of the held nodes."""
+        return self.system.held_at(signals)
+
+    def ripple(self, temperature: Array, signals: Signals) -> Array | None:
+        """How far the peak within a cycle stands above the mean."""
+        return self._values(self.held(temperature))[..., 2 * len(self.ports) :] if self._period else None
+
+    def peak(self, temperature: Array) -> Array:
+        """The highest temperatures within a cycle."""
+        ripple = self.ripple(temperature, {})
+        return temperature if ripple is None else temperature + ripple
+
+    def kelvins(self, watts: Array) -> Array:
+        """The most that an error of so many watts in each element could move any port, before feedback."""
+        return np.asarray((np.abs(watts[..., : len(self.ports)]) @ self.system.resistance[self.ports]).max(axis=-1))

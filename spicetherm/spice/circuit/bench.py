@@ -1,0 +1,80 @@
+"""A design's circuit as it is to be run."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from spicetherm.design.design import Design
+from spicetherm.errors import InputError
+from spicetherm.spice.circuit.source import FLAGS, UserNetlist
+from spicetherm.spice.circuit.taps import Tap, find_tap, inside
+from spicetherm.spice.circuit.timing import Timing, timing
+from spicetherm.spice.text import comment
+
+_SPICE_TEMPERATURE = 27.0
+
+
+@dataclass(frozen=True, eq=False)
+class Bench:
+    """`taps` heat the devices at `ports`. Every other element stays at `temperature`, in °C."""
+
+    netlist: UserNetlist
+    taps: tuple[Tap, ...]
+    ports: tuple[int, ...]
+    timing: Timing
+    flags: tuple[str, ...]
+    temperature: float
+
+    @classmethod
+    def of(cls, design: Design) -> Bench:
+        """The bench of a design that has a circuit."""
+        circuit = design.circuit
+        assert circuit and isinstance(circuit.netlist, UserNetlist)
+        own = circuit.netlist
+        netlist = own.with_values({name: x for name, x in circuit.param.items() if x != own.values[name]})
+        tapped = {k: x for k, x in enumerate(design.device.values()) if x.element}
+        taps = tuple(find_tap(netlist.top, x.element or "", x.pins, x.parameter) for x in tapped.values())
+        for k, tap in enumerate(taps):
+            for other in (x for x in taps[:k] if all(a == b for a, b in zip(x.path, tap.path, strict=False))):
+                raise InputError(f"Two devices name {other.name} and {tap.name}, whose heat would count twice.")
+        temperature = netlist.option("temp", _SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
+        flags = FLAGS[circuit.compatibility]
+        return cls(netlist, taps, tuple(tapped), timing(netlist, circuit.period), flags, temperature)
+
+    @property
+    def settings(self) -> list[str]:
+        """Cards that go after the user's, and so overrule them."""
+        return [f".temp {self.temperature!r}"]
+
+    @property
+    def notes(self) -> list[str]:
+        """Comments for whoever runs a netlist by hand."""
+        return [comment(f"Run it with: ngspice -b {' '.join(self.flags)} FILE")] * bool(self.flags)
+
+    @property
+    def stores(self) -> list[str]:
+        """The vectors that hold the circuit's state: its capacitors' nodes and its inductors' currents."""
+        cards = self.netlist.top.cards
+        currents = [f"i({x.name})" for x in cards if x.name[0] == "l"]
+        nodes = [f"v({node})" for x in cards if x.name[0] == "c" for node in x.words[1:3] if node not in ("0", "gnd")]
+        # These names go into a control block, where other characters have meanings.
+        return [x for x in dict.fromkeys(currents + nodes) if re.fullmatch(r"[iv]\([a-z0-9_]+\)", x)][:40]
+
+    def doubts(self, ambient: float) -> Iterator[str]:
+        """What a user may not expect of the coupling."""
+        yield from self.timing.warnings
+        cards, tapped = self.netlist.top.cards, {tap.path[0] for tap in self.taps}
+        rest = [x.name.upper() for x in cards if x.name[0] in "dqmjx" and x.name not in tapped]
+        if rest and abs(ambient - self.temperature) > 10:
+            yield (
+                f"No device names {', '.join(rest[:8])}, so that stays at {self.temperature:g} °C and not at the "
+                "ambient. Set circuit.temperature if it matters."
+            )
+        shared = {word for x in cards if x.name == ".global" for word in x.words[1:]} - {"0", "gnd"}
+        for tap in self.taps:
+            if tap.definition and (found := [x for card in inside(tap.definition) for x in card.words if x in shared]):
+                yield f"{tap.name} is on the global node {found[0]}, whose power is not counted. Make that a pin."
+            if tap.kind in "qm" and tap.model and tap.model.assignments.keys() & {"rth", "rth0"}:
+                yield f"The model of {tap.name} has a thermal resistance, which may add to the design's. Take it out."

@@ -1,0 +1,139 @@
+"""A user's netlist, cut down to the cards that describe the circuit.
+
+ngspice never sees the file itself, only cards of known kinds that are written anew. So nothing in it can run a command.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from spicetherm.errors import InputError, located, suggest
+from spicetherm.spice.arithmetic import Scope, spice_number
+from spicetherm.spice.cards import Block, Card, nest
+
+_KEPT = re.compile(r"\.(model|subckt|ends|params?|func|global|ic|nodeset|opt(ions?)?|temp|if|elseif|else|endif)")
+_LEFT_OUT = re.compile(r"\.(control|op|tran|dc|ac|noise|tf|pz|sens|disto|pss|sp|four|step|mc|wcase|meas(ure)?)")
+_IDLE = re.compile(r"\.(title|save|print|plot|probe(64)?|width|backanno|csparam|watch|wave|net|(un)?protect)")
+FLAGS = {"ngspice": (), "pspice": ("-D", "ngbehavior=psa"), "ltspice": ("-D", "ngbehavior=ltpsa")}
+
+
+@dataclass(frozen=True, eq=False)
+class UserNetlist:
+    """`uic` says that its own transient analysis starts from initial conditions and not from an operating point."""
+
+    name: str
+    cards: tuple[Card, ...]
+    uic: bool = False
+    warnings: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, name: str, cards: Iterable[Card]) -> UserNetlist:
+        """The circuit among all the cards of a file and of those that it includes."""
+        every = [replace(x, text=re.sub("[µμ]", "u", x.text)) for x in cards]
+        kept = [x for x in every if _describes_the_circuit(x)]
+        dropped = dict.fromkeys(x.name for x in every if _LEFT_OUT.fullmatch(x.name))
+        notes = [f"{name}: Its own {', '.join(dropped)} {'is' if len(dropped) == 1 else 'are'} left out."]
+        uic = any(x.name == ".tran" and "uic" in x.words for x in every)
+        return cls(name, tuple(cards_in_use(nest(kept))), uic, tuple(notes * bool(dropped)))
+
+    @cached_property
+    def top(self) -> Block:
+        """Its top level."""
+        return nest(self.cards)
+
+    @cached_property
+    def scope(self) -> Scope:
+        """The parameters of its top level."""
+        return Scope(self.top.parameters)
+
+    @cached_property
+    def values(self) -> Mapping[str, float]:
+        """Those of them that are plain numbers, or can be worked out."""
+        found = {}
+        for name in self.top.parameters:
+            with suppress(InputError):
+                found[name] = self.scope.lookup(name, 0)
+        return found
+
+    def option(self, name: str, default: float) -> float:
+        """The last value that its .options give to `name`; .temp counts as one."""
+        texts = [x.assignments.get(name) for x in self.top.cards if x.name.startswith(".opt")]
+        texts += [re.split(r"[\s=]+", x.text)[-1] for x in self.top.cards if x.name == f".{name}"]
+        return next((self.scope.value(x) for x in reversed(texts) if x), default)
+
+    def with_values(self, given: Mapping[str, object]) -> UserNetlist:
+        """The netlist with other values for some parameters. Those that depend on them follow."""
+        changed = {}
+        for name, raw in given.items():
+            with located(f"param.{name}"):
+                if (key := name.lower()) not in self.top.parameters:
+                    known = suggest(key, self.top.parameters) if self.top.parameters else "Add one, and use it."
+                    raise InputError(f"{self.name} has no such .param. {known}")
+                changed[key] = repr(_number(raw))
+        own = {id(x) for x in self.top.cards if x.name.startswith(".param") and changed.keys() & x.assignments.keys()}
+        cards = (_assigned(x, changed) if id(x) in own else x for x in self.cards)
+        return replace(self, cards=tuple(cards)) if changed else self
+
+
+def _assigned(card: Card, changed: Mapping[str, str]) -> Card:
+    pairs = (f"{name}={changed.get(name, text)}" for name, text in card.assignments.items())
+    return replace(card, text=f".param {' '.join(pairs)}")
+
+
+def _number(raw: object) -> float:
+    if isinstance(raw, int | float) and not isinstance(raw, bool) and abs(raw) < 1e300:
+        return float(raw)
+    text = str(raw).replace(" ", "")
+    if re.search(r"\dM(?![Ee][Gg])", text):
+        raise InputError(f"SPICE reads the M in {text[:40]} as milli. Write Meg or m.")
+    if (value := spice_number(text.lstrip("+-"))) is None or value > 1e300:
+        raise InputError(f"{text[:40]!r} is no number. Give one such as 4.7k.")
+    return -value if text[0] == "-" else value
+
+
+def _describes_the_circuit(card: Card) -> bool:
+    name = card.name.partition("(")[0]
+    if _LEFT_OUT.fullmatch(name) or _IDLE.fullmatch(name):
+        return False
+    if not _KEPT.fullmatch(name) and not re.match(r"[A-Za-z]\S*\s+\S", card.text):
+        raise InputError(f"{card.place}: {card.text[:40]!r} is no element or known card. Make it a comment.")
+    if re.search(r"(?i)`|\\$|[\0-\x08\x0a-\x1f]|\bd_(?:process|cosim)\b", card.text):
+        raise InputError(
+            f"{card.place}: Backquotes, control characters, a closing backslash and models that start other programs "
+            "are not passed to ngspice. Take it out; a line goes on with + on the next."
+        )
+    return True
+
+
+def cards_in_use(top: Block) -> Iterator[Card]:
+    """The cards in order, without the subcircuits and models that nothing names, which a library is full of."""
+    used, pending = {top}, [top]
+    words: set[str] = set()
+    models: list[Card] = []
+    while pending:
+        block = pending.pop()
+        for card in block.cards:
+            if card.name == ".model":
+                models.append(card)
+                continue
+            words.update(card.words)
+            inner = block.find(card.words[-1]) if card.name[0] == "x" else None
+            if inner and inner not in used:
+                used.add(inner)
+                pending.append(inner)
+    # A PSpice model can be "a kind of" another.
+    words.update(name for card in models for name in re.findall(r"ako:\s*([^\s(]+)", card.text.lower()))
+
+    def written(block: Block) -> Iterator[Card]:
+        for card in block.cards:
+            if card.name != ".model" or any({x, x.rpartition(".")[0]} & words for x in card.words[1:2]):
+                yield card
+        for inner in block.definitions.values():
+            if inner in used and inner.header:
+                yield from (inner.header, *written(inner), replace(inner.header, text=".ends"))
+
+    return written(top)

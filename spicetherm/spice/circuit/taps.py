@@ -1,0 +1,172 @@
+"""Which element heats a junction, through which terminals, and by what it feels its temperature."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from spicetherm.errors import InputError, suggest
+from spicetherm.spice.cards import MAX_DEPTH, Block, Card
+
+# Names such as j and ref are left out: in a circuit they are as likely to be electrical.
+_JUNCTION_PIN = r"t_?v?j(?:unc(?:tion)?|ct)?|junction|temp(?:erature)?"
+_CASE_PIN, _AMBIENT_PIN = r"t_?c|t?_?case|t_?ref|t_?mb|t_?top|t_?bot(?:tom)?", r"t_?a|t_?amb(?:ient)?"
+_PARAMETER = r"t_?v?j(?:unc(?:tion)?)?|temp(?:erature)?|t_?dev(?:ice)?"
+
+
+@dataclass(frozen=True, eq=False)
+class Tap:
+    """An element by its `path` of instances. Of its first `nodes` nodes, those at `thermal` carry temperatures.
+
+    In a subcircuit, `junction` and `case` are its own names for those nodes, and `parameter` is that for its Tj.
+    """
+
+    path: tuple[str, ...]
+    card: Card
+    block: Block
+    nodes: int
+    thermal: tuple[int, ...] = ()
+    junction: str | None = None
+    case: str | None = None
+    parameter: str | None = None
+
+    @property
+    def name(self) -> str:
+        """For a message."""
+        return ".".join(self.path).upper()
+
+    @property
+    def kind(self) -> str:
+        """The first letter of its name."""
+        return self.card.name[0]
+
+    @property
+    def definition(self) -> Block | None:
+        """The subcircuit that it is an instance of."""
+        return definition_of(self.card, self.block)
+
+    @property
+    def model(self) -> Card | None:
+        """Its .model card."""
+        return next(filter(None, (model_card(self.block, x) for x in self.card.words[self.nodes + 1 :])), None)
+
+
+def definition_of(card: Card, block: Block) -> Block | None:
+    """The subcircuit that a card is an instance of; None for any other element."""
+    if card.name[0] != "x":
+        return None
+    found = block.find(card.words[-1])
+    if found is None:
+        raise InputError(f"{card.place}: The subcircuit {card.words[-1][:60]} is not defined. Include its file.")
+    if len(found.pins) != len(card.words) - 2:
+        raise InputError(f"{card.place}: This instance needs {len(found.pins)} nodes. Correct it.")
+    return found
+
+
+def model_card(block: Block | None, name: str) -> Card | None:
+    """The .model that a block means by `name`, or the first of its bins."""
+    if block is None:
+        return None
+    cards = (x for x in block.cards if x.name == ".model" and x.words[1:])
+    return next((x for x in cards if name in (x.words[1], x.words[1].rpartition(".")[0])), None) or model_card(
+        block.outer, name
+    )
+
+
+def inside(block: Block, depth: int = 0, seen: set[Block] | None = None) -> Iterator[Card]:
+    """The cards of a subcircuit and, once each, of those that it uses."""
+    seen = set() if seen is None else seen
+    if depth > MAX_DEPTH:
+        raise InputError(f"Subcircuits nest over {MAX_DEPTH} deep. Flatten them.")
+    for card in block.cards:
+        yield card
+        if (inner := definition_of(card, block)) and inner not in seen:
+            seen.add(inner)
+            yield from inside(inner, depth + 1, seen)
+
+
+def find_tap(top: Block, element: str, pins: Sequence[str] | None = None, parameter: str | None = None) -> Tap:
+    """The element of a name such as M1, or X1.M1 for one inside an instance."""
+    path: list[str] = []
+    block, rest = top, element.strip().lower()
+    while True:
+        cards = {x.name: x for x in block.cards if x.name[0] not in ".ka"}
+        step = rest if rest in cards else rest.partition(".")[0]
+        if step not in cards or (step != rest and step[0] != "x"):
+            names = [".".join([*path, x]).upper() for x in sorted(cards, key=lambda x: x[0] not in "mqdxjr")]
+            raise InputError(f"The netlist has no element {element[:60]}. {suggest('', names)}")
+        path.append(step)
+        if step == rest:
+            break
+        block, rest = definition_of(cards[step], block) or block, rest[len(step) + 1 :]
+    tap = Tap(tuple(path), cards[step], block, _node_count(cards[step], block))
+    tap = _with_pins(tap, pins) if tap.kind == "x" else _with_own_nodes(tap, pins)
+    return tap if tap.junction and not parameter else replace(tap, parameter=_parameter(tap, parameter))
+
+
+def _node_count(card: Card, block: Block) -> int:
+    if definition := definition_of(card, block):
+        return len(definition.pins)
+    if card.name[0] in "rlcvibefghsw" and len(card.words) > 2:
+        return 2
+    first = 3 if card.name[0] == "d" else 4
+    count = next((k - 1 for k, x in enumerate(card.words) if k >= first and model_card(block, x)), None)
+    if count is None:
+        raise InputError(f"{card.place}: {card.name.upper()[:40]} names no .model that is defined. Include its file.")
+    return count
+
+
+def _with_own_nodes(tap: Tap, pins: Sequence[str] | None) -> Tap:
+    """ngspice's self-heating devices have their thermal nodes last."""
+    if pins:
+        raise InputError(f"{tap.name} is no subcircuit, so it has no pins to choose. Leave out `pins`.")
+    vdmos = tap.model is not None and any(x.startswith("vdmos") for x in tap.model.words[2:3])
+    electrical = {"d": 2, "m": 3 if vdmos else tap.nodes, "q": 4}.get(tap.kind, tap.nodes)
+    return replace(tap, thermal=tuple(range(electrical, tap.nodes)) if tap.nodes != 4 or not vdmos else ())
+
+
+def _with_pins(tap: Tap, given: Sequence[str] | None) -> Tap:
+    definition = tap.definition
+    assert definition
+    pins = definition.pins
+    inner = [x for card in definition.cards if card.name[0] in "rc" for x in card.words[1:3] if x not in pins]
+    case, ambient = ([x for x in pins if re.fullmatch(pattern, x)] for pattern in (_CASE_PIN, _AMBIENT_PIN))
+    junctions = [x for x in pins if re.fullmatch(_JUNCTION_PIN, x)]
+    if given is not None:
+        for name in (x for x in given if x.lower() not in (*pins, *inner)):
+            raise InputError(f"{tap.name} has no pin {name[:40]}. {suggest('', pins)}")
+        junctions, case, ambient = ([x.lower() for x in part] for part in (given[:1], given[1:2], given[2:]))
+    elif not junctions and case + ambient:
+        junctions = list(dict.fromkeys(x for x in inner if re.fullmatch(_JUNCTION_PIN, x)))
+    if given is None and (len(junctions) > 1 or (not junctions and case + ambient)):
+        raise InputError(
+            f"The thermal pins of {tap.name} are not obvious among {', '.join(pins[:20])}. Name the junction, the "
+            'case and any others, as in pins = ["TJ", "TC"], or say with pins = [] that all are electrical.'
+        )
+    if not junctions:
+        return tap
+    thermal = tuple(k for k, x in enumerate(pins) if x in junctions + case + ambient)
+    return replace(tap, thermal=thermal, junction=junctions[0], case=next(iter(case + ambient), None))
+
+
+def _parameter(tap: Tap, given: str | None) -> str | None:
+    """The parameter that stands for its temperature: a subcircuit's own, or one from outside that it uses."""
+    definition = tap.definition
+    cards = [definition.header, *inside(definition)] if definition else [tap.card, tap.model]
+    text = " ; ".join(x.split_at_values()[1] for x in cards if x)
+    known = list(definition.parameters if definition else ())
+    block: Block | None = tap.block
+    while block:
+        known, block = [*known, *block.parameters], block.outer
+    used = [x for x in dict.fromkeys(known) if mention(x).search(text)]
+    if given is None:
+        return next((x for x in used if re.fullmatch(_PARAMETER, x)), None)
+    if given.lower() not in used:
+        raise InputError(f"{tap.name} uses no parameter {given[:40]}. {suggest('', used) if used else 'Leave it out.'}")
+    return given.lower()
+
+
+def mention(name: str) -> re.Pattern[str]:
+    """Finds a name where its value is used: not where it is assigned, nor as a node's voltage."""
+    return re.compile(rf"(?<![\w.])(?<!\bv\(){re.escape(name)}(?![\w(])(?!\s*=(?!=))")
