@@ -16,7 +16,7 @@ from spicetherm.analysis.periodic import sampled
 from spicetherm.analysis.settle import Undefined
 from spicetherm.analysis.steady import undefined
 from spicetherm.analysis.system import System
-from spicetherm.arrays import Array
+from spicetherm.arrays import Array, Mask
 from spicetherm.design.expression import Signals
 from spicetherm.design.waveform import Waveform
 from spicetherm.networks.modal import Pieces, Steps
@@ -121,7 +121,7 @@ class March:
                 temperature = temperature + np.clip(
                     np.nan_to_num(change), -100 - np.abs(temperature), 100 + np.abs(temperature)
                 )
-                if solved == len(dt):
+                if solved == len(dt) or (turn > 2 and np.isnan(change[:, solved]).any()):
                     break
         ends = states[:, 1 : solved + 1].T @ self._shape.T
         parts = np.ones(solved, dtype=int) if straight else self._parts(watts[:, :solved], grid[: solved + 1])
@@ -136,24 +136,27 @@ class March:
 
     def _closed(self, change: Array, slope: Array, steps: Steps, halves: Steps) -> Array:
         """Newton's correction for the feedback within each step; NaN where that alone has a gain above one."""
-        shape, size = self._shape, change.shape[1]
+        shape = self._shape
         if np.abs(slope).max(axis=(0, 1)) @ np.abs(shape * steps.level.max(axis=1) @ shape.T).max(axis=0) < 0.1:
             return change
-        weights = np.array(
-            [np.broadcast_to(x, (len(self._tau), size)).T for x in (steps.instant[:, None], halves.level, steps.level)]
+        slope, unit = np.clip(np.nan_to_num(slope), -1e30, 1e30), np.eye(len(shape))
+
+        def gain(weights: Array, moment: int) -> Array:
+            """What the temperatures at the start, the middle or the end of a step bring about through `weights`."""
+            return np.asarray((weights.T[:, None, :] * shape) @ shape.T * slope[moment][:, None, :])
+
+        instant, whole = unit - gain(steps.instant[:, None] * 1.0, 0), unit - gain(steps.level, 2)
+        within = np.block(
+            [
+                [unit - gain(halves.ramp + halves.bow / 4, 1), gain(halves.bow / 8, 2)],
+                [-gain(steps.bow, 1), unit - gain(steps.ramp - steps.bow / 2, 2)],
+            ]
         )
-        loop = (
-            np.eye(len(shape))
-            - (weights[..., None, :] * shape) @ shape.T * np.clip(np.nan_to_num(slope), -1e30, 1e30)[..., None, :]
-        )
-        sound = (
-            loop[..., 0, 0] > 0
-            if len(shape) == 1
-            else (np.linalg.det(loop) > 0) & (loop.diagonal(0, -1, -2) > 0).all(axis=-1)
-        )
-        loop[~sound] = np.eye(len(shape))
-        closed = change / loop[..., 0] if len(shape) == 1 else np.linalg.solve(loop, change[..., None])[..., 0]
-        return np.where(sound[..., None], closed, np.nan)
+        sound = _sound(instant) & _sound(whole) & _sound(within)
+        instant[~sound], within[~sound] = unit, np.eye(2 * len(shape))
+        start = np.linalg.solve(instant, change[0, ..., None])[..., 0] if steps.instant.any() else change[0]
+        rest = np.linalg.solve(within, np.hstack([change[1], change[2]])[..., None])[..., 0]
+        return np.where(sound[:, None], [start, *np.hsplit(rest, 2)], np.nan)
 
     def _parts(self, watts: Array, grid: Array) -> np.ndarray:
         bend = np.abs(watts[1] - (watts[0] + watts[2]) / 2) / (_BEND * (np.abs(watts[1]) + self._floor))
@@ -161,6 +164,12 @@ class March:
             np.ceil(np.sqrt(bend.max(axis=-1, initial=0)) * np.where(bend.max(axis=-1, initial=0) > 1, 1.3, 1)), 1, 12
         )
         return np.where(np.diff(grid) > 1e-12 * grid[1:], parts, 1).astype(int)
+
+
+def _sound(loop: Array) -> Mask:
+    """For which steps the feedback, taken from one, leaves something."""
+    positive = (loop.diagonal(0, -1, -2) > 0).all(axis=-1)
+    return np.asarray(positive if loop.shape[-1] == 1 else positive & (np.linalg.det(loop) > 0))
 
 
 def _cut(grid: Array, parts: np.ndarray) -> Array:

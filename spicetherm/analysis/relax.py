@@ -16,7 +16,7 @@ from spicetherm.analysis.steady import State, excess, undefined, unpowered
 from spicetherm.arrays import Array
 from spicetherm.errors import InputError
 
-_REACH = 6.0  # K in one step
+_REACH = 8.0  # K in one step
 _MAX_STEPS = 3000
 
 
@@ -29,9 +29,21 @@ class Course:
     state: State | None = None
     gain: float = np.inf
 
+    @property
+    def rise(self) -> float:
+        """The largest rise at its end."""
+        return float((self.temperature[-1] - self.temperature[0]).max())
+
+    @property
+    def room(self) -> float:
+        """Feedback divides an error in the losses by this."""
+        return max(1 - max(self.gain, 0), 0.02)
+
 
 def leading(loop: Array) -> tuple[float, Array]:
     """The eigenvalue with the largest real part, and its mode, whose largest entry is one."""
+    if len(loop) == 1:
+        return float(loop[0, 0]), np.ones(1)
     values, vectors = np.linalg.eig(loop)
     mode = vectors[:, values.real.argmax()]
     return float(values.real.max()), (mode / mode[np.abs(mode).argmax()]).real
@@ -66,7 +78,7 @@ def relax(drive: Coupled) -> Course:
             # It is balanced on a ridge, as twin diodes are, and any disturbance would tip it off.
             modes = modes + shape.T @ slopes @ mode * np.copysign(0.3 / gain, mode @ gap + 1e-9)
             continue
-        pull, dt = shape.T @ watts + rest - modes, min(8 * dt, 2 * longest)
+        pull, dt = shape.T @ watts + rest - modes, min(dt * (8 if np.abs(last).max() < reach / 4 else 4), 2 * longest)
         while dt := dt / 2:
             level = -np.expm1(-dt / tau)
             loop = (shape * level) @ shape.T @ slopes

@@ -65,7 +65,8 @@ class Sampler:
                 return found, drive
             while wanted:
                 samples, expected = self.take(wanted), drive.surrogate(np.array(wanted))[:, : len(self._ports)]
-                moved = drive.kelvins(np.array([x.watts for x in samples]) - expected).max()
+                moved = drive.kelvins(np.array([x.watts for x in samples]) - expected)
+                moved = (moved - 0.02 * drive.kelvins(expected)).max()
                 drive = self.drive(system)
                 # While the runs bear the surrogate out, the same points still stand.
                 wanted = self._wanted(drive, temperature, allowed) if moved < 0.3 else []

@@ -12,7 +12,7 @@ from spicetherm.analysis.steady import Verdict
 from spicetherm.report.figures import BLUE, GREY, RED, label
 from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
 from spicetherm.report.network import draw_network
-from spicetherm.report.simulations import coupling_facts, draw_traces
+from spicetherm.report.simulations import coupling_facts, draw_traces, netlist_listing
 from spicetherm.report.view import Grid, View, celsius
 from spicetherm.spice.verify import Verification
 from spicetherm.studies.check import CheckResult
@@ -108,7 +108,7 @@ def view(result: CheckResult) -> View:
         result.design.settings,
         draw=partial(_draw, result),
         diagram=partial(draw_network, result.design, result.nodes),
-        listing=lambda: ("Netlist", result.netlist),
+        listing=partial(netlist_listing, result),
         status=4 if result.ngspice and not result.ngspice.agrees else status,
     )
 

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from spicetherm.analysis.steady import Verdict
+from spicetherm.errors import SpicethermError
 from spicetherm.formats.csv import csv_numbers
 from spicetherm.report.figures import GREY, label, time_axis, with_peaks
 from spicetherm.report.network import draw_network
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
     from spicetherm.arrays import Array
     from spicetherm.design.design import Design
+    from spicetherm.studies.check import CheckResult
     from spicetherm.studies.engines import Coupling
     from spicetherm.studies.simulate import SimulationResult
 
@@ -37,6 +39,14 @@ def _headline(result: SimulationResult) -> str:
 def coupling_facts(coupling: Coupling | None) -> list[tuple[str, str]]:
     """What the co-simulation of a circuit took."""
     return [("Circuit", f"{coupling.runs} runs; estimated error {coupling.error:.2g} K")] if coupling else []
+
+
+def netlist_listing(result: SimulationResult | CheckResult) -> tuple[str, str]:
+    """The netlist for a report, or why a circuit has none."""
+    try:
+        return "Netlist", result.netlist
+    except SpicethermError as error:
+        return "No netlist", str(error)
 
 
 def view(result: SimulationResult) -> View:
@@ -66,7 +76,7 @@ def view(result: SimulationResult) -> View:
         {"engine": result.engine, **result.design.settings},
         partial(_draw, result),
         partial(draw_network, result.design, {name: x.final for name, x in result.devices.items()}),
-        listing=lambda: ("Netlist", result.netlist),
+        listing=partial(netlist_listing, result),
         table=lambda: csv_numbers(header, [result.time, *result.tj.values()]),
         status=0 if result.verdict is Verdict.STABLE else 3,
     )

@@ -110,5 +110,5 @@ def _warnings(system: System, history: History, duration: float) -> list[str]:
         if np.any(
             late - history.tj[history.time <= 0.9 * duration].max(axis=0) > 0.002 * np.ptp(history.tj, axis=0) + 1e-3
         ):
-            warnings.append("The temperature is still rising at the end, so it may yet run away. Run for longer.")
+            warnings.append("The temperature is still rising at the end. Run for longer, or `check` where it settles.")
     return warnings

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 from spicetherm.errors import InputError
 from spicetherm.spice.cards import MAX_DEPTH, Block, Card, nest
@@ -13,12 +14,18 @@ from spicetherm.spice.circuit.taps import Tap, definition_of, mention
 
 _FEELING = "rdqmj"  # the elements that take a temperature of their own
 _GROUND = ("0", "gnd")
+_SHUNT = 1e-5  # ohm
 
 
 class Deck:
-    """`temperatures` holds the text of each tap's Tj. `terminals` gets the voltage and the current of each terminal."""
+    """`temperatures` holds the text of each tap's Tj.
 
-    def __init__(self, netlist: UserNetlist, taps: Sequence[Tap], temperatures: Sequence[str]) -> None:
+    `terminals` gets the vectors of each terminal's voltage and current; `amperes` is the scale of the latter.
+    The meters are sources of zero volts, which are exact, or `shunts`, with which fast edges converge more easily.
+    """
+
+    def __init__(self, netlist: UserNetlist, taps: Sequence[Tap], temperatures: Sequence[str], *, shunts: bool) -> None:
+        self._shunts, self.amperes = shunts, round(1 / _SHUNT) if shunts else 1
         self.netlist, self._top, self._serial = netlist, nest(netlist.cards), 0
         self.terminals: list[list[tuple[str, str]]] = []
         for tap, temperature in zip(taps, temperatures, strict=True):
@@ -27,7 +34,7 @@ class Deck:
                 block = self._own_copy(block, step)
             self._join(tap, block, temperature)
 
-    @property
+    @cached_property
     def lines(self) -> list[str]:
         """Every card."""
         return [card.text for card in cards_in_use(self._top)]
@@ -52,18 +59,27 @@ class Deck:
     def _join(self, tap: Tap, block: Block, temperature: str) -> None:
         electrical = [k for k in range(tap.nodes) if k not in tap.thermal and tap.card.words[k + 1] not in _GROUND]
         probes = {k + 1: self.fresh("probe") for k in electrical}
-        # An ammeter in each lead, so that the power counts all that flows in: a base's and a gate's too.
-        meters = [(f"v{node} {{}} {node} 0", k) for k, node in probes.items()]
-        edit(block, tap.card.name, lambda x: [x.with_words(probes), *(text.format(x.words[k]) for text, k in meters)])
+        # A meter in each lead, so that the power counts all that flows in: a base's and a gate's too.
+        edit(block, tap.card.name, lambda x: [x.with_words(probes), *self._meters(x, probes)])
         scope = "".join(f"{step}." for step in tap.path[:-1])
-        self.terminals.append([(f"v({scope}{x})", f"i({'v.' * bool(scope)}{scope}v{x})") for x in probes.values()])
-        self.measured(block, temperature, "+".join(f"v({x})*i(v{x})" for x in probes.values()) or "0")
+        self.terminals.append([(f"v({scope}{x})", self._reading(scope, x)) for x in probes.values()])
+        watts = "+".join(f"v({x})*{self._reading('', x)}*{self.amperes!r}" for x in probes.values())
+        self.measured(block, temperature, watts or "0")
         if tap.thermal:
             self._take_thermal_nodes(tap, block, temperature)
         if tap.kind != "x":
             self._warm_element(tap, block, temperature)
         elif tap.parameter or not tap.junction:
             self._warm_within(self._own_copy(block, tap.card.name), tap, tap.parameter, temperature, 0)
+
+    def _meters(self, card: Card, probes: Mapping[int, str]) -> list[str]:
+        leads = [(card.words[k], probe) for k, probe in probes.items()]
+        if not self._shunts:
+            return [f"v{x} {node} {x} 0" for node, x in leads]
+        return [line for node, x in leads for line in (f"r{x} {node} {x} {_SHUNT}", f"e{x} drop_{x} 0 {node} {x} 1")]
+
+    def _reading(self, scope: str, probe: str) -> str:
+        return f"v({scope}drop_{probe})" if self._shunts else f"i({'v.' * bool(scope)}{scope}v{probe})"
 
     def _take_thermal_nodes(self, tap: Tap, block: Block, temperature: str) -> None:
         """Hold them all at Tj: then the element's own ladder carries nothing, and no heat is counted twice."""

@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from spicetherm.analysis.system import System
 from spicetherm.arrays import Array
-from spicetherm.errors import InputError
+from spicetherm.errors import InputError, SpiceError
 from spicetherm.spice.cards import Block, Card
 from spicetherm.spice.circuit.bench import Bench
 from spicetherm.spice.circuit.deck import Deck
@@ -65,9 +65,15 @@ class Following(Deck):
 
 
 class _Heating(Following):
+    """It also drives each element's power into its junction, up to `most` watts."""
+
+    def __init__(self, bench: Bench, junctions: Sequence[str], most: float | None, *, shunts: bool) -> None:
+        self._most = most
+        super().__init__(bench.netlist, bench.taps, [f"v({junctions[port]})" for port in bench.ports], shunts=shunts)
+
     def measured(self, block: Block, temperature: str, watts: str) -> None:
-        text = f"{self.fresh('bheat')} 0 {temperature[2:-1]} i={watts}"
-        block.cards.append(replace(block.cards[0], text=text))
+        limited = f"min({watts},{self._most:.3g})" if self._most else watts
+        block.cards.append(replace(block.cards[0], text=f"{self.fresh('bheat')} 0 {temperature[2:-1]} i={limited}"))
 
 
 def _impossible(card: Card, reason: str) -> InputError:
@@ -77,40 +83,49 @@ def _impossible(card: Card, reason: str) -> InputError:
     )
 
 
-def mismatch(held: Held, ngspice: Ngspice, temperature: Array) -> str | None:
-    """A complaint if the coupled elements don't dissipate what the plain ones do at the same temperatures."""
-    bench = held.bench
-    following = Held(bench, ngspice, Following)
-    following.effort = held.effort
-    plain, coupled = held(temperature).watts, following(temperature).watts
-    for tap, a, b in zip(bench.taps, plain, coupled, strict=True):
+def _proven(held: Held, ngspice: Ngspice, temperature: float) -> Array:
+    """The losses at a temperature, once the coupled elements are seen to dissipate what the plain ones do."""
+    following, held_at = Held(held.bench, ngspice, Following), np.full(len(held.bench.taps), temperature)
+    plain, following.effort = held(held_at).watts, held.effort
+    for tap, a, b in zip(held.bench.taps, plain, following(held_at).watts, strict=True):
         if abs(a - b) > 0.01 * np.abs(plain).max() + 1e-9:
-            return (
+            raise SpiceError(
                 f"In ngspice {ngspice.version} the self-heating form of {tap.name} dissipates {b:.4g} W where the "
                 f"plain one dissipates {a:.4g} W, so one netlist would mislead. Try a later ngspice."
             )
-    return None
+    return plain
 
 
-def direct_netlist(system: System, held: Held, start: Mapping[str, float], duration: float, stop: float) -> str:
-    """A netlist that runs from the free nodes' temperatures `start`, and prints where each junction ends."""
+def direct_netlist(system: System, held: Held, initial: Array, duration: float, stop: float, ngspice: Ngspice) -> str:
+    """A netlist that runs from the free nodes' `initial` temperatures, and prints where each junction ends."""
     bench, period = held.bench, held.bench.timing.period
     if sum(x.count(duration) for x in system.waveforms if len(x.time) > 2) > _MAX_ROWS:
         raise InputError(f"One netlist holds {_MAX_ROWS} rows of profiles. Shorten the run, or use --engine builtin.")
+    watts = _proven(held, ngspice, float(np.clip(system.ambient + 50, 100, 150)))
     netlist = ThermalNetlist(system, f"{bench.netlist.name} with the thermal network of {system.design.name}")
     junctions = [netlist.nodes[name] for name in system.design.device]
     _require_apart(bench, netlist)
     add_signals(netlist, 0.0, duration)
     netlist.add_losses(None)
     netlist.fill_bare_ports(10 * period if period else 1e-6 * duration)
-    deck = _Heating(bench.netlist, bench.taps, [f"v({junctions[port]})" for port in bench.ports])
     if period:
-        analysis = held.effort.cards(bench.netlist, period, float(duration), 0.0)
+        deck = _Heating(bench, junctions, None, shunts=held.effort.shunts)
+        cards, notes = (
+            held.effort.cards(bench.netlist, period, float(duration), 0.0),
+            [f"It runs {duration / period:,.0f} cycles."],
+        )
     else:
-        analysis = [netlist.options(), f".tran {duration / 1e7:.3g} {float(duration)!r} 0 {duration / 2000:.3g}"]
-    cards = [*bench.notes, f".global {' '.join(junctions)}", *deck.lines, *bench.settings, *analysis]
+        # More watts than any balance needs, and few enough to keep a runaway's last steps above ngspice's least.
+        deck = _Heating(
+            bench, junctions, max(100 * watts.max(), 1e4 / system.resistance.diagonal().min()), shunts=False
+        )
+        cards, notes = (
+            [netlist.options(), f".tran {duration / 1e7:.3g} {float(duration)!r} 0 {duration / 2000:.3g}"],
+            [],
+        )
+    cards = [*bench.notes, f".global {' '.join(junctions)}", *deck.lines, *bench.settings, *cards]
     saved = [f"save v({node})" for node in junctions] * bool(period)
-    notes = [f"It runs through {duration / period:,.0f} cycles."] if period else []
+    start = dict(zip(system.wiring.graph.index, initial.tolist(), strict=True))
     return netlist.text(notes, start, cards, [*saved, *netlist.stop_and_print(stop)])
 
 
@@ -122,12 +137,13 @@ def _require_apart(bench: Bench, netlist: ThermalNetlist) -> None:
 
 
 def run_direct(
-    system: System, held: Held, netlist: str, duration: float, stop: float, ngspice: Ngspice
+    system: System, held: Held, initial: Array, duration: float, stop: float, ngspice: Ngspice
 ) -> tuple[Array, Array]:
     """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
     cycles = duration / (held.bench.timing.period or np.inf)
     if cycles > MAX_CYCLES:
         raise InputError(f"ngspice would need hours for {cycles:.2g} cycles. Shorten the run, or use --engine builtin.")
+    netlist = direct_netlist(system, held, initial, duration, stop, ngspice)
     vectors = ngspice.run(netlist, patience=120 + cycles / 20, flags=held.bench.flags, duration=duration)
     nodes = ThermalNetlist(system, "").nodes
     time, tj = vectors["time"], np.array([vectors[f"v({nodes[x]})"] for x in system.design.device]).T

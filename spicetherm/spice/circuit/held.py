@@ -19,9 +19,15 @@ BINS = 2048
 MAX_CYCLES = 20_000
 _REPEATS = 1e-3  # how closely the means of successive stretches must agree
 _RESOLVED = 3e-3  # and the losses with those of finer time steps
-_STEPS = (100, 300, 1000, 3000)  # at least so many in a period
-# Options to try in turn. The ammeters' currents can't be had to ngspice's usual picoampere.
-_AIDS = ("abstol=1e-9", "abstol=1e-7 method=gear", "abstol=1e-5 vntol=1e-4 itl4=100 method=gear")
+_STEPS = (60.7, 160.7, 450.7, 1300.7)  # at least so many in a period; with a whole number, one may end just short of it
+# Options to try in turn, and whether with shunts. A meter's current can't be had to ngspice's usual picoampere.
+_AIDS = ((1e-9, "trtol=1", True), (1e-6, "method=gear", True), (1e-6, "", False), (1e-4, "vntol=1e-4 itl4=100", False))
+# The ways to an operating point, each with the relative error that it leaves.
+_TO_REST = (
+    ((".options reltol=1e-7 itl1=1000", ".op"), 1e-6),
+    ((".options reltol=1e-6 method=gear", ".tran 1u 1000 500 10 uic"), 1e-5),
+    ((".op",), 1e-3),
+)
 
 
 @dataclass(frozen=True)
@@ -32,12 +38,17 @@ class Effort:
     level: int = 0
     aid: int = 0
 
+    @property
+    def shunts(self) -> bool:
+        """Whether the currents are measured across shunts."""
+        return _AIDS[self.aid][2]
+
     def cards(self, netlist: UserNetlist, period: float, end: float, start: float) -> list[str]:
         """The options and the analysis."""
         step, reltol = period / _STEPS[self.level], netlist.option("reltol", 1e-3) / 4**self.level
-        aids = _AIDS[self.aid] if self.aid or netlist.option("abstol", 0) < 1e-9 else ""
+        abstol, more, _ = _AIDS[self.aid]
         return [
-            f".options reltol={reltol:.3g} {aids}",
+            f".options reltol={reltol:.3g} abstol={max(abstol, netlist.option('abstol', 0)):g} {more}",
             f".tran {step / 10:.6g} {end!r} {start!r} {step:.6g}{' uic' * netlist.uic}",
         ]
 
@@ -48,8 +59,7 @@ class Held:
     def __init__(self, bench: Bench, ngspice: Ngspice, deck: type[Deck] = Deck) -> None:
         self.bench, self._ngspice, self.effort = bench, ngspice, Effort()
         self._marks = [f"th_held{k}_" for k in range(len(bench.taps))]
-        built = deck(bench.netlist, bench.taps, self._marks)
-        self._text, self._terminals = "\n".join([*built.lines, *bench.settings]), built.terminals
+        self._decks = [deck(bench.netlist, bench.taps, self._marks, shunts=x) for x in (False, True)]
         self._step_error: Array | None = None
         self.warnings: dict[str, None] = {}
 
@@ -66,39 +76,38 @@ class Held:
             raise SpiceError(f"{self.bench.netlist.name}, with {held}: {error}", error.kept) from None
         return replace(sample, noise=sample.noise + self._step_error * np.abs(sample.watts))
 
-    def _netlist(self, temperature: Array, cards: Sequence[str], control: Sequence[str]) -> str:
-        text = self._text
+    def _netlist(self, deck: Deck, temperature: Array, cards: Sequence[str], control: Sequence[str]) -> str:
+        text = "\n".join([*deck.lines, *self.bench.settings])
         for mark, value in zip(self._marks, temperature, strict=True):
             text = text.replace(mark, repr(float(value)))
         lines = ["spicetherm: a circuit at held junction temperatures", *self.bench.notes, text, *cards]
-        # The last of ngspice's ways to an operating point is a short transient, whose end passes for one.
+        # ngspice's own last resort is a transient of microseconds, whose end passes for an operating point.
         return "\n".join(
             [*lines, ".control", "optran 1 1 1 0 0 0" * (".op" in cards), *control, "run", QUIT, ".endc", ".end", ""]
         )
 
     def _operating_point(self, temperature: Array) -> Sample:
-        try:
-            netlist = self._netlist(temperature, [".options reltol=1e-7 itl1=1000", ".op"], [])
-            vectors, noise = self._ngspice.run(netlist, flags=self.bench.flags), 1e-6
-        except SpiceError as error:
-            if error.kept is None:
-                raise
-            error.forget()
-            netlist = self._netlist(temperature, [".op"], [])
-            vectors, noise = self._ngspice.run(netlist, flags=self.bench.flags), 1e-3
-        watts = self._watts(vectors, netlist, slice(1), slice(1))[0]
-        return Sample(temperature, watts, noise * np.abs(watts))
-
-    def _watts(self, vectors: Vectors, netlist: str, start: slice, end: slice) -> Array:
-        """Each element's power in each step. The product of the means makes a capacitor's energy come out exact."""
-        if missing := [x for tap in self._terminals for pair in tap for x in pair if x not in vectors]:
-            raise failure(f"ngspice gave no value for {missing[0]}: the element is not in the circuit.", netlist)
-        idle = np.zeros_like(next(iter(vectors.values()))[start])
-        means = {name: (x[start] + x[end]) / 2 for name, x in vectors.items()}
-        watts = np.array([sum((means[v] * means[i] for v, i in tap), idle) for tap in self._terminals]).T
-        if not np.isfinite(watts).all():
-            raise failure("ngspice gave a loss that is not a number.", netlist)
-        return watts
+        """By Newton's method, as exactly as it will go; failing that, by a transient that comes to rest."""
+        deck, first = self._decks[0], None
+        for cards, noise in _TO_REST:
+            netlist = self._netlist(deck, temperature, cards, [])
+            try:
+                watts = _watts(
+                    deck, self._ngspice.run(netlist, flags=self.bench.flags), netlist, slice(None), slice(None)
+                )
+            except SpiceError as error:
+                if error.kept is None:
+                    raise
+                if first:
+                    error.forget()
+                first = first or error
+                continue
+            if np.all(np.ptp(watts, axis=0) <= 1e-5 * _size(watts[-1])):
+                if first:
+                    first.forget()
+                return Sample(temperature, watts[-1], noise * np.abs(watts[-1]))
+        assert first
+        raise first
 
     def _repeating(self, temperature: Array, effort: Effort) -> tuple[Sample, Effort]:
         while True:
@@ -118,7 +127,7 @@ class Held:
                     "Check the period, or start the circuit nearer to its steady state with .ic.",
                     netlist,
                 )
-            effort = replace(effort, cycles=2 * effort.cycles)
+            effort = replace(effort, cycles=effort.cycles * (4 if self._step_error is None else 3) // 16 * 8)
 
     def _resolved(self, sample: Sample) -> tuple[Sample, Array]:
         """Take finer steps until they change nothing; also give the share by which they last did."""
@@ -138,34 +147,41 @@ class Held:
 
     def _cycles(self, temperature: Array, effort: Effort) -> tuple[Sample, str, str | None]:
         """A run's sample and netlist, and the name of something that has not come to repeat."""
-        timing, stretch = self.bench.timing, effort.cycles // 8
-        period = timing.period or 0.0
-        total = int(np.ceil(timing.begins / period)) + effort.cycles
-        # The second half is kept, and judged in four stretches.
-        bounds: Array = period * np.arange(total - 4 * stretch, total + 1, dtype=np.float64)
-        cards = effort.cards(self.bench.netlist, period, float(bounds[-1]), float(bounds[0] - period))
-        saved = [*(x for tap in self._terminals for pair in tap for x in pair), *self.bench.stores]
-        netlist = self._netlist(temperature, cards, [f"save {x}" for x in saved])
-        vectors = self._ngspice.run(netlist, patience=120 + total / 20, flags=self.bench.flags)
+        bench, deck, period = self.bench, self._decks[effort.shunts], self.bench.timing.period or 0.0
+        total = int(np.ceil(bench.timing.begins / period)) + effort.cycles
+        # The second half is kept and judged.
+        bounds: Array = period * np.arange(total - effort.cycles // 2, total + 1, dtype=np.float64)
+        cards = effort.cards(bench.netlist, period, float(bounds[-1]), float(bounds[0] - period))
+        saved = [*(x for tap in deck.terminals for pair in tap for x in pair), *bench.stores]
+        netlist = self._netlist(deck, temperature, cards, [f"save {x}" for x in saved])
+        vectors = self._ngspice.run(netlist, patience=120 + total / 20, flags=bench.flags)
         time = vectors["time"]
         if time[-1] < bounds[-1] * (1 - 1e-9):
             raise failure("ngspice stopped before the end of its run.", netlist)
-        watts = self._watts(vectors, netlist, slice(-1), slice(1, None))
+        watts = _watts(deck, vectors, netlist, slice(-1), slice(1, None))
         cycles = _means(time, watts, bounds)
-        stretches = cycles.reshape(4, stretch, -1).mean(axis=1)
-        mean = stretches[2:].mean(axis=0)
-        names = [
-            f"The loss of {x.name}" for x, y in zip(self.bench.taps, _moving(stretches, _size(mean)), strict=True) if y
-        ]
-        for name in filter(vectors.__contains__, self.bench.stores):
+        last = cycles[len(cycles) // 2 :]
+        mean, noise = last.mean(axis=0), np.ptp(_stretches(cycles)[2:], axis=0)
+        moving = [f"The loss of {x.name}" for x, y in zip(bench.taps, _moving(cycles, _size(mean)), strict=True) if y]
+        for name in filter(vectors.__contains__, bench.stores):
             values = (vectors[name][:-1, None] + vectors[name][1:, None]) / 2
-            names += [name] * int(_moving(_means(time, values, bounds[::stretch]), 3 * np.abs(values).max() + 1e-6)[0])
-        if not names and np.any(np.ptp(cycles[-2 * stretch :], axis=0) > 0.2 * _size(mean)):
-            self.warnings[
-                "The circuit's cycles differ from one another, so the true peak is higher. Check `period`."
-            ] = None
-        cycle = _means(time, watts, np.linspace(bounds[-2], bounds[-1], BINS + 1))
-        return Sample(temperature, mean, np.ptp(stretches[2:], axis=0), cycle), netlist, next(iter(names), None)
+            moving += [name] * int(_moving(_means(time, values, bounds), 3 * np.abs(values).max() + 1e-6)[0])
+        if not moving and np.any(np.ptp(last, axis=0) > 0.2 * _size(mean)):
+            self.warnings["The circuit's cycles differ, so the true peak is higher. Check its `period`."] = None
+        cycle = _means(time, watts, np.linspace(bounds[-2], bounds[-1], BINS + 1, dtype=np.float64))
+        return Sample(temperature, mean, noise, cycle), netlist, next(iter(moving), None)
+
+
+def _watts(deck: Deck, vectors: Vectors, netlist: str, start: slice, end: slice) -> Array:
+    """Each element's power in each step. The product of the means makes a capacitor's energy come out exact."""
+    if missing := [x for tap in deck.terminals for pair in tap for x in pair if x not in vectors]:
+        raise failure(f"ngspice gave no value for {missing[0]}: the element is not in the circuit.", netlist)
+    idle = np.zeros_like(next(iter(vectors.values()))[start])
+    means = {name: (x[start] + x[end]) / 2 for name, x in vectors.items()}
+    watts = np.array([sum((means[v] * means[i] for v, i in tap), idle) for tap in deck.terminals]).T
+    if not np.isfinite(watts).all():
+        raise failure("ngspice gave a loss that is not a number.", netlist)
+    return watts * deck.amperes
 
 
 def _size(watts: Array) -> Array:
@@ -179,10 +195,17 @@ def _means(time: Array, values: Array, bounds: Array) -> Array:
     return np.asarray(np.diff([np.interp(bounds, time, x) for x in sums.T]).T / np.diff(bounds)[:, None])
 
 
-def _moving(stretches: Array, size: Array | float) -> np.ndarray:
-    """Which columns still swing, or creep on at a steady pace as a large capacitor makes them."""
+def _stretches(cycles: Array) -> Array:
+    return np.asarray(cycles.reshape(4, len(cycles) // 4, -1).mean(axis=1))
+
+
+def _moving(cycles: Array, size: Array | float) -> np.ndarray:
+    """Which columns of means over cycles still swing, or creep on at a steady pace as a large capacitor makes them."""
+    stretches = _stretches(cycles)
     steps = np.diff(stretches, axis=0)
     with np.errstate(all="ignore"):
         ratios = steps[1:] / steps[:-1]
     creeping = ((ratios > 0.8) & (ratios < 1.2)).all(axis=0) & (np.abs(steps[-1]) > _REPEATS / 200 * size)
-    return np.asarray(creeping | (np.ptp(stretches[1:], axis=0) > _REPEATS * size))
+    # The time steps fall differently in each cycle, which no longer run would mend.
+    jitter = np.minimum(np.diff(cycles[len(cycles) // 2 :], 2, axis=0).std(axis=0), 4 * _REPEATS * size)
+    return np.asarray(creeping | (np.ptp(stretches[1:], axis=0) > _REPEATS * size + jitter))

@@ -33,7 +33,7 @@ class UserNetlist:
     @classmethod
     def of(cls, name: str, cards: Iterable[Card]) -> UserNetlist:
         """The circuit among all the cards of a file and of those that it includes."""
-        every = [replace(x, text=re.sub("[µμ]", "u", x.text)) for x in cards]
+        every = [replace(x, text=_plain(x.text)) for x in cards]
         kept = [x for x in every if _describes_the_circuit(x)]
         dropped = dict.fromkeys(x.name for x in every if _LEFT_OUT.fullmatch(x.name))
         notes = [f"{name}: Its own {', '.join(dropped)} {'is' if len(dropped) == 1 else 'are'} left out."]
@@ -77,6 +77,11 @@ class UserNetlist:
         own = {id(x) for x in self.top.cards if x.name.startswith(".param") and changed.keys() & x.assignments.keys()}
         cards = (_assigned(x, changed) if id(x) in own else x for x in self.cards)
         return replace(self, cards=tuple(cards)) if changed else self
+
+
+def _plain(text: str) -> str:
+    """Spellings of other simulators that ngspice doesn't take."""
+    return re.sub(r"(?i)^(r.*\s)tc\s*=\s*([^\s,]+)\s*,\s*", r"\1tc1=\2 tc2=", re.sub("[µμ]", "u", text))
 
 
 def _assigned(card: Card, changed: Mapping[str, str]) -> Card:
