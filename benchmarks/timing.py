@@ -15,8 +15,9 @@ def best(work, repeats=3):
 
 def ratio(job, own, peer, peer_name, target, note=""):
     """One line: spicetherm's seconds beside a peer's, and whether their ratio meets the target."""
+    times = float(f"{peer / own:.3g}")
     met = "meets" if peer / own >= target else "MISSES"
-    print(f"{job}: {own:.3g} s; {peer_name} {peer:.3g} s; {peer / own:,.1f} times as fast, {met} {target:,g}. {note}")
+    print(f"{job}: {own:.3g} s; {peer_name} {peer:.3g} s; {times:,g} times as fast, {met} {target:,g}. {note}")
 
 
 def bound(job, value, most, unit):

@@ -22,11 +22,13 @@ _RESOLVED = 3e-3  # and the losses with those of finer time steps
 _STEPS = (60.7, 160.7, 450.7, 1300.7)  # at least so many in a period; with a whole number, one may end just short of it
 # Options to try in turn, and whether with shunts. A meter's current can't be had to ngspice's usual picoampere.
 _AIDS = ((1e-9, "trtol=1", True), (1e-6, "method=gear", True), (1e-6, "", False), (1e-4, "vntol=1e-4 itl4=100", False))
-# The ways to an operating point, each with the relative error that it leaves.
+# The ways to an operating point: reltol, and the arguments of optran. The end of ngspice's own last resort, a transient
+# of microseconds, passes for one although nothing has settled. So two long ones are run, and must agree.
 _TO_REST = (
-    ((".options reltol=1e-7 itl1=1000", ".op"), 1e-6),
-    ((".options reltol=1e-6 method=gear", ".tran 1u 1000 500 10 uic"), 1e-5),
-    ((".op",), 1e-3),
+    (1e-7, ["1 1 1 0 0 0"]),
+    (1e-6, ["0 0 0 1m 10 0", "0 0 0 70m 700 0"]),
+    (1e-3, ["1 1 1 0 0 0"]),
+    (1e-3, ["0 0 0 1m 10 0", "0 0 0 70m 700 0"]),
 )
 
 
@@ -81,33 +83,32 @@ class Held:
         for mark, value in zip(self._marks, temperature, strict=True):
             text = text.replace(mark, repr(float(value)))
         lines = ["spicetherm: a circuit at held junction temperatures", *self.bench.notes, text, *cards]
-        # ngspice's own last resort is a transient of microseconds, whose end passes for an operating point.
-        return "\n".join(
-            [*lines, ".control", "optran 1 1 1 0 0 0" * (".op" in cards), *control, "run", QUIT, ".endc", ".end", ""]
-        )
+        return "\n".join([*lines, ".control", *control, "run", QUIT, ".endc", ".end", ""])
 
     def _operating_point(self, temperature: Array) -> Sample:
-        """By Newton's method, as exactly as it will go; failing that, by a transient that comes to rest."""
-        deck, first = self._decks[0], None
-        for cards, noise in _TO_REST:
-            netlist = self._netlist(deck, temperature, cards, [])
+        failures: list[SpiceError] = []
+        for reltol, ways in _TO_REST:
             try:
-                watts = _watts(
-                    deck, self._ngspice.run(netlist, flags=self.bench.flags), netlist, slice(None), slice(None)
-                )
+                watts = np.array([self._at_rest(temperature, reltol, way) for way in ways])
             except SpiceError as error:
                 if error.kept is None:
                     raise
-                if first:
-                    error.forget()
-                first = first or error
+                failures.append(error)
                 continue
-            if np.all(np.ptp(watts, axis=0) <= 1e-5 * _size(watts[-1])):
-                if first:
-                    first.forget()
-                return Sample(temperature, watts[-1], noise * np.abs(watts[-1]))
-        assert first
-        raise first
+            if np.all(np.ptp(watts, axis=0) <= 10 * reltol * _size(watts[-1])):
+                for passed in failures:
+                    passed.forget()
+                return Sample(temperature, watts[-1], min(10 * reltol, 1e-3) * np.abs(watts[-1]))
+        for later in failures[1:]:
+            later.forget()
+        raise failures[0]
+
+    def _at_rest(self, temperature: Array, reltol: float, way: str) -> Array:
+        deck, cards = self._decks[0], [f".options reltol={reltol:g} itl1=1000", ".op"]
+        netlist = self._netlist(deck, temperature, cards, [f"optran {way}"])
+        return np.asarray(
+            _watts(deck, self._ngspice.run(netlist, flags=self.bench.flags), netlist, slice(1), slice(1))[0]
+        )
 
     def _repeating(self, temperature: Array, effort: Effort) -> tuple[Sample, Effort]:
         while True:
