@@ -23,12 +23,12 @@ _STEPS = (60.7, 160.7, 450.7, 1300.7)  # at least so many in a period; with a wh
 # Options to try in turn, and whether with shunts. A meter's current can't be had to ngspice's usual picoampere.
 _AIDS = ((1e-9, "trtol=1", True), (1e-6, "method=gear", True), (1e-6, "", False), (1e-4, "vntol=1e-4 itl4=100", False))
 # The ways to an operating point: reltol, and the arguments of optran. The end of ngspice's own last resort, a transient
-# of microseconds, passes for one although nothing has settled. So two long ones are run, and must agree.
+# of microseconds, passes for one although nothing has settled. So two longer ones are run, and must agree.
 _TO_REST = (
     (1e-7, ["1 1 1 0 0 0"]),
-    (1e-6, ["0 0 0 1m 10 0", "0 0 0 70m 700 0"]),
+    (1e-6, ["0 0 0 100n 100u 0", "0 0 0 5u 5m 0"]),
     (1e-3, ["1 1 1 0 0 0"]),
-    (1e-3, ["0 0 0 1m 10 0", "0 0 0 70m 700 0"]),
+    (1e-3, ["0 0 0 100n 100u 0", "0 0 0 5u 5m 0"]),
 )
 
 
@@ -63,6 +63,7 @@ class Held:
         self._marks = [f"th_held{k}_" for k in range(len(bench.taps))]
         self._decks = [deck(bench.netlist, bench.taps, self._marks, shunts=x) for x in (False, True)]
         self._step_error: Array | None = None
+        self._to_rest: Sequence[tuple[float, list[str]]] = _TO_REST
         self.warnings: dict[str, None] = {}
 
     def __call__(self, temperature: Array) -> Sample:
@@ -87,7 +88,7 @@ class Held:
 
     def _operating_point(self, temperature: Array) -> Sample:
         failures: list[SpiceError] = []
-        for reltol, ways in _TO_REST:
+        for reltol, ways in self._to_rest:
             try:
                 watts = np.array([self._at_rest(temperature, reltol, way) for way in ways])
             except SpiceError as error:
@@ -98,13 +99,15 @@ class Held:
             if np.all(np.ptp(watts, axis=0) <= 10 * reltol * _size(watts[-1])):
                 for passed in failures:
                     passed.forget()
+                if (reltol, ways) == _TO_REST[1]:  # as exact as the first, which would only fail again
+                    self._to_rest = (_TO_REST[1], _TO_REST[0], *_TO_REST[2:])
                 return Sample(temperature, watts[-1], min(10 * reltol, 1e-3) * np.abs(watts[-1]))
         for later in failures[1:]:
             later.forget()
         raise failures[0]
 
     def _at_rest(self, temperature: Array, reltol: float, way: str) -> Array:
-        deck, cards = self._decks[0], [f".options reltol={reltol:g} itl1=1000", ".op"]
+        deck, cards = self._decks[0], [f".options reltol={reltol:g} itl1=1000 method=gear", ".op"]
         netlist = self._netlist(deck, temperature, cards, [f"optran {way}"])
         return np.asarray(
             _watts(deck, self._ngspice.run(netlist, flags=self.bench.flags), netlist, slice(1), slice(1))[0]
