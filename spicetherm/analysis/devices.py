@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import islice, product
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from spicetherm.analysis.sinks import doubts
 from spicetherm.analysis.steady import State, leading_mode, steady_state, unpowered
 from spicetherm.analysis.system import Sources, System
 from spicetherm.arrays import Array
+from spicetherm.design.expression import total
 from spicetherm.errors import InputError
 
 DATA_SHEET_TEMPERATURE = 25.0
@@ -73,6 +75,19 @@ def outside_tables(system: System, name: str, low: float, high: float) -> list[s
     """The parameters of a device whose data don't reach from `low` to `high` °C, each with its range."""
     spans = ((key, form.span) for key, form in system.design.device[name].loss.forms())
     return [f"{key} ({x[0]:g} to {x[1]:g} °C)" for key, x in spans if x and (low < x[0] - 1e-6 or high > x[1] + 1e-6)]
+
+
+def negative_loss(system: System, name: str, low: float, high: float) -> list[str]:
+    """A warning if a device's losses add up to less than nothing at `low` or `high` °C, at its waveforms' extremes."""
+    loss = total(list(system.parts[system.wiring.ports.index(name)].values()))
+    extremes = [(x.values.min(), x.values.max(), x.before) for x in loss.waveforms]
+    with np.errstate(all="ignore"):
+        found = [
+            loss.evaluate(np.array([low, high]), dict(zip(loss.waveforms, values, strict=True)))[0]
+            for values in islice(product(*extremes), 250)
+        ]
+    least = min(float(np.nan_to_num(x).min()) for x in found)
+    return [f"{name}: Its losses add up to {least:.3g} W, which is taken as zero. Check their signs."] * (least < -1e-9)
 
 
 def leading_port(system: System, state: State | None) -> int:
@@ -163,10 +178,8 @@ def device_warnings(system: System, devices: Mapping[str, DeviceState], state: S
             warnings.append(
                 f"{name} settles at {device.tj:.1f} °C but has no tj_max, so it can't be judged to overheat. Give one."
             )
-        if device.power is not None and device.power < -1e-9:
-            warnings.append(
-                f"{name}: Its losses add up to {device.power:.3g} W, which was taken as zero. Check their signs."
-            )
+        if device.tj is not None:
+            warnings += negative_loss(system, name, low, device.tj)
     if state is not None:
         sinks = ((name, x) for name, x in system.design.path.items() if x.heatsink)
         nodes = system.nodes(state.watts, system.held_at({x: x.mean for x in system.waveforms}))

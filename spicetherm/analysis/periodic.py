@@ -27,6 +27,22 @@ from spicetherm.units import show
 MAX_EDGES = 200_000
 
 
+def _ratio(value: float) -> Fraction | None:
+    """The simplest fraction that a ratio of periods stands for, which people type to five digits."""
+    fractions = (Fraction(round(value * count), count) for count in range(1, 1001))
+    return next((x for x in fractions if abs(x / value - 1) < 5e-5), None)
+
+
+def drifting(waveforms: Sequence[Waveform]) -> list[str]:
+    """A warning if the periods fit together only nearly."""
+    period = common_period(waveforms)
+    if all(abs(period / x.period - round(period / x.period)) < 1e-7 for x in waveforms if x.period):
+        return []
+    return [
+        f"Its periods are taken to repeat together every {show(period, 's')}. As they drift, the peak may be higher."
+    ]
+
+
 def common_period(waveforms: Sequence[Waveform]) -> float:
     """The time after which all the waveforms repeat together."""
     periods = [x.period for x in waveforms if x.period]
@@ -36,14 +52,13 @@ def common_period(waveforms: Sequence[Waveform]) -> float:
             "Give it a `period`, or use `spicetherm simulate`."
         )
     longest = max(periods)
-    ratios = [Fraction(longest / x).limit_denominator(1000) for x in periods]
-    period = longest * lcm(*(x.denominator for x in ratios))
-    exact = all(abs(ratio * x / longest - 1) < 1e-9 for ratio, x in zip(ratios, periods, strict=True))
-    if not exact or sum(x.count(period) for x in waveforms) > MAX_EDGES:
+    ratios = [_ratio(longest / x) for x in periods]
+    period = longest * lcm(*(x.denominator for x in ratios if x))
+    if None in ratios or sum(x.count(period) for x in waveforms) > MAX_EDGES:
         listed = ", ".join(show(x, "s", 6) for x in sorted(set(periods)))
         raise InputError(
             f"Its periods ({listed}) do not repeat together within {MAX_EDGES} edges. "
-            "Give the fastest as a `duty`, or use `spicetherm simulate`."
+            "Round them, give the fastest as its mean or as a `duty`, or use `spicetherm simulate`."
         )
     return period
 

@@ -190,7 +190,7 @@ def pulse(
         reference + waveform.mean * model.rth if repeats else None, reference + lowest if repeats else None,
         reference, time, rise, waveform, model, tj_max,
         crest * room / peak if room and peak > 0 else None, longest,
-        (*model.warnings, *waveform.warnings, *too_short(model, waveform.shortest)),
+        (*model.warnings, *waveform.warnings, *too_short(model, waveform.shortest), *_negative(waveform)),
     )  # fmt: skip
 
 
@@ -219,7 +219,14 @@ def _named(
     else:
         root = brentq(lambda x: rise(power, float(np.exp(x))) - room, np.log(low), np.log(high), xtol=1e-13)
         longest = float(np.exp(root)) * (1 - 1e-11)
-    return train.waveform(power, min(max(longest, low), high) if width is None else width), longest
+    # Where any width or none will do, one beyond the network's time constants shows why.
+    shown = {0.0: max(low, network.tau[0] / 100), np.inf: max(low, 20 * network.tau[-1])}.get(longest, longest)
+    return train.waveform(power, min(shown, high) if width is None else width), longest
+
+
+def _negative(power: Waveform) -> list[str]:
+    least, most = float(power.values.min()), float(power.values.max())
+    return [f"The power goes down to {least:.4g} W, which cools. Check its sign."] * (least < -0.05 * max(most, 0))
 
 
 def too_short(model: Model, shortest: float) -> list[str]:

@@ -28,8 +28,10 @@ class Train:
             raise InputError(f"There is no shape {self.shape}. {suggest(self.shape, get_args(Shape))}")
         if (self.edge is None) == (self.shape == "trapezoid"):
             raise InputError("A trapezoid needs --edge, the time that it takes to rise; no other shape has one.")
-        if self.duty is not None and (self.period is not None or not 0 < self.duty <= 1):
-            raise InputError("Give --period or --duty, not both; a duty lies above 0 and is at most 1.")
+        if self.duty is not None and self.period is not None:
+            raise InputError("Give --period or --duty, not both.")
+        if self.duty is not None and not 0 < self.duty <= 1:
+            raise InputError("A duty lies above 0 and is at most 1. Give one such as 0.05 or 5%.")
         for name, value in (("--edge", self.edge), ("--period", self.period)):
             positive(name, 1.0 if value is None else value)
 

@@ -109,6 +109,7 @@ class _Record:
             0.0 if x >= top else None for x, top in zip(start, system.tj_max, strict=True)
         ]
         self.runaway: float | None = None
+        self._outran = False  # whether it went faster than any time step
 
     def follow(self, drive: Drive, begin: float, end: float) -> None:
         """March on from `begin` to `end`, or until it runs away."""
@@ -128,7 +129,7 @@ class _Record:
                 self.runaway = float(block.time[size - 1])
                 return
         if self.times[-1][-1] < end * (1 - 1e-12):
-            self.runaway = float(self.times[-1][-1])
+            self.runaway, self._outran = float(self.times[-1][-1]), True
 
     def _watch(self, k: int, block: Block, trace: Array) -> None:
         limit, before = float(self._system.tj_max[k]), (self.times[-1][-1], self.traces[-1][-1, k])
@@ -148,12 +149,14 @@ class _Record:
     def history(self, envelope_from: float | None, final: Array | None = None) -> History:
         """What was seen."""
         time, tj = np.concatenate(self.times), np.concatenate(self.traces)
-        last = tj[-1] if final is None else final
-        if self.runaway is not None:
-            # It outran the time steps, so the junction that was climbing fastest passes any limit within the last.
-            k = int((tj[-1] - tj[max(len(tj) - 2, 0)] + 1e-9 * self._system.feels[: len(last)]).argmax())
+        if self.runaway is not None and self._outran:
+            # The junction that was climbing fastest passes any limit within the last step.
+            k = int((tj[-1] - tj[max(len(tj) - 2, 0)] + 1e-9 * self._system.feels[: tj.shape[1]]).argmax())
+            time, tj = np.append(time, time[-1]), np.vstack([tj, tj[-1]])
+            tj[-1, k], self._peaks[k] = self._ceiling, (self._ceiling, self.runaway)
             if self._reached[k] is None and np.isfinite(self._system.tj_max[k]):
                 self._reached[k] = self.runaway
+        last = tj[-1] if final is None else final
         names = self._system.design.device
         devices = {x: DeviceHistory(*self._peaks[k], float(last[k]), self._reached[k]) for k, x in enumerate(names)}
         return History(time, tj, devices, self.runaway, envelope_from, np.concatenate(self.means))

@@ -14,7 +14,7 @@ from spicetherm.design.waveform import Waveform
 from spicetherm.errors import InputError
 from spicetherm.progress import advance
 from spicetherm.spice.netlist import ThermalNetlist
-from spicetherm.spice.ngspice import Ngspice, failure
+from spicetherm.spice.ngspice import Ngspice, Vectors, failure
 
 MAX_EDGES = 3_000_000
 # A PWL source costs the square of its length, so a long profile is run in stretches of this many rows.
@@ -47,52 +47,74 @@ def _points(waveform: Waveform, begin: float, end: float) -> str:
     return "PWL(" + "".join(f"\n+ {t!r} {x!r}" for t, x in kept) + ")"
 
 
-def add_signals(netlist: ThermalNetlist, begin: float, end: float) -> None:
-    """A voltage source for each waveform, with the time `begin` as zero."""
+def add_signals(netlist: ThermalNetlist, begin: float, end: float, *, rows: bool = False) -> None:
+    """A voltage source for each waveform, with the time `begin` as zero. With `rows`, pulses too are spelt out."""
     for waveform, node in netlist.signals.items():
-        simple = begin == 0 and _is_rectangle(waveform)
+        simple = begin == 0 and not rows and _is_rectangle(waveform)
         netlist.circuit.V(node, node, 0, _pulse(waveform, end) if simple else _points(waveform, begin, end))
 
 
-def transient_netlist(system: System, start: Mapping[str, float], begin: float, end: float, stop: float) -> str:
+def transient_netlist(
+    system: System, start: Mapping[str, float], begin: float, end: float, stop: float, *, rows: bool = False
+) -> str:
     """A netlist that runs from the free nodes' temperatures `start`, and prints where each junction ends."""
     netlist, length = ThermalNetlist(system, f"{system.design.name} over time"), float(end - begin)
     shortest = min([length, *(x.shortest for x in system.waveforms)])
-    add_signals(netlist, begin, end)
+    add_signals(netlist, begin, end, rows=rows)
     netlist.add_losses(None)
     netlist.fill_bare_ports(1e-5 * shortest)
     smooth = [x.shortest / 4 for x in system.waveforms if x.interpolate and len(x.time) < 50]
     longest = max(min([length / 2000, *(20 * x.shortest for x in system.waveforms), *smooth]), length / 1e6)
-    cards = [netlist.options(1e-7), f".tran {1e-4 * shortest:.3g} {length!r} 0 {longest:.3g}"]
+    # Corners that lie closer than minbreak count as one, and a source that misses a corner sets no further ones.
+    options = f"{netlist.options(1e-7)} minbreak={max(_EDGE * shortest / 100, 1e-15 * length):.3g}"
+    cards = [options, f".tran {1e-4 * shortest:.3g} {length!r} 0 {longest:.3g}"]
     return netlist.text([], start, cards, netlist.stop_and_print(stop))
 
 
 def run_transient(
-    system: System, initial: Array, duration: float, ngspice: Ngspice, stop: float
+    system: System, initial: Array, duration: float, ngspice: Ngspice, stop: float, *, rows: bool = False
 ) -> tuple[Array, Array]:
     """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
     if (edges := sum(x.count(duration) for x in system.waveforms)) > MAX_EDGES:
         raise InputError(f"ngspice would need hours for {edges:.2g} edges. Shorten the run, or use --engine builtin.")
     bounds = [0.0, duration]
-    if sum(x.count(duration) for x in system.waveforms if not _is_rectangle(x)) > _ROWS:
+    if sum(x.count(duration) for x in system.waveforms if rows or not _is_rectangle(x)) > _ROWS:
         every = np.unique(np.concatenate([x.edges(0, duration) for x in system.waveforms]))
         bounds = [0.0, *every[_ROWS:-1:_ROWS].tolist(), duration]
-    nodes, index = ThermalNetlist(system, "").nodes, system.wiring.graph.index
+    names, index = ThermalNetlist(system, ""), system.wiring.graph.index
     start = dict(zip(index, initial.tolist(), strict=True))
     times: list[Array] = []
     traces: list[Array] = []
     for begin, end in itertools.pairwise(bounds):
-        netlist = transient_netlist(system, start, begin, end, stop)
+        netlist = transient_netlist(system, start, begin, end, stop, rows=rows)
         vectors = ngspice.run(netlist, patience=60 + edges / 200, duration=duration if len(bounds) == 2 else None)
-        start = {node: float(vectors[f"v({nodes[node]})"][-1]) for node in index}
+        if stepped_over(names, vectors, begin):
+            if rows:
+                raise failure("ngspice stepped over a pulse.", netlist)
+            return run_transient(system, initial, duration, ngspice, stop, rows=True)
+        start = {node: float(vectors[f"v({names.nodes[node]})"][-1]) for node in index}
         times.append(begin + vectors["time"][bool(times) :])
-        traces.append(np.array([vectors[f"v({nodes[x]})"] for x in system.design.device]).T[bool(traces) :])
+        traces.append(np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T[bool(traces) :])
         advance("ngspice", end / duration)
         if traces[-1][-1].max() >= stop * (1 - 1e-5):
             break
         if vectors["time"][-1] < (end - begin) * (1 - 1e-6):
             raise failure("ngspice stopped before the end of its run.", netlist)
     return np.concatenate(times), np.concatenate(traces)
+
+
+def stepped_over(netlist: ThermalNetlist, vectors: Vectors, begin: float) -> bool:
+    """Whether a step of a run missed much of a pulse, as ngspice lets happen in silence."""
+    time = begin + vectors["time"]
+    for waveform, node in netlist.signals.items():
+        if waveform.interpolate or (seen := vectors.get(f"v({node})")) is None:
+            continue
+        grid = np.unique([time[0], *waveform.edges(time[0], time[-1]), time[-1]])
+        areas = np.diff(np.interp(time, grid, np.append(0, np.cumsum(waveform.over(grid)[0] * np.diff(grid)))))
+        missed = np.abs(areas - np.diff(time) * (seen[1:] + seen[:-1]) / 2).max(initial=0)
+        if missed > 0.1 * waveform.shortest * max(np.abs(waveform.values).max(), abs(waveform.rest or 0)):
+            return True
+    return False
 
 
 def history_of(system: System, time: Array, tj: Array, stop: float, period: float = 0.0) -> History:

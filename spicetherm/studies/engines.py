@@ -7,7 +7,7 @@ import numpy as np
 
 from spicetherm.analysis.curves import Curves, balance_curves, cycle_curves
 from spicetherm.analysis.devices import DeviceState, device_states, loop_gain
-from spicetherm.analysis.periodic import common_period, periodic_devices, periodic_gain, periodic_state
+from spicetherm.analysis.periodic import common_period, drifting, periodic_devices, periodic_gain, periodic_state
 from spicetherm.analysis.pulse import too_short
 from spicetherm.analysis.steady import State, cold_start, steady_state
 from spicetherm.analysis.system import System
@@ -114,6 +114,8 @@ class Periodic(Engine):
         return periodic_state(system, below)
 
     def devices(self, system: System, state: State | None) -> dict[str, DeviceState]:
+        for warning in drifting(system.waveforms):
+            self.say(warning)
         return periodic_devices(system, state)
 
     def loop_gain(self, system: System, state: State) -> float:
@@ -145,7 +147,7 @@ class Periodic(Engine):
             state = self.state(quick)
             self.say(
                 "ngspice can't run so many cycles, so the engines were compared on this design with its largest heat "
-                "capacities cut, which widens the ripple. The netlist has the cut values."
+                "capacities cut, which changes the ripple. The netlist has the cut values."
             )
         stop = ceiling(state)
         time, tj = run_transient(quick, initial_temperatures(quick, "ambient"), cycles * period, self.ngspice, stop)

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from spicetherm.analysis.devices import outside_tables
+from spicetherm.analysis.devices import negative_loss, outside_tables
 from spicetherm.analysis.steady import Verdict
 from spicetherm.analysis.system import System
 from spicetherm.analysis.transient import DeviceHistory, History, Start, initial_temperatures
@@ -98,6 +98,7 @@ def _warnings(system: System, history: History, duration: float) -> list[str]:
             after = "keeps its last value" if waveform.rest is None else "is zero"
             warnings.append(f"A profile ends at {show(float(waveform.time[-1]), 's')}; from then on it {after}.")
     for (name, device), trace in zip(history.devices.items(), history.tj.T, strict=True):
+        warnings += negative_loss(system, name, float(trace.min()), device.peak)
         if tables := outside_tables(system, name, float(trace.min()), device.peak):
             warnings.append(f"{name}: Part of the run rests on extrapolation beyond the data of {', '.join(tables)}.")
     if history.runaway_time is not None:
@@ -105,10 +106,14 @@ def _warnings(system: System, history: History, duration: float) -> list[str]:
             f"It runs away at {show(history.runaway_time, 's', 5)}, and the simulation stopped there. "
             "The peaks and the final values are those of that moment."
         )
-    elif system.can_run_away and len(history.time) > 2:
-        late = history.tj[np.searchsorted(history.time, 0.9 * duration) :].max(axis=0)
-        if np.any(
-            late - history.tj[history.time <= 0.9 * duration].max(axis=0) > 0.002 * np.ptp(history.tj, axis=0) + 1e-3
-        ):
-            warnings.append("The temperature is still rising at the end. Run for longer, or `check` where it settles.")
+    elif _still_rising(system, history, duration):
+        warnings.append("The temperature is still rising at the end. Run for longer, or `check` where it settles.")
     return warnings
+
+
+def _still_rising(system: System, history: History, duration: float) -> bool:
+    """Whether a longer run might yet change the verdict."""
+    early = history.time <= 0.9 * duration
+    climb = history.tj[~early].max(axis=0) - history.tj[early].max(axis=0)
+    undecided = np.isfinite(system.tj_max) & [x.time_to_tj_max is None for x in history.devices.values()]
+    return bool(np.any((climb > 3e-4 * np.ptp(history.tj, axis=0) + 1e-3) & (undecided | system.can_run_away)))

@@ -196,6 +196,33 @@ def test_a_periodic_check_has_a_picture(high, title):
     assert title in st.plot(st.check(on_sink(train(1e-3, high)), spice=False)).axes[0].get_title("left")
 
 
+def test_ngspice_misses_no_pulse_of_a_long_train():
+    pulses = {"power": {"pulse": {"high": 77, "width": 0.1, "period": 1}}}
+    tables = {
+        "ambient": 40,
+        "device": {"Q": {"thermal": 1.3, "case": "sink", "loss": pulses}},
+        "path": {"sink": {"between": ["sink", "ambient"], "thermal": 2}},
+        "node": {"sink": {"capacitance": 600}},
+    }
+    assert both(st.read_design(tables), 1200).devices["Q"].peak == approx(140.1 - 15.4 * np.expm1(-1), abs=0.05)
+    assert confirmed(st.read_design(tables)).devices["Q"].tj == approx(155.5, abs=0.05)
+
+
+def test_what_a_run_cannot_show_is_warned_of():
+    assert "still rising" in st.simulate(on_sink({"power": 60}, 600), 60).warnings[0]
+    assert st.simulate(on_sink({"power": 30}, 1), 60).warnings == ()
+    assert "taken as zero" in st.simulate(on_sink({"power": {"profile": [[0, -9], [1, 0]]}}), 1).warnings[0]
+
+
+def test_periods_typed_to_five_digits_repeat_together():
+    def loss(period):
+        return {**train(0.02, 20), "power": {"pulse": {"high": 20, "width": 0.008, "period": period}}}
+
+    rounded, exact = (st.check(on_sink(loss(x)), spice=False) for x in (0.016667, 1 / 60))
+    assert rounded.devices["Q"].tj == approx(exact.devices["Q"].tj, abs=0.01)
+    assert "every 100 ms" in rounded.warnings[-1]
+
+
 def test_check_refuses_what_does_not_repeat():
     with pytest.raises(st.InputError, match="simulate"):
         st.check(single({"power": {"pulse": {"high": 1, "width": 1}}}, 1))

@@ -18,7 +18,7 @@ from spicetherm.spice.circuit.held import Held
 from spicetherm.spice.circuit.taps import model_card
 from spicetherm.spice.netlist import ThermalNetlist
 from spicetherm.spice.ngspice import Ngspice, failure
-from spicetherm.spice.transient import add_signals
+from spicetherm.spice.transient import add_signals, stepped_over
 
 MAX_CYCLES = 200_000
 _MAX_ROWS = 20_000  # of profiles, which a PWL source holds at the square of their length
@@ -145,8 +145,10 @@ def run_direct(
         raise InputError(f"ngspice would need hours for {cycles:.2g} cycles. Shorten the run, or use --engine builtin.")
     netlist = direct_netlist(system, held, initial, duration, stop, ngspice)
     vectors = ngspice.run(netlist, patience=120 + cycles / 20, flags=held.bench.flags, duration=duration)
-    nodes = ThermalNetlist(system, "").nodes
-    time, tj = vectors["time"], np.array([vectors[f"v({nodes[x]})"] for x in system.design.device]).T
+    names = ThermalNetlist(system, "")
+    time, tj = vectors["time"], np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T
     if time[-1] < duration * (1 - 1e-6) and tj[-1].max() < stop * (1 - 1e-5):
         raise failure("ngspice stopped before the end of its run.", netlist)
+    if stepped_over(names, vectors, 0.0):
+        raise failure("ngspice stepped over a pulse of the design.", netlist)
     return time, tj
