@@ -27,11 +27,11 @@ class Cosolver:
     least: float
     share: float
 
-    def course(self, *, rough: bool = False) -> tuple[Course, Coupled]:
+    def course(self, *, rough: bool = False, ceiling: float = 1e12) -> tuple[Course, Coupled]:
         """The way from ambient. A `rough` one is only exact enough to say on which side of each border it ends."""
 
         def attempt(drive: Coupled) -> tuple[Course, Array, Array]:
-            course = relax(drive)
+            course = relax(drive, ceiling)
             if course.state is None:
                 return course, course.temperature, self.least + 0.15 * course.gap
             allowed = max(self.least, self.share * course.rise)
@@ -84,7 +84,7 @@ class Cosolver:
 
         def attempt(drive: Coupled) -> tuple[tuple[History, Array], Array, Array]:
             history = transient(self.system, initial, duration, drive, HOTTEST)
-            if history.runaway_time is not None and not _surges(drive, _spread(history.ports)):
+            if history.runaway_time is not None and not surges(drive, _spread(history.ports)):
                 history = transient(self.system, initial, duration, drive, DESTROYED)
             points = _spread(history.ports)
             # In a runaway the watts are far more than the network sheds, and only their share matters.
@@ -93,6 +93,12 @@ class Cosolver:
 
         (history, points), drive = self.sampler.answer(self.system, attempt)
         return history, points, drive
+
+    def jumps(self, drive: Coupled, temperature: Array) -> bool:
+        """Whether the losses jump right beside a point, as those of a circuit that shuts itself down do."""
+        near = drive.surrogate.distances(np.minimum(drive.held(temperature), HOTTEST)) < 4 * self.sampler.closest
+        watts = np.array([x.watts for x, close in zip(self.sampler.samples, near, strict=False) if close])
+        return len(watts) > 1 and bool(drive.kelvins(np.ptp(watts, axis=0)) > 0.25 * drive.kelvins(watts).max() + 5)
 
     def error(self, drive: Coupled, temperature: Array) -> float:
         """The K by which an answer that rests on rows of `temperature` may be off, before feedback."""
@@ -104,7 +110,7 @@ class Cosolver:
         return float((drive.kelvins(drive.surrogate.doubt(points)) + drive.kelvins(noise) + moving.max(axis=1)).max())
 
 
-def _surges(drive: Coupled, points: Array) -> bool:
+def surges(drive: Coupled, points: Array) -> bool:
     """Whether the loop gain passes one at any of `points`."""
     own = drive.system.net(points, {x: x.mean for x in drive.waveforms})[1]
     slopes = np.nan_to_num(drive.slopes(points)[1] + own[..., None] * np.eye(points.shape[1]))

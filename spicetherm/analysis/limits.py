@@ -94,15 +94,16 @@ class Search:
         signs = [1 if first.safe(hot) else -1] if self._span.warming else [1, -1]
         last = dict.fromkeys(signs, first)
         for values in zip_longest(*(self._span.outward(sign) for sign in signs)):
+            found = []
             for sign, value in zip(signs, values, strict=True):
                 if value is None or not last[sign].valid:
                     continue
                 trial = self._try(value)
                 if trial.safe(hot) != first.safe(hot):
-                    safe, unsafe = self._close_in(*sorted((last[sign], trial), key=lambda x: not x.safe(hot)), hot=hot)
-                    if unsafe.valid:
-                        return safe, unsafe
+                    found.append(self._close_in(*sorted((last[sign], trial), key=lambda x: not x.safe(hot)), hot=hot))
                 last[sign] = trial
+            if found := [pair for pair in found if pair[1].valid]:
+                return min(found, key=lambda pair: abs(pair[0].value - first.value))
         return None
 
     def _close_in(self, safe: Trial, unsafe: Trial, *, hot: bool) -> tuple[Trial, Trial]:

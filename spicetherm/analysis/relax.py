@@ -28,6 +28,7 @@ class Course:
     gap: Array
     state: State | None = None
     gain: float = np.inf
+    surged: bool = False
 
     @property
     def rise(self) -> float:
@@ -55,8 +56,11 @@ def _time_constants(drive: Coupled) -> Array:
     return np.asarray(np.maximum(tau, 1e-3 * tau[tau > 0].min(initial=1.0)))
 
 
-def relax(drive: Coupled) -> Course:
-    """Switch on at ambient, and go on until nothing moves, or until a surge takes a junction past its models' range."""
+def relax(drive: Coupled, ceiling: float = 1e12) -> Course:
+    """Switch on at ambient, and go on until nothing moves, or until a surge takes a junction past its models' range.
+
+    A course that passes `ceiling` ends there.
+    """
     system, tau = drive.system, _time_constants(drive)
     (_, shape, held_in), z, cold = system.modes, system.resistance, unpowered(system)
     modes = rest = system.held_at({}) @ held_in
@@ -72,8 +76,8 @@ def relax(drive: Coupled) -> Course:
         points.append(temperature)
         gaps.append(np.abs(gap).max())
         surged |= gain >= 1
-        if temperature.max() > (HOTTEST if surged else 1e12):
-            return Course(np.array(points), np.array(gaps))
+        if temperature.max() > min(ceiling, HOTTEST if surged else np.inf):
+            return Course(np.array(points), np.array(gaps), surged=surged)
         if gain >= 1 and gaps[-1] < 0.05:
             # It is balanced on a ridge, as twin diodes are, and any disturbance would tip it off.
             modes = modes + shape.T @ slopes @ mode * np.copysign(0.3 / gain, mode @ gap + 1e-9)
@@ -90,7 +94,7 @@ def relax(drive: Coupled) -> Course:
         if dt == longest and np.abs(step).max() < 1e-6 * (1 + np.abs(temperature).max() / 100):
             peak = drive.peak(temperature)
             state = State(temperature, peak, watts, excess(system, peak), Settled(temperature, surged))
-            return Course(np.array(points), np.array(gaps), state, gain)
+            return Course(np.array(points), np.array(gaps), state, gain, surged)
         # A step that turns back has jumped over a kink.
         widest = _REACH + max(float(temperature.max()) - HOTTEST, 0)
         reach, last = np.abs(step).max() / 2 if step @ last < 0 and dt > longest / 1e3 else min(2 * reach, widest), step

@@ -29,7 +29,7 @@ class Sampler:
     def __init__(self, run: Callable[[Array], Sample], ports: Sequence[int], period: float | None) -> None:
         self._run, self._ports, self._period = run, list(ports), period
         # Samples lie no closer than the first, in K, and nothing is taken on trust further from one than the second.
-        self._closest, self._furthest = (1.5, 30.0) if period else (0.1, 12.0)
+        self.closest, self._furthest = (1.5, 30.0) if period else (0.1, 12.0)
         self.samples: list[Sample] = []
 
     def take(self, points: Sequence[Array]) -> list[Sample]:
@@ -40,7 +40,7 @@ class Sampler:
         with ThreadPoolExecutor(_workers()) as pool:
             found = list(pool.map(self._run, points)) if len(points) > 1 else [self._run(points[0])]
         for sample in found:
-            if all(np.linalg.norm(x.temperature - sample.temperature) > self._closest / 2 for x in self.samples):
+            if all(np.linalg.norm(x.temperature - sample.temperature) > self.closest / 2 for x in self.samples):
                 self.samples.append(sample)
         advance("Running the circuit", len(self.samples) / (len(self.samples) + 15))
         return found
@@ -53,7 +53,7 @@ class Sampler:
             cold = np.clip(cold, COLDEST, HOTTEST - FIRST_STEP)
             self.take([cold])
             self.take(list(cold + FIRST_STEP * np.eye(len(cold))))
-        return Coupled(system, self._ports, self.samples, self._period, self._closest * (1 if self._period else 0.01))
+        return Coupled(system, self._ports, self.samples, self._period, self.closest * (1 if self._period else 0.01))
 
     def answer(self, system: System, attempt: Attempt[Answer]) -> tuple[Answer, Coupled]:
         """Repeat an attempt until every point that it rests on is known as well as it asks."""
@@ -77,12 +77,12 @@ class Sampler:
         # What lies beyond the first stretch of unknown ground may never be reached, and ngspice may fail there.
         known = np.cumsum(np.append(False, gaps[:-1] > 2.5 * self._furthest)) == 0
         need = np.maximum(drive.kelvins(drive.surrogate.doubt(points)) / allowed, gaps / self._furthest)
-        need *= known & (gaps > self._closest)
+        need *= known & (gaps > self.closest)
         wanted: list[Array] = []
         while len(wanted) < _workers() and need.max() > 1:
             k = int(need.argmax())
             wanted.append(points[k])
-            need *= np.linalg.norm(points - points[k], axis=1) > max(0.7 * gaps[k], self._closest)
+            need *= np.linalg.norm(points - points[k], axis=1) > max(0.7 * gaps[k], self.closest)
         return wanted
 
 

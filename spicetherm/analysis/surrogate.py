@@ -23,6 +23,7 @@ class Sample:
     watts: Array
     noise: Array
     cycle: Array | None = None
+    uneven: bool = False  # whether its cycles differ from one another
 
 
 class Surrogate:

@@ -62,4 +62,6 @@ def find_number(design: Design, key: str) -> Number:
     if found := known.get(key) or (key.startswith("circuit.") and known.get(key.lower())):
         return found
     inner = [name for name in known if name.startswith(key + ".")]
+    if key.startswith("circuit.param."):
+        inner = [name for name in known if name.startswith("circuit.param.")]
     raise InputError(f"{key} is not a number of the design. {suggest('' if inner else key, inner or known)}")

@@ -80,7 +80,7 @@ class _Folder:
         except InputError as error:
             if replaced:
                 return None
-            raise InputError(f"{error} Or give the device a `thermal` to use instead.") from None
+            raise InputError(f"{str(error).replace('--pins', '`pins`')} Or give the device a `thermal`.") from None
         if model and replaced:
             self.warnings.append(
                 f"{tap.name} carries its own ladder of {model.rth:.4g} K/W to the case. The device's `thermal` takes "

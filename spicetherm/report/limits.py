@@ -31,8 +31,10 @@ LIMIT_COLUMNS = ["For tj_max", "Tj there", "For runaway", "Tj there"]
 
 
 def _headline(result: LimitResult) -> str:
-    borders = (("exceeds tj_max", result.overheats), ("runs away", result.runaway))
-    said = [f"{fate} {result.danger} {show(x, result.unit, 6)}" for fate, x in borders if x is not None]
+    # The two dangers needn't lie on the same side.
+    lost = "above" if ((result.runaway or 0) >= result.value) != (result.verdict == "runaway") else "below"
+    borders = ((f"exceeds tj_max {result.danger}", result.overheats), (f"runs away {lost}", result.runaway))
+    said = [f"{fate} {show(x, result.unit, 6)}" for fate, x in borders if x is not None]
     if result.overheats is not None and result.runaway and abs(result.overheats / result.runaway - 1) < 1e-6:
         said = [f"{said[1]}, before it reaches tj_max"]
     return f"{result.key}: the design {' and '.join(said)}" if said else f"{result.key}: no value changes the verdict"

@@ -19,6 +19,7 @@ MAX_CARDS = 500_000
 Reader = Callable[[Path], str]
 _COMMENT = re.compile(r";|(?:^|\s)(?:\$(?!\w+_)|//)")
 _ASSIGNMENT = re.compile(r"(?<![^\s,:(])([a-z_]\w*)\s*=(?!=)")
+_STANDARD = r"(?i)\bstandard\.(?:dio|mos|bjt|jft)$"
 _WORD = re.compile(r"\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|[^\s,()]+")
 
 
@@ -130,7 +131,9 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
             if card.name in (".include", ".incl", ".inc", ".lib"):
                 with located(card.place):
                     name, part = _target(card)
-                    add(_beside(file, name), part, (*chain, key))
+                    # LTspice names its own libraries in every netlist. A model that is missed for it is reported later.
+                    if (target := _beside(file, name)).exists() or not re.search(_STANDARD, name):
+                        add(target, part, (*chain, key))
             elif card.name != ".end":
                 cards.append(card)
             if len(cards) > MAX_CARDS:

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from spicetherm.analysis.coupled import HOTTEST
 from spicetherm.analysis.curves import Curves
 from spicetherm.analysis.devices import DeviceState, device_warnings, outside_tables
 from spicetherm.analysis.limits import Limit, margins
@@ -92,5 +93,9 @@ def _margin_warnings(system: System, limits: Mapping[str, Limit]) -> list[str]:
     ]
     if not hottest:
         return []
+    if system.design.circuit and any((x.tj_runaway or 0) > HOTTEST - 5 for x in limits.values()):
+        return [
+            f"A margin for runaway is where a surge would end above {HOTTEST:g} °C, not where the last balance goes."
+        ]
     beyond = [name for name in system.design.device if outside_tables(system, name, min(hottest), max(hottest))]
     return [f"Some margins rest on extrapolation beyond the tables of {', '.join(beyond[:8])}."] * bool(beyond)

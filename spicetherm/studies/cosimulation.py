@@ -9,9 +9,9 @@ from math import isclose
 
 import numpy as np
 
-from spicetherm.analysis.cosolver import Cosolver
+from spicetherm.analysis.cosolver import Cosolver, surges
 from spicetherm.analysis.coupled import COLDEST, HOTTEST, Coupled
-from spicetherm.analysis.curves import BalanceCurves, Curves
+from spicetherm.analysis.curves import BalanceCurves, Curves, warm_up
 from spicetherm.analysis.devices import DATA_SHEET_TEMPERATURE, DeviceState, loss_parts, shares
 from spicetherm.analysis.relax import leading, oscillates
 from spicetherm.analysis.sampling import Sampler
@@ -24,10 +24,14 @@ from spicetherm.errors import InputError, SpiceError
 from spicetherm.spice.circuit.bench import Bench
 from spicetherm.spice.circuit.direct import direct_netlist, run_direct
 from spicetherm.spice.circuit.held import Held
+from spicetherm.spice.circuit.switching import held_for
 from spicetherm.spice.ngspice import Ngspice
 from spicetherm.spice.transient import history_of
 from spicetherm.spice.verify import Verification, compare
 from spicetherm.studies.engines import Coupling, Engine
+
+# Each run of a switching circuit is dear, and the most would go on temperatures that no device lives through.
+_SOUGHT = 300.0
 
 
 class Cosimulation(Engine):
@@ -38,6 +42,7 @@ class Cosimulation(Engine):
         self._circuits: dict[Hashable, tuple[Held, Sampler]] = {}
         self._held = self._circuit(system)[0]
         self._error: float | None = None
+        self._jumps, self._ceiling = False, 1e12
         self._period = self._held.bench.timing.period
         self.tolerance, self.sides, self.reach = (3e-4, 2e-2, 15.0) if self._period else (1e-4, 1e-2, 1e4)
         for doubt in self._held.bench.doubts(system.ambient):
@@ -47,7 +52,7 @@ class Cosimulation(Engine):
         circuit = system.design.circuit
         assert circuit
         if (key := (*circuit.param.values(), circuit.period, circuit.temperature)) not in self._circuits:
-            held = Held(Bench.of(system.design), self.ngspice)
+            held = held_for(Bench.of(system.design), self.ngspice)
             self._circuits[key] = held, Sampler(held, held.bench.ports, held.bench.timing.period)
         return self._circuits[key]
 
@@ -65,7 +70,7 @@ class Cosimulation(Engine):
 
     def probe(self, system: System, below: State | None = None) -> State | None:
         try:
-            return self._solver(system).course(rough=True)[0].state
+            course = self._solver(system).course(rough=True, ceiling=self._ceiling)[0]
         except SpiceError as error:
             if self.failed:
                 error.forget()
@@ -73,19 +78,33 @@ class Cosimulation(Engine):
                 self.say(f"The search for a limit stopped short, so one given as none may lie further out. {error}")
                 self.failed = error
             raise
+        if course.state is None and not course.surged:
+            raise InputError(f"It passes {self._ceiling:g} °C, beyond which no limit is sought.")
+        return course.state
 
     def state(self, system: System, below: State | None = None) -> State | None:
         course, drive = self._solver(system).course()
         if course.state and len(drive.ports) > 1 and oscillates(drive, course.state):
             raise InputError("Its junctions swing against each other, and never settle. Use `simulate`.")
         if self._error is None:
+            if self._period:
+                self._ceiling = max(_SOUGHT, float(course.state.mean.max()) + 50 if course.state else 0)
             self._judge(system, drive, course.temperature[-1:], course.rise, course.room if course.state else 1)
+        if course.state and self._jumps:  # the spline's overshoot beside the jump is no surge
+            return replace(course.state, settled=replace(course.state.settled, surged=False))
         return course.state
 
     def _judge(self, system: System, drive: Coupled, temperature: Array, rise: float, room: float) -> None:
         """Estimate the error of the first answer, which is that for the design as it stands, and note its doubts."""
-        self._error = self._solver(system, steady=False).error(drive, temperature) / room
-        if temperature.max() < HOTTEST and self._error > max(0.5, 0.01 * rise):
+        solver = self._solver(system, steady=False)
+        self._error, self._jumps = solver.error(drive, temperature) / room, solver.jumps(drive, temperature[-1])
+        if self._jumps:
+            self._error = 4 * solver.sampler.closest
+            self.say(
+                "The losses jump at the temperature reached, as a shutdown's do, so the circuit will switch itself on "
+                "and off there. Runs at held temperatures can't show that; `simulate --engine ngspice` may."
+            )
+        elif temperature.max() < HOTTEST and self._error > max(0.5, 0.01 * rise):
             self.say(f"The result may be off by {self._error:.2g} K: the ripple is wide, or the circuit's runs noisy.")
         for doubt in _element_doubts(system, *self._circuit(system)):
             self.say(doubt)
@@ -94,7 +113,9 @@ class Cosimulation(Engine):
         if temperature.max() > HOTTEST or temperature.min() < COLDEST:
             self.say(f"Outside {COLDEST:g} to {HOTTEST:g} °C the circuit is not run, and its losses are extrapolated.")
 
-    def loop_gain(self, system: System, state: State) -> float:
+    def loop_gain(self, system: System, state: State) -> float | None:
+        if self._jumps:
+            return None
         slopes = self._circuit(system)[1].drive(system).slopes(state.mean)[1]
         own = np.nan_to_num(system.heat(state.mean, {})[1])
         cooling = system.net(state.mean, {})[1] - own
@@ -114,7 +135,7 @@ class Cosimulation(Engine):
         shortcut = unpowered(system) + system.resistance @ cold + state.peak - state.mean
         self._note_range(state.mean[drive.ports])
         try:
-            tipping = solver.tipping(state)
+            tipping = None if self._jumps else solver.tipping(state)
         except SpiceError as error:
             self.say(f"The search for the unstable point stopped short. {error}")
         for k, (name, device) in enumerate(devices.items()):
@@ -137,6 +158,10 @@ class Cosimulation(Engine):
         marks = [x for device in devices.values() for x in (device.tj, device.tj_max, device.tj_unstable) if x]
         top = cold.min() + 1.15 * (max([*marks, cold.max() + (20 if state else 120)]) - cold.min())
         rows, surplus, drive = solver.balance(port := solver.leading_port(), cold, float(top))
+        if len(rows) < 40 or (len(drive.ports) > 1 and (state is None or state.settled.surged)):
+            # Where devices tip each other, no one curve of loss tells the story.
+            duration = 20 * (system.wiring.graph.slowest or 1.0)
+            return warm_up(solver.history(initial_temperatures(system, "ambient"), duration)[0])
         loss = (drive.watts(rows) + system.heat(rows, {})[0])[:, port]
         return BalanceCurves(system.wiring.ports[port], rows[:, port], loss, loss - surplus)
 
@@ -144,6 +169,8 @@ class Cosimulation(Engine):
         """One more run at the answer's very temperatures; in runaway, where the cooling came nearest to the losses."""
         solver = self._solver(system)
         course, drive = solver.course()
+        if state and solver.jumps(drive, state.mean):
+            return None
         within = course.temperature.max(axis=1) <= HOTTEST
         temperature = state.mean if state else course.temperature[np.where(within, course.gap, np.inf).argmin()]
         sample, (watts, slopes) = solver.sampler.take([drive.held(temperature)])[0], drive.linearised(temperature)
@@ -174,10 +201,12 @@ class Cosimulation(Engine):
         history, points, drive = self._solver(system, steady=False).history(initial, duration)
         if history.runaway_time is None:
             self._note_range(points[:, drive.ports])
+            if surges(drive, points[-1:]):
+                self.say("At the end the loop gain is above one, so any disturbance will grow. Use `check`.")
         else:  # the error is of interest only up to about the ratings
             points = points[points.max(axis=1) <= max(points[0].max(), 200)]
         self._judge(system, drive, points, float(np.ptp(points, axis=0).max()), 1)
-        if self._period and duration < 10 * self._held.effort.cycles * self._period:
+        if self._period and duration < 1000 * self._period:
             self.say("The circuit is taken as settled from the start, which so short a run may not allow.")
         return replace(history, envelope_from=0.0 if self._period else None)
 
@@ -206,7 +235,7 @@ def _element_doubts(system: System, held: Held, sampler: Sampler) -> Iterator[st
     first, stored = sampler.samples[0], {x.a for x in system.wiring.graph.capacitors}
     for k, (tap, port) in enumerate(zip(held.bench.taps, held.bench.ports, strict=True)):
         name, watts = system.wiring.ports[port], first.watts[k]
-        hot = first.temperature + 130 * (np.arange(len(first.watts)) == k)
+        hot = np.where(np.arange(len(first.watts)) == k, 220.0, first.temperature)  # past any shutdown
         same = partial(isclose, watts, rel_tol=1e-6, abs_tol=1e-18)
         if same(sampler.samples[k + 1].watts[k]) and same(sampler.take([hot])[0].watts[k]):
             yield (

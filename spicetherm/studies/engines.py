@@ -71,7 +71,7 @@ class Engine:
         """What that means for each device."""
         return device_states(system, state)
 
-    def loop_gain(self, system: System, state: State) -> float:
+    def loop_gain(self, system: System, state: State) -> float | None:
         """The gain of the feedback around that state."""
         slope = np.nan_to_num(system.heat(state.mean, {})[1])
         return loop_gain(system, slope, system.net(state.mean, {})[1] - slope)
@@ -128,7 +128,7 @@ class Periodic(Engine):
         """A system that ngspice can run from ambient until it repeats; its period; and the cycles that takes."""
         period = common_period(system.waveforms)
         cycles = max(self._EDGES / sum(x.count(period) for x in system.waveforms), 10)
-        spans = 150 if state is None else 14 / (1 - np.clip(self.loop_gain(system, state), 0.3, 0.99))
+        spans = 150 if state is None else 14 / (1 - np.clip(periodic_gain(system, state), 0.3, 0.99))
         quick, slowest = quickened(system, period, cycles / spans)
         return (
             quick,

@@ -164,3 +164,25 @@ def test_a_slow_capacitor_is_waited_for(tmp_path):
     cards = "V1 in 0 PULSE(0 20 0 1n 1n 5u 10u)\nR2 in a 10\nC1 a 0 200u\nR1 a 0 10 tc1=1e-6"
     result = st.simulate(design(tmp_path, cards, {"R1": 10}, period="10us"), 10)
     assert result.devices["R1"].final == approx(25 + 10 * 2.5, abs=0.1)
+
+
+def test_a_shutdown_holds_its_temperature_and_says_so(tmp_path):
+    cards = "V1 a 0 10\nX1 a t P\n.subckt P p Tj\nB1 p 0 I=V(Tj)<165 ? 1 : 0\n.ends"
+    result = st.check(design(tmp_path, cards, {"X1": {"thermal": 30, "tj_max": 150}}))
+    assert (temperatures(result), result.loop_gain) == (approx([165], abs=result.coupling.error), None)
+    assert [x[:15] for x in result.warnings] == ["The losses jump"]
+
+
+def test_twin_transistors_tip_one_way_and_have_a_picture(tmp_path):
+    cards = "Vc c 0 20\nVb b 0 5\nQ1 c b e N\nQ2 c b e N\nI1 e 0 1\n.model N NPN(IS=1e-13 RE=0.03)"
+    result = st.check(design(tmp_path, cards, {"Q1": 10, "Q2": 10}))
+    assert max(temperatures(result)) > 170 > 30 > min(temperatures(result))
+    assert "from ambient" in st.plot(result).axes[0].get_title("left")
+
+
+def test_the_nearer_edge_of_a_window_is_the_limit(tmp_path):
+    # The load takes the most power when it matches its source: 4 R / (1 + R)^2 watts.
+    cards = ".param load=0.8\nV1 s 0 2\nR2 s a 1\nR1 a 0 {load}"
+    subject = design(tmp_path, cards, {"R1": {"thermal": 100, "tj_max": 25 + 99.9}}, param={"load": 0.99})
+    found = st.limit(subject, "circuit.param.load")
+    assert (found.overheats, found.danger) == (approx((1 - 0.001**0.5) / (1 + 0.001**0.5), rel=1e-3), "above")

@@ -57,6 +57,18 @@ def test_compatibility(tmp_path, compatibility):
     assert final(design(tmp_path, cards, {"X1": 5}, 27, compatibility=compatibility)) == approx(89.5, abs=0.01)
 
 
+def test_an_ltspice_export(tmp_path):
+    cards = "V1 in 0 30 Rser=12\nL1 in a 10µ Rser=8 Rpar=1G\nC1 a 0 1µ Rser=0\nR1 a 0 R=10*(1+0*(temp-27))\n"
+    cards += ".lib C:\\Users\\me\\lib\\cmp\\standard.dio\n.backanno"
+    assert final(design(tmp_path, cards, {"R1": 5}, compatibility="ltspice")) == approx(75, abs=0.01)
+
+
+def test_a_foreign_dialect_gets_a_hint(tmp_path):
+    with pytest.raises(st.SpiceError, match=r"circuit\.compatibility") as raised:
+        final(design(tmp_path, "I1 0 a 1\nD1 a 0 D\n.model D D(mfg=Maker)", {"D1": 5}))
+    raised.value.forget()
+
+
 @pytest.mark.parametrize(
     "text",
     [

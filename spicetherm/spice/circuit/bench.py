@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
 
 from spicetherm.design.design import Design
 from spicetherm.errors import InputError
@@ -53,14 +55,16 @@ class Bench:
         """Comments for whoever runs a netlist by hand."""
         return [comment(f"Run it with: ngspice -b {' '.join(self.flags)} FILE")] * bool(self.flags)
 
-    @property
-    def stores(self) -> list[str]:
-        """The vectors that hold the circuit's state: its capacitors' nodes and its inductors' currents."""
-        cards = self.netlist.top.cards
-        currents = [f"i({x.name})" for x in cards if x.name[0] == "l"]
-        nodes = [f"v({node})" for x in cards if x.name[0] == "c" for node in x.words[1:3] if node not in ("0", "gnd")]
-        # These names go into a control block, where other characters have meanings.
-        return [x for x in dict.fromkeys(currents + nodes) if re.fullmatch(r"[iv]\([a-z0-9_]+\)", x)][:40]
+    @cached_property
+    def stores(self) -> dict[str, tuple[str, str]]:
+        """For each capacitor and inductor of the top level, the two vectors whose difference is its state."""
+        found = {}
+        for card in self.netlist.top.cards:
+            # These names go into a control block, where other characters have meanings.
+            if card.name[0] in "cl" and len(card.words) > 2 and re.fullmatch(r"[a-z0-9_]+", "".join(card.words[:3])):
+                first, second = ("" if x in ("0", "gnd") else f"v({x})" for x in card.words[1:3])
+                found[card.name] = (first, second) if card.name[0] == "c" else (f"i({card.name})", "")
+        return dict(islice(found.items(), 100))
 
     def doubts(self, ambient: float) -> Iterator[str]:
         """What a user may not expect of the coupling."""

@@ -15,6 +15,7 @@ from spicetherm.spice.cards import Block, Card
 from spicetherm.spice.circuit.bench import Bench
 from spicetherm.spice.circuit.deck import Deck
 from spicetherm.spice.circuit.held import Held
+from spicetherm.spice.circuit.switching import Switching, held_for
 from spicetherm.spice.circuit.taps import model_card
 from spicetherm.spice.netlist import ThermalNetlist
 from spicetherm.spice.ngspice import Ngspice, failure
@@ -67,12 +68,12 @@ class Following(Deck):
 class _Heating(Following):
     """It also drives each element's power into its junction, up to `most` watts."""
 
-    def __init__(self, bench: Bench, junctions: Sequence[str], most: float | None, *, shunts: bool) -> None:
+    def __init__(self, bench: Bench, junctions: Sequence[str], most: float, *, shunts: bool) -> None:
         self._most = most
         super().__init__(bench.netlist, bench.taps, [f"v({junctions[port]})" for port in bench.ports], shunts=shunts)
 
     def measured(self, block: Block, temperature: str, watts: str) -> None:
-        limited = f"min({watts},{self._most:.3g})" if self._most else watts
+        limited = f"max(min({watts},{self._most:.3g}),{-self._most:.3g})"
         block.cards.append(replace(block.cards[0], text=f"{self.fresh('bheat')} 0 {temperature[2:-1]} i={limited}"))
 
 
@@ -83,17 +84,17 @@ def _impossible(card: Card, reason: str) -> InputError:
     )
 
 
-def _proven(held: Held, ngspice: Ngspice, temperature: float) -> Array:
-    """The losses at a temperature, once the coupled elements are seen to dissipate what the plain ones do."""
-    following, held_at = Held(held.bench, ngspice, Following), np.full(len(held.bench.taps), temperature)
-    plain, following.effort = held(held_at).watts, held.effort
+def _proven(held: Held, ngspice: Ngspice, temperature: float) -> float:
+    """The highest watts at a temperature, once the coupled elements are seen to dissipate what the plain ones do."""
+    following, held_at = held_for(held.bench, ngspice, Following), np.full(len(held.bench.taps), temperature)
+    plain = (sample := held(held_at)).watts
     for tap, a, b in zip(held.bench.taps, plain, following(held_at).watts, strict=True):
         if abs(a - b) > 0.01 * np.abs(plain).max() + 1e-9:
             raise SpiceError(
                 f"In ngspice {ngspice.version} the self-heating form of {tap.name} dissipates {b:.4g} W where the "
                 f"plain one dissipates {a:.4g} W, so one netlist would mislead. Try a later ngspice."
             )
-    return plain
+    return float(np.abs(plain if sample.cycle is None else sample.cycle).max())
 
 
 def direct_netlist(system: System, held: Held, initial: Array, duration: float, stop: float, ngspice: Ngspice) -> str:
@@ -108,21 +109,14 @@ def direct_netlist(system: System, held: Held, initial: Array, duration: float, 
     add_signals(netlist, 0.0, duration)
     netlist.add_losses(None)
     netlist.fill_bare_ports(10 * period if period else 1e-6 * duration)
-    if period:
-        deck = _Heating(bench, junctions, None, shunts=held.effort.shunts)
-        cards, notes = (
-            held.effort.cards(bench.netlist, period, float(duration), 0.0),
-            [f"It runs {duration / period:,.0f} cycles."],
-        )
-    else:
-        # More watts than any balance needs, and few enough to keep a runaway's last steps above ngspice's least.
-        deck = _Heating(
-            bench, junctions, max(100 * watts.max(), 1e4 / system.resistance.diagonal().min()), shunts=False
-        )
-        cards, notes = (
-            [netlist.options(), f".tran {duration / 1e7:.3g} {float(duration)!r} 0 {duration / 2000:.3g}"],
-            [],
-        )
+    # More watts than any balance needs. The limit keeps a runaway's last steps above ngspice's least, and keeps
+    # Newton's wilder guesses from tripping a switch that watches a junction.
+    most = max(30 * watts, 1e4 / system.resistance.diagonal().min())
+    deck = _Heating(bench, junctions, most, shunts=isinstance(held, Switching) and held.effort.shunts)
+    cards, notes = [netlist.options(), f".tran {duration / 1e7:.3g} {float(duration)!r} 0 {duration / 2000:.3g}"], []
+    if isinstance(held, Switching) and period:
+        cards = held.effort.cards(bench.netlist, period, float(duration), 0.0)
+        notes = [f"It runs through {duration / period:,.0f} cycles."]
     cards = [*bench.notes, f".global {' '.join(junctions)}", *deck.lines, *bench.settings, *cards]
     saved = [f"save v({node})" for node in junctions] * bool(period)
     start = dict(zip(system.wiring.graph.index, initial.tolist(), strict=True))

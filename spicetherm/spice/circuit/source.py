@@ -18,6 +18,7 @@ from spicetherm.spice.cards import Block, Card, nest
 _KEPT = re.compile(r"\.(model|subckt|ends|params?|func|global|ic|nodeset|opt(ions?)?|temp|if|elseif|else|endif)")
 _LEFT_OUT = re.compile(r"\.(control|op|tran|dc|ac|noise|tf|pz|sens|disto|pss|sp|four|step|mc|wcase|meas(ure)?)")
 _IDLE = re.compile(r"\.(title|save|print|plot|probe(64)?|width|backanno|csparam|watch|wave|net|(un)?protect)")
+_PARASITIC = re.compile(r"(?i)\s(rser|lser|rpar|cpar)\s*=\s*(\{[^}]*\}|\S+)")
 FLAGS = {"ngspice": (), "pspice": ("-D", "ngbehavior=psa"), "ltspice": ("-D", "ngbehavior=ltpsa")}
 
 
@@ -33,7 +34,7 @@ class UserNetlist:
     @classmethod
     def of(cls, name: str, cards: Iterable[Card]) -> UserNetlist:
         """The circuit among all the cards of a file and of those that it includes."""
-        every = [replace(x, text=_plain(x.text)) for x in cards]
+        every = [x for card in cards for x in _respelt(card)]
         kept = [x for x in every if _describes_the_circuit(x)]
         dropped = dict.fromkeys(x.name for x in every if _LEFT_OUT.fullmatch(x.name))
         notes = [f"{name}: Its own {', '.join(dropped)} {'is' if len(dropped) == 1 else 'are'} left out."]
@@ -79,9 +80,26 @@ class UserNetlist:
         return replace(self, cards=tuple(cards)) if changed else self
 
 
-def _plain(text: str) -> str:
-    """Spellings of other simulators that ngspice doesn't take."""
-    return re.sub(r"(?i)^(r.*\s)tc\s*=\s*([^\s,]+)\s*,\s*", r"\1tc1=\2 tc2=", re.sub("[µμ]", "u", text))
+def _respelt(card: Card) -> list[Card]:
+    """A card without those spellings of other simulators that ngspice takes in no mode."""
+    text, kind = re.sub("[µμ]", "u", card.text), card.name[0]
+    if kind == "r":
+        text = re.sub(r"(?i)\stc\s*=\s*([^\s,]+)\s*,\s*", r" tc1=\1 tc2=", text)
+        text = re.sub(r"(?i)\sr\s*=\s*([^\s{'][^=]*[*/(][^=]*)$", r" r={\1}", text)
+    card = replace(card, text=text)
+    if kind not in "lcv" or len(card.words) < 3:
+        return [card]
+    # LTspice gives inductors, capacitors and sources their parasitics as parameters.
+    given = {x[1].lower(): x[2] for x in _PARASITIC.finditer(text) if spice_number(x[2]) != 0}
+    (name, a, b), more = card.words[:3], []
+    card, stem = replace(card, text=_PARASITIC.sub("", text)), re.sub(r"\W", "_", name)
+    for key, value in given.items():
+        if key.endswith("par"):
+            more.append(f"{key}_{stem} {a} {b} {value}")
+        else:
+            more.append(f"{key}_{stem} {card.words[2]} {key}_{stem} {value}")
+            card = card.with_words({2: f"{key}_{stem}"})
+    return [card, *(replace(card, text=x) for x in more)]
 
 
 def _assigned(card: Card, changed: Mapping[str, str]) -> Card:
