@@ -18,7 +18,17 @@ demo: .venv/.product
 
 test: .venv/.tools
 	@sh .ci/provide ngspice || echo "The tests that need ngspice will be skipped."
+	@sh .ci/provide chromium || echo "The test of the reports in a browser will be skipped."
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+
+# PyRth pins numpy below 2, so it gets an environment of its own.
+bench: export OPENBLAS_NUM_THREADS = 1
+bench: .venv/.product .venv-pyrth/.installed
+	@sh .ci/provide ngspice
+	$(BIN)/python -m benchmarks.fitting .venv-pyrth/bin/python
+	$(BIN)/python -m benchmarks.profiles
+	$(BIN)/python -m benchmarks.cosimulation
+	$(BIN)/python -m benchmarks.lots
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
@@ -37,3 +47,8 @@ $(BIN)/python:
 .venv/.tools: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ .venv/.product
+
+.venv-pyrth/.installed: | $(BIN)/python
+	$(PYTHON) -m venv .venv-pyrth
+	.venv-pyrth/bin/python -m pip install --quiet --disable-pip-version-check PyRth==1.2.0
+	@touch $@

@@ -1,5 +1,7 @@
 """What the benchmarks share."""
 
+import subprocess
+import sys
 import time
 
 
@@ -11,6 +13,11 @@ def best(work, repeats=3):
         result = work()
         seconds.append(time.perf_counter() - start)
     return min(seconds), result
+
+
+def command(*arguments):
+    """Run the command line in a process of its own."""
+    subprocess.run([sys.executable, "-m", "spicetherm", *map(str, arguments)], capture_output=True, check=True)
 
 
 def ratio(job, own, peer, peer_name, target, note=""):

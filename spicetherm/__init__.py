@@ -29,6 +29,7 @@ _HOMES = {
     "formats.designs": "read_design",
     "formats.examples": "Examples example",
     "formats.models.exchange": "export read_model",
+    "lots": "LotMember LotResult fit_each",
     "measurement.calibration": "Calibration",
     "measurement.capture": "Capture",
     "networks.convert": "Conversion convert",
@@ -81,6 +82,9 @@ if TYPE_CHECKING:
     from spicetherm.formats.examples import example as example
     from spicetherm.formats.models.exchange import export as export
     from spicetherm.formats.models.exchange import read_model as read_model
+    from spicetherm.lots import LotMember as LotMember
+    from spicetherm.lots import LotResult as LotResult
+    from spicetherm.lots import fit_each as fit_each
     from spicetherm.measurement.calibration import Calibration as Calibration
     from spicetherm.measurement.capture import Capture as Capture
     from spicetherm.networks.convert import Conversion as Conversion

@@ -72,3 +72,15 @@ def diode(time, rise, rng, rms=25e-6, artefact=0.0, decay=5e-6, code=24e-6, clip
     voltage = clean + artefact * np.exp(-np.maximum(time, 0) / decay) * (time > 0) + noise(rng, len(time), rms, memory)
     voltage = np.clip(voltage, clean.min() - clip, clean.max() + clip)
     return np.round(voltage / code) * code if code else voltage
+
+
+def write_lot(folder, count, voided=()):
+    """Cooling curves after 10 W of parts that differ by a little, and of those `voided`, whose attach is far worse."""
+    rng, time, paths = np.random.default_rng(7), octave_times(), []
+    for k in range(count):
+        attach = (15, SOLDER[1]) if k in voided else SOLDER
+        layers = stack(area=10e-6 * rng.normal(1, 0.01), attach=attach, grease=50e-6 * rng.normal(1, 0.02))
+        voltage = diode(time, -10 * stack_zth(layers, time), rng, artefact=0.03)
+        paths.append(folder / f"part{k:03}.csv")
+        np.savetxt(paths[-1], np.column_stack([time, voltage]), "%.7g", ",", header="Time (s),Voltage (V)", comments="")
+    return paths

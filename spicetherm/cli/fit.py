@@ -1,13 +1,14 @@
 """`spicetherm fit`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import spicetherm
 from spicetherm.cli import measurement as m
 from spicetherm.cli import options as o
+from spicetherm.cli.lot import fit_lot
 from spicetherm.cli.output import finish
 from spicetherm.errors import InputError
 
@@ -19,10 +20,14 @@ def fit(
     calibration: m.CalibrationFile = None,
     stages: Annotated[int | None, o.named("N", "The order; by default the fewest that reach the noise.")] = None,
     rth: Annotated[float | None, o.measured("K/W", "Hold the total at this value.")] = None,
-    output: Annotated[Path | None, o.named("MODEL.json", "Save the model.", "--output", "-o")] = None,
+    output: Annotated[
+        Path | None, o.named("MODEL.json", "Save the model; with --each, a folder.", "--output", "-o")
+    ] = None,
     plot: o.Plot = None,
     report: o.Report = None,
     as_json: o.Json = False,
+    each: Annotated[bool, o.flag("--each", "Fit every file by itself, into the folder -o or `lot`.")] = False,
+    jobs: Annotated[int, o.named("N", "With --each, so many at once.", min=1, max=256)] = 1,
     model: Annotated[Path | None, o.named("FILE", "Score this model against the captures; fit nothing.")] = None,
     external: Annotated[bool, o.flag("--external", "It was heated from outside: fit its rate alone.")] = False,
     power_tolerance: Annotated[float, o.measured("", "The power's 95% tolerance, such as 2%.")] = 0.0,
@@ -48,6 +53,23 @@ def fit(
     Example: spicetherm fit cooling.csv --power 12W --sensitivity=-2mV/K -o model.json --plot fit.png
     """
     reading, conditions = o.reading(locals()), m.conditions(locals())
+    tolerances: dict[str, Any] = {"power_tolerance": power_tolerance, "sensitivity_tolerance": sensitivity_tolerance}
+    if (each and (external or model)) or (jobs > 1 and not each):
+        raise InputError("--jobs goes with --each, which takes neither --external nor --model.")
+    if each:
+        return fit_lot(
+            files,
+            output or Path("lot"),
+            jobs,
+            as_json,
+            plot,
+            report,
+            reading=reading,
+            stages=stages,
+            rth=rth,
+            **conditions,
+            **tolerances,
+        )
     captures = [spicetherm.read_capture(file, **reading) for file in files]
     result: spicetherm.FitResult | spicetherm.RateResult
     if external:
@@ -55,13 +77,12 @@ def fit(
             raise InputError("--external is for one body and an unknown power. Leave out --power, --stages, --model.")
         result = spicetherm.fit_external(captures, rth=rth, **conditions)
     else:
-        conditions |= {"power_tolerance": power_tolerance, "sensitivity_tolerance": sensitivity_tolerance}
         scored = spicetherm.read_model(model) if model else None
-        result = spicetherm.fit(captures, stages=stages, rth=rth, model=scored, **conditions)
+        result = spicetherm.fit(captures, stages=stages, rth=rth, model=scored, **conditions, **tolerances)
 
     def save(path: Path) -> None:
         if result.model is None:
             raise InputError("Without the power there is no Rth, and so no model to save. Give --rth, or leave out -o.")
         spicetherm.export(result.model, path)
 
-    finish(result, as_json, plot, report, {output: save})
+    return finish(result, as_json, plot, report, {output: save})

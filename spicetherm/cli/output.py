@@ -34,6 +34,8 @@ def finish(
     if table:
         if view.table is None:
             raise InputError("This result has no curve to save as a table. Leave out -o.")
+        if table.suffix.lower() not in (".csv", ".txt", ".dat", ""):
+            raise InputError(f"{table}: This is saved as a table. Use .csv, or --json for JSON.")
         writers.append((table, text_writer(view.table)))
     if plot:
         picture_kind(plot)

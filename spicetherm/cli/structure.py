@@ -41,7 +41,5 @@ def structure(
     Example: spicetherm structure good.csv suspect.csv --power 20W --sensitivity=-2mV/K --plot structure.png
     """
     reading, conditions = o.reading(locals()), m.conditions(locals())
-    from spicetherm.report.structures import write_curves
-
     result = spicetherm.structure([spicetherm.read_capture(file, **reading) for file in files], **conditions)
-    finish(result, as_json, plot, report, {output: lambda path: write_curves(result, path)})
+    finish(result, as_json, plot, report, table=output)

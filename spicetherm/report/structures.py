@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import csv
-import io
 from functools import partial
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spicetherm.errors import InputError
 from spicetherm.fitting.curves import StructureCurve
 from spicetherm.fitting.structure import StructureResult
-from spicetherm.formats.files import FileName, write_file
+from spicetherm.formats.csv import csv_table
 from spicetherm.report.figures import COLOURS, label
 from spicetherm.report.view import Grid, View
 
@@ -36,21 +32,19 @@ def curve_data(curve: StructureCurve) -> dict[str, Any]:
     }
 
 
-def write_curves(result: StructureResult, path: FileName) -> None:
-    """Save every curve as CSV, a point a row."""
-    if Path(path).suffix.lower() != ".csv":
-        raise InputError(f"{path}: The curves are saved as a table. Use .csv, or --json for JSON.")
-    stream = io.StringIO()
-    table = csv.writer(stream, lineterminator="\n")
-    table.writerow(["capture", "curve", "x", "y", "x unit", "y unit"])
-    for x in result.curves:
+def _table(result: StructureResult) -> str:
+    """Every curve, a point a row."""
+    rows = [
+        [x.name, kind, float(a), float(b), *units]
+        for x in result.curves
         for kind, across, up, *units in (
             ("cumulative", x.r, x.c, "K/W", "J/K"),
             ("differential", x.differential_r, x.differential, "K/W", "W^2 s/K^2"),
             ("spectrum", x.tau, x.spectrum, "s", "K/W" if x.lumped else "K/W per ln tau"),
-        ):
-            table.writerows([x.name, kind, f"{a:.9g}", f"{b:.9g}", *units] for a, b in zip(across, up, strict=True))
-    write_file(path, stream.getvalue(), result.sources)
+        )
+        for a, b in zip(across, up, strict=True)
+    ]
+    return csv_table(["capture", "curve", "x", "y", "x unit", "y unit"], rows)
 
 
 def _kind(curve: StructureCurve) -> str:
@@ -79,6 +73,7 @@ def view(result: StructureResult) -> View:
         result.sources,
         result.settings,
         partial(_draw, curves),
+        table=partial(_table, result),
     )
 
 

@@ -16,15 +16,20 @@ if TYPE_CHECKING:
 
 # Each result's module is loaded only when such a result is shown.
 _TOPICS = {
-    "Model": "models", "Foster": "models", "Cauer": "models", "Conversion": "models",
-    "Examples": "examples", "Inspection": "inspection", "FitResult": "fits",
-    "LimitResult": "limits",
-    "PulseResult": "pulses",
-    "ZthFamily": "pulses",
-    "SimulationResult": "simulations",
-    "RateResult": "rates", "CheckResult": "checks",
-    "StructureResult": "structures", "RthjcResult": "interfaces", "SinkEstimate": "sinks",
-}  # fmt: skip
+    "checks": "CheckResult",
+    "examples": "Examples",
+    "fits": "FitResult",
+    "inspection": "Inspection",
+    "interfaces": "RthjcResult",
+    "limits": "LimitResult",
+    "lots": "LotResult",
+    "models": "Cauer Conversion Foster Model",
+    "pulses": "PulseResult ZthFamily",
+    "rates": "RateResult",
+    "simulations": "SimulationResult",
+    "sinks": "SinkEstimate",
+    "structures": "StructureResult",
+}
 
 
 @dataclass(frozen=True)
@@ -58,9 +63,10 @@ class View:
 
 def view_of(result: object) -> View:
     """The view of any result."""
-    if type(result).__name__ not in _TOPICS:
+    topic = next((topic for topic, kinds in _TOPICS.items() if type(result).__name__ in kinds.split()), None)
+    if topic is None:
         raise InputError(f"A {type(result).__name__} is not a result of spicetherm, so it can't be shown.")
-    view: View = importlib.import_module(f"spicetherm.report.{_TOPICS[type(result).__name__]}").view(result)
+    view: View = importlib.import_module(f"spicetherm.report.{topic}").view(result)
     return view
 
 

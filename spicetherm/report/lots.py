@@ -1,0 +1,70 @@
+"""Lots."""
+
+from __future__ import annotations
+
+from functools import partial
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from spicetherm.lots import LotResult, row, summary
+from spicetherm.report.figures import GREY, ORANGE, PURPLE, RED, SKY, label
+from spicetherm.report.view import Grid, View
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_NAMED = 9  # outliers in the legend
+
+
+def view(result: LotResult) -> View:
+    """The view of a lot."""
+    members, models = result.members, [x.model for x in result.members if x.model]
+    rth, outliers = [x.rth for x in models], sum(x.outlier for x in members)
+    headline = f"Fitted {len(models)} of {len(members)} captures, with {outliers} outlier{'s' * (outliers != 1)}"
+    facts = [("Rth", f"median {np.median(rth):.5g} K/W, from {min(rth):.5g} to {max(rth):.5g}")] if rth else []
+    # The terminal shows only the first rows, so those that need a look come first.
+    ordered = sorted(members, key=lambda x: (x.model is not None, not x.outlier))
+    formats = {"status": "", "rth": ".5g", "stages": "", "residual_rms": ".3g", "deviation": ".1%"}
+    rows = [
+        [x.name, *("" if cells[key] is None else format(cells[key], style) for key, style in formats.items())]
+        for x, cells in zip(ordered, map(row, ordered), strict=True)
+    ]
+    doubtful = [(x.name, x.model.fit.warnings) for x in members if x.model and x.model.fit and x.model.fit.warnings]
+    warnings = [x.error for x in members if x.error]
+    warnings += [f"{name}: {x.removeprefix(f'{name}: ')}" for name, said in doubtful[:10] for x in said]
+    warnings += [f"{len(doubtful) - 10} more fits have warnings; the summary has them."] * (len(doubtful) > 10)
+    return View(
+        "Lot",
+        headline,
+        {"captures": [row(x) for x in members]},
+        facts,
+        [Grid("Captures", ["Capture", "Status", "Rth (K/W)", "Stages", "Residual (K/W)", "From the median"], rows)],
+        warnings,
+        list(dict.fromkeys(source for x in models for source in x.sources)),
+        models[0].fit.settings if models and models[0].fit else {},
+        partial(_draw, result),
+        table=partial(summary, result),
+        status=0 if len(models) == len(members) else 2,
+    )
+
+
+def _draw(result: LotResult, figure: Figure) -> None:
+    figure.set_size_inches(8, 6.2)
+    upper, lower = figure.subplots(2, sharex=True, height_ratios=[2, 1])
+    time = result.time
+    curves = {x: x.model.foster.zth(time) for x in result.members if x.model}
+    median = np.median(list(curves.values()), axis=0) if curves else np.nan * time
+    usual, odd = [x for x in curves if not x.outlier], [x for x in curves if x.outlier]
+    for axes, base in ((upper, 0), (lower, median)):
+        for k, member in enumerate(usual):
+            text = f"{len(usual)} within the lot's spread" * (k == 0)
+            axes.plot(time, curves[member] - base, color=SKY, lw=0.9, alpha=0.7, label=text)
+        for k, member in enumerate(odd):
+            style = {"color": (RED, PURPLE, ORANGE)[k % 3], "ls": ("-", "--", ":")[k // 3 % 3]}
+            axes.plot(time, curves[member] - base, label=f"Outlier: {label(member.name)}" * (k < _NAMED), **style)
+    upper.plot(time, median, color="black", lw=1, label="Median")
+    lower.axhline(0, color=GREY, lw=0.8)
+    upper.set(xscale="log", xlim=(time[0], time[-1]), ylabel="Zth (K/W)")
+    upper.legend(loc="upper left")
+    lower.set(xlabel="Time (s)", ylabel="Less the median (K/W)")
