@@ -26,8 +26,8 @@ def long_capture(folder):
     own, result = best(lambda: st.fit(st.read_capture(path), power=10, sensitivity=-2e-3), 2)
     peer, _ = best(lambda: np.loadtxt(path, delimiter=",", skiprows=1), 2)
     print(
-        f"Ten million rows, read and fitted: {own:.3g} s, {own / peer:.2g} times numpy.loadtxt's {peer:.3g} s for reading "
-        f"alone. Rth {result.rth:.4f} K/W, of a true 2."
+        f"Ten million rows, read and fitted: {own:.3g} s, {own / peer:.2g} times numpy.loadtxt's {peer:.3g} s for "
+        f"reading alone. Rth {result.rth:.4f} K/W, of a true 2."
     )
 
 

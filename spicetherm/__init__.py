@@ -14,6 +14,7 @@ _HOMES = {
     "analysis.pulse": "PulseResult ZthFamily pulse zth_family",
     "analysis.sinks": "SinkEstimate heatsink",
     "analysis.steady": "Verdict",
+    "analysis.transient": "DeviceHistory",
     "design.design": "Design",
     "design.heatsink": "HeatSink",
     "design.waveform": "Waveform",
@@ -56,6 +57,7 @@ if TYPE_CHECKING:
     from spicetherm.analysis.sinks import SinkEstimate as SinkEstimate
     from spicetherm.analysis.sinks import heatsink as heatsink
     from spicetherm.analysis.steady import Verdict as Verdict
+    from spicetherm.analysis.transient import DeviceHistory as DeviceHistory
     from spicetherm.design.design import Design as Design
     from spicetherm.design.heatsink import HeatSink as HeatSink
     from spicetherm.design.waveform import Waveform as Waveform

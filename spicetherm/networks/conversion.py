@@ -31,20 +31,25 @@ def foster_to_cauer(r: Array, tau: Array) -> tuple[Array, Array]:
     ladder_r, ladder_c = np.empty(size), np.empty(size)
     ladder_c[0] = 1 / np.sum(r / tau)
     right[0] = np.sqrt(r / tau * ladder_c[0])
+    off_diagonal = np.float64(0)
     for k in range(size):
-        left[k], diagonal = _orthonormal(rate * right[k], left[:k])
+        left[k], diagonal = _orthonormal(rate * right[k] - off_diagonal * left[k - 1], left[:k])
         ladder_r[k] = 1 / (diagonal**2 * ladder_c[k])
         if k + 1 < size:
-            right[k + 1], off_diagonal = _orthonormal(rate * left[k], right[: k + 1])
+            right[k + 1], off_diagonal = _orthonormal(rate * left[k] - diagonal * right[k], right[: k + 1])
             ladder_c[k + 1] = 1 / (off_diagonal**2 * ladder_r[k])
     return ladder_r, ladder_c
 
 
 def _orthonormal(vector: Array, basis: Array) -> tuple[Array, np.float64]:
-    # One pass leaves rounding errors that grow from rung to rung; two are enough.
-    for _ in range(2):
-        vector = vector - (basis @ vector) @ basis
-    length = np.float64(np.linalg.norm(vector))
+    # A pass that takes much away leaves rounding errors that grow from rung to rung, so another follows it.
+    for _ in range(3):
+        along = basis.dot(vector)
+        vector -= along.dot(basis)
+        square = vector.dot(vector)
+        if along.dot(along) < square:
+            break
+    length = np.sqrt(square)
     return vector / length, length
 
 

@@ -40,6 +40,7 @@ def view(result: RthjcResult) -> View:
         ("Which applies", result.reason),
         ("Greased", f"{result.greased.name}, Rth {result.greased.network.rth:.4g} K/W"),
         ("Dry", f"{result.dry.name}, Rth {result.dry.network.rth:.4g} K/W after a shift of {-result.offset:+.2g} K/W"),
+        ("Accuracy", "On simulated dies the result reads low by up to 10%. Allow that margin."),
         ("Standard", "No conformance to JESD51-14 is claimed."),
     ]
     data = {

@@ -1,0 +1,54 @@
+"""The product as someone gets it who installs it."""
+
+import json
+import os
+import shlex
+import subprocess
+import sys
+import tomllib
+import venv
+
+import pytest
+
+import spicetherm as st
+from spicetherm.cli.main import app
+from tests.commands import ROOT, run
+
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def succeed(*arguments, allowed=(0,), **options):
+    done = subprocess.run(list(map(str, arguments)), capture_output=True, encoding="utf-8", check=False, **options)
+    assert done.returncode in allowed, done.stdout + done.stderr
+    return done.stdout
+
+
+def test_the_wheel_does_the_main_job_on_the_oldest_dependencies(ngspice, tmp_path):
+    succeed(sys.executable, "-m", "build", "--wheel", "--outdir", tmp_path, ROOT)
+    venv.create(tmp_path / "venv", with_pip=True)
+    scripts = tmp_path / "venv" / ("Scripts" if os.name == "nt" else "bin")
+    # The oldest releases have no wheels for later Pythons.
+    oldest = [x.replace(">=", "==") for x in PROJECT["dependencies"]] * (sys.version_info < (3, 13))
+    succeed(scripts / "python", "-m", "pip", "install", "--quiet", "--no-compile", *tmp_path.glob("*.whl"), *oldest)
+    assert list(tmp_path.glob("venv/**/spicetherm/py.typed"))
+
+    def installed(*arguments, cwd=tmp_path / "demo", **options):
+        environment = {**os.environ, "PYTHONPATH": "", "PYTHONUTF8": "1"}
+        return succeed(scripts / "spicetherm", *arguments, cwd=cwd, env=environment, **options)
+
+    suggested = json.loads(installed("example", "demo", "--json", cwd=tmp_path))["commands"]
+    results = [json.loads(installed(*shlex.split(x)[1:], "--json", allowed=(0, 3))) for x in suggested]
+    assert results[0]["rth"] == pytest.approx(1.4, rel=0.01)
+    assert [(x["verdict"], x["ngspice"]["agrees"]) for x in results[2:4]] == [("stable", True), ("runaway", True)]
+    assert "STABLE" in installed("check", "netlists/schottky.toml", "--report", "circuit.html")
+    assert "STABLE" in installed("check", "netlists/burst.toml", "--no-spice")
+
+
+def test_the_version():
+    assert run("--version").stdout.split() == ["spicetherm", st.__version__]
+
+
+@pytest.mark.parametrize("name", [x.callback.__name__ for x in app.registered_commands])
+def test_each_command_has_an_example_and_a_function(name):
+    assert f"Example: spicetherm {name} " in run(name, "--help").stdout
+    assert callable(getattr(st, name))
