@@ -90,6 +90,13 @@ def by_device(system: System, values: Array) -> Mapping[str, float]:
     return {name: float(value) for name, value in zip(system.design.device, values, strict=False)}
 
 
+def node_temperatures(system: System, state: State | None) -> dict[str, float | None]:
+    """The mean temperature of every named node; in runaway, None."""
+    if state is None:
+        return dict.fromkeys(system.design.nodes)
+    return {**system.nodes(state.watts, system.held_at({x: x.mean for x in system.waveforms}))}
+
+
 def cold_start(system: System, signals: Signals | None = None) -> dict[str, float]:
     """Every free node's temperature before the power is switched on."""
     free = system.wiring.per_degree @ system.held_at(signals or {})

@@ -40,7 +40,7 @@ class DeviceHistory:
 class History:
     """`tj` has a column for each device. From `envelope_from` on, it follows the peaks of a fast cycle.
 
-    Under a drive from outside, `ports` holds the mean temperature of every port.
+    With a circuit, `ports` holds the mean temperature of every port. `nodes` has the free nodes at the end, if known.
     """
 
     time: Array
@@ -49,6 +49,7 @@ class History:
     runaway_time: float | None
     envelope_from: float | None = None
     ports: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    nodes: Mapping[str, float] = field(default_factory=dict)
 
 
 def initial_temperatures(system: System, start: Start) -> Array:
@@ -159,7 +160,9 @@ class _Record:
         last = tj[-1] if final is None else final
         names = self._system.design.device
         devices = {x: DeviceHistory(*self._peaks[k], float(last[k]), self._reached[k]) for k, x in enumerate(names)}
-        return History(time, tj, devices, self.runaway, envelope_from, np.concatenate(self.means))
+        graph = self._system.wiring.graph
+        nodes = dict(zip(graph.index, graph.modes.shape @ self.state, strict=True)) if self.runaway is None else {}
+        return History(time, tj, devices, self.runaway, envelope_from, np.concatenate(self.means), nodes)
 
 
 def first_crossing(time: Array, trace: Array, level: float) -> float | None:

@@ -14,7 +14,7 @@ from spicetherm.networks.model import Model
 from spicetherm.units import ABSOLUTE_ZERO, quantity
 
 _UNITS = {
-    "°C": "ambient tj_max temperature initial",
+    "°C": "ambient tj_max temperature",
     "W": "power",
     "A": "current ic",
     "ohm": "resistance emitter_resistance",

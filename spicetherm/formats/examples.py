@@ -12,6 +12,7 @@ _COMMANDS = (
     "spicetherm export netlists/mosfet.json -o netlists/mosfet.lib",
     "spicetherm check netlists/mosfet_stable.toml --plot stable.png",
     "spicetherm check netlists/mosfet_runaway.toml",
+    "spicetherm simulate netlists/burst.toml --duration 5min --report burst.html",
 )
 
 

@@ -11,7 +11,7 @@ from spicetherm.analysis.curves import BalanceCurves
 from spicetherm.analysis.steady import Verdict
 from spicetherm.report.figures import BLUE, GREY, RED, label
 from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
-from spicetherm.report.network import draw_network
+from spicetherm.report.network import draw_network, model_grids
 from spicetherm.report.simulations import coupling_facts, draw_traces, netlist_listing
 from spicetherm.report.view import Grid, View, celsius
 from spicetherm.spice.verify import Verification
@@ -102,7 +102,7 @@ def view(result: CheckResult) -> View:
         _headline(result),
         {key: getattr(result, key) for key in keys},
         facts,
-        _grids(result),
+        _grids(result) + model_grids(result.design),
         result.warnings,
         result.design.sources,
         result.design.settings,

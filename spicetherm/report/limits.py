@@ -11,7 +11,7 @@ import numpy as np
 from spicetherm.analysis.limits import Limit
 from spicetherm.formats.csv import csv_table
 from spicetherm.report.figures import BLUE, RED, label
-from spicetherm.report.network import draw_network
+from spicetherm.report.network import draw_network, model_grids
 from spicetherm.report.view import Grid, View, celsius
 from spicetherm.units import show
 
@@ -52,6 +52,7 @@ def view(result: LimitResult) -> View:
             [show(x, curve.unit), *limit_cells(y, result.unit)] for x, y in zip(curve.values, curve.limits, strict=True)
         ]
         grids.append(Grid(f"Against {curve.key}", [curve.key, *LIMIT_COLUMNS], rows))
+    grids += model_grids(result.design)
     data = {
         **{key: getattr(result, key) for key in ("key", "unit", "value", "verdict", *(x.name for x in fields(Limit)))},
         "ngspice": {"version": checks[0].version, "agrees": agrees} if checks else None,
@@ -67,7 +68,7 @@ def view(result: LimitResult) -> View:
         result.design.sources,
         result.design.settings,
         draw=partial(_draw, result, curve) if curve else partial(_draw_line, result),
-        diagram=partial(draw_network, result.design, {}),
+        diagram=partial(draw_network, result.design, result._nodes),
         table=partial(_csv, result, curve) if curve else None,
         status=0 if agrees else 4,
     )

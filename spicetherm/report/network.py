@@ -3,16 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from spicetherm.design.design import Design
 from spicetherm.networks.model import Model
 from spicetherm.report.figures import BLUE, GREY, RED, label
+from spicetherm.report.models import stage_grids
+from spicetherm.report.view import Grid
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _MOST_DEVICES = 12
+
+
+def model_grids(design: Design) -> list[Grid]:
+    """The stages of each model in a design, for a report."""
+    models = [(key, x) for key, _, _, x in design.links() if isinstance(x, Model)][:_MOST_DEVICES]
+    return [replace(x, title=f"{key}: {x.title}") for key, model in models for x in stage_grids(model, "neither")]
 
 
 def _places(design: Design) -> dict[str, tuple[float, float]]:

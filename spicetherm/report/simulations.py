@@ -9,7 +9,7 @@ from spicetherm.analysis.steady import Verdict
 from spicetherm.errors import SpicethermError
 from spicetherm.formats.csv import csv_numbers
 from spicetherm.report.figures import GREY, label, time_axis, with_peaks
-from spicetherm.report.network import draw_network
+from spicetherm.report.network import draw_network, model_grids
 from spicetherm.report.view import Grid, View, celsius
 from spicetherm.units import show
 
@@ -53,7 +53,7 @@ def view(result: SimulationResult) -> View:
     """The view of a simulation."""
     rows = [
         [name, celsius(x.peak), show(x.peak_time, "s", 5), celsius(x.final)]
-        + ["never" if x.time_to_tj_max is None else show(x.time_to_tj_max, "s", 5)] * (limit is not None)
+        + ["not in this run" if x.time_to_tj_max is None else show(x.time_to_tj_max, "s", 5)] * (limit is not None)
         + ["no tj_max"] * (limit is None)
         for name, x in result.devices.items()
         for limit in [result.design.device[name].tj_max]
@@ -70,12 +70,12 @@ def view(result: SimulationResult) -> View:
             for key in ("verdict", "engine", "devices", "runaway_time", "envelope_from", "coupling")
         },
         facts,
-        [Grid("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max"], rows)],
+        [Grid("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max"], rows), *model_grids(result.design)],
         result.warnings,
         result.design.sources,
         {"engine": result.engine, **result.design.settings},
         partial(_draw, result),
-        partial(draw_network, result.design, {name: x.final for name, x in result.devices.items()}),
+        partial(draw_network, result.design, result._nodes),
         listing=partial(netlist_listing, result),
         table=lambda: csv_numbers(header, [result.time, *result.tj.values()]),
         status=0 if result.verdict is Verdict.STABLE else 3,

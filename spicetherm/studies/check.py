@@ -10,7 +10,7 @@ from spicetherm.analysis.coupled import HOTTEST
 from spicetherm.analysis.curves import Curves
 from spicetherm.analysis.devices import DeviceState, device_warnings, outside_tables
 from spicetherm.analysis.limits import Limit, margins
-from spicetherm.analysis.steady import Verdict, verdict_of
+from spicetherm.analysis.steady import Verdict, node_temperatures, verdict_of
 from spicetherm.analysis.system import System
 from spicetherm.design.design import Design
 from spicetherm.errors import located
@@ -73,8 +73,7 @@ def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None)
         verification = engine.verify(system, state)
         if verification and not verification.agrees:
             warnings.append("ngspice disagrees with the built-in engine, so trust neither. Look at the --netlist.")
-    means = {x: x.mean for x in system.waveforms}
-    nodes = dict.fromkeys(design.nodes) if state is None else system.nodes(state.watts, system.held_at(means))
+    nodes = node_temperatures(system, state)
     gain = None if state is None else engine.loop_gain(system, state)
     netlist, said = partial(engine.netlist, system, state), (*warnings, *engine.warnings())
     curves = partial(engine.curves, system, state, devices)

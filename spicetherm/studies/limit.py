@@ -1,13 +1,13 @@
 """How far can one number of a design go?"""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from spicetherm.analysis.devices import outside_tables
 from spicetherm.analysis.limits import Limit, Range, find_limit
-from spicetherm.analysis.steady import Verdict, verdict_of
+from spicetherm.analysis.steady import Verdict, node_temperatures, verdict_of
 from spicetherm.analysis.system import System
 from spicetherm.design.design import Design
 from spicetherm.design.keys import Number, find_number
@@ -47,6 +47,7 @@ class LimitResult(Limit, Shown):
     ngspice: tuple[Verification, ...]
     curve: Derating | None
     warnings: tuple[str, ...]
+    _nodes: Mapping[str, float | None] = field(repr=False)
 
 
 def limit(
@@ -76,7 +77,7 @@ def limit(
             raise InputError("A range or a rating belongs to a curve. Name its other number with --against.")
         number, system = find_number(design, key), System.of(design)
         engine = engine_for(system, ngspice)
-        verdict, found = verdict_of(engine.state(system)), _limit(engine, design, number)
+        verdict, found = verdict_of(state := engine.state(system)), _limit(engine, design, number)
         if engine.failed and found.danger is None:
             raise engine.failed
         curve = None if against is None else _curve(engine, design, number, against, values, rated)
@@ -90,7 +91,7 @@ def limit(
             warnings.append("ngspice disagrees with the built-in engine next to a limit, so trust neither.")
     return LimitResult(
         **vars(found), design=design, key=key, unit=number.unit, value=number.value, verdict=verdict,
-        ngspice=checks, curve=curve, warnings=(*warnings, *engine.warnings()),
+        ngspice=checks, curve=curve, warnings=(*warnings, *engine.warnings()), _nodes=node_temperatures(system, state),
     )  # fmt: skip
 
 

@@ -38,6 +38,7 @@ class SimulationResult(Shown):
     coupling: Coupling | None
     warnings: tuple[str, ...]
     _netlist: Callable[[], str] = field(repr=False)
+    _nodes: Mapping[str, float] = field(repr=False)
 
     @property
     def netlist(self) -> str:
@@ -76,6 +77,7 @@ def simulate(
     verdict = Verdict.RUNAWAY if history.runaway_time is not None else Verdict.OVERHEATS if hot else Verdict.STABLE
     warnings = (*design.warnings, *fitted_times(system), *_warnings(system, history, duration), *solver.warnings())
     traces = dict(zip(design.device, history.tj.T, strict=True))
+    held = {name: x for name, x in design.held.items() if isinstance(x, float)}
     return SimulationResult(
         design,
         engine,
@@ -88,6 +90,7 @@ def simulate(
         solver.coupling(),
         warnings,
         partial(solver.netlist_over_time, system, initial, duration),
+        {**held, **history.nodes, **{name: x.final for name, x in history.devices.items()}},
     )
 
 
