@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import spicetherm as st
-from benchmarks.timing import best, bound, command, ratio
+from benchmarks.timing import best, bound, command, in_turns, ratio
 
 HERE = Path(__file__).parent
 DATA = Path(os.environ.get("SPICETHERM_REFERENCE_DATA", HERE.parent.parent / "shared" / "data"))
@@ -30,7 +30,7 @@ def main():
         Path(folder, "network.json").write_text(json.dumps({"r": NETWORK.r.tolist(), "c": NETWORK.c.tolist()}))
         peer = json.loads(pyrth(Path(folder, "network.json")).splitlines()[-1])
     capture = st.read_capture(CAPTURE)
-    own, result = best(lambda: st.fit(capture, power=1, sensitivity=-2.324e-3), 8)
+    own, result = best(lambda: st.fit(capture, power=1, sensitivity=-2.324e-3), 30)
     found = result.captures[0]
     residual = np.sqrt(np.mean((found.zth - found.fitted)[found.time > 5e-4] ** 2))
     note = (
@@ -39,10 +39,9 @@ def main():
     )
     ratio("Fit of the real greased MOSFET", own, peer["warm"], "PyRth, warm,", 4, note)
     whole = ["fit", CAPTURE, "--power", "1", "--sensitivity=-2.324mV/K"]
-    # In turns, so that both meet the same moods of the machine.
-    turns = [(best(lambda: command(*whole), 1)[0], best(lambda: pyrth("once"), 1)[0]) for _ in range(7)]
-    ratio("The whole command", *np.min(turns, axis=0), "PyRth's whole process", 1.5)
-    own, ladder = best(lambda: st.Foster(NETWORK.r, NETWORK.tau).to_cauer(), 8)
+    turns = in_turns([lambda: command(*whole), lambda: pyrth("once")], 7)
+    ratio("The whole command", *turns, "PyRth's whole process", 1.5)
+    own, ladder = best(lambda: st.Foster(NETWORK.r, NETWORK.tau).to_cauer(), 100)
     apart = np.abs(np.array(peer["r"]) / ladder.r - 1).max()
     ratio(
         "Foster to Cauer, 250 stages",

@@ -1,18 +1,19 @@
 """A lot on one worker and on two, and one very long capture. Run: python -m benchmarks.lots"""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 import spicetherm as st
-from benchmarks.timing import best, command, ratio
+from benchmarks.timing import best, command, in_turns, ratio
 from tests.simulated import diode, foster_zth, write_lot
 
 
 def lot(folder):
     arguments = ["fit", "--each", *write_lot(folder, 200), "--power", 10, "--sensitivity=-2mV/K", "-o", folder / "lot"]
-    one, two = (best(lambda jobs=jobs: command(*arguments, "--jobs", jobs), 2)[0] for jobs in (1, 2))
+    one, two = in_turns([partial(command, *arguments, "--jobs", jobs) for jobs in (1, 2)], 3)
     ratio("200 simulated captures on two workers", two, one, "on one", 1.6)
 
 

@@ -38,13 +38,13 @@ def main():
         module = evaluate(data, folder)
         if sys.argv[2] == "once":
             return
-        warm = least(lambda: evaluate(data, folder), 7)
+        warm = least(lambda: evaluate(data, folder), 10)
     r, c, late = module.therm_resist_fost, module.therm_capa_fost, module.time > 5e-4
     error = module.impedance[late] + np.expm1(-module.time[late, None] / (r * c)) @ r
     found = {"warm": warm, "terms": len(r), "residual": float(np.sqrt(np.mean(error**2))), "spread": float(error.std())}
     network = json.loads(Path(sys.argv[2]).read_text())
     module.therm_resist_fost, module.therm_capa_fost = np.array(network["r"]), np.array(network["c"])
-    found["convert"] = least(lambda: (module.mpfr_foster_impedance(), module.j_fraction_methods()), 3)
+    found["convert"] = least(lambda: (module.mpfr_foster_impedance(), module.j_fraction_methods()), 8)
     print(json.dumps({**found, "method": module.struc_method, "r": [float(x) for x in module.cau_res]}))
 
 

@@ -15,6 +15,11 @@ def best(work, repeats=3):
     return min(seconds), result
 
 
+def in_turns(works, repeats):
+    """The least seconds of each of `works`, taken in turns so that all meet the same moods of the machine."""
+    return [min(x) for x in zip(*([best(work, 1)[0] for work in works] for _ in range(repeats)), strict=True)]
+
+
 def command(*arguments):
     """Run the command line in a process of its own."""
     subprocess.run([sys.executable, "-m", "spicetherm", *map(str, arguments)], capture_output=True, check=True)

@@ -57,9 +57,10 @@ def _draw(result: LotResult, figure: Figure) -> None:
     median = np.median(list(curves.values()), axis=0) if curves else np.nan * time
     usual, odd = [x for x in curves if not x.outlier], [x for x in curves if x.outlier]
     for axes, base in ((upper, 0), (lower, median)):
-        for k, member in enumerate(usual):
-            text = f"{len(usual)} within the lot's spread" * (k == 0)
-            axes.plot(time, curves[member] - base, color=SKY, lw=0.9, alpha=0.7, label=text)
+        if usual:  # as one line with gaps, which draws far faster than hundreds
+            lines = np.concatenate([np.append(curves[x] - base, np.nan) for x in usual])
+            style = {"color": SKY, "lw": 0.9, "label": f"{len(usual)} within the lot's spread"}
+            axes.plot(np.tile(np.append(time, np.nan), len(usual)), lines, **style)
         for k, member in enumerate(odd):
             style = {"color": (RED, PURPLE, ORANGE)[k % 3], "ls": ("-", "--", ":")[k // 3 % 3]}
             axes.plot(time, curves[member] - base, label=f"Outlier: {label(member.name)}" * (k < _NAMED), **style)

@@ -1,0 +1,32 @@
+"""What a release gave its users stays: the interface, and their files. Nothing in stored/ is ever changed."""
+
+import json
+
+from pytest import approx
+
+import spicetherm as st
+from tests.interface import STORED, interface
+
+FOLDER = STORED.parent
+
+
+def test_no_name_argument_field_or_flag_is_lost():
+    assert set(STORED.read_text().splitlines()) - set(interface()) == set()
+
+
+def test_a_model_of_version_1_opens_whole(tmp_path):
+    st.export(st.read_model(FOLDER / "model_v1.json"), tmp_path / "again.json")
+    stored, again = (json.loads(x.read_text()) for x in (FOLDER / "model_v1.json", tmp_path / "again.json"))
+    assert [again[key] for key in ("foster", "cauer", "origin", "fit")] == [
+        stored[key] for key in ("foster", "cauer", "origin", "fit")
+    ]
+
+
+def test_a_design_of_version_1_means_what_it_did():
+    result = st.check(st.read_design(FOLDER / "design_v1.toml"), spice=False)
+    assert [x.power for x in result.devices.values()] == approx([3 + 2 + 1, 1 + 1, 0.0096], rel=0.01)
+    assert result.nodes["sink"] == approx(40 + 2 * (6 + 2 + 2))
+
+
+def test_a_design_of_version_1_with_a_circuit(ngspice):
+    assert st.check(st.read_design(FOLDER / "circuit_v1.toml")).devices["load"].tj == approx(25 + 4 * 5, abs=0.01)
