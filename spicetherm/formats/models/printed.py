@@ -17,6 +17,7 @@ _NAMES = {
 }
 _TOTAL = re.compile(r"(?i)(?:totals?|summe|sum|gesamt|σ|∑)(?!\w)")
 _BLANK = ("", "-", "--")
+_LOST = r"(?i:n/?a|nan|inf|tb[dc]|null|none|err(?:or)?|x+|\?+|#\S+)"
 Row = tuple[int, list[str]]
 
 
@@ -91,8 +92,8 @@ def _header(cells: list[str], below: list[str]) -> dict[int, Series]:
 
 
 def _is_garbled(cell: str) -> bool:
-    """Whether a cell looks like a mistyped number or a factor, and not like a word of a note."""
-    return bool(re.fullmatch(r"\S{0,2}[\d.,^eE+-]*\d\S{0,2}", cell)) and not bare_unit(cell)
+    """Whether a cell looks like a mistyped number, a factor or a lost value, and not like a word of a note."""
+    return bool(re.fullmatch(rf"\S{{0,2}}[\d.,^eE+-]*\d\S{{0,2}}|{_LOST}", cell)) and not bare_unit(cell)
 
 
 def _require_rising(counts: list[str]) -> None:
