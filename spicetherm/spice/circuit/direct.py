@@ -115,7 +115,7 @@ def direct_netlist(system: System, held: Held, initial: Array, duration: float, 
     deck = _Heating(bench, junctions, most, shunts=isinstance(held, Switching) and held.effort.shunts)
     cards, notes = [netlist.options(), f".tran {duration / 1e7:.3g} {float(duration)!r} 0 {duration / 2000:.3g}"], []
     if isinstance(held, Switching) and period:
-        cards = held.effort.cards(bench.netlist, period, float(duration), 0.0)
+        cards = held.effort.cards(bench, float(duration), 0.0)
         notes = [f"It runs through {duration / period:,.0f} cycles."]
     cards = [*bench.notes, f".global {' '.join(junctions)}", *deck.lines, *bench.settings, *cards]
     saved = [f"save v({node})" for node in junctions] * bool(period)

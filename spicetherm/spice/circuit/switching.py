@@ -16,7 +16,6 @@ from spicetherm.spice.circuit.bench import Bench
 from spicetherm.spice.circuit.deck import Deck
 from spicetherm.spice.circuit.held import Held, dissipation
 from spicetherm.spice.circuit.repeats import means, scatter, size_of, still_moving
-from spicetherm.spice.circuit.source import UserNetlist
 from spicetherm.spice.ngspice import Ngspice, failure
 
 BINS = 2048
@@ -43,9 +42,14 @@ class Effort:
         """Whether the currents are measured across shunts."""
         return _AIDS[self.aid][2]
 
-    def cards(self, netlist: UserNetlist, period: float, end: float, start: float, *, uic: bool = False) -> list[str]:
+    def steps(self, bench: Bench) -> float:
+        """At least so many in a period. ngspice can lose track of a pulse's corners, so none may fit between two."""
+        return _STEPS[self.level] * float(np.clip(0.05 / bench.timing.narrowest, 1, 300))
+
+    def cards(self, bench: Bench, end: float, start: float, *, uic: bool = False) -> list[str]:
         """The options and the analysis."""
-        step, reltol = period / _STEPS[self.level], netlist.option("reltol", 1e-3) / 4**self.level
+        netlist = bench.netlist
+        step, reltol = (bench.timing.period or 0.0) / self.steps(bench), netlist.option("reltol", 1e-3) / 4**self.level
         abstol, more, _ = _AIDS[self.aid]
         return [
             f".options reltol={reltol:.3g} abstol={max(abstol, netlist.option('abstol', 0)):g} {more}",
@@ -136,11 +140,11 @@ class Switching(Held):
         # The second half is kept and judged.
         bounds: Array = self._period * np.arange(total - effort.cycles // 2, total + 1, dtype=np.float64)
         end, start = float(bounds[-1]), float(bounds[0] - self._period)
-        cards = effort.cards(bench.netlist, self._period, end, start, uic=bool(stored))
+        cards = effort.cards(bench, end, start, uic=bool(stored))
         watched = list(dict.fromkeys(x for names in bench.stores.values() for x in names if x))
         saved = [*(x for tap in deck.terminals for pair in tap for x in pair), *watched]
         netlist = self._netlist(_starting(deck.lines, stored), temperature, cards, [f"save {x}" for x in saved])
-        steps, began = total * _STEPS[effort.level], time.monotonic()
+        steps, began = total * effort.steps(bench), time.monotonic()
         patience = 10 + 30 * self._pace * steps if self._pace else 120 + total / 20
         vectors = self._ngspice.run(netlist, patience=patience, flags=bench.flags)
         self._pace = max(self._pace or 0, (time.monotonic() - began) / steps)

@@ -16,10 +16,14 @@ _SHAPES = ("pulse", "sin", "sine", "pwl", "exp", "sffm", "am")
 
 @dataclass(frozen=True)
 class Timing:
-    """The period in s, None at DC, and the time by which every source has begun to repeat."""
+    """The period in s, None at DC, and the time by which every source has begun to repeat.
+
+    `narrowest` is its shortest pulse or pause, as a share of the period.
+    """
 
     period: float | None
     begins: float = 0.0
+    narrowest: float = 1.0
     warnings: tuple[str, ...] = ()
 
 
@@ -29,17 +33,20 @@ def timing(netlist: UserNetlist, period: float | str | None) -> Timing:
         return Timing(None, warnings=tuple(_at_rest(netlist)))
     with located("circuit.period"):
         seconds = positive("It", netlist.scope.value(period) if isinstance(period, str) else period)
-        begins = 0.0
+        begins, narrowest = 0.0, seconds
         for card in netlist.top.cards:
-            delay, own = _times(card, netlist)
+            shape, values = _waveform(card, netlist)
+            delay, own = _times(card, shape, values)
             begins = max(begins, delay)
+            if shape == "pulse" and own:
+                narrowest = min(narrowest, *(x for x in (sum(values[3:6]), own - values[5]) if x > 0), own)
             if own and abs(seconds / own - max(round(seconds / own), 1)) > 2e-3:
                 raise InputError(
                     f"{card.name.upper()[:40]} repeats every {show(own, 's', 5)}, but the period is "
                     f"{show(seconds, 's', 5)}. Give a time after which every source repeats; it may be an "
                     'expression of the parameters, such as "{1/fsw}".'
                 )
-    return Timing(seconds, begins)
+    return Timing(seconds, begins, narrowest / seconds)
 
 
 def _shape(card: Card) -> int | None:
@@ -48,18 +55,22 @@ def _shape(card: Card) -> int | None:
     return next(places, None) if card.name[0] in "vi" else None
 
 
-def _times(card: Card, netlist: UserNetlist) -> tuple[float, float | None]:
-    """When a source begins to repeat or comes to rest, and its period."""
+def _waveform(card: Card, netlist: UserNetlist) -> tuple[str, list[float]]:
+    """The name of a source's waveform, and its numbers; those left out are zero."""
     if (place := _shape(card)) is None:
-        return 0.0, None
-    shape, values = card.words[place], []
+        return "", []
+    values = []
     with suppress(InputError):  # the numbers end at the next keyword
         for word in card.words[place + 1 :]:
             values.append(netlist.scope.value(word))
+    return card.words[place], values + [0.0] * 8
+
+
+def _times(card: Card, shape: str, values: list[float]) -> tuple[float, float | None]:
+    """When a source begins to repeat or comes to rest, and its period."""
     if shape == "pwl":
         last = max(values[::2], default=0.0)
         return (0.0, last - (spice_number(card.assignments["r"]) or 0)) if "r" in card.assignments else (last, None)
-    values += [0.0] * 8
     if shape == "pulse":
         return (values[2], values[6]) if values[6] else (sum(values[2:6]), None)
     if shape in ("sin", "sine"):
