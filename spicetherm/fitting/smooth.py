@@ -14,7 +14,7 @@ from spicetherm.networks.rc import Foster
 
 STEP = np.log(10) / 14
 _MOST_POINTS = 200
-# The grid starts this far below the fastest stage that the rows could show.
+# Where the starting level is known, the grid starts this far below the fastest stage that the rows could show.
 _BELOW = 5
 _WEIGHTS = 10.0 ** np.arange(4, -2.1, -0.5)
 # Past this, a cell is empty; it would only add rungs of absurd capacitance.
@@ -78,14 +78,25 @@ def _blurred(guess: Foster, tau: Array) -> Array:
     return np.asarray(np.log(peaks @ guess.r / guess.rth + 1e-4))
 
 
+def _grid(problem: Problem, guess: Foster) -> tuple[Array, Array]:
+    """The time constants whose resistance the rows constrain, and the width in ln tau that each stands for."""
+    tied = problem.time.min() == 0
+    # A stage that is over by the first sample looks like a change of a free level, so noise could give it any size.
+    # The grid then starts at the first sample, or as far before it as `fit` may go if `guess` has a stage there.
+    seen = np.clip(guess.tau.min() / 2, problem.fastest, 2 * problem.fastest)
+    first, last = problem.fastest / _BELOW if tied else seen, problem.slowest
+    tau = np.geomspace(first, last, min(int(np.log(last / first) / STEP) + 2, _MOST_POINTS))
+    cells = np.full(len(tau), np.log(tau[1] / tau[0]))
+    if tied:
+        # The first cell stands for all faster ones too, as the square-root law continues them.
+        cells[0] /= -np.expm1(-cells[0] / 2)
+    return tau, cells
+
+
 def smooth_spectrum(problem: Problem, guess: Foster) -> Smooth:
     """The spectrum at the weight of the penalty that has the most evidence. `guess` is where the search starts."""
     rth = guess.rth
-    first, last = problem.fastest / _BELOW, problem.slowest
-    tau = np.geomspace(first, last, min(int(np.log(last / first) / STEP) + 2, _MOST_POINTS))
-    cells = np.full(len(tau), np.log(tau[1] / tau[0]))
-    # The first cell stands for all faster ones too, as the square-root law continues them.
-    cells[0] /= -np.expm1(-cells[0] / 2)
+    tau, cells = _grid(problem, guess)
     columns, target = problem.project(problem.shapes(tau)[0]) * cells * rth, problem.target()
     curvature = np.diff(np.eye(len(tau)), 2, axis=0)
     x = _blurred(guess, tau)

@@ -4,16 +4,18 @@ from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
+import numpy as np
+
 from spicetherm.arrays import Array
 from spicetherm.errors import InputError, located
 from spicetherm.fitting.curves import StructureCurve, floored, is_lumped, lumped_curve, smooth_curve
-from spicetherm.fitting.doubts import shape_warnings
+from spicetherm.fitting.doubts import confidence, shape_warnings
 from spicetherm.fitting.measured import Measured, PerCapture, heating_power, measure, per_capture
 from spicetherm.fitting.options import Overrides
 from spicetherm.fitting.order import choose_order
 from spicetherm.fitting.prepared import Prepared
 from spicetherm.fitting.problem import Problem, Stages
-from spicetherm.fitting.smooth import smooth_spectrum
+from spicetherm.fitting.smooth import Smooth, smooth_spectrum
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import Capture
 from spicetherm.networks.model import Source
@@ -22,6 +24,8 @@ from spicetherm.shown import Shown
 
 _FEW = 100
 _POOR = 5
+# Two values of Rth within this share are the same, however narrow a quiet curve makes the interval.
+_SAME = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +112,24 @@ def plain_fit(name: str, parts: Sequence[Prepared]) -> PlainFit:
     return PlainFit(problem, stages, [f"{name}: {warning}" for warning in said])
 
 
+def _rth_warnings(name: str, plain: PlainFit, smooth: Smooth, parts: Sequence[Prepared]) -> list[str]:
+    """A warning if the spectrum's Rth is outside the fit's interval, with the end of the record that causes it."""
+    ours, fitted = smooth.network, plain.network
+    interval = confidence(plain.problem, plain.stages, parts, 0.0)[1]
+    gap = ours.rth - fitted.rth
+    if interval is None or interval[0] <= ours.rth <= interval[1] or abs(gap) < _SAME * fitted.rth:
+        return []
+    middle = np.sqrt(min(part.start for part in parts) * plain.problem.time.max())
+    if abs(float(ours.zth(middle) - fitted.zth(middle))) > abs(gap) / 2:
+        cause = "start of the record, which shifts the whole curve sideways. Sample sooner or from before the step."
+    else:
+        cause = "end of the record, which moves only the end of the curve. Record for longer."
+    return [
+        f"{name}: Rth is {ours.rth:.4g} K/W here, but {interval[0]:.4g} to {interval[1]:.4g} K/W by `spicetherm fit`. "
+        f"The two extrapolate differently beyond the {cause}"
+    ]
+
+
 def _analysed(name: str, measured: Sequence[Measured]) -> tuple[StructureCurve, list[str]]:
     """The curve that the data favour. A die that shows its square-root law is never lumped."""
     parts = [part.prepared for part in measured]
@@ -122,7 +144,7 @@ def _analysed(name: str, measured: Sequence[Measured]) -> tuple[StructureCurve, 
             f"{name}: No smooth spectrum follows this curve to its noise, so fine detail may be false. "
             "Compare with the ladder from `spicetherm fit`."
         )
-    return smooth_curve(name, smooth), warnings
+    return smooth_curve(name, smooth), warnings + _rth_warnings(name, plain, smooth, parts)
 
 
 def structure(

@@ -53,6 +53,31 @@ def test_a_void_in_the_attach_shifts_the_curve_by_its_resistance():
     assert decades_off(curves[0], good) < 0.06
 
 
+def cooling_of_a_fine_ladder(seed, rms):
+    """It is too coarse for a square-root law and has no baseline, so nothing fixes its level. Rth is 0.852 K/W."""
+    r = np.array([0.004] * 8 + [0.02] * 16 + [0.2, 0.3])
+    c = np.array([4e-4] * 8 + [5e-4] * 4 + [0.015 * 1.25**k for k in range(12)] + [0.02, 30])
+    time = np.geomspace(1e-5, 100, 1500)
+    rise = 40 * (r.sum() - ladder_zth(r, c, time))
+    return Capture(time, diode(time, rise, np.random.default_rng(seed), rms, code=0))
+
+
+@pytest.mark.parametrize("seed", [8, 13, 15])
+def test_a_free_level_is_not_taken_for_resistance(seed):
+    capture = cooling_of_a_fine_ladder(seed, 30e-6)
+    found = spicetherm.structure(capture, power=40, sensitivity=SENSITIVITY)
+    low, high = spicetherm.fit(capture, power=40, sensitivity=SENSITIVITY).rth_interval
+    assert low < found.curves[0].network.rth < high
+    assert found.curves[0].network.rth == pytest.approx(0.852, rel=0.005)
+    assert not any("extrapolate differently" in x for x in found.warnings)
+
+
+def test_an_rth_outside_the_interval_of_fit_is_explained():
+    found = spicetherm.structure(cooling_of_a_fine_ladder(4, 300e-6), power=40, sensitivity=SENSITIVITY)
+    assert found.curves[0].network.rth == pytest.approx(0.852, rel=0.005)
+    assert any("differently beyond the start" in x for x in found.warnings)
+
+
 def test_an_unsettled_record_is_warned_of():
     time = np.geomspace(1e-6, 2, 400)
     warnings = spicetherm.structure(Capture(time, stack_zth(stack(), time), "K/W")).warnings
