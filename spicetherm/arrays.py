@@ -1,6 +1,7 @@
 """The array type of the whole library, and the base of the frozen objects that hold arrays."""
 
 from dataclasses import fields
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -29,4 +30,5 @@ class Frozen:
     """Base of frozen dataclasses: copies and other processes rebuild them, so arrays stay read-only."""
 
     def __reduce__(self: Any) -> tuple[Any, ...]:
-        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+        kind: Any = type(self)
+        return partial(kind, **{field.name: getattr(self, field.name) for field in fields(self)}), ()

@@ -1,9 +1,15 @@
 """The errors that spicetherm raises on purpose. Each message names the place, the cause and the way out."""
 
+import threading
+import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
+from typing import TypeVar
+
+Kind = TypeVar("Kind")
+_TURNS = threading.RLock()
 
 
 class SpicethermError(Exception):
@@ -36,6 +42,20 @@ def located(place: object) -> Iterator[None]:
         if str(error).startswith(f"{place}:"):
             raise
         raise InputError(f"{place}: {error}") from None
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Without a library's warnings. Their filters are global, so threads take turns."""
+    with _TURNS, warnings.catch_warnings(action="ignore"):
+        yield
+
+
+def expected(value: object, kind: type[Kind], remedy: str) -> Kind:
+    """An argument from Python, if it is of its kind."""
+    if not isinstance(value, kind):
+        raise InputError(f"Expected a {kind.__name__}, not a {type(value).__name__}. {remedy}")
+    return value
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

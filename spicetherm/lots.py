@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Generator, Mapping, Sequence
+from collections import Counter
+from collections.abc import Generator, Iterable, Mapping, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -52,6 +53,17 @@ class LotResult(Shown):
     members: tuple[LotMember, ...]
 
     @property
+    def warnings(self) -> tuple[str, ...]:
+        """Each failure, each warning of a fit, and each capture that is there twice."""
+        seen = Counter(x.model.sources[0].sha256 for x in self.members if x.model)
+        twice = [x.name for x in self.members if x.model and seen[x.model.sources[0].sha256] > 1]
+        return (
+            *(x.error for x in self.members if x.error),
+            *[f"Some captures are copies of each other, and each copy counts: {', '.join(twice[:10])}."] * bool(twice),
+            *(f"{x.name}: {said}" for x in self.members if x.model for said in x.model.warnings),
+        )
+
+    @property
     def time(self) -> Array:
         """Times in s for which most of the models hold."""
         spans = [(x.model.fit.valid_from, x.model.fit.valid_to) for x in self.members if x.model and x.model.fit]
@@ -60,7 +72,7 @@ class LotResult(Shown):
 
 
 def fit_each(
-    files: Sequence[FileName],
+    files: Iterable[FileName],
     *,
     folder: FileName | None = None,
     executor: Executor | None = None,
@@ -76,9 +88,8 @@ def fit_each(
         reading: Arguments for `read_capture`.
         **options: Arguments for `fit`. A `power`, `heating_time` or `optical_power` may be one for each file.
     """
-    if isinstance(files, str | Path) or not len(files):
+    if isinstance(files, str | Path) or not (members := _members([Path(x) for x in files])):
         raise InputError("A lot is a list of files. Give at least one.")
-    members = _members([Path(x) for x in files])
     own = {key: per_capture(f"--{key.replace('_', '-')}", options.get(key), len(members)) for key in _PER_CAPTURE}
     jobs = [(x, reading or {}, options | {key: own[key][k] for key in own}) for k, x in enumerate(members)]
     home, saved = None if folder is None else _prepared(Path(folder), members), time.monotonic()

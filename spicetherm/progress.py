@@ -1,11 +1,34 @@
-"""How long work tells whoever is watching how far it has come. The library itself never prints."""
+"""How long work tells whoever is watching how far it has come, and is called off. The library never prints."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from threading import Event
+from typing import TypeVar
 
 Watcher = Callable[[str, float], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_called_off: ContextVar[Event | None] = ContextVar("called_off", default=None)
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def side_by_side(work: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
+    """`work` on each item, in threads. An interrupt or a failure calls the others off."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    called_off = Event()
+    with ThreadPoolExecutor(workers, initializer=_called_off.set, initargs=(called_off,)) as pool:
+        try:
+            return list(pool.map(work, items))
+        finally:
+            called_off.set()
+
+
+def proceed() -> None:
+    """End this thread's work if it has been called off."""
+    if (called_off := _called_off.get()) and called_off.is_set():
+        raise InterruptedError
 
 
 def advance(task: str, share: float) -> None:

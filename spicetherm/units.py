@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from numbers import Real
 
 from spicetherm.errors import InputError
 
@@ -89,7 +90,7 @@ def _simple_unit(text: str, any_case: bool) -> Unit | None:
 
 def quantity(value: object, base: str) -> float:
     """A bare number, or text such as `20us` or `-2 mV/K`, as a finite float in the unit `base`."""
-    if isinstance(value, bool) or not isinstance(value, int | float | str):
+    if isinstance(value, bool) or not isinstance(value, Real | str):
         raise InputError(f"expected {_example(base)}, not {str(value)[:40]}.")
     match = re.fullmatch(rf"({NUMBER})\s*(.*)", plain(str(value)))
     if not match or not math.isfinite(number := float(match[1])):

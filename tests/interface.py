@@ -7,9 +7,53 @@ import typer.main
 
 import spicetherm as st
 from spicetherm.cli.main import app
-from tests.commands import ROOT
+from tests.commands import MEASUREMENTS, NETLISTS, ROOT
 
 STORED = ROOT / "tests" / "stored" / "interface.txt"
+_NETWORK = "rth zth impedance to_foster to_cauer chain"
+_PROPERTIES = {
+    "Foster": f"c {_NETWORK}",
+    "Cauer": _NETWORK,
+    "Model": "rth zth to_foster to_cauer",
+    "FitResult": "foster cauer rth",
+    "Calibration": "slope curvature residual",
+    "StructureResult": "r c",
+    "RthjcResult": "by_derivative",
+    "CheckResult": "netlist",
+    "SimulationResult": "netlist",
+    "LimitResult": "ngspice",
+    "Conversion": "warnings",
+    "LotResult": "warnings",
+}
+
+
+def _results():
+    files, options = sorted(MEASUREMENTS.glob("mosfet_[gd]*.csv")), {"power": 20, "sensitivity": -2e-3}
+    captures, model = [st.read_capture(x) for x in files], st.read_model(NETLISTS / "mosfet.json")
+    design = st.read_design(NETLISTS / "rectifier.toml")
+    return [
+        st.inspect(files[0]),
+        st.fit(captures[0], **options),
+        st.fit_external(captures[0], rth=2),
+        st.fit_each(files, **options),
+        st.structure(captures, **options),
+        st.rthjc(*captures, **options),
+        st.convert(model, stages=2),
+        st.pulse(model, 10, 1e-3, period=1e-2, tj_max=150),
+        st.zth_family(model),
+        st.check(design),
+        st.limit(design, "device.D1.thermal", against="ambient", values=[50, 60]),
+        st.simulate(st.read_design(NETLISTS / "schottky.toml"), 1),
+        st.heatsink(power=10, length=0.1, thickness=2e-3),
+    ]
+
+
+def _keys(path, data):
+    if isinstance(data, list):
+        yield from (key for item in data[:1] for key in _keys(f"{path}[]", item))
+    elif isinstance(data, dict):
+        for key, item in data.items():
+            yield from (f"{path}.{key}", *_keys(f"{path}.{key}", item))
 
 
 def interface():
@@ -22,6 +66,9 @@ def interface():
                 yield f"{name}({f'{place}: ' * (x.kind is x.POSITIONAL_OR_KEYWORD)}{x.name}{default})"
         elif dataclasses.is_dataclass(thing):
             yield from (f"{name}.{x.name}" for x in dataclasses.fields(thing) if not x.name.startswith("_"))
+        yield from (f"{name}.{x}" for x in _PROPERTIES.get(name, "").split() if hasattr(thing, x))
+    for result in _results():
+        yield from _keys(f"json {type(result).__name__}", st.to_json(result))
     for name, command in typer.main.get_command(app).commands.items():
         yield from (f"spicetherm {name} {flag}" for x in command.params for flag in x.opts if flag.startswith("-"))
 

@@ -10,7 +10,7 @@ from tests.interface import STORED, interface
 FOLDER = STORED.parent
 
 
-def test_no_name_argument_field_or_flag_is_lost():
+def test_no_name_argument_field_flag_or_key_is_lost(ngspice):
     assert set(STORED.read_text().splitlines()) - set(interface()) == set()
 
 

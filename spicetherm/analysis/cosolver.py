@@ -74,9 +74,12 @@ class Cosolver:
         """The ports' temperatures at the unstable point above a state, if there is one within the models' range."""
         if state.mean.max() > HOTTEST:
             return None
-        rows, surplus, _ = self.balance(self.leading_port(), state.mean, HOTTEST, to_tipping=True)
-        for k in np.flatnonzero((surplus[1:-1] < 0) & (surplus[2:] > 0))[:1] + 1:
-            return np.asarray(rows[k] + (rows[k + 1] - rows[k]) * surplus[k] / (surplus[k] - surplus[k + 1]))
+        for port in list(dict.fromkeys([self.leading_port(), *np.flatnonzero(self.system.feels).tolist()]))[:3]:
+            rows, surplus, _ = self.balance(port, state.mean, HOTTEST, to_tipping=True)
+            for k in np.flatnonzero((surplus[1:-1] < 0) & (surplus[2:] > 0))[:1] + 1:
+                return np.asarray(rows[k] + (rows[k + 1] - rows[k]) * surplus[k] / (surplus[k] - surplus[k + 1]))
+            if rows[-1:, port].max(initial=0) > HOTTEST - 1:
+                break  # no other device ran away while this one was held
         return None
 
     def history(self, initial: Array, duration: float) -> tuple[History, Array, Coupled]:

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.analysis.devices import DeviceState, leading_port
+from spicetherm.analysis.devices import DeviceState, leading_balance
 from spicetherm.analysis.periodic import Cycle
-from spicetherm.analysis.points import Balance
 from spicetherm.analysis.settle import DESTROYED
 from spicetherm.analysis.steady import State, unpowered
 from spicetherm.analysis.system import System
@@ -39,7 +38,7 @@ Curves = BalanceCurves | TimeCurves
 
 def balance_curves(system: System, state: State | None, devices: Mapping[str, DeviceState]) -> BalanceCurves:
     """Loss and cooling over a range that holds every point of interest."""
-    balance = Balance(system, leading_port(system, state))
+    balance = leading_balance(system, state)[0]
     name, cold = system.wiring.ports[balance.port], float(unpowered(system)[balance.port])
     device = devices[name]
     marks = [device.tj, device.tj_max, cold + 2.5 * ((device.losses_at or cold) - cold), cold + 20]

@@ -1,12 +1,12 @@
 """What a steady state means for each device: its losses, its other operating points, and what is doubtful."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice, product
 
 import numpy as np
 
-from spicetherm.analysis.points import Balance
+from spicetherm.analysis.points import Balance, Crossing
 from spicetherm.analysis.settle import Resistances
 from spicetherm.analysis.sinks import doubts
 from spicetherm.analysis.steady import State, leading_mode, steady_state, unpowered
@@ -90,28 +90,41 @@ def negative_loss(system: System, name: str, low: float, high: float) -> list[st
     return [f"{name}: Its losses add up to {least:.3g} W, which is taken as zero. Check their signs."] * (least < -1e-9)
 
 
-def leading_port(system: System, state: State | None) -> int:
-    """The device that drives the feedback most; in runaway, the one whose own loop is strongest when hot."""
+def _leading_ports(system: System, state: State | None) -> list[int]:
+    """The device that drives the feedback most at a state, and then those whose own loops are strongest when hot."""
     count = len(system.parts)
     hot = np.full(len(system.feedback), 200.0)
     own = np.nan_to_num(system.net(hot, {})[1] * system.resistance.diagonal()) + np.array(system.feedback) * 1e6
-    if state is not None and sum(system.feedback[:count]) > 1:
+    ports = np.argsort(-own[:count], kind="stable")[: min(max(sum(system.feedback[:count]), 1), 3)].tolist()
+    if state is not None and len(ports) > 1:
         slope = np.nan_to_num(system.net(state.mean, {})[1])
         drive = (leading_mode(system.resistance, slope)[1] ** 2 * slope)[:count]
-        if drive.max() > 0:
-            return int(drive.argmax())
-    return int(own[:count].argmax())
+        ports = [int(drive.argmax())] * bool(drive.max() > 0) + ports
+    return list(dict.fromkeys(ports))
+
+
+def leading_balance(system: System, state: State | None) -> tuple[Balance, list[Crossing]]:
+    """The balance of the device that tips the design into runaway, and its other operating points."""
+    alone, ports = len(system.parts) == 1, _leading_ports(system, state)
+    first = Balance(system, ports[0])
+    if not any(system.feedback[: len(system.parts)]) or not (alone or state):
+        return first, []
+    # While one device is held hot another may run away, and then that is the one to hold.
+    for balance in (first, *(Balance(system, port) for port in ports[1:])):
+        crossings = balance.crossings(None if state is None else float(state.mean[balance.port]), 8 if alone else 1)
+        if crossings:
+            return balance, crossings
+        if not balance.lost:
+            break
+    return first, []
 
 
 def device_states(system: System, state: State | None) -> dict[str, DeviceState]:
     """The devices of a design whose conditions are constant."""
     names, alone = list(system.design.device), len(system.parts) == 1
-    balance = Balance(system, leading_port(system, state))
-    start = None if state is None else float(state.mean[balance.port])
-    searched = any(system.feedback[: len(names)]) and (alone or state is not None)
-    crossings = balance.crossings(start, 8 if alone else 1) if searched else []
+    balance, crossings = leading_balance(system, state)
     tipping = next((x.temperature for x in crossings if not x.stable and state is not None), None)
-    shortcut = _shortcut(system)
+    shortcut = cold_value_peaks(system, steady_state)
     where = _nearest_approach(system, balance) if state is None else state.mean
     balances = [
         *([] if state is None else [(state.mean, True)]),
@@ -134,14 +147,10 @@ def device_states(system: System, state: State | None) -> dict[str, DeviceState]
     }
 
 
-def with_cold_values(system: System) -> System:
-    """The system in which every loss keeps its value at 25 °C."""
-    return replace(system, heat=Sources([x.at(DATA_SHEET_TEMPERATURE) for x in system.heat.expressions]))
-
-
-def _shortcut(system: System) -> Array:
+def cold_value_peaks(system: System, solve: Callable[[System], State | None]) -> Array:
+    """The ports' temperatures if every loss kept its value at 25 °C; NaN where that gives none."""
     try:
-        state = steady_state(with_cold_values(system))
+        state = solve(replace(system, heat=Sources([x.at(DATA_SHEET_TEMPERATURE) for x in system.heat.expressions])))
     except InputError:
         state = None  # a formula need not hold at 25 °C
     return np.full(len(system.feedback), np.nan) if state is None else state.peak

@@ -13,7 +13,7 @@ from math import lcm
 
 import numpy as np
 
-from spicetherm.analysis.devices import DeviceState, loop_gain, shares, with_cold_values
+from spicetherm.analysis.devices import DeviceState, cold_value_peaks, loop_gain, shares
 from spicetherm.analysis.settle import Undefined, settle
 from spicetherm.analysis.steady import State, excess, lowest, undefined
 from spicetherm.analysis.system import System
@@ -149,7 +149,7 @@ def periodic_devices(system: System, state: State | None) -> dict[str, DeviceSta
     if state is None:
         return devices
     cycle = Cycle(system, system.waveforms)
-    shortcut = periodic_state(with_cold_values(system))
+    shortcut = cold_value_peaks(system, periodic_state)
     for k, (name, device) in enumerate(devices.items()):
         tj = state.settled.temperature[..., k : k + 1]
         with np.errstate(all="ignore"):
@@ -161,7 +161,7 @@ def periodic_devices(system: System, state: State | None) -> dict[str, DeviceSta
             tj=float(state.peak[k]),
             power=sum(x.power for x in losses.values()),
             tj_mean=float(state.mean[k]),
-            tj_cold_value=None if shortcut is None else float(shortcut.peak[k]),
+            tj_cold_value=float(shortcut[k]) if np.isfinite(shortcut[k]) else None,
             losses=losses,
             losses_at=float(state.mean[k]),
         )

@@ -34,6 +34,7 @@ class Balance:
         self._rest = Resistances(rest)
         self.linear = system.relief is None and sum(system.feedback) == system.feedback[port]
         self._known: dict[float, Settled] = {}
+        self.lost = False  # whether the rest was seen to run away
 
     def temperatures(self, held: Array) -> Array:
         """A row of port temperatures for each of `held`; NaN where the rest runs away."""
@@ -50,6 +51,7 @@ class Balance:
             except Undefined:
                 break
             if found is None:
+                self.lost = True
                 break
             self._known[value], rows[k] = found, found.temperature
         return rows

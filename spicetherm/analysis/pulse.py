@@ -242,7 +242,7 @@ def too_short(model: Model, shortest: float) -> list[str]:
 def zth_family(network: Network, duties: Sequence[float] = DUTIES) -> ZthFamily:
     """Zth against the width of rectangular pulses, for each duty; zero stands for a single pulse."""
     model = Model.of(network)
-    if not duties or not all(0 <= duty <= 1 for duty in duties):
+    if not len(duties) or not all(0 <= duty <= 1 for duty in duties):
         raise InputError("A duty is a share from 0 to 1, such as 0.05 or 5%.")
     foster = model.foster
     first, last = np.floor(np.log10(foster.tau[0] / 3)), np.ceil(np.log10(foster.tau[-1] * 5))
@@ -251,4 +251,6 @@ def zth_family(network: Network, duties: Sequence[float] = DUTIES) -> ZthFamily:
     widths = np.logspace(first, last, int(last - first) * 10 + 1)
     filled = -np.expm1(-widths[:, None] / foster.tau)
     zth = [(filled / -np.expm1(-widths[:, None] / foster.tau / x) if x else filled) @ foster.r for x in duties]
-    return ZthFamily(widths, tuple(duties), np.array(zth), model, (*model.warnings, *too_short(model, widths[0])))
+    return ZthFamily(
+        widths, tuple(map(float, duties)), np.array(zth), model, (*model.warnings, *too_short(model, widths[0]))
+    )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import numpy as np
@@ -14,7 +13,7 @@ from spicetherm.analysis.surrogate import Sample
 from spicetherm.analysis.system import System
 from spicetherm.arrays import Array
 from spicetherm.errors import SpiceError
-from spicetherm.progress import advance
+from spicetherm.progress import advance, side_by_side
 
 Answer = TypeVar("Answer")
 # An answer, the ports' temperatures that it rests on in the order of their coming, and the K allowed at each.
@@ -37,8 +36,7 @@ class Sampler:
         if len(self.samples) + len(points) > MAX_RUNS:
             raise SpiceError(f"{MAX_RUNS} runs did not pin the circuit's losses down. Check them for jumps or noise.")
         points = [np.clip(x, COLDEST, HOTTEST) for x in points]
-        with ThreadPoolExecutor(_workers()) as pool:
-            found = list(pool.map(self._run, points)) if len(points) > 1 else [self._run(points[0])]
+        found = side_by_side(self._run, points, _workers()) if len(points) > 1 else [self._run(points[0])]
         for sample in found:
             if all(np.linalg.norm(x.temperature - sample.temperature) > self.closest / 2 for x in self.samples):
                 self.samples.append(sample)

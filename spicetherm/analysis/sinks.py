@@ -26,8 +26,8 @@ class SinkEstimate(Shown):
     rise: float
     power: float
     ambient: float
-    capacity: float
-    time_constant: float
+    capacitance: float
+    tau: float
     radiated_share: float
     fin_efficiency: float
     sink: HeatSink
@@ -39,20 +39,20 @@ class SinkEstimate(Shown):
 
 def heatsink(
     *,
-    power: float | str,
-    thickness: float | str,
-    length: float | str | None = None,
-    width: float | str | None = None,
+    power: float,
+    thickness: float,
+    length: float | None = None,
+    width: float | None = None,
     fins: int | None = None,
-    fin_height: float | str | None = None,
-    fin_thickness: float | str | None = None,
+    fin_height: float | None = None,
+    fin_thickness: float | None = None,
     material: str = "aluminium",
     finish: str = "anodised",
     orientation: str = "vertical",
-    air_speed: float | str = 0.0,
-    contact: float | str = 0.015,
-    ambient: float | str = 25.0,
-    rth: float | str | None = None,
+    air_speed: float = 0.0,
+    contact: float = 0.015,
+    ambient: float = 25.0,
+    rth: float | None = None,
 ) -> SinkEstimate:
     """Estimate a plate or an extrusion. Given `rth`, find its length, or without `width` the side of a square plate."""
     with located("power"):
@@ -131,8 +131,8 @@ def _estimate(sink: HeatSink, power: float, ambient: float, *, sized: bool) -> S
         rise=rise,
         power=power,
         ambient=ambient,
-        capacity=sink.capacity,
-        time_constant=rth * sink.capacity,
+        capacitance=sink.capacitance,
+        tau=rth * sink.capacitance,
         radiated_share=float(state.radiated[0]),
         fin_efficiency=float(state.fin_efficiency[0]),
         sink=sink,

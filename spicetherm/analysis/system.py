@@ -197,7 +197,7 @@ def _sinks(design: Design) -> list[tuple[str, Path]]:
 def _graph(design: Design) -> Graph:
     resistors: list[Branch] = []
     capacitors = [Branch(name, GROUND, x.capacitance) for name, x in design.node.items() if x.capacitance]
-    capacitors += [Branch(node, GROUND, x.heatsink.capacity) for node, x in _sinks(design) if x.heatsink]
+    capacitors += [Branch(node, GROUND, x.heatsink.capacitance) for node, x in _sinks(design) if x.heatsink]
     for key, first, second, thermal in design.links():
         if isinstance(thermal, Model):
             rungs, stores = ladder_branches(thermal.cauer, first, second, key.partition(".")[2] + INNER + key[0])

@@ -147,12 +147,20 @@ class _Record:
                 np.append(before[0], block.time[: len(trace)]), np.append(before[1], trace), limit
             )
 
+    def _fastest(self, tj: Array) -> int:
+        """The junction that outran the time steps: one without heat capacity and with feedback, or the steepest."""
+        system, count = self._system, tj.shape[1]
+        (tau, shape, _), crests = system.modes, {x: np.abs(x.values).max() for x in system.waveforms}
+        instant = (shape[:, tau == 0] ** 2).sum(axis=1)
+        gain = np.nan_to_num(instant * system.net(shape @ self.state + 20, crests)[1])[:count]
+        climb = tj[-1] - tj[max(len(tj) - 2, 0)] + 1e-9 * (system.feels * (1 + instant))[:count]
+        return int((gain if gain.max() > 0.01 else climb).argmax())
+
     def history(self, envelope_from: float | None, final: Array | None = None) -> History:
         """What was seen."""
         time, tj = np.concatenate(self.times), np.concatenate(self.traces)
         if self.runaway is not None and self._outran:
-            # The junction that was climbing fastest passes any limit within the last step.
-            k = int((tj[-1] - tj[max(len(tj) - 2, 0)] + 1e-9 * self._system.feels[: tj.shape[1]]).argmax())
+            k = self._fastest(tj)  # it passes any limit within the last step
             time, tj = np.append(time, time[-1]), np.vstack([tj, tj[-1]])
             tj[-1, k], self._peaks[k] = self._ceiling, (self._ceiling, self.runaway)
             if self._reached[k] is None and np.isfinite(self._system.tj_max[k]):

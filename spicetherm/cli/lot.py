@@ -22,6 +22,13 @@ def fit_lot(
     """Fit the files in `jobs` processes, and draw their overlay."""
     from concurrent.futures import ProcessPoolExecutor
 
+    from spicetherm.report.figures import picture_kind
+    from spicetherm.report.html import require_html
+
+    # A bad name is to show before the work, not after it.
+    picture_kind(plot or "overlay.png")
+    if report:
+        require_html(report)
     fit_each, workers = spicetherm.fit_each, min(jobs, len(files), 60)  # Windows can't wait for more
     importlib.import_module("lmfit")  # workers that are forked then have it already
     try:

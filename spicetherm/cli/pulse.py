@@ -29,7 +29,10 @@ def pulse(
     report: o.Report = None,
     as_json: o.Json = False,
     column: o.Column = None,
+    time_column: o.TimeColumn = None,
     time_unit: o.TimeUnit = None,
+    sample_interval: o.Interval = None,
+    sheet: o.Sheet = None,
 ) -> None:
     """Find the junction temperature under pulses or a profile of power.
 
@@ -43,11 +46,17 @@ def pulse(
     if family:
         curves = spicetherm.zth_family(network, duty) if duty else spicetherm.zth_family(network)
         return finish(curves, as_json, plot, report, table=output)
-    drive = (
-        spicetherm.read_profile(profile, interpolate=interpolate, column=column, time_unit=time_unit)
-        if profile
-        else power
-    )
+    drive: float | spicetherm.Waveform | None = power
+    if profile:
+        drive = spicetherm.read_profile(
+            profile,
+            interpolate=interpolate,
+            column=column,
+            time_column=time_column,
+            time_unit=time_unit,
+            sample_interval=sample_interval,
+            sheet=sheet,
+        )
     share = duty[0] if duty else None
     result = spicetherm.pulse(
         network, drive, width, period=period, duty=share, shape=shape, edge=edge, reference=reference, tj_max=tj_max

@@ -15,7 +15,7 @@ from spicetherm.design.heatsink import HeatSink
 from spicetherm.design.losses import Losses
 from spicetherm.errors import InputError, located, suggest
 from spicetherm.networks.graph import reachable
-from spicetherm.networks.model import Model, Source
+from spicetherm.networks.model import Model, Network, Source
 from spicetherm.units import looks_like_quantity
 
 AMBIENT = "ambient"
@@ -24,6 +24,8 @@ _TYPICAL_RISE = 50.0  # K
 
 
 def _thermal(raw: Any, info: ValidationInfo) -> float | Model:
+    if isinstance(raw, Network):
+        return context_of(info).files.model(Model.of(raw))
     if isinstance(raw, dict) or (isinstance(raw, str) and not looks_like_quantity(raw)):
         return context_of(info).files.model(raw)
     return checked(raw, "thermal")

@@ -256,7 +256,8 @@ def call(name: str, *arguments: Expression | float) -> Expression:
     """An operation on expressions, worked out at once if they are constant."""
     parts = tuple(x if isinstance(x, Expression) else Constant(float(x)) for x in arguments)
     if name == "*" and Constant(0.0) in parts:
-        return Constant(0.0)  # even where the other factor overflows
+        # Even where the other factor overflows. Its waveforms stay, so that a design keeps its kind.
+        return total([Call("*", (Signal(x), Constant(0.0))) for part in parts for x in part.waveforms])
     if not all(isinstance(part, Constant) for part in parts):
         return Call(name, parts)
     with np.errstate(all="ignore"):

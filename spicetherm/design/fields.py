@@ -67,7 +67,7 @@ class Files(Protocol):
     def profile(self, name: str, unit: str, column: str | None) -> Waveform:
         """A table of time and a value in `unit`."""
 
-    def model(self, source: str | dict[str, Any]) -> Model:
+    def model(self, source: str | dict[str, Any] | Model) -> Model:
         """A model file, or the tables of one."""
 
     def circuit(self, source: object, given: Mapping[str, object]) -> Netlist:

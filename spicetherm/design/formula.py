@@ -2,11 +2,10 @@
 
 import ast
 import math
-import warnings
 from functools import lru_cache, reduce
 
 from spicetherm.design.expression import Constant, Expression, T, call
-from spicetherm.errors import InputError
+from spicetherm.errors import InputError, quietly
 from spicetherm.units import plain
 
 MAX_LENGTH = 2000
@@ -23,7 +22,7 @@ def parse_formula(text: str) -> Expression:
     if "^" in text or "#" in text:
         raise InputError(f"The formula {text[:60]!r} is not arithmetic; write a power as **. {_ALLOWED}")
     try:
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             tree = ast.parse(" ".join(plain(text).replace("×", "*").split()), mode="eval")
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         raise InputError(f"The formula {text[:60]!r} is not arithmetic. {_ALLOWED}") from None

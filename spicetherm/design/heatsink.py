@@ -107,7 +107,7 @@ class HeatSink(Part):
         return (self.width - self.fins * (self.fin_thickness or 0)) / (self.fins - 1) if self.fins else 0.0
 
     @property
-    def capacity(self) -> float:
+    def capacitance(self) -> float:
         """The heat capacity in J/K."""
         fins = (self.fins or 0) * (self.fin_height or 0) * (self.fin_thickness or 0)
         return MATERIALS[self.material][1] * self.length * (self.width * self.thickness + fins)

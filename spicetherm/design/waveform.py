@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ class Waveform(Frozen):
     interpolate: bool = False
     period: float | None = None
     rest: float | None = 0.0
+    _: KW_ONLY
     warnings: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
 

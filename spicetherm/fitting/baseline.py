@@ -150,6 +150,13 @@ def tie(prepared: Prepared, gap: Gap, overrides: Overrides) -> Prepared:
             "taken for an electrical jump. If there is none, Rth is that much high: give --sqrt-window none."
         )
         return replace(as_jump, disputed=gap.size, warnings=(*prepared.warnings, warning))
+    if share < -_SIZEABLE and prepared.start > 10 * _RESOLVES_DIE:
+        warning = (
+            f"The reading jumps at the step, and the first usable sample is {show(prepared.start, 's', 2)} later. Any "
+            "heat that came or went by then is lost in the jump, and missing from Rth and its interval. "
+            "Sample faster, or hold the total with `fit --rth`."
+        )
+        return replace(as_jump, warnings=(*prepared.warnings, warning))
     if share <= 0.005:
         return as_jump
     warning = (

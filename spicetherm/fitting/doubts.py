@@ -74,6 +74,13 @@ def shape_warnings(problem: Problem, stages: Stages, parts: Sequence[Prepared]) 
             f"be unseen. Heat and record for at least {show(5 * stages.tau[-1], 's', 2)}, "
             "or hold the total with `fit --rth`."
         )
+    end = float(problem.time.max())
+    beyond, last = stages.r[stages.tau > 3 * end].sum(), np.ptp(rises(np.array([end / 2, end]), stages.tau) @ stages.r)
+    if problem.total is not None and beyond > 2 * _SETTLED * rth and last < min(_SETTLED * rth, beyond / 10):
+        warnings.append(
+            f"The curve levels off at {rth - beyond:.4g} K/W, and the rest of --rth was put into a stage far slower "
+            "than the record. Check --rth; for a curve that is normalised to one, give --unit normalised."
+        )
     if missed > _SETTLED * rth and problem.total is None:
         warnings.append(
             f"The curve is already moving fast at the first usable sample ({show(parts[0].start, 's', 2)}) "

@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spicetherm.errors import InputError, located
+from spicetherm.errors import located
 from spicetherm.fitting.doubts import residual_warnings
-from spicetherm.fitting.measured import Measured, measure
+from spicetherm.fitting.measured import Measured, listed, measure
 from spicetherm.fitting.options import Overrides
 from spicetherm.fitting.order import fit_order, refine
 from spicetherm.fitting.problem import Problem, Rows
@@ -57,11 +57,9 @@ def fit_external(
         rth: The resistance to ambient in K/W, if it is known, for the heat capacity.
         overrides: Choices to take out of the fit's hands.
     """
-    records = [captures] if isinstance(captures, Capture) else list(captures)
-    if not records:
-        raise InputError("There is no capture to fit. Give at least one.")
+    records = listed(captures)
     measured: list[Measured] = []
-    warnings: list[str] = []
+    warnings = list(calibration.warnings) if calibration else []
     for capture in records:
         unscaled = capture.unit == "V" and not (sensitivity or calibration or capture.sensitivity)
         choices = replace(overrides or Overrides(), sqrt_window=False, jump="electrical")
@@ -75,8 +73,8 @@ def fit_external(
     remedy = "It is not one body, or the heat was not steady. Leave out its first part with --start."
     warnings += [x.replace(" K/W)", " K)") for x in residual_warnings(measured, fits, remedy)]
     if np.ptp(logs) > 2 * max(widths) + 0.02:
-        listed = ", ".join(f"{show(np.exp(x), 's', 3)} {part.direction}" for x, part in zip(logs, fits, strict=True))
-        warnings.append(f"The time constants differ ({listed}), as they do if the air flow changes. Fit each alone.")
+        named = ", ".join(f"{show(np.exp(x), 's', 3)} {part.direction}" for x, part in zip(logs, fits, strict=True))
+        warnings.append(f"The time constants differ ({named}), as they do if the air flow changes. Fit each alone.")
     if tau > max(part.time[-1] for part in fits):
         warnings.append("The record is shorter than the time constant, which is therefore loose. Record for longer.")
     sources = (*(x for capture in records for x in capture.sources), *(calibration.sources if calibration else ()))

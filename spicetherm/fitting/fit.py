@@ -7,7 +7,7 @@ import numpy as np
 
 from spicetherm.errors import InputError, located
 from spicetherm.fitting.doubts import confidence, drift_warnings, residual_warnings, shape_warnings
-from spicetherm.fitting.measured import Measured, PerCapture, heating_power, measure, per_capture
+from spicetherm.fitting.measured import Measured, PerCapture, heating_power, listed, measure, per_capture
 from spicetherm.fitting.options import Overrides
 from spicetherm.fitting.order import choose_order, fit_order, refine
 from spicetherm.fitting.problem import Problem
@@ -46,7 +46,7 @@ def fit(
         sensitivity: The diode's V/K, about -2e-3 for silicon.
         calibration: A table to use instead of `sensitivity`.
         stages: The order; by default the fewest that reach the noise.
-        rth: Hold the total at this many K/W.
+        rth: Hold the total at this many K/W. It also scales a normalised curve.
         heating_time: For a cooling curve, the seconds of heating before it, if that was too short to settle.
         optical_power: The watts that left as light.
         power_tolerance: The relative 95% tolerance of the power, such as 0.02.
@@ -54,9 +54,7 @@ def fit(
         overrides: Choices to take out of the fit's hands.
         model: Score this network against the captures instead of fitting one.
     """
-    records = [captures] if isinstance(captures, Capture) else list(captures)
-    if not records:
-        raise InputError("There is no capture to fit. Give at least one.")
+    records = [_scaled(x, rth) if x.normalised else x for x in listed(captures)]
     if not (0 <= power_tolerance < 1 and 0 <= sensitivity_tolerance < 1):
         raise InputError("A tolerance is a share from 0 to 1, such as 0.02 or 2%.")
     if model is not None and (stages is not None or rth is not None):
@@ -65,7 +63,7 @@ def fit(
     given = {"--power": power, "--optical-power": optical_power, "--heating-time": heating_time}
     columns = [per_capture(name, values, len(records)) for name, values in given.items()]
     measured: list[Measured] = []
-    warnings = list(calibration.warnings) if calibration else []
+    warnings = list(getattr(calibration, "warnings", ()))
     for capture, watts, light, heated in zip(records, *columns, strict=True):
         with located(capture.name):
             heat = heating_power(capture, watts, light)
@@ -97,20 +95,27 @@ def fit(
     settings = {
         "power": [part.power for part in measured],
         "sensitivity": [part.slope for part in measured],
-        "stages": stages,
-        "rth": rth,
+        "stages": stages and int(stages),
+        "rth": rth and float(rth),
         "heating_time": [part.heating_time for part in fits],
         "optical_power": columns[1],
-        "power_tolerance": power_tolerance,
-        "sensitivity_tolerance": sensitivity_tolerance,
+        "power_tolerance": float(power_tolerance),
+        "sensitivity_tolerance": float(sensitivity_tolerance),
         **{key: list(x) if isinstance(x, tuple) else x for key, x in asdict(overrides).items()},
     }
     span = min(part.start for part in fits), max(float(part.time[-1]) for part in fits)
     record = FitRecord(_pooled(fits), *span, sources, settings, interval, tuple(warnings))
     origin = f"fit of {', '.join(capture.name for capture in records)}"
     loose = tuple(int(k) + 1 for k in np.flatnonzero(stage_spread(problem, found) > _LOOSE))
-    fitted = Model(foster, foster.to_cauer(), origin, record, sources=sources)
+    fitted = Model(foster, foster.to_cauer(), origin, record, record.warnings, sources)
     return FitResult(fitted, fits, record.residual_rms, interval, reason, band, loose, table, tuple(warnings))
+
+
+def _scaled(curve: Capture, rth: float | None) -> Capture:
+    if rth is not None:
+        return replace(curve, values=curve.values * positive("--rth", rth))
+    warning = f"{curve.name}: The curve is normalised, so the model is not in K/W. Give the data sheet's --rth."
+    return replace(curve, warnings=(*curve.warnings, warning))
 
 
 def _compared(problem: Problem, foster: Foster, measured: Sequence[Measured]) -> tuple[CaptureFit, ...]:

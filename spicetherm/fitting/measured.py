@@ -1,11 +1,11 @@
 """Captures, with what the user said about them, as responses that are ready to fit."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spicetherm.errors import InputError, located
+from spicetherm.errors import InputError, expected, located
 from spicetherm.fitting.options import Overrides
 from spicetherm.fitting.prepare import prepare
 from spicetherm.fitting.prepared import Prepared
@@ -68,15 +68,26 @@ def per_capture(name: str, values: PerCapture, count: int) -> list[float | None]
     return given * count if len(given) == 1 else given
 
 
+def listed(captures: Capture | Iterable[Capture]) -> list[Capture]:
+    """One capture or several, as a list."""
+    given = captures if isinstance(captures, Iterable) and not isinstance(captures, str) else [captures]
+    records = [expected(x, Capture, "Read a file with read_capture.") for x in given]
+    if not records:
+        raise InputError("There is no capture to fit. Give at least one.")
+    return records
+
+
 def heating_power(capture: Capture, power: float | None, optical: float | None) -> float | None:
     """The watts that became heat; None for a curve that is already per watt."""
-    if capture.unit == "K/W":
+    if expected(capture, Capture, "Read a file with read_capture.").unit == "K/W":
         return None
     power = capture.power if power is None else power
     if power is None:
         raise InputError(
             "The heating power is not known. Give --power (such as 2.5W); "
             "if the chip was heated from outside, give --external."
+            + " If it is a Zth curve, give --unit K/W."
+            * (capture.unit is None)
         )
     if optical is not None and not 0 <= optical < power:
         raise InputError(f"The optical power, {optical:g} W, must lie between zero and the power, {power:g} W.")
@@ -92,6 +103,8 @@ def measure(
     overrides: Overrides,
 ) -> tuple[list[Measured], list[str]]:
     """The responses in one capture, and the warnings about them."""
+    if calibration is not None:
+        expected(calibration, Calibration, "Read a file with read_calibration.")
     if sensitivity is not None and calibration is not None:
         raise InputError("Give a sensitivity or a calibration, not both.")
     with located(capture.name):

@@ -1,4 +1,4 @@
-"""What the user knows about a measurement, and the automatic choices that they have overridden."""
+"""The automatic choices of a fit that a user has overridden."""
 
 from dataclasses import dataclass
 from typing import Literal

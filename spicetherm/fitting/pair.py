@@ -23,7 +23,7 @@ _PARTING, _BEFORE = 0.02, 6
 class Pair:
     """`offset` (K/W) was taken off the dry curve; `mismatch` is how much faster that rises early, as a share.
 
-    Both curves were measured from `start` (s), and are taken as one until `shared`.
+    Both curves were measured from `start` (s).
     """
 
     greased: Smooth
@@ -31,7 +31,6 @@ class Pair:
     offset: float
     mismatch: float
     start: float
-    shared: float
 
 
 def _require_gap(gap: float, rth: float, noise: float) -> None:
@@ -101,4 +100,4 @@ def align(parts: tuple[Prepared, Prepared], networks: tuple[Foster, Foster]) -> 
     first = smooth_spectrum(floored([greased]), networks[0])
     second = smooth_spectrum(floored([_joined(greased, dry, shared, offset)]), networks[1])
     _require_gap(second.network.rth - first.network.rth, rth, 0)
-    return Pair(first, second, offset, mismatch, start, shared)
+    return Pair(first, second, offset, mismatch, start)

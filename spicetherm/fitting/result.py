@@ -47,7 +47,7 @@ class FitResult(Shown):
     residual_rms: float
     rth_interval: tuple[float, float] | None = None
     no_interval: str | None = None
-    band: Band | None = None
+    zth_band: Band | None = None
     loose_stages: tuple[int, ...] = ()
     calibration: Calibration | None = None
     warnings: tuple[str, ...] = ()

@@ -1,5 +1,6 @@
 """Captures from files, and an account of how a file is read."""
 
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +17,8 @@ from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import UNITS, Capture
 from spicetherm.networks.model import Source
 from spicetherm.shown import Shown
+
+_NORMALISED = re.compile(r"(?i)normali[sz]ed|normiert")
 
 
 @dataclass(frozen=True)
@@ -62,23 +65,27 @@ def read_capture(
     Args:
         path: A text table in any dialect, an .xlsx workbook, TDIM text or a T3Ster .raw file.
         column: The channel, by name or number.
-        unit: The unit of its readings, such as "mV", "degC" or "K/W".
+        unit: The unit of its readings, such as "mV", "degC" or "K/W"; or "normalised", for Zth over Rth.
         time_column: The column of time.
         time_unit: The unit of time, such as "ms".
         sample_interval: The seconds between rows, for a file without times.
         run: Which of several runs in the file, from 1.
         sheet: The sheet of a workbook.
     """
+    unit = "K/W" if (normalised := bool(_NORMALISED.search(unit or ""))) else unit
     recording = read_recording(path, ReadOptions(column, unit, time_column, time_unit, sample_interval, run, sheet))
     name = Path(path).name
     with located(path):
-        channel = one_channel(recording, column, UNITS, "--column")
-        if channel.unit is None and channel.label and channel.base in UNITS:
+        channel = one_channel(recording, column, UNITS)
+        normalised |= channel.base == "K/W" and bool(_NORMALISED.search(f"{channel.name} {channel.label}"))
+        if channel.unit is None and channel.label and channel.base in UNITS and not normalised:
             raise InputError(f"The unit of {channel.name}, {channel.label!r}, is not known. Give --unit (such as mV).")
         time, values, dropped = complete_rows(_respaced(recording.time), channel)
         power, sensitivity, calibration, sources = _stated(Path(path), recording.table, channel)
-        warnings = tuple(f"{name}: {x}" for x in (*recording.warnings, *dropped, *_unit_warnings(channel)))
-        return Capture(time, values, channel.base, name, power, sensitivity, calibration, warnings, sources)
+        doubts = [] if normalised else _unit_warnings(channel)
+        warnings = tuple(f"{name}: {x}" for x in (*recording.warnings, *dropped, *doubts))
+        given = power, sensitivity, calibration, normalised
+        return Capture(time, values, channel.base, name, *given, warnings=warnings, sources=sources)
 
 
 def _unit_warnings(channel: Column) -> list[str]:

@@ -1,5 +1,6 @@
 """Calibration tables, curves against temperature, and profiles in time."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -79,7 +80,7 @@ def read_calibration(path: FileName, *, column: str | None = None) -> Calibratio
     """Read a table of a diode's voltage against temperature; `column` chooses among several diodes."""
     temperature, voltage, warnings, source = read_points(path, "V", column)
     with located(path):
-        return Calibration(temperature, voltage, warnings, (source,))
+        return Calibration(temperature, voltage, warnings=warnings, sources=(source,))
 
 
 def read_profile(
@@ -88,8 +89,10 @@ def read_profile(
     interpolate: bool = False,
     period: float | None = None,
     column: str | None = None,
+    time_column: str | None = None,
     time_unit: str | None = None,
-    base: str = "W",
+    sample_interval: float | None = None,
+    sheet: str | None = None,
 ) -> Waveform:
     """Read a table of time and power. Each value holds until the next row, and the last row marks the end.
 
@@ -98,12 +101,22 @@ def read_profile(
         interpolate: Join the rows with straight lines instead.
         period: Repeat the rows after this many seconds.
         column: The column of power, if there are several.
+        time_column: The column of time.
         time_unit: The unit of time, if the file has none.
-        base: The base unit of the values, for a profile of something other than power.
+        sample_interval: The seconds between rows, for a file without times.
+        sheet: The sheet of a workbook.
     """
-    recording = read_recording(path, ReadOptions(column=column, time_unit=time_unit))
+    options = ReadOptions(column, None, time_column, time_unit, sample_interval, None, sheet)
+    waveform = read_waveform(path, "W", options, interpolate=interpolate)
     with located(path):
-        channel = one_channel(recording, column, [base], "--column")
+        return waveform if period is None else replace(waveform, period=period)
+
+
+def read_waveform(path: FileName, base: str, options: ReadOptions, *, interpolate: bool = False) -> Waveform:
+    """A table of time and a value in the unit `base`."""
+    recording = read_recording(path, options)
+    with located(path):
+        channel = one_channel(recording, options.column, [base])
         if np.isnan(channel.values[-1]) and not interpolate and len(channel.values) > 1:
             channel.values[-1] = np.nan_to_num(channel.values[-2])  # the last row only marks the end
         time, values, dropped = complete_rows(recording.time, channel)
@@ -112,4 +125,4 @@ def read_profile(
             warnings.append(f"Its first row, at {show(time[0], 's')}, was taken as time zero.")
             time = time - time[0]
         named = tuple(f"{Path(path).name}: {warning}" for warning in warnings)
-        return Waveform(time, values, interpolate, period, 0.0, named, (recording.table.source,))
+        return Waveform(time, values, interpolate, warnings=named, sources=(recording.table.source,))

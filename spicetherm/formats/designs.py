@@ -1,11 +1,13 @@
 """Design files."""
 
+import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from pydantic import ValidationError
 
 from spicetherm.arrays import Array
@@ -15,10 +17,11 @@ from spicetherm.design.keys import first_step
 from spicetherm.design.waveform import Waveform
 from spicetherm.errors import InputError, located, suggest
 from spicetherm.formats.circuits import own_ladder, read_netlist
-from spicetherm.formats.curves import read_points, read_profile
+from spicetherm.formats.curves import read_points, read_waveform
 from spicetherm.formats.files import FileName, read_text, unfenced
 from spicetherm.formats.models.exchange import read_model
 from spicetherm.formats.models.native import model_from
+from spicetherm.formats.recording import ReadOptions
 from spicetherm.networks.model import Model, Source
 from spicetherm.spice.circuit.source import UserNetlist
 from spicetherm.spice.circuit.taps import find_tap
@@ -32,7 +35,7 @@ class _Folder:
     def __init__(self, folder: Path, sources: list[Source]) -> None:
         self._folder, self.sources = folder, sources
         self.warnings: list[str] = []
-        self._models: dict[tuple[object, ...], Model] = {}
+        self._models: dict[str, Model] = {}
 
     def _path(self, name: str) -> Path:
         # A design written on Windows must open elsewhere.
@@ -48,22 +51,22 @@ class _Folder:
         return temperature, values
 
     def profile(self, name: str, unit: str, column: str | None) -> Waveform:
-        waveform = read_profile(self._path(name), column=column, base=unit)
+        waveform = read_waveform(self._path(name), unit, ReadOptions(column=column))
         self._note(waveform.warnings, *waveform.sources)
         return waveform
 
-    def model(self, source: str | dict[str, Any]) -> Model:
+    def model(self, source: str | dict[str, Any] | Model) -> Model:
+        if isinstance(source, Model):
+            self._note(source.warnings, *source.sources)
+            return source
         if isinstance(source, dict):
             for key in source.keys() - {"foster", "cauer"}:
                 raise InputError(f"The key {key!r} is unknown. {suggest(key, ['foster', 'cauer'])}")
             return model_from(source)
-        if (source,) not in self._models:
-            model = self._models[source,] = read_model(self._path(source))
-            doubts = tuple(
-                f"{source} was fitted with a warning: {x}" for x in (model.fit.warnings if model.fit else ())
-            )
-            self._note((*model.warnings, *doubts), *model.sources)
-        return self._models[source,]
+        if source not in self._models:
+            model = self._models[source] = read_model(self._path(source))
+            self._note(model.warnings, *model.sources)
+        return self._models[source]
 
     def circuit(self, source: object, given: Mapping[str, object]) -> Netlist:
         netlist, sources = read_netlist(source, self._folder, given)
@@ -108,7 +111,7 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
             raw = parse_toml(unfenced(text))
     with located(name if isinstance(design, Mapping) else design):
         for key, value in (settings or {}).items():
-            _set(raw, key, _plain_tables(value) if isinstance(value, Mapping) else value)
+            _set(raw, key, _plain(value))
         if (version := raw.pop("version", VERSION)) != VERSION:
             raise InputError(
                 f"Its version is {str(version)[:20]}, and this release reads {VERSION}. Upgrade spicetherm."
@@ -124,8 +127,17 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
     return result
 
 
+def _plain(value: Any) -> Any:
+    """A value from Python as a file would hold it."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return _plain_tables(value) if isinstance(value, Mapping) else value
+
+
 def _plain_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: _plain_tables(x) if isinstance(x, Mapping) else x for key, x in tables.items()}
+    return {key: _plain(x) for key, x in tables.items()}
 
 
 def parse_toml(text: str) -> dict[str, Any]:

@@ -5,6 +5,7 @@ import hashlib
 import os
 import re
 import secrets
+import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -110,6 +111,8 @@ def write_file(name: FileName, content: str | bytes, inputs: Iterable[Source] = 
             path.write_bytes(data)  # a pipe or a device must not be replaced by a file
         else:
             partial.write_bytes(data)
+            if path.exists():
+                shutil.copymode(path, partial)
             partial.replace(path)
     except OSError as error:
         raise InputError(f"{name}: It can't be written ({error.strerror}). Choose another place.") from None

@@ -105,16 +105,16 @@ def _runs(time: Array) -> list[slice]:
     return [slice(a, b) for a, b in itertools.pairwise(edges)]
 
 
-def one_channel(recording: Recording, name: str | None, bases: Sequence[str], option: str) -> Column:
+def one_channel(recording: Recording, name: str | None, bases: Sequence[str]) -> Column:
     """The named channel, or the only one that could be in one of the units `bases`."""
     channels = recording.channels
     if name is not None:
-        return choose(channels, name, option)
+        return choose(channels, name, "--column")
     fitting = [x for x in channels if x.base in bases or (x.base is None and _varies(x) and not x.label)]
     if len(fitting) == 1 or len(channels) == 1:
         return (fitting or channels)[0]
     names = ", ".join(x.name for x in fitting or channels)
-    raise InputError(f"It has {len(fitting or channels)} columns of readings ({names}). Choose one with {option}.")
+    raise InputError(f"It has {len(fitting or channels)} columns of readings ({names}). Choose one with --column.")
 
 
 def _varies(column: Column) -> bool:

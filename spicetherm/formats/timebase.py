@@ -54,7 +54,7 @@ def stated(table: Table, keys: Sequence[str], base: str) -> float | None:
 
 def choose(columns: Sequence[Column], name: str, option: str) -> Column:
     """The column called `name`, with or without its unit and in any case; or the `name`-th."""
-    wanted = name.strip().casefold()
+    wanted = str(name).strip().casefold()
     for column in columns:
         spellings = [
             column.name,

@@ -1,6 +1,6 @@
 """A sensing diode's voltage against temperature."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ class Calibration(Frozen):
 
     temperature: Array
     voltage: Array
+    _: KW_ONLY
     warnings: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
 

@@ -1,6 +1,6 @@
 """One recorded channel."""
 
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
@@ -18,6 +18,7 @@ class Capture(Frozen):
 
     `unit` is "V" for a diode's voltage, "°C" or "K/W"; None means that the file didn't say.
     `power` (W), `sensitivity` (V/K) and `calibration` are what the file itself stated.
+    A `normalised` Zth curve ends at one, and the `rth` of a fit scales it.
     """
 
     time: Array
@@ -27,6 +28,8 @@ class Capture(Frozen):
     power: float | None = None
     sensitivity: float | None = None
     calibration: Calibration | None = None
+    normalised: bool = False
+    _: KW_ONLY
     warnings: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
 

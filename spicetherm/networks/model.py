@@ -5,8 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
+from numpy.typing import ArrayLike
+
+from spicetherm.arrays import Array
+from spicetherm.errors import InputError, expected
 from spicetherm.networks.rc import Cauer, Foster
 from spicetherm.shown import Shown
 
@@ -47,7 +51,21 @@ class Model(Shown):
     @classmethod
     def of(cls, network: Network) -> Model:
         """The model of a bare network; a model is returned as it is."""
-        return network if isinstance(network, Model) else cls(network.to_foster(), network.to_cauer())
+        if isinstance(network, Foster | Cauer):
+            return cls(network.to_foster(), network.to_cauer())
+        return expected(network, Model, "Read a file with read_model, or take a result's `model`.")
+
+    def to_foster(self) -> Foster:
+        """Its Foster form."""
+        return self.foster
+
+    def to_cauer(self) -> Cauer:
+        """Its Cauer form."""
+        return self.cauer
+
+    def zth(self, time: ArrayLike) -> Array:
+        """The step response in K/W, at `time` in s."""
+        return self.foster.zth(time)
 
     @property
     def rth(self) -> float:
@@ -56,3 +74,10 @@ class Model(Shown):
 
 
 Network = Foster | Cauer | Model
+Topology = Literal["foster", "cauer"]
+
+
+def require_topology(topology: str | None) -> None:
+    """Refuse the name of a form that there isn't."""
+    if topology not in (None, "foster", "cauer"):
+        raise InputError(f"The topology is foster or cauer, not {topology}.")

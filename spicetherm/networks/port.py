@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from spicetherm.errors import InputError
-from spicetherm.networks.conversion import merge_equal
+from spicetherm.networks.bidiagonal import merge_equal
 from spicetherm.networks.graph import GROUND, Branch, Graph, reachable
 from spicetherm.networks.model import Model
 from spicetherm.networks.rc import MAX_STAGES, Cauer, Foster

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from spicetherm.arrays import Array, Frozen, read_only
 from spicetherm.errors import InputError
-from spicetherm.networks.conversion import cauer_to_foster, foster_to_cauer
+from spicetherm.networks.bidiagonal import cauer_to_foster, foster_to_cauer
 from spicetherm.shown import Shown
 
 MAX_STAGES = 1000

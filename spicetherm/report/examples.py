@@ -1,5 +1,6 @@
 """The examples, and what to try on them."""
 
+import os
 import shlex
 
 from spicetherm.formats.examples import Examples
@@ -13,5 +14,6 @@ def view(result: Examples) -> View:
         "files": [str(path) for path in result.files],
         "commands": result.commands,
     }
-    steps = [("", command) for command in (f"cd {shlex.quote(str(result.folder))}", *result.commands)]
+    quoted = f'"{result.folder}"' if os.name == "nt" else shlex.quote(str(result.folder))
+    steps = [("", command) for command in (f"cd {quoted}", *result.commands)]
     return View("Examples", f"Wrote {len(result.files)} files; the captures are simulated. Try:", data, steps)

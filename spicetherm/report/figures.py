@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -12,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spicetherm.arrays import Array
-from spicetherm.errors import InputError
+from spicetherm.errors import InputError, quietly
 from spicetherm.formats.files import FileName, write_file
 from spicetherm.report.view import View, view_of
 
@@ -30,6 +29,7 @@ COLOURS = BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
     "#56B4E9",
 )
 GREY = "#808080"
+_MOST_POINTS = 4000
 _STYLE: dict[Any, Any] = {
     "axes.grid": True, "grid.color": "#e4e4e4", "axes.axisbelow": True, "axes.spines.top": False,
     "axes.spines.right": False, "axes.titlesize": 11, "axes.titlelocation": "left", "legend.fontsize": 9,
@@ -49,11 +49,11 @@ def time_axis(axes: Axes) -> None:
     axes.set_xlabel(f"Time ({('s', 'ms', 'µs', 'ns')[-power]})")
 
 
-def with_peaks(time: Array, values: Array, most: int = 4000) -> tuple[Array, Array]:
+def with_peaks(time: Array, values: Array) -> tuple[Array, Array]:
     """Few enough points to draw, among them the lowest and the highest of each stretch of time."""
-    if len(time) <= most:
+    if len(time) <= _MOST_POINTS:
         return time, values
-    edges = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], most // 2, endpoint=False)))
+    edges = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], _MOST_POINTS // 2, endpoint=False)))
     ends = np.append(edges[1:], len(time))
     picks = [a + pick(values[a:b]) for a, b in zip(edges, ends, strict=True) for pick in (np.argmin, np.argmax)]
     kept = np.unique([0, *picks, len(time) - 1])
@@ -65,11 +65,8 @@ def _styled() -> Iterator[None]:
     import matplotlib
     from cycler import cycler
 
-    with (
-        matplotlib.rc_context({**_STYLE, "axes.prop_cycle": cycler(color=COLOURS)}),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    # A name in a script that the font lacks would bring a warning for each letter.
+    with quietly(), matplotlib.rc_context({**_STYLE, "axes.prop_cycle": cycler(color=COLOURS)}):
         yield
 
 

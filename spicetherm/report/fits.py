@@ -18,6 +18,8 @@ from spicetherm.units import show
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_DIE_IS_OVER = 0.02  # s
+
 
 def _choices(part: CaptureFit) -> list[tuple[str, str]]:
     power = f" at {show(part.power, 'W', 5)}" if part.power else ""
@@ -36,10 +38,12 @@ def _choices(part: CaptureFit) -> list[tuple[str, str]]:
         ),
         ("  Residual", residual if part.relative_rms is None else f"{part.relative_rms:.2%} RMS of Zth"),
     ]
+    if part.power and not part.sqrt_window and part.start > _DIE_IS_OVER:
+        facts.append(("  Too fast to see", f"any stage that settles within {show(part.start, 's', 2)}, as a die's may"))
     if part.jump is not None:
         volts = f" ({show(part.jump_voltage, 'V', 3)})" if part.jump_voltage else ""
         facts.append(("  Jump at the step", f"{part.jump:.3g} K{volts}, electrical, kept out of Rth"))
-    removed = [f"hum at {part.hum:.1f} Hz"] * bool(part.hum) if part.hum else []
+    removed = [f"hum at {part.hum:.1f} Hz"] if part.hum else []
     removed += [f"{part.spikes} spikes"] * bool(part.spikes)
     return facts + [("  Removed", " and ".join(removed))] * bool(removed)
 
@@ -72,7 +76,7 @@ def view(result: FitResult) -> View:
         "rth_interval": interval,
         "no_interval": result.no_interval,
         "loose_stages": result.loose_stages,
-        "zth_band": result.band,
+        "zth_band": result.zth_band,
         "captures": [
             {x.name: getattr(part, x.name) for x in fields(part) if x.name not in curves} for part in result.captures
         ],
@@ -98,7 +102,7 @@ def _draw(result: FitResult, figure: Figure) -> None:
     relative = all(part.relative_rms is not None for part in result.captures)
     for k, part in enumerate(result.captures):
         _draw_capture(part, curve, residual, COLOURS[k % len(COLOURS)], first=k == 0, relative=relative)
-    if band := result.band:
+    if band := result.zth_band:
         curve.fill_between(band.time, band.low, band.high, color="black", alpha=0.15, lw=0, label="95% band")
     top = max(float(part.fitted.max()) for part in result.captures)
     curve.set(xscale="log", ylabel="Zth (K/W)", title=summary(result.model))

@@ -42,7 +42,7 @@ def _headline(result: LimitResult) -> str:
 
 def view(result: LimitResult) -> View:
     """The view of a limit."""
-    checks, curve = result.ngspice, result.curve
+    checks, curve = result.sides, result.curve
     agrees = all(x.agrees for x in checks)
     spice = f"version {checks[0].version} {'confirms both sides' if agrees else 'DISAGREES'}" if checks else "not run"
     facts = [("As it stands", f"{show(result.value, result.unit, 6)}: {result.verdict}"), ("ngspice", spice)]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spicetherm.lots import LotResult, row, summary
+from spicetherm.lots import LotResult, row
 from spicetherm.report.figures import GREY, ORANGE, PURPLE, RED, SKY, label
 from spicetherm.report.view import Grid, View
 
@@ -30,21 +30,18 @@ def view(result: LotResult) -> View:
         [x.name, *("" if cells[key] is None else format(cells[key], style) for key, style in formats.items())]
         for x, cells in zip(ordered, map(row, ordered), strict=True)
     ]
-    doubtful = [(x.name, x.model.fit.warnings) for x in members if x.model and x.model.fit and x.model.fit.warnings]
-    warnings = [x.error for x in members if x.error]
-    warnings += [f"{name}: {x.removeprefix(f'{name}: ')}" for name, said in doubtful[:10] for x in said]
-    warnings += [f"{len(doubtful) - 10} more fits have warnings; the summary has them."] * (len(doubtful) > 10)
+    said, most = result.warnings, len(members) - len(models) + 20
+    warnings = [*said[:most], *[f"There are {len(said) - most} more; the summary has them."] * (len(said) > most)]
     return View(
         "Lot",
         headline,
-        {"captures": [row(x) for x in members]},
+        {"members": [row(x) for x in members]},
         facts,
         [Grid("Captures", ["Capture", "Status", "Rth (K/W)", "Stages", "Residual (K/W)", "From the median"], rows)],
         warnings,
         list(dict.fromkeys(source for x in models for source in x.sources)),
         models[0].fit.settings if models and models[0].fit else {},
         partial(_draw, result),
-        table=partial(summary, result),
         status=0 if len(models) == len(members) else 2,
     )
 

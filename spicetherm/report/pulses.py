@@ -42,7 +42,7 @@ def view(result: PulseResult | ZthFamily) -> View:
     if power.period:
         facts.append(("Over a period", f"mean {celsius(result.mean)}, lowest {celsius(result.min)}"))
     keys = ["peak", "peak_time", "reference", *["mean", "min"] * bool(power.period)]
-    keys += ["tj_max", "max_power", "max_width"] * (result.tj_max is not None)
+    keys += [key for key in ("tj_max", "max_power", "max_width") if getattr(result, key) is not None]
     return View(
         "Pulse",
         f"{'OVERHEATS: ' * hot}Peak {celsius(result.peak)} at {show(result.peak_time, 's', 5)}",

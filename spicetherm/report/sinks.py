@@ -13,7 +13,7 @@ from spicetherm.units import show
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_KEYS = ("rth", "rise", "power", "ambient", "capacity", "time_constant", "radiated_share", "fin_efficiency", "sized")
+_KEYS = ("rth", "rise", "power", "ambient", "capacitance", "tau", "radiated_share", "fin_efficiency", "sized")
 _MARGIN = 0.25
 
 
@@ -27,7 +27,7 @@ def view(result: SinkEstimate) -> View:
     facts += [
         ("Air", f"{celsius(result.ambient)}, {show(sink.air_speed, 'm/s') if sink.air_speed else 'still'}"),
         ("Mounting spot", f"{show(sink.contact, 'm', 3)} square, {show(result.rise, 'K', 3)} above ambient"),
-        ("Heat capacity", f"{show(result.capacity, 'J/K', 3)}, time constant {show(result.time_constant, 's', 2)}"),
+        ("Heat capacity", f"{show(result.capacitance, 'J/K', 3)}, time constant {show(result.tau, 's', 2)}"),
         ("Radiated", f"{result.radiated_share:.0%}"),
         ("Fin efficiency", f"{result.fin_efficiency:.0%}"),
         ("Accuracy", f"An estimate from correlations. Allow at least {_MARGIN:.0%}, and measure the real sink."),

@@ -25,10 +25,9 @@ _WORD = re.compile(r"\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|[^\s,()]+")
 
 @dataclass(frozen=True)
 class Card:
-    """One statement. `text` is on one line without comments; `original` is as the file has it."""
+    """One statement. `text` is on one line without comments."""
 
     text: str
-    original: str
     file: Path
     line: int
 
@@ -93,24 +92,21 @@ class Block:
 
 def split_cards(text: str, file: Path, *, title: bool = False) -> list[Card]:
     """The cards of one file. A whole .control block is one card, named .control. `title` skips the first line."""
-    lines = text.split("\n")
-    found: list[tuple[int, int, list[str]]] = []
+    found: list[tuple[int, list[str]]] = []
     control = False
-    for row, line in enumerate(lines):
+    for row, line in enumerate(text.split("\n")):
         bare = _COMMENT.split(line, 1)[0].strip()
         if (title and row == 0) or not bare or bare[0] in "*#":
             continue
         if found and (control or bare[0] == "+"):
-            first, _, parts = found[-1]
-            parts += [] if control else [bare[1:]]
-            found[-1] = first, row, parts
+            found[-1][1].extend([] if control else [bare[1:]])
             control = control and not bare.lower().startswith(".endc")
         else:
-            found.append((row, row, [bare]))
+            found.append((row, [bare]))
             control = bare.lower().split()[0] == ".control"
     if control:
         raise InputError(f"Line {found[-1][0] + 1} of {file.name}: This .control has no .endc. Add one.")
-    return [Card(" ".join(parts), "\n".join(lines[a : b + 1]), file, a + 1) for a, b, parts in found]
+    return [Card(" ".join(parts), file, row + 1) for row, parts in found]
 
 
 def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:

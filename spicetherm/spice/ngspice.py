@@ -18,14 +18,15 @@ import numpy as np
 
 from spicetherm.arrays import Array
 from spicetherm.errors import SpiceError
-from spicetherm.progress import advance
+from spicetherm.progress import advance, proceed
+from spicetherm.units import positive
 
 VARIABLE = "SPICETHERM_NGSPICE"
 QUIT = "quit $sim_status"
 _INSTALL = {"darwin": "brew install ngspice", "win32": "choco install ngspice"}.get(
     sys.platform, "sudo apt install ngspice"
 )
-MISSING = f"ngspice was not found. Install it with `{_INSTALL}`, or give its path with --ngspice or {VARIABLE}."
+MISSING = f"ngspice was not found. Install it with `{_INSTALL}`, or give its true path by --ngspice or {VARIABLE}."
 
 Vectors = Mapping[str, Array]
 
@@ -36,6 +37,10 @@ class Ngspice:
 
     path: str | None = None
     timeout: float | None = None
+
+    def __post_init__(self) -> None:
+        if self.timeout is not None:
+            positive("--timeout", self.timeout)
 
     @cached_property
     def program(self) -> str | None:
@@ -102,6 +107,7 @@ class Ngspice:
 def _wait(process: subprocess.Popen[bytes], limit: float, log: Path, duration: float | None) -> None:
     start = time.monotonic()
     while process.poll() is None:
+        proceed()
         elapsed = time.monotonic() - start
         if elapsed > limit:
             raise SpiceError(f"ngspice hung: it was stopped after {limit:g} s. If it needs longer, give --timeout.")

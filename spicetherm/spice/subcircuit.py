@@ -1,14 +1,12 @@
 """A network as a flat SPICE subcircuit."""
 
 import re
-from typing import Any, Literal
+from typing import Any
 
 from spicetherm.errors import InputError
-from spicetherm.networks.model import Model, Network
+from spicetherm.networks.model import Model, Network, Topology, require_topology
 from spicetherm.spice.text import comment
 from spicetherm.units import show
-
-Topology = Literal["foster", "cauer"]
 
 
 def valid_name(name: str) -> str:
@@ -27,8 +25,7 @@ def subcircuit(network: Network, name: str = "thermal", topology: Topology = "ca
     """The network as a PySpice `SubCircuit` with the pins tj and tref, in which 1 V is 1 °C and 1 A is 1 W."""
     from PySpice.Spice.Netlist import SubCircuit
 
-    if topology not in ("foster", "cauer"):
-        raise InputError(f"The topology is foster or cauer, not {topology}.")
+    require_topology(topology)
     model = Model.of(network)
     stages = model.cauer if topology == "cauer" else model.foster
     nodes = ["tj", *(f"n{k}" for k in range(1, len(stages))), "tref"]
@@ -59,6 +56,6 @@ def subcircuit_text(network: Network, name: str = "thermal", topology: Topology 
         use[topology],
         f"Origin: {model.origin or 'given values'}.",
         error,
-        *(f"Warning: {warning}" for warning in (record.warnings if record else ())),
+        *(f"Warning: {warning}" for warning in model.warnings),
     ]
     return "\n".join([*map(comment, header), body, ""])

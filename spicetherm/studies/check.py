@@ -13,7 +13,7 @@ from spicetherm.analysis.limits import Limit, margins
 from spicetherm.analysis.steady import Verdict, node_temperatures, verdict_of
 from spicetherm.analysis.system import System
 from spicetherm.design.design import Design
-from spicetherm.errors import located
+from spicetherm.errors import expected, located
 from spicetherm.shown import Shown
 from spicetherm.spice.ngspice import MISSING, Ngspice
 from spicetherm.spice.verify import Verification
@@ -55,7 +55,7 @@ def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None)
         ngspice: The program and its time limit, if not the usual ones.
     """
     ngspice = ngspice or Ngspice()
-    with located(design.name):
+    with located(expected(design, Design, "Read a file with read_design.").name):
         system = System.of(design)
         engine = engine_for(system, ngspice)
         state = engine.state(system)

@@ -186,8 +186,8 @@ class Cosimulation(Engine):
         duration = (system.wiring.graph.slowest or 1.0) * (10 if self._period else 1000)
         return self.netlist_over_time(system, initial_temperatures(system, "ambient"), duration)
 
-    def netlist_over_time(self, system: System, initial: Array, duration: float, stop: float = HOTTEST) -> str:
-        return direct_netlist(system, self._held, initial, duration, stop, self.ngspice)
+    def netlist_over_time(self, system: System, initial: Array, duration: float) -> str:
+        return direct_netlist(system, self._held, initial, duration, HOTTEST, self.ngspice)
 
     def steady_start(self, system: System) -> Array:
         before = {x: x.before if x.period is None else x.mean for x in system.waveforms}

@@ -11,7 +11,7 @@ from spicetherm.analysis.steady import Verdict, node_temperatures, verdict_of
 from spicetherm.analysis.system import System
 from spicetherm.design.design import Design
 from spicetherm.design.keys import Number, find_number
-from spicetherm.errors import InputError, located
+from spicetherm.errors import InputError, expected, located
 from spicetherm.progress import advance
 from spicetherm.shown import Shown
 from spicetherm.spice.ngspice import MISSING, Ngspice
@@ -36,7 +36,7 @@ class Derating:
 class LimitResult(Limit, Shown):
     """The limits of the number `key`, which is now `value` in `unit` and gives `verdict`.
 
-    `ngspice` holds its answers just inside and just outside each limit; it is empty if ngspice was not run.
+    `sides` holds ngspice's answers just inside and just outside each limit; it is empty if ngspice was not run.
     """
 
     design: Design
@@ -44,10 +44,15 @@ class LimitResult(Limit, Shown):
     unit: str
     value: float
     verdict: Verdict
-    ngspice: tuple[Verification, ...]
+    sides: tuple[Verification, ...]
     curve: Derating | None
     warnings: tuple[str, ...]
     _nodes: Mapping[str, float | None] = field(repr=False)
+
+    @property
+    def ngspice(self) -> Verification | None:
+        """The first of `sides` that disagrees, or else the first; None if ngspice was not run."""
+        return min(self.sides, key=lambda x: x.agrees, default=None)
 
 
 def limit(
@@ -72,7 +77,7 @@ def limit(
         ngspice: The program and its time limit, if not the usual ones.
     """
     ngspice = ngspice or Ngspice()
-    with located(design.name):
+    with located(expected(design, Design, "Read a file with read_design.").name):
         if against is None and (values is not None or rated is not None):
             raise InputError("A range or a rating belongs to a curve. Name its other number with --against.")
         number, system = find_number(design, key), System.of(design)
@@ -91,7 +96,7 @@ def limit(
             warnings.append("ngspice disagrees with the built-in engine next to a limit, so trust neither.")
     return LimitResult(
         **vars(found), design=design, key=key, unit=number.unit, value=number.value, verdict=verdict,
-        ngspice=checks, curve=curve, warnings=(*warnings, *engine.warnings()), _nodes=node_temperatures(system, state),
+        sides=checks, curve=curve, warnings=(*warnings, *engine.warnings()), _nodes=node_temperatures(system, state),
     )  # fmt: skip
 
 

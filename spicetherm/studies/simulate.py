@@ -13,7 +13,7 @@ from spicetherm.analysis.system import System
 from spicetherm.analysis.transient import DeviceHistory, History, Start, initial_temperatures
 from spicetherm.arrays import Array
 from spicetherm.design.design import Design
-from spicetherm.errors import InputError, located
+from spicetherm.errors import InputError, expected, located
 from spicetherm.shown import Shown
 from spicetherm.spice.ngspice import Ngspice
 from spicetherm.studies.engines import Coupling, engine_for, fitted_times
@@ -68,7 +68,7 @@ def simulate(
         raise InputError(f"The engine is builtin or ngspice, not {engine}.")
     if not 1e-15 < positive("The duration", duration) < 1e12:
         raise InputError(f"A duration of {duration:g} s is beyond anything physical. Check its unit.")
-    with located(design.name):
+    with located(expected(design, Design, "Read a file with read_design.").name):
         system = System.of(design)
         solver = engine_for(system, ngspice or Ngspice())
         initial = solver.steady_start(system) if start == "steady" else initial_temperatures(system, start)

@@ -99,7 +99,7 @@ def test_heat_rises_from_zero(shape, orientation, speed, ambient):
 
 
 def test_capacity_is_mass_times_specific_heat():
-    assert HeatSink(**FINNED).capacity == approx(1e-4 * 2700 * 900)
+    assert HeatSink(**FINNED).capacitance == approx(1e-4 * 2700 * 900)
 
 
 @pytest.mark.parametrize(

@@ -42,8 +42,8 @@ def test_intervals_hold_the_truth_and_are_not_too_wide(kind):
 def test_the_band_holds_the_true_curve_and_tolerances_widen_it():
     record = capture(1, simulated.stack_zth(LAYERS, TIME), RTH, artefact=0.3)
     plain = st.fit(record, power=5, sensitivity=-2e-3)
-    truth = simulated.stack_zth(LAYERS, plain.band.time)
-    assert np.mean((plain.band.low <= truth) & (truth <= plain.band.high)) > 0.9
+    truth = simulated.stack_zth(LAYERS, plain.zth_band.time)
+    assert np.mean((plain.zth_band.low <= truth) & (truth <= plain.zth_band.high)) > 0.9
     wide = st.fit(record, power=5, sensitivity=-2e-3, power_tolerance=0.03, sensitivity_tolerance=0.04)
     assert np.ptp(wide.rth_interval) / 2 == approx(0.05 * RTH, rel=0.05)
 

@@ -25,9 +25,9 @@ def test_margins_of_the_rectifier_rows(volts, theta, ambient, tj, most):
 def sided(design, key):
     """A limit that ngspice confirms, with another verdict on each side."""
     result = st.limit(design, key)
-    assert all(x.agrees for x in result.ngspice)
-    assert result.ngspice
-    assert all(a.verdict != b.verdict for a, b in zip(result.ngspice[::2], result.ngspice[1::2], strict=True))
+    assert all(x.agrees for x in result.sides)
+    assert result.sides
+    assert all(a.verdict != b.verdict for a, b in zip(result.sides[::2], result.sides[1::2], strict=True))
     return result
 
 

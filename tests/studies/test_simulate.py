@@ -124,7 +124,7 @@ def test_two_devices_on_a_curved_sink_against_an_ode_solver():
 
     def rates(_, t):
         flows, watts = (t[:2] - t[2]) / 0.7, np.array([5, 17**2 * 0.04 * ((t[1] + 273) / 298) ** 2.3])
-        return [*(watts - flows) / 0.5, (flows.sum() - sink.heat(np.abs(t[2:] - 40), 40)[0]) / sink.capacity]
+        return [*(watts - flows) / 0.5, (flows.sum() - sink.heat(np.abs(t[2:] - 40), 40)[0]) / sink.capacitance]
 
     exact = solve_ivp(rates, (0, 900), [40, 40, 40], "Radau", rtol=1e-8, atol=1e-8).y[:2, -1]
     assert [x.final for x in both(design, 900).devices.values()] == approx(exact, abs=5e-3)
@@ -175,7 +175,7 @@ def test_intermittent_duty_allows_a_smaller_sink():
         -100 / 40 / found.overheats
     ) == approx(100)
     assert found.overheats > 5 * 100 / 50
-    assert [x.verdict for x in found.ngspice] == ["stable", "overheats"]
+    assert [x.verdict for x in found.sides] == ["stable", "overheats"]
 
 
 def test_the_periodic_border_of_runaway():
@@ -188,7 +188,7 @@ def test_the_periodic_border_of_runaway():
     }
     found = st.limit(single(loss, one_stage(2, 1)), "device.Q.loss.conduction.current.pulse.high")
     assert found.runaway == approx(np.sqrt(1 / (0.3 * 2 * 0.001)), rel=1e-3)
-    assert all(x.agrees for x in found.ngspice)
+    assert all(x.agrees for x in found.sides)
 
 
 @pytest.mark.parametrize(("high", "title"), [(24, "over one period"), (70, "runaway, from ambient")])
@@ -260,3 +260,15 @@ def test_an_interrupt_leaves_no_ngspice_behind(tmp_path, stop):
     assert b"Traceback" not in process.communicate()[1]
     with pytest.raises(ProcessLookupError):
         os.kill(int(note.read_text()), 0)
+
+
+def test_a_factor_of_a_pulsed_loss_may_reach_zero():
+    current = {"pulse": {"high": 10, "width": 1, "period": 2}}
+    for resistance in (0, 0.1):
+        design = single({"conduction": {"current": current, "resistance": resistance}}, 5, tj_max=125)
+        assert st.limit(design, "device.Q.loss.conduction.resistance", spice=False).overheats == approx(0.2)
+
+
+def test_a_periodic_loss_need_not_hold_at_25_degrees():
+    loss = {"conduction": {**train(1, 10)["conduction"], "resistance": {"formula": "0.01 * sqrt(T - 40)"}}}
+    assert st.check(single(loss, 1, 50), spice=False).devices["Q"].tj_cold_value is None

@@ -187,3 +187,19 @@ def test_the_examples(name, verdict):
 @pytest.mark.parametrize("seed", range(30))
 def test_random_designs_get_the_same_verdict_from_both_engines(seed):
     assert st.check(campaign(seed)[0]).ngspice.agrees
+
+
+def test_the_device_that_tips_need_not_be_the_one_that_leads():
+    mosfet = {"thermal": {"cauer": {"r": [1], "c": [0.1]}}, "loss": {"power": {"formula": "10 + 0.06 * T"}}}
+    diode = {"thermal": 2, "loss": {"power": {"formula": "0.002 * exp((T - 25) / 20)"}}}
+    tables = {
+        "ambient": 30,
+        "device": {"Q": {**mosfet, "case": "sink"}, "D": {**diode, "case": "sink"}},
+        "path": {"sink": {"between": ["sink", "ambient"], "thermal": 1.5}},
+        "node": {"sink": {"capacitance": 90}},
+    }
+    q, d = (x.tj_unstable for x in st.check(st.read_design(tables), spice=False).devices.values())
+    watts = np.array([10 + 0.06 * q, 0.002 * np.exp((d - 25) / 20)])
+    assert [q, d] == approx(30 + 1.5 * watts.sum() + watts * [1, 2])
+    lost = st.simulate(st.read_design(tables), 60, start=200).devices
+    assert lost["D"].peak > 900 > 300 > lost["Q"].peak

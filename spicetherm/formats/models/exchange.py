@@ -13,9 +13,9 @@ from spicetherm.formats.models.plecs import parse_plecs, plecs_text
 from spicetherm.formats.models.symbol import symbol_text
 from spicetherm.formats.models.tabular import csv_text, parse_table
 from spicetherm.formats.tables.workbook import is_workbook, workbook_text
-from spicetherm.networks.model import Model, Network, Source
+from spicetherm.networks.model import Model, Network, Source, Topology, require_topology
 from spicetherm.spice.cards import nest, read_cards
-from spicetherm.spice.subcircuit import Topology, subcircuit_text
+from spicetherm.spice.subcircuit import subcircuit_text
 from spicetherm.spice.text import identifier
 
 _NETLIST = re.compile(r"(?im)^[ \t]*\.(?:subckt|include|inc|lib)\s")
@@ -39,7 +39,7 @@ def read_model(
         pins: The junction and the reference of a subcircuit, such as "TJ,TC".
         sheet: Which sheet of a workbook.
     """
-    _require_topology(topology)
+    require_topology(topology)
     data, source = read_bytes(path)
     sources = [source]
     with located(path):
@@ -76,11 +76,6 @@ def _read_circuit(
     return circuit_model(nest(read_cards(path, read)), name, pins)
 
 
-def _require_topology(topology: str | None) -> None:
-    if topology not in (None, "foster", "cauer"):
-        raise InputError(f"The topology is foster or cauer, not {topology}.")
-
-
 def export(network: Network, path: FileName, *, name: str | None = None, topology: Topology | None = None) -> None:
     """Write a model in the format of the file's extension, whole or not at all.
 
@@ -91,7 +86,7 @@ def export(network: Network, path: FileName, *, name: str | None = None, topolog
         name: The subcircuit's or the part's name; by default the file's.
         topology: "cauer", the default, or "foster".
     """
-    _require_topology(topology)
+    require_topology(topology)
     model, suffix, stem = Model.of(network), Path(path).suffix.lower(), Path(path).stem
     name, topology = name or identifier(stem) or "thermal", topology or "cauer"
     if suffix == ".json":

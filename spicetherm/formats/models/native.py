@@ -33,6 +33,8 @@ def model_data(model: Model) -> dict[str, Any]:
     if model.fit:
         inputs = [{"name": source.name, "sha256": source.sha256} for source in model.fit.inputs]
         data["fit"] = {**asdict(model.fit), "inputs": inputs}
+    if others := [x for x in model.warnings if not (model.fit and any(map(x.endswith, model.fit.warnings)))]:
+        data["warnings"] = others
     return data
 
 
@@ -65,8 +67,14 @@ def parse_native(text: str) -> Model:
         raise InputError(
             f"Its version is {str(data['version'])[:20]}, and this release reads {VERSION}. Upgrade spicetherm."
         )
-    origin = data.get("origin")
-    return replace(model_from(data), origin=origin if isinstance(origin, str) else "", fit=_record(data.get("fit")))
+    model, origin, record, said = model_from(data), data.get("origin"), _record(data.get("fit")), data.get("warnings")
+    warnings = [
+        *model.warnings,
+        *(record.warnings if record else ()),
+        *map(str, said if isinstance(said, list) else ()),
+    ]
+    origin = origin if isinstance(origin, str) else ""
+    return replace(model, origin=origin, fit=record, warnings=tuple(dict.fromkeys(warnings)))
 
 
 def model_from(data: Mapping[str, Any]) -> Model:
@@ -92,7 +100,7 @@ def _network(form: str, table: Any) -> Foster | Cauer:
         if (
             not isinstance(table, dict)
             or set(table) not in allowed
-            or not all(isinstance(x, list) for x in table.values())
+            or not all(isinstance(x, list | tuple | np.ndarray) for x in table.values())
         ):
             raise InputError(f"It needs the lists r and {'c' if form == 'cauer' else 'tau'}, and nothing else.")
         if (longest := max(map(len, table.values()))) > MAX_STAGES:

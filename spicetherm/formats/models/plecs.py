@@ -4,9 +4,8 @@ import re
 from xml.etree import ElementTree as Xml
 
 from spicetherm.errors import InputError, located
-from spicetherm.networks.model import Model
+from spicetherm.networks.model import Model, Topology
 from spicetherm.networks.rc import Cauer, Foster
-from spicetherm.spice.subcircuit import Topology
 from spicetherm.units import quantity
 
 _NAMESPACE = "http://www.plexim.com/xml/semiconductors/"

@@ -2,11 +2,10 @@
 
 import datetime
 import io
-import warnings
 import zipfile
 from typing import Any
 
-from spicetherm.errors import InputError, suggest
+from spicetherm.errors import InputError, quietly, suggest
 
 MAX_UNPACKED_BYTES = 500_000_000
 _MAX_CELLS = 50_000_000
@@ -42,7 +41,7 @@ def workbook_text(data: bytes, sheet: str | None) -> str:
     try:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"It unpacks to over {MAX_UNPACKED_BYTES / 1e6:g} MB, the limit. Save it as CSV.")
-        with warnings.catch_warnings(action="ignore"):
+        with quietly():
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             if sheet is not None and sheet not in book.sheetnames:
                 raise InputError(f"It has no sheet {sheet}. {suggest(sheet, book.sheetnames)}")

@@ -44,9 +44,9 @@ def view(result: RthjcResult) -> View:
         ("Standard", "No conformance to JESD51-14 is claimed."),
     ]
     data = {
+        **model_data(result.model),
         **{key: getattr(result, key) for key in ("rthjc", "method", "reason", "by_derivative", "by_structure")},
         "offset": result.offset,
-        "model": model_data(result.model),
         "greased": curve_data(result.greased),
         "dry": curve_data(result.dry),
     }
