@@ -19,7 +19,7 @@ from spicetherm.measurement.samples import (
     running_median,
     spikes,
 )
-from spicetherm.measurement.step import Moment, find_reversal, find_step
+from spicetherm.measurement.step import Moment, find_cycles, find_reversal, find_step, wanders
 from spicetherm.units import show
 
 Direction = Literal["heating", "cooling"]
@@ -31,6 +31,10 @@ SPARSE = 150
 FLAT = (
     "The signal is flat: it moves no more than its noise. Check that this is the sensing channel "
     "(--column) and that the record holds the switching."
+)
+_NO_STEP = (
+    "The signal moves, but to and fro, and no step can be found in it. Give the time of the switching "
+    "with --step, or cut the record down to one step."
 )
 _MIN_SAMPLES = 4
 _THIN_ABOVE = 100_000
@@ -140,6 +144,7 @@ def step_responses(
     time = capture.time
     if len(time) < _MIN_SAMPLES or time[0] == time[-1]:
         raise InputError(f"It has too few samples to fit; at least {_MIN_SAMPLES} different times are needed.")
+    _refuse_cycles(time, kelvin, step)
     if is_flat(kelvin):
         raise InputError(FLAT)
     if capture.unit == "K/W":
@@ -148,8 +153,20 @@ def step_responses(
     first = _after(time, moment.best)
     back = find_reversal(time[first:] - moment.best, kelvin[first:])
     if back is None:
+        if step is None and wanders(time[first:], kelvin[first:]):
+            raise InputError(_NO_STEP)
         return [replace(_response(capture.name, time, kelvin, power, moment), heating_time=heating_time)]
     return _both_ways(capture, kelvin, power, moment, back, heating_time)
+
+
+def _refuse_cycles(time: Array, kelvin: Array, step: float | None) -> None:
+    first = 0 if step is None else _after(time, step)
+    switchings = find_cycles(time[first:], kelvin[first:])
+    if switchings.size:
+        raise InputError(
+            f"The record holds several on/off cycles ({switchings.size} switchings), and a fit takes one at most. "
+            f"Cut it off before the third switching, which is near {show(float(switchings[2]), 's')}."
+        )
 
 
 def _both_ways(

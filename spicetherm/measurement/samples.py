@@ -7,6 +7,8 @@ from spicetherm.arrays import Array, Mask
 
 Index = NDArray[np.intp]
 
+_STRETCHES = 12
+
 
 def group_mean(values: Array, starts: Index) -> Array:
     """The mean of each run of `values` that begins at one of `starts`."""
@@ -16,6 +18,11 @@ def group_mean(values: Array, starts: Index) -> Array:
 def even_groups(size: int, groups: int) -> Index:
     """The starts of at most `groups` runs of nearly equal length."""
     return np.unique(np.linspace(0, size, groups, endpoint=False).astype(np.intp))
+
+
+def timed_groups(time: Array, start: float, groups: int) -> Index:
+    """The starts of at most `groups` runs of equal duration, from `start` to the end of `time`."""
+    return np.unique(np.searchsorted(time, np.linspace(start, time[-1], groups, endpoint=False)))
 
 
 def log_groups(time: Array, per_decade: float) -> Index:
@@ -33,6 +40,19 @@ def white_noise(values: Array) -> float:
     # Not a median: coarsely quantised data would give zero.
     kept = bends[bends <= 4 * np.quantile(bends, 0.9, method="lower")]
     return float(np.sqrt(np.mean(kept**2) / 6))
+
+
+def total_noise(values: Array) -> float:
+    """RMS scatter about a smooth curve. Unlike `white_noise`, it counts hum, ripple and filtered noise in full."""
+    size = len(values) // _STRETCHES
+    if size < 20:
+        return white_noise(values)
+    # Uneven picks, since a stride could fall in step with a ripple.
+    picks = np.unique((np.linspace(0, 1, 500) ** 1.5 * (size - 1)).astype(np.intp))
+    stretches = values[picks[:, None] + size * np.arange(_STRETCHES)]
+    basis = np.linalg.qr(np.vander(picks / size, 3))[0]
+    # The median passes over the few stretches that hold a switching.
+    return float(np.median(np.std(stretches - basis @ (basis.T @ stretches), axis=0)))
 
 
 def running_median(values: Array, width: int = 7) -> Array:

@@ -5,7 +5,14 @@ from typing import NamedTuple
 import numpy as np
 
 from spicetherm.arrays import Array
-from spicetherm.measurement.samples import even_groups, group_mean, running_median, white_noise
+from spicetherm.measurement.samples import (
+    even_groups,
+    group_mean,
+    running_median,
+    timed_groups,
+    total_noise,
+    white_noise,
+)
 
 # An input stays on its rail for tens of µs after the switch; a longer flat start is a pre-trigger.
 LONGEST_CLIP = 200e-6
@@ -16,6 +23,8 @@ _PLAIN = 0.05
 _ONSETS = ((1, 2), (0.5, 1, 2), (0, 0.5, 1, 2))
 # The drop in chi-square that each further term must earn.
 _TERM_PRICE = 8.0
+# Half of a swing this many times the noise is out of the noise's reach.
+_CLEAR = 20
 
 
 class Moment(NamedTuple):
@@ -113,9 +122,8 @@ def _swing(values: Array) -> float:
     return float(np.ptp(values[:: len(values) // 5000 + 1]))
 
 
-def _departure(values: Array) -> int:
+def _departure(values: Array, noise: float) -> int:
     """The first sample that has clearly, and for good, left the level at which the record starts."""
-    noise = white_noise(values)
     head = values[:5]
     level = np.median(head) if np.ptp(head) <= 6 * noise else values[0]
     away = np.abs(values - level)
@@ -124,6 +132,24 @@ def _departure(values: Array) -> int:
     width = min(4, len(values) // 4)
     lasting = np.logical_and.reduce([gone[k : len(gone) - width + k] for k in range(width)])
     return int(lasting.argmax())
+
+
+def _is_false_alarm(values: Array, gone: int, noise: float) -> bool:
+    """Whether `noise` explains the departure at `gone`: it is no larger, and the reading soon comes back."""
+    level = np.median(values[: max(gone, 1)])
+    moved = np.sign(values[gone + 1] - level) * (values[gone + 1 : gone + len(values) // 10 + 2] - level)
+    back = int(np.argmax(moved <= noise))
+    return bool(moved[back] <= noise and moved[: back + 1].max() < 8 * noise)
+
+
+def _averaging(values: Array) -> int:
+    """How many samples an average must span for the swing to stand clear of the noise; 1 if none will do."""
+    width = 1
+    while len(values) >= 40:
+        if _swing(values) > _CLEAR * total_noise(values):
+            return width
+        width, values = 3 * width, group_mean(values, np.arange(0, len(values) - 2, 3))
+    return 1
 
 
 def _started_by_step(time: Array, values: Array, gone: int, origin: float) -> bool:
@@ -149,6 +175,23 @@ def _slows_from_zero(time: Array) -> bool:
     )
 
 
+def _step_in_noise(time: Array, values: Array, origin: float) -> Moment:
+    """The step where hum, ripple or filtered noise reach further than neighbouring samples suggest."""
+    starts = np.arange(0, len(time), _averaging(values))
+    t, y = group_mean(time, starts), group_mean(values, starts)
+    noise = total_noise(y)
+    gone = _departure(y, noise)
+    level = np.median(y[: gone // 2 + 1])
+    moved = np.sign(y[gone + 1] - level) * (y[:gone] - level)
+    length = _run_length(moved, max(noise, 0.4 * _PLAIN * _swing(y))) if gone else 0
+    best, early = float(t[max(gone - length - 1, 0)]), float(t[max(gone - 2 * length - 3, 0)])
+    if time[0] < 0 and early <= 0 < t[gone]:
+        return Moment.exactly(0.0)  # the trigger knows better than such samples do
+    if gone < 2 * length + 3:
+        return Moment.exactly(origin)  # under way from the start, so there is no pre-trigger
+    return Moment(best, early, float(t[gone]))
+
+
 def find_step(time: Array, values: Array) -> Moment:
     """The first switching, on the record's own clock."""
     origin = _stated_origin(time)
@@ -156,7 +199,9 @@ def find_step(time: Array, values: Array) -> Moment:
         return Moment.exactly(0.0 if time[0] < 0 < time[-4] else origin)
     if time[0] < 0 and _slows_from_zero(time):
         return Moment.exactly(0.0)
-    gone = _departure(values)
+    gone, noise = _departure(values, white_noise(values)), total_noise(values)
+    if _is_false_alarm(values, gone, noise):
+        return _step_in_noise(time, values, origin)
     if _started_by_step(time, values, gone, origin):
         return Moment.exactly(origin)
     found = _onset(time, values, gone)
@@ -175,8 +220,7 @@ def find_reversal(time: Array, values: Array) -> Moment | None:
     """The time of a second switching, in a record that runs one way from time zero and then turns back."""
     if len(time) < 40:
         return None
-    edges = np.searchsorted(time, np.linspace(0, time[-1], min(400, len(time) // 2), endpoint=False))
-    starts = np.unique(edges)
+    starts = timed_groups(time, 0.0, min(400, len(time) // 2))
     t, y = group_mean(time, starts), running_median(group_mean(values, starts), 3)
     if len(y) < 12:
         return None
@@ -199,3 +243,44 @@ def find_reversal(time: Array, values: Array) -> Moment | None:
     if window.stop - window.start < 12:
         return Moment(float(t[peak]), float(t[peak - 1]), float(t[back]))
     return _locate(time[window], values[window], 3, float(t[back]))
+
+
+def find_cycles(time: Array, values: Array) -> Array:
+    """About when each switching was, if the power went on and off repeatedly; else nothing."""
+    # Few averages show noisy cycles, and many show short ones.
+    for groups in (300, 3000):
+        starts = timed_groups(time, time[0], groups)
+        means = group_mean(values, starts)
+        y = running_median(means, 3)
+        if len(y) < 40 or np.ptp(y) <= 1.5 * _CLEAR * white_noise(means):
+            continue
+        height = (y - y.min()) / np.ptp(y)
+        outer = np.flatnonzero(np.abs(height - 0.5) > 0.25)
+        crossings = np.flatnonzero(np.diff(height[outer] > 0.5))
+        left, arrived = outer[crossings], outer[crossings + 1]
+        if len(left) < 3 or left[-1] - left[0] < 0.1 * len(y):
+            continue  # ringing is soon over
+        spacing = (left[-1] - left[0]) / (len(left) - 1)
+        switched = [_is_switched(height[a : b + 1], spacing) for a, b in zip(left, arrived, strict=True)]
+        if spacing >= 12 and np.mean(switched) > 0.8:
+            return np.asarray(time[starts[left]])
+    return np.empty(0)
+
+
+def _is_switched(passage: Array, spacing: float) -> bool:
+    """Whether a passage between low and high is sudden, or slows down as heat does. Hum and noise do neither."""
+    done = (passage - passage[0]) / (passage[-1] - passage[0])
+    steady = np.max(np.maximum.accumulate(done) - done) < 0.1
+    return bool(steady and (len(passage) < 0.15 * spacing or done.mean() > 0.53))
+
+
+def wanders(time: Array, values: Array) -> bool:
+    """Whether the reading moves far beyond its noise, but to and fro, as no single switching makes it."""
+    if len(time) < 400:
+        return False  # filtered noise does as much in a few samples
+    # The first average may hold an electrical start.
+    means = group_mean(values, timed_groups(time, time[0], 100))[1:]
+    if len(means) < 40 or np.ptp(means) <= 2 * _CLEAR * white_noise(means):
+        return False
+    setback = min(np.max(np.maximum.accumulate(way) - way) for way in (means, -means))
+    return bool(setback > 0.6 * _swing(values))

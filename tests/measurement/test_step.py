@@ -3,8 +3,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from spicetherm.measurement.samples import clipped_count, spikes, white_noise
-from spicetherm.measurement.step import find_reversal, find_step
+from spicetherm import Capture, InputError, fit
+from spicetherm.measurement.samples import clipped_count, spikes, total_noise, white_noise
+from spicetherm.measurement.step import find_cycles, find_reversal, find_step
 from tests import simulated
 
 
@@ -55,3 +56,61 @@ def test_noise_and_spikes_are_told_from_the_curve():
     values[[700, 3000]] += [1, -2]
     assert white_noise(values) == pytest.approx(0.02, rel=0.05)
     assert np.flatnonzero(spikes(values)).tolist() == [700, 3000]
+
+
+SCOPE = np.arange(-3000, 30_000) * 1e-4
+
+
+def die(time):
+    return simulated.foster_zth([1.5, 4.5, 12, 18], [2e-4, 3e-3, 0.04, 0.4], time)
+
+
+def filtered(rms, memory, seed=0):
+    return simulated.noise(np.random.default_rng(seed), len(SCOPE), rms, memory)
+
+
+def tone(amplitude, frequency, seed=0):
+    return amplitude * np.sin(2 * np.pi * frequency * SCOPE + seed) + filtered(0.25, 0, seed)
+
+
+DISTURBANCES = [(filtered, 0.5, 0.8), (filtered, 2, 0.9), (filtered, 6, 0.9), (tone, 5, 50), (tone, 1.5, 430)]
+
+
+@pytest.mark.parametrize(("kind", "size", "shape"), DISTURBANCES)
+@pytest.mark.parametrize("seed", range(4))
+def test_the_step_is_found_in_filtered_noise_hum_and_ripple(kind, size, shape, seed):
+    values = die(SCOPE) + kind(size, shape, seed)
+    assert find_step(SCOPE, values).best == pytest.approx(0, abs=1e-3)
+    untriggered = find_step(SCOPE + 5, values)
+    assert untriggered.early <= 5 <= untriggered.late
+    assert untriggered.late - untriggered.early < 0.25  # the fit settles it within that
+
+
+@pytest.mark.parametrize(("kind", "size", "shape"), DISTURBANCES)
+def test_a_disturbance_alone_is_flat(kind, size, shape):
+    values = kind(size, shape)
+    assert total_noise(die(SCOPE) + values) == pytest.approx(values.std(), rel=0.1)
+    with pytest.raises(InputError, match="flat"):
+        fit(Capture(SCOPE, 25 + values, "°C"), power=30)
+
+
+@pytest.mark.parametrize("frequency", [100, 1230])
+def test_ripple_is_taken_out(frequency):
+    result = fit(Capture(SCOPE, 25 + die(SCOPE) + tone(1.5, frequency), "°C"), power=30)
+    assert result.rth == pytest.approx(1.2, rel=0.005)
+    assert result.residual_rms < 0.4 / 30
+
+
+@pytest.mark.parametrize(("switchings", "spacing"), [(3, 2.0), (6, 1.0), (30, 0.5)])
+def test_several_cycles_are_named(switchings, spacing):
+    time = np.arange(-0.2, switchings * spacing, 2e-3)
+    values = 25 + sum((-1) ** k * die(time - k * spacing) for k in range(switchings))
+    values += np.random.default_rng(0).normal(0, 0.1, len(time))
+    assert find_cycles(time, values) == pytest.approx(np.arange(switchings) * spacing, abs=0.06)
+    with pytest.raises(InputError, match=r"several on/off cycles.*Cut it off"):
+        fit(Capture(time, values, "°C"), power=30)
+
+
+def test_a_signal_that_moves_without_a_step_is_not_called_flat():
+    with pytest.raises(InputError, match=r"signal moves.*--step"):
+        fit(Capture(SCOPE, 25 + tone(10, 1.1), "°C"), power=30)
