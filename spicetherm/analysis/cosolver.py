@@ -108,9 +108,11 @@ class Cosolver:
         points = np.minimum(drive.held(temperature), HOTTEST)
         noise = np.array([self.sampler.samples[k].noise for k in drive.surrogate.distances(points).argmin(axis=1)])
         watts, slope = drive.net(temperature, {x: x.mean for x in drive.waveforms})
+        ripple, share = drive.peak(temperature) - temperature, noise / (np.abs(watts[:, drive.ports]) + 1e-12)
+        scatter = drive.kelvins(noise) + (ripple[:, drive.ports] * np.minimum(share, 1)).max(axis=1)
         # The losses are those of one temperature, although the junction moves within a cycle.
-        moving = (drive.peak(temperature) - temperature) ** 2 * np.abs(slope) / (np.abs(watts) + 1e-12) / 2
-        return float((drive.kelvins(drive.surrogate.doubt(points)) + drive.kelvins(noise) + moving.max(axis=1)).max())
+        moving = ripple**2 * np.abs(slope) / (np.abs(watts) + 1e-12) / 2
+        return float((drive.kelvins(drive.surrogate.doubt(points)) + scatter + moving.max(axis=1)).max())
 
 
 def surges(drive: Coupled, points: Array) -> bool:

@@ -102,7 +102,7 @@ def _require_thermal(bins: Bins) -> None:
     wander = np.sqrt(np.mean(group_mean(bins.residual, even_groups(size, 40)) ** 2))
     # A few samples of noise line up by chance, so they must do so more closely.
     if swing <= max((6 + 100 / size) * wander, 5 * float(np.median(bins.sigma))):
-        raise InputError(f"{FLAT} If it holds several pulses, or drifts, cut it down to one step.")
+        raise InputError(f"{FLAT} If there is a step, give --step; if there are several, cut it down to one.")
 
 
 def _binned(response: StepResponse, start: float, relative: bool) -> Bins:

@@ -33,9 +33,16 @@ def _columns(problem: Problem, stages: Stages) -> Array:
     return np.hstack([shape * stages.r, slope * stages.r])
 
 
+def _hidden_fast(problem: Problem, stages: Stages) -> Array:
+    """Time constants between the first sample and the fastest stage, where noise could hide stages of their own."""
+    first = float(problem.time[problem.time > 0].min())
+    count = min(int(np.log10(max(stages.tau[0] / first, 1))), 2) * (problem.total is None)
+    return np.geomspace(first, stages.tau[0], count + 2)[1:-1]
+
+
 def level_sigma(problem: Problem, stages: Stages) -> float:
     """The noise in the starting level of a single response whose level is free."""
-    columns = _columns(problem, stages)
+    columns = np.hstack([_columns(problem, stages), problem.shapes(_hidden_fast(problem, stages))[0]])
     share = problem.weight**2 / np.sum(problem.weight**2)
     through_stages = np.linalg.norm(share @ columns @ _spread(problem, stages, columns))
     return float(np.hypot(through_stages, np.sum(problem.weight**2) ** -0.5))
@@ -59,15 +66,15 @@ def tau_spread(problem: Problem, stages: Stages) -> Array:
 def noise_band(problem: Problem, stages: Stages, time: Array) -> Array:
     """The 95% half-width of Zth at each of `time` (inf for Rth) from noise.
 
-    A stage as slow as the record is allowed for even if the fit found none: the noise could hide one.
+    Stages at both ends of the record are allowed for even if the fit found none: the noise could hide them.
     """
     columns = _columns(problem, stages)
     shape = rises(time, stages.tau)
     gradient = np.hstack([shape * stages.r, (shape - 1) * np.minimum(time[:, None] / stages.tau, 50) * stages.r])
-    hidden = np.array([problem.time.max()])
-    if problem.total is None and stages.tau[-1] < hidden[0] / 4:
-        columns = np.hstack([columns, problem.shapes(hidden)[0]])
-        gradient = np.hstack([gradient, rises(time, hidden)])
+    hidden, end = _hidden_fast(problem, stages), float(problem.time.max())
+    if problem.total is None and stages.tau[-1] < end / 4:
+        hidden = np.append(hidden, end)
+    columns, gradient = np.hstack([columns, problem.shapes(hidden)[0]]), np.hstack([gradient, rises(time, hidden)])
     return np.asarray(Z95 * np.linalg.norm(gradient @ _spread(problem, stages, columns), axis=1))
 
 

@@ -156,13 +156,13 @@ PULSED = "V1 a 0 PULSE(0 10 {delay} 1u 1u 2m 10m)\nR1 a 0 10 tc1=1e-6"
 @pytest.mark.parametrize("delay", ["0", "1.5"])
 def test_the_ripple_within_a_cycle_and_a_late_start(tmp_path, delay):
     result = st.check(design(tmp_path, PULSED.format(delay=delay), {"R1": {"thermal": stage(5, 1e-3)}}, period="10ms"))
-    assert (error := max(result.coupling.error, 0.02)) < 0.06
+    assert (error := max(result.coupling.error, 0.02)) < 0.1
     assert result.devices["R1"].tj_mean == approx(35, abs=error)
     assert temperatures(result) == approx([25 + 50 * np.expm1(-0.4) / np.expm1(-2)], abs=max(error, 0.05))
 
 
 def test_a_narrow_pulse_is_not_stepped_over(tmp_path):
-    cards = "V1 a 0 PULSE(0 100 0.2 10n 10n 10u 10m)\nR1 a 0 10 tc1=1e-6"
+    cards = "V1 a 0 PULSE(0 100 3m 10n 10n 10u 10m)\nR1 a 0 10 tc1=1e-6"
     result = st.simulate(design(tmp_path, cards, {"R1": {"thermal": stage(10, 1)}}, period="10ms"), 200)
     assert result.devices["R1"].final == approx(35.01, abs=0.05)
 

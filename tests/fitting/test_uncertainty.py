@@ -76,3 +76,11 @@ def test_the_real_interval_covers_other_reasonable_windows(reference):
         assert (
             low < st.fit(record, power=1, sensitivity=-2.324e-3, overrides=st.Overrides(sqrt_window=window)).rth < high
         )
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_fast_stage_in_filtered_noise_is_no_jump(seed):
+    time = np.arange(-0.3, 3, 4e-5)
+    rise = 30 * (1.2 - simulated.foster_zth([0.05, 0.15, 0.4, 0.6], [2e-4, 3e-3, 4e-2, 0.4], time))
+    voltage = 0.6 - 2e-3 * rise + simulated.noise(np.random.default_rng(seed), len(time), 4e-3, 0.9)
+    assert st.fit(st.Capture(time, voltage), power=30, sensitivity=-2e-3).rth == approx(1.2, rel=0.02)

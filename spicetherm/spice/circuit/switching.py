@@ -119,7 +119,7 @@ class Switching(Held):
             stored, effort = run.stored, replace(effort, cycles=2 * effort.cycles)
 
     def _resolved(self, run: _Run) -> tuple[_Run, Array]:
-        """Take finer steps until they change nothing; also give the share by which they last did."""
+        """Take finer steps until they change nothing; also give the share of the losses that their error may be."""
         change = np.zeros_like(run.sample.watts)
         for level in range(1, len(_STEPS)):
             try:
@@ -132,7 +132,8 @@ class Switching(Held):
             if change.max() < _RESOLVED:
                 break
             run, self.effort = finer, replace(effort, cycles=self.effort.cycles)
-        return run, change
+        # If the error falls only as fast as the steps do, the last change was this much of it.
+        return run, change / (1 - _STEPS[0] / _STEPS[1])
 
     def _run(self, temperature: Array, effort: Effort, stored: Stored) -> _Run:
         bench, deck = self.bench, self._decks[effort.shunts]
