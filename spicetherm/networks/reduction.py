@@ -3,7 +3,7 @@
 import numpy as np
 
 from spicetherm.arrays import Array
-from spicetherm.errors import InputError
+from spicetherm.errors import InputError, quietly
 from spicetherm.networks.rc import Cauer, Foster, zth_error
 from spicetherm.units import positive
 
@@ -80,13 +80,14 @@ def _optimised(network: Foster, start: Foster) -> list[Foster]:
             return np.column_stack([np.vstack([-gap, gap]), np.ones(2 * len(time))])
 
         last = np.eye(2 * size + 1)[-1]
-        best = minimize(
-            lambda y: y[-1],
-            np.append(points[0], 1),
-            jac=lambda _: last,
-            method="SLSQP",
-            bounds=[*zip(low, high, strict=True), (0, 2)],
-            constraints={"type": "ineq", "fun": room, "jac": room_slope},
-        )
+        with quietly():  # older scipy warns when it steps a hair past a bound
+            best = minimize(
+                lambda y: y[-1],
+                np.append(points[0], 1),
+                jac=lambda _: last,
+                method="SLSQP",
+                bounds=[*zip(low, high, strict=True), (0, 2)],
+                constraints={"type": "ineq", "fun": room, "jac": room_slope},
+            )
         points.append(np.clip(best.x[:-1], low, high))
     return [Foster(parts(x)[0] * network.rth, np.exp(x[size:])) for x in points if np.isfinite(x).all()]

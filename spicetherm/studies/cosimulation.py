@@ -44,7 +44,9 @@ class Cosimulation(Engine):
         self._error: float | None = None
         self._jumps, self._ceiling = False, 1e12
         self._period = self._held.bench.timing.period
-        self.tolerance, self.sides, self.reach = (3e-4, 2e-2, 15.0) if self._period else (1e-4, 1e-2, 1e4)
+        self.tolerance, self.sides = (3e-4, 2e-2) if self._period else (1e-4, 1e-2)
+        if self._period:
+            self.circuit_tolerance, self.reach = 3e-3, 15.0
         for doubt in self._held.bench.doubts(system.ambient):
             self.say(doubt)
 

@@ -40,8 +40,9 @@ class Engine:
 
     tolerance = 1e-12  # how closely limits are found, relative
     sides = 1e-3  # how far to either side of them they are confirmed
-    reach = 1e6  # and within which factor of the design's own value they are sought
-    failed: SpiceError | None = None  # what cut such a search short
+    # Each value of a circuit's own number needs runs of its own: how closely, and within which factor, it is sought.
+    circuit_tolerance, reach = 1e-4, 1e4
+    failed: SpiceError | None = None  # what cut a search for a limit short
 
     def __init__(self, ngspice: Ngspice) -> None:
         self.ngspice = ngspice

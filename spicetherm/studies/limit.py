@@ -101,15 +101,17 @@ def limit(
 
 
 def _limit(engine: Engine, design: Design, number: Number) -> Limit:
-    low, high = number.bounds
+    (low, high), tolerance = number.bounds, engine.tolerance
     # Zero is a value for a current or an emitter resistor, but not for a resistance that heat flows through.
     low = 1e-9 * number.value if number.unit in ("K/W", "m") else low
     if number.steps[0] == "circuit" and number.value and number.unit != "°C":
-        low, high = max(low, -engine.reach * abs(number.value)), min(high, engine.reach * abs(number.value))
+        ends = sorted([number.value / engine.reach, number.value * engine.reach])
+        low, high = max(low, ends[0]), min(high, ends[1])
+        tolerance = engine.circuit_tolerance
     span = Range(number.value, low, high, is_temperature=number.unit == "°C")
     # Feedback may be absent as the design stands, as it is at zero current.
     livelier = System.of(number.set(design, number.value or 1e-9))
-    return find_limit(livelier, lambda x, _: engine.probe(System.of(number.set(design, x))), span, engine.tolerance)
+    return find_limit(livelier, lambda x, _: engine.probe(System.of(number.set(design, x))), span, tolerance)
 
 
 def _curve(

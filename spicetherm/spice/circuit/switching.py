@@ -44,7 +44,7 @@ class Effort:
 
     def steps(self, bench: Bench) -> float:
         """At least so many in a period. ngspice can lose track of a pulse's corners, so none may fit between two."""
-        return _STEPS[self.level] * float(np.clip(0.05 / bench.timing.narrowest, 1, 300))
+        return max(_STEPS[self.level], min(3.07 / bench.timing.narrowest, 20_000.7))
 
     def cards(self, bench: Bench, end: float, start: float, *, uic: bool = False) -> list[str]:
         """The options and the analysis."""
