@@ -39,7 +39,7 @@ _HOMES = {
     "report.figures": "plot",
     "report.html": "write_report",
     "report.view": "to_json",
-    "spice.ngspice": "Ngspice",
+    "spice.runner": "Ngspice",
     "spice.subcircuit": "subcircuit",
     "studies.check": "CheckResult check",
     "studies.limit": "LimitResult limit",
@@ -97,7 +97,7 @@ if TYPE_CHECKING:
     from spicetherm.report.figures import plot as plot
     from spicetherm.report.html import write_report as write_report
     from spicetherm.report.view import to_json as to_json
-    from spicetherm.spice.ngspice import Ngspice as Ngspice
+    from spicetherm.spice.runner import Ngspice as Ngspice
     from spicetherm.spice.subcircuit import subcircuit as subcircuit
     from spicetherm.studies.check import CheckResult as CheckResult
     from spicetherm.studies.check import check as check

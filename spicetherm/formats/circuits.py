@@ -6,15 +6,15 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from spicetherm.cosim.devices import HeatedElement
+from spicetherm.cosim.user_circuit import UserNetlist
 from spicetherm.errors import InputError, located
 from spicetherm.formats.files import read_text, unfenced
 from spicetherm.formats.models.circuits import between_pins
 from spicetherm.formats.models.elements import flatten
 from spicetherm.networks.model import Model, Source
 from spicetherm.networks.rc import Cauer
-from spicetherm.spice.cards import read_cards
-from spicetherm.spice.circuit.source import UserNetlist
-from spicetherm.spice.circuit.taps import Tap
+from spicetherm.spice.parser import read_cards
 
 _TITLE_LIKE_A_CARD = r"(?i)\.(?!title)[a-z]+\s|[a-z]+\d+\s+\S+\s+\S+\s+(?:\S+|dc\s.*|\w+\s*\(.*)$"
 
@@ -45,7 +45,7 @@ def read_netlist(source: object, folder: Path, given: Mapping[str, object]) -> t
     return netlist.with_values(given), sources
 
 
-def own_ladder(netlist: UserNetlist, tap: Tap) -> Model | None:
+def own_ladder(netlist: UserNetlist, tap: HeatedElement) -> Model | None:
     """The network from junction to case that an element carries within it."""
     with located(f"The thermal network in {tap.name}"):
         if tap.definition and tap.junction and tap.case:

@@ -11,6 +11,8 @@ import numpy as np
 from pydantic import ValidationError
 
 from spicetherm.arrays import Array
+from spicetherm.cosim.devices import resolve_element
+from spicetherm.cosim.user_circuit import UserNetlist
 from spicetherm.design.design import Design
 from spicetherm.design.fields import Context, Netlist
 from spicetherm.design.keys import first_step
@@ -23,8 +25,6 @@ from spicetherm.formats.models.exchange import read_model
 from spicetherm.formats.models.native import model_from
 from spicetherm.formats.recording import ReadOptions
 from spicetherm.networks.model import Model, Source
-from spicetherm.spice.circuit.source import UserNetlist
-from spicetherm.spice.circuit.taps import find_tap
 
 VERSION = 1
 
@@ -77,7 +77,7 @@ class _Folder:
         self, netlist: Netlist, element: str, pins: Sequence[str] | None, parameter: str | None, *, replaced: bool
     ) -> Model | None:
         assert isinstance(netlist, UserNetlist)
-        tap = find_tap(netlist.top, element, pins, parameter)
+        tap = resolve_element(netlist.top, element, pins, parameter)
         try:
             model = own_ladder(netlist, tap)
         except InputError as error:

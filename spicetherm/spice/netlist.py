@@ -8,8 +8,8 @@ from spicetherm.analysis.system import System
 from spicetherm.design.expression import Constant, literal
 from spicetherm.design.waveform import Waveform
 from spicetherm.networks.graph import GROUND
-from spicetherm.spice.ngspice import QUIT
-from spicetherm.spice.text import comment, identifiers
+from spicetherm.spice.names import comment, identifiers
+from spicetherm.spice.runner import QUIT
 
 
 class ThermalNetlist:

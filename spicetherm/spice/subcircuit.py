@@ -5,7 +5,7 @@ from typing import Any
 
 from spicetherm.errors import InputError
 from spicetherm.networks.model import Model, Network, Topology, require_topology
-from spicetherm.spice.text import comment
+from spicetherm.spice.names import comment
 from spicetherm.units import show
 
 

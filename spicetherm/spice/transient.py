@@ -14,7 +14,7 @@ from spicetherm.design.waveform import Waveform
 from spicetherm.errors import InputError
 from spicetherm.progress import advance
 from spicetherm.spice.netlist import ThermalNetlist
-from spicetherm.spice.ngspice import Ngspice, Vectors, failure
+from spicetherm.spice.runner import Ngspice, Vectors, failure
 
 MAX_EDGES = 3_000_000
 # A PWL source costs the square of its length, so a long profile is run in stretches of this many rows.

@@ -11,9 +11,9 @@ import numpy as np
 from spicetherm.analysis.settle import DESTROYED
 from spicetherm.analysis.steady import State, Verdict, by_device, cold_start, verdict_of
 from spicetherm.analysis.system import System
+from spicetherm.spice.names import identifiers
 from spicetherm.spice.netlist import ThermalNetlist
-from spicetherm.spice.ngspice import Ngspice, failure
-from spicetherm.spice.text import identifiers
+from spicetherm.spice.runner import Ngspice, failure
 
 TOLERANCE = 0.02  # K
 # Close to the border of runaway a design lingers for thousands of time constants before it goes.

@@ -6,16 +6,16 @@ from functools import partial
 
 import numpy as np
 
-from spicetherm.analysis.coupled import HOTTEST
 from spicetherm.analysis.curves import Curves
 from spicetherm.analysis.devices import DeviceState, device_warnings, outside_tables
 from spicetherm.analysis.limits import Limit, margins
 from spicetherm.analysis.steady import Verdict, node_temperatures, verdict_of
 from spicetherm.analysis.system import System
+from spicetherm.cosim.heat_source import MODEL_T_MAX
 from spicetherm.design.design import Design
 from spicetherm.errors import expected, located
 from spicetherm.shown import Shown
-from spicetherm.spice.ngspice import MISSING, Ngspice
+from spicetherm.spice.runner import MISSING, Ngspice
 from spicetherm.spice.verify import Verification
 from spicetherm.studies.engines import Coupling, engine_for, fitted_times
 
@@ -92,9 +92,10 @@ def _margin_warnings(system: System, limits: Mapping[str, Limit]) -> list[str]:
     ]
     if not hottest:
         return []
-    if system.design.circuit and any((x.tj_runaway or 0) > HOTTEST - 5 for x in limits.values()):
+    if system.design.circuit and any((x.tj_runaway or 0) > MODEL_T_MAX - 5 for x in limits.values()):
         return [
-            f"A margin for runaway is where a surge would end above {HOTTEST:g} °C, not where the last balance goes."
+            f"A margin for runaway is where a surge would end above {MODEL_T_MAX:g} °C, "
+            "not where the last balance goes."
         ]
     beyond = [name for name in system.design.device if outside_tables(system, name, min(hottest), max(hottest))]
     return [f"Some margins rest on extrapolation beyond the tables of {', '.join(beyond[:8])}."] * bool(beyond)

@@ -9,23 +9,23 @@ from math import isclose
 
 import numpy as np
 
-from spicetherm.analysis.cosolver import Cosolver, surges
-from spicetherm.analysis.coupled import COLDEST, HOTTEST, Coupled
 from spicetherm.analysis.curves import BalanceCurves, Curves, warm_up
 from spicetherm.analysis.devices import DATA_SHEET_TEMPERATURE, DeviceState, loss_parts, shares
-from spicetherm.analysis.relax import leading, oscillates
-from spicetherm.analysis.sampling import Sampler
 from spicetherm.analysis.settle import DESTROYED
 from spicetherm.analysis.steady import State, unpowered
 from spicetherm.analysis.system import System
 from spicetherm.analysis.transient import History, initial_temperatures
 from spicetherm.arrays import Array
+from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.continuation import leading, oscillates
+from spicetherm.cosim.dc_losses import Held
+from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
+from spicetherm.cosim.monolithic import direct_netlist, run_direct
+from spicetherm.cosim.relaxation import RelaxationSolver, surges
+from spicetherm.cosim.sampling import AdaptiveSampler
+from spicetherm.cosim.switching_losses import held_for
 from spicetherm.errors import InputError, SpiceError
-from spicetherm.spice.circuit.bench import Bench
-from spicetherm.spice.circuit.direct import direct_netlist, run_direct
-from spicetherm.spice.circuit.held import Held
-from spicetherm.spice.circuit.switching import held_for
-from spicetherm.spice.ngspice import Ngspice
+from spicetherm.spice.runner import Ngspice
 from spicetherm.spice.transient import history_of
 from spicetherm.spice.verify import Verification, compare
 from spicetherm.studies.engines import Coupling, Engine
@@ -39,7 +39,7 @@ class Cosimulation(Engine):
 
     def __init__(self, system: System, ngspice: Ngspice) -> None:
         super().__init__(ngspice)
-        self._circuits: dict[Hashable, tuple[Held, Sampler]] = {}
+        self._circuits: dict[Hashable, tuple[Held, AdaptiveSampler]] = {}
         self._held = self._circuit(system)[0]
         self._error: float | None = None
         self._jumps, self._ceiling = False, 1e12
@@ -50,18 +50,18 @@ class Cosimulation(Engine):
         for doubt in self._held.bench.doubts(system.ambient):
             self.say(doubt)
 
-    def _circuit(self, system: System) -> tuple[Held, Sampler]:
+    def _circuit(self, system: System) -> tuple[Held, AdaptiveSampler]:
         circuit = system.design.circuit
         assert circuit
         if (key := (*circuit.param.values(), circuit.period, circuit.temperature)) not in self._circuits:
-            held = held_for(Bench.of(system.design), self.ngspice)
-            self._circuits[key] = held, Sampler(held, held.bench.ports, held.bench.timing.period)
+            held = held_for(CircuitSetup.of(system.design), self.ngspice)
+            self._circuits[key] = held, AdaptiveSampler(held, held.bench.ports, held.bench.timing.period)
         return self._circuits[key]
 
-    def _solver(self, system: System, *, steady: bool = True) -> Cosolver:
+    def _solver(self, system: System, *, steady: bool = True) -> RelaxationSolver:
         if steady and system.waveforms:
             raise InputError("With a circuit, a pulse or a profile in the design has no steady state. Use `simulate`.")
-        return Cosolver(system, self._circuit(system)[1], *((0.02, 1e-3) if self._period else (0.003, 3e-5)))
+        return RelaxationSolver(system, self._circuit(system)[1], *((0.02, 1e-3) if self._period else (0.003, 3e-5)))
 
     def warnings(self) -> list[str]:
         return [*super().warnings(), *self._held.warnings]
@@ -96,7 +96,7 @@ class Cosimulation(Engine):
             return replace(course.state, settled=replace(course.state.settled, surged=False))
         return course.state
 
-    def _judge(self, system: System, drive: Coupled, temperature: Array, rise: float, room: float) -> None:
+    def _judge(self, system: System, drive: SurrogateHeatSource, temperature: Array, rise: float, room: float) -> None:
         """Estimate the error of the first answer, which is that for the design as it stands, and note its doubts."""
         solver = self._solver(system, steady=False)
         self._error, self._jumps = solver.error(drive, temperature) / room, solver.jumps(drive, temperature[-1])
@@ -106,14 +106,17 @@ class Cosimulation(Engine):
                 "The losses jump at the temperature reached, as a shutdown's do, so the circuit will switch itself on "
                 "and off there. Runs at held temperatures can't show that; `simulate --engine ngspice` may."
             )
-        elif temperature.max() < HOTTEST and self._error > max(0.5, 0.01 * rise):
+        elif temperature.max() < MODEL_T_MAX and self._error > max(0.5, 0.01 * rise):
             self.say(f"The result may be off by {self._error:.2g} K: the ripple is wide, or the circuit's runs noisy.")
         for doubt in _element_doubts(system, *self._circuit(system)):
             self.say(doubt)
 
     def _note_range(self, temperature: Array) -> None:
-        if temperature.max() > HOTTEST or temperature.min() < COLDEST:
-            self.say(f"Outside {COLDEST:g} to {HOTTEST:g} °C the circuit is not run, and its losses are extrapolated.")
+        if temperature.max() > MODEL_T_MAX or temperature.min() < MODEL_T_MIN:
+            self.say(
+                f"Outside {MODEL_T_MIN:g} to {MODEL_T_MAX:g} °C the circuit is not run, "
+                "and its losses are extrapolated."
+            )
 
     def loop_gain(self, system: System, state: State) -> float | None:
         if self._jumps:
@@ -173,7 +176,7 @@ class Cosimulation(Engine):
         course, drive = solver.course()
         if state and solver.jumps(drive, state.mean):
             return None
-        within = course.temperature.max(axis=1) <= HOTTEST
+        within = course.temperature.max(axis=1) <= MODEL_T_MAX
         temperature = state.mean if state else course.temperature[np.where(within, course.gap, np.inf).argmin()]
         sample, (watts, slopes) = solver.sampler.take([drive.held(temperature)])[0], drive.linearised(temperature)
         watts[drive.ports] += sample.watts - drive.surrogate(sample.temperature)[: len(drive.ports)]
@@ -189,7 +192,7 @@ class Cosimulation(Engine):
         return self.netlist_over_time(system, initial_temperatures(system, "ambient"), duration)
 
     def netlist_over_time(self, system: System, initial: Array, duration: float) -> str:
-        return direct_netlist(system, self._held, initial, duration, HOTTEST, self.ngspice)
+        return direct_netlist(system, self._held, initial, duration, MODEL_T_MAX, self.ngspice)
 
     def steady_start(self, system: System) -> Array:
         before = {x: x.before if x.period is None else x.mean for x in system.waveforms}
@@ -220,7 +223,7 @@ class Cosimulation(Engine):
             return history_of(system, time, tj, stop, self._period or 0.0)
 
         try:
-            history = run(HOTTEST)
+            history = run(MODEL_T_MAX)
         except SpiceError as error:
             # ngspice's self-heating diode stops converging once its saturation current nears an ampere.
             if "too small" not in str(error) or system.waveforms or self.probe(system):
@@ -232,7 +235,7 @@ class Cosimulation(Engine):
         return run(DESTROYED) if merely_hot else history
 
 
-def _element_doubts(system: System, held: Held, sampler: Sampler) -> Iterator[str]:
+def _element_doubts(system: System, held: Held, sampler: AdaptiveSampler) -> Iterator[str]:
     """The sampler's first runs are at ambient, and then with each element warmer by itself."""
     first, stored = sampler.samples[0], {x.a for x in system.wiring.graph.capacitors}
     for k, (tap, port) in enumerate(zip(held.bench.taps, held.bench.ports, strict=True)):

@@ -15,7 +15,7 @@ from spicetherm.analysis.transient import History, initial_temperatures, transie
 from spicetherm.arrays import Array
 from spicetherm.errors import SpiceError
 from spicetherm.networks.model import Model
-from spicetherm.spice.ngspice import Ngspice
+from spicetherm.spice.runner import Ngspice
 from spicetherm.spice.transient import (
     cycle_peaks,
     quickened,

@@ -14,7 +14,7 @@ from spicetherm.design.keys import Number, find_number
 from spicetherm.errors import InputError, expected, located
 from spicetherm.progress import advance
 from spicetherm.shown import Shown
-from spicetherm.spice.ngspice import MISSING, Ngspice
+from spicetherm.spice.runner import MISSING, Ngspice
 from spicetherm.spice.verify import Verification
 from spicetherm.studies.engines import Engine, engine_for, fitted_times
 

@@ -15,7 +15,7 @@ from spicetherm.arrays import Array
 from spicetherm.design.design import Design
 from spicetherm.errors import InputError, expected, located
 from spicetherm.shown import Shown
-from spicetherm.spice.ngspice import Ngspice
+from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.engines import Coupling, engine_for, fitted_times
 from spicetherm.units import positive, show
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spicetherm as st
-from spicetherm.spice.ngspice import QUIT
+from spicetherm.spice.runner import QUIT
 from tests.simulated import foster_zth
 
 R, TAU = [0.05, 0.2, 0.5, 1.25], [2e-5, 1e-3, 0.08, 6.0]

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import spicetherm as st
-from spicetherm.spice.ngspice import QUIT
+from spicetherm.spice.runner import QUIT
 from tests.commands import NETLISTS
 from tests.designs import confirmed, critical_resistance, exponential_law, leakage, sic_mosfet, single
 from tests.random_designs import campaign

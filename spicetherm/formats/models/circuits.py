@@ -9,7 +9,7 @@ from spicetherm.formats.models.elements import ZERO, Element, flatten
 from spicetherm.networks.graph import GROUND, Branch, reachable
 from spicetherm.networks.model import Model
 from spicetherm.networks.port import port_model
-from spicetherm.spice.cards import Block
+from spicetherm.spice.parser import Block
 
 _JUNCTION = r"t?_?v?j(?:unc(?:tion)?|ct)?|th"
 _REFERENCES = (r"t_?c|t?_?case|t?_?ref|tl|t_?mb", r"t_?a|t?_?amb(?:ient)?")

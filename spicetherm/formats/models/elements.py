@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from itertools import islice
 
 from spicetherm.errors import InputError, located
-from spicetherm.spice.arithmetic import Scope, spice_number
-from spicetherm.spice.cards import MAX_DEPTH, Block, Card
+from spicetherm.spice.numbers import Scope, spice_number
+from spicetherm.spice.parser import MAX_DEPTH, Block, Card
 
 MAX_ELEMENTS = 100_000
 ZERO = "0"

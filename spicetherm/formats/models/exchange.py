@@ -14,9 +14,9 @@ from spicetherm.formats.models.symbol import symbol_text
 from spicetherm.formats.models.tabular import csv_text, parse_table
 from spicetherm.formats.tables.workbook import is_workbook, workbook_text
 from spicetherm.networks.model import Model, Network, Source, Topology, require_topology
-from spicetherm.spice.cards import nest, read_cards
+from spicetherm.spice.names import identifier
+from spicetherm.spice.parser import nest, read_cards
 from spicetherm.spice.subcircuit import subcircuit_text
-from spicetherm.spice.text import identifier
 
 _NETLIST = re.compile(r"(?im)^[ \t]*\.(?:subckt|include|inc|lib)\s")
 _JSON = re.compile(r'\s*(?:\{|\[\s*[\[\]{"\d])|\s*(?://|/\*|#).*\n\s*\{')

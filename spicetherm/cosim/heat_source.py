@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spicetherm.analysis.surrogate import Sample, Surrogate
 from spicetherm.analysis.system import System
 from spicetherm.arrays import Array
+from spicetherm.cosim.loss_surrogate import Sample, Surrogate
 from spicetherm.design.expression import Signals
 
 # Device models mean little outside this range, in °C, so there the losses are extended along straight lines.
-COLDEST, HOTTEST = -100.0, 400.0
+MODEL_T_MIN, MODEL_T_MAX = -100.0, 400.0
 _DELTA = 0.01  # K, for slopes
 
 
@@ -32,7 +32,7 @@ def ripples(system: System, ports: Sequence[int], cycles: Array, period: float) 
     return np.asarray(np.fft.irfft(np.pad(spectrum, ((0, 0), (1, 0), (0, 0))), bins, axis=1))
 
 
-class Coupled:
+class SurrogateHeatSource:
     """Drives `system` at its mean temperatures over a cycle. The circuit's elements heat `ports`."""
 
     is_fixed = False
@@ -53,7 +53,7 @@ class Coupled:
         self.surrogate = Surrogate(np.array([x.temperature for x in samples]), values, floor, grain)
 
     def _values(self, held: Array) -> Array:
-        edge = np.clip(held, COLDEST, HOTTEST)
+        edge = np.clip(held, MODEL_T_MIN, MODEL_T_MAX)
         values, beyond = self.surrogate(edge), held - edge
         if beyond.any():
             far = np.abs(beyond).max(axis=-1, keepdims=True)

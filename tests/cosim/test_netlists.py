@@ -7,8 +7,8 @@ import pytest
 from pytest import approx
 
 import spicetherm as st
-from tests.circuits.helpers import design, stage
 from tests.commands import refusal
+from tests.cosim.helpers import design, stage
 
 pytestmark = pytest.mark.usefixtures("ngspice")
 RESISTOR = "I1 0 a 1\nR1 a 0 10 tc1=0.004"

@@ -6,7 +6,7 @@ from pytest import approx
 from scipy.optimize import brentq, fsolve
 
 import spicetherm as st
-from tests.circuits.helpers import LIBRARY, at_rest, design, stage, temperatures
+from tests.cosim.helpers import LIBRARY, at_rest, design, stage, temperatures
 
 pytestmark = pytest.mark.usefixtures("ngspice")
 VDMOS = ".model NM VDMOS(Vto=3 Kp=8 Rd=40m Rs=5m Rg=2 Cgs=1n trd1=6e-3 mu=-1.5 Rthjc=0.8 Cthj=5m)"

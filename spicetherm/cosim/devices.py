@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from spicetherm.errors import InputError, suggest
-from spicetherm.spice.cards import MAX_DEPTH, Block, Card
+from spicetherm.spice.parser import MAX_DEPTH, Block, Card
 
 # Names such as j and ref are left out: in a circuit they are as likely to be electrical.
 _JUNCTION_PIN = r"t_?v?j(?:unc(?:tion)?|ct)?|junction|temp(?:erature)?"
@@ -16,7 +16,7 @@ _PARAMETER = r"t_?v?j(?:unc(?:tion)?)?|temp(?:erature)?|t_?dev(?:ice)?"
 
 
 @dataclass(frozen=True, eq=False)
-class Tap:
+class HeatedElement:
     """An element by its `path` of instances. Of its first `nodes` nodes, those at `thermal` carry temperatures.
 
     In a subcircuit, `junction` and `case` are its own names for those nodes, and `parameter` is that for its Tj.
@@ -86,7 +86,9 @@ def inside(block: Block, depth: int = 0, seen: set[Block] | None = None) -> Iter
             yield from inside(inner, depth + 1, seen)
 
 
-def find_tap(top: Block, element: str, pins: Sequence[str] | None = None, parameter: str | None = None) -> Tap:
+def resolve_element(
+    top: Block, element: str, pins: Sequence[str] | None = None, parameter: str | None = None
+) -> HeatedElement:
     """The element of a name such as M1, or X1.M1 for one inside an instance."""
     path: list[str] = []
     block, rest = top, element.strip().lower()
@@ -100,7 +102,7 @@ def find_tap(top: Block, element: str, pins: Sequence[str] | None = None, parame
         if step == rest:
             break
         block, rest = definition_of(cards[step], block) or block, rest[len(step) + 1 :]
-    tap = Tap(tuple(path), cards[step], block, _node_count(cards[step], block))
+    tap = HeatedElement(tuple(path), cards[step], block, _node_count(cards[step], block))
     tap = _with_pins(tap, pins) if tap.kind == "x" else _with_own_nodes(tap, pins)
     return tap if tap.junction and not parameter else replace(tap, parameter=_parameter(tap, parameter))
 
@@ -117,7 +119,7 @@ def _node_count(card: Card, block: Block) -> int:
     return count
 
 
-def _with_own_nodes(tap: Tap, pins: Sequence[str] | None) -> Tap:
+def _with_own_nodes(tap: HeatedElement, pins: Sequence[str] | None) -> HeatedElement:
     """ngspice's self-heating devices have their thermal nodes last."""
     if pins:
         raise InputError(f"{tap.name} is no subcircuit, so it has no pins to choose. Leave out `pins`.")
@@ -126,7 +128,7 @@ def _with_own_nodes(tap: Tap, pins: Sequence[str] | None) -> Tap:
     return replace(tap, thermal=tuple(range(electrical, tap.nodes)) if tap.nodes != 4 or not vdmos else ())
 
 
-def _with_pins(tap: Tap, given: Sequence[str] | None) -> Tap:
+def _with_pins(tap: HeatedElement, given: Sequence[str] | None) -> HeatedElement:
     definition = tap.definition
     assert definition
     pins = definition.pins
@@ -150,7 +152,7 @@ def _with_pins(tap: Tap, given: Sequence[str] | None) -> Tap:
     return replace(tap, thermal=thermal, junction=junctions[0], case=next(iter(case + ambient), None))
 
 
-def _parameter(tap: Tap, given: str | None) -> str | None:
+def _parameter(tap: HeatedElement, given: str | None) -> str | None:
     """The parameter that stands for its temperature: a subcircuit's own, or one from outside that it uses."""
     definition = tap.definition
     cards = [definition.header, *inside(definition)] if definition else [tap.card, tap.model]

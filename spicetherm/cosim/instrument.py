@@ -7,10 +7,10 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from spicetherm.cosim.devices import HeatedElement, definition_of, mention
+from spicetherm.cosim.user_circuit import UserNetlist, cards_in_use
 from spicetherm.errors import InputError
-from spicetherm.spice.cards import MAX_DEPTH, Block, Card, nest
-from spicetherm.spice.circuit.source import UserNetlist, cards_in_use
-from spicetherm.spice.circuit.taps import Tap, definition_of, mention
+from spicetherm.spice.parser import MAX_DEPTH, Block, Card, nest
 
 _FEELING = "rdqmj"  # the elements that take a temperature of their own
 _GROUND = ("0", "gnd")
@@ -24,7 +24,9 @@ class Deck:
     The meters are sources of zero volts, which are exact, or `shunts`, with which fast edges converge more easily.
     """
 
-    def __init__(self, netlist: UserNetlist, taps: Sequence[Tap], temperatures: Sequence[str], *, shunts: bool) -> None:
+    def __init__(
+        self, netlist: UserNetlist, taps: Sequence[HeatedElement], temperatures: Sequence[str], *, shunts: bool
+    ) -> None:
         self._shunts, self.amperes = shunts, round(1 / _SHUNT) if shunts else 1
         self.netlist, self._top, self._serial = netlist, nest(netlist.cards), 0
         self.terminals: list[list[tuple[str, str]]] = []
@@ -50,13 +52,13 @@ class Deck:
         shared = definition_of(card, block)
         assert shared and shared.header and shared.outer
         if self._serial > 10_000:
-            raise InputError(f"{card.place}: The tapped subcircuits hold over 10,000 others. Tap their parts instead.")
+            raise InputError(f"{card.place}: The tapped subcircuits hold over 10,000 others. Name their parts instead.")
         name = self.fresh(re.sub(r"\W", "_", card.words[-1]))
         copy = shared.outer.definitions[name] = _copied(shared, shared.outer, shared.header.with_words({1: name}))
         edit(block, instance, lambda x: [x.with_words({len(x.words) - 1: name})])
         return copy
 
-    def _join(self, tap: Tap, block: Block, temperature: str) -> None:
+    def _join(self, tap: HeatedElement, block: Block, temperature: str) -> None:
         electrical = [k for k in range(tap.nodes) if k not in tap.thermal and tap.card.words[k + 1] not in _GROUND]
         probes = {k + 1: self.fresh("probe") for k in electrical}
         # A meter in each lead, so that the power counts all that flows in: a base's and a gate's too.
@@ -81,7 +83,7 @@ class Deck:
     def _reading(self, scope: str, probe: str) -> str:
         return f"v({scope}drop_{probe})" if self._shunts else f"i({'v.' * bool(scope)}{scope}v{probe})"
 
-    def _take_thermal_nodes(self, tap: Tap, block: Block, temperature: str) -> None:
+    def _take_thermal_nodes(self, tap: HeatedElement, block: Block, temperature: str) -> None:
         """Hold them all at Tj: then the element's own ladder carries nothing, and no heat is counted twice."""
         node, nets = self.fresh("junction"), {tap.card.words[k + 1] for k in tap.thermal}
         driven = {
@@ -95,7 +97,7 @@ class Deck:
             hold = f"b{node} {tap.junction} 0 v={temperature}"
             self._own_copy(block, tap.card.name).cards.append(replace(tap.card, text=hold))
 
-    def _warm_element(self, tap: Tap, block: Block, temperature: str) -> None:
+    def _warm_element(self, tap: HeatedElement, block: Block, temperature: str) -> None:
         model = tap.model
         if model and (changed := self._substituted(model, tap.parameter, temperature)) is not model:
             name = self.fresh("model")
@@ -103,7 +105,9 @@ class Deck:
             edit(block, tap.card.name, lambda x: [x.with_words({x.words.index(model.words[1], 3): name})])
         edit(block, tap.card.name, lambda x: self._warmed(x, block, tap.parameter, temperature, feels=True))
 
-    def _warm_within(self, block: Block, tap: Tap, parameter: str | None, temperature: str, depth: int) -> None:
+    def _warm_within(
+        self, block: Block, tap: HeatedElement, parameter: str | None, temperature: str, depth: int
+    ) -> None:
         """A subcircuit that has a parameter for its temperature feels it by that alone; any other, by all its parts."""
         if depth > MAX_DEPTH:
             raise InputError(f"{tap.card.place}: A subcircuit holds itself, or nests over {MAX_DEPTH} deep.")

@@ -9,14 +9,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spicetherm.analysis.surrogate import Sample
 from spicetherm.arrays import Array
+from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.dc_losses import Held, dissipation
+from spicetherm.cosim.instrument import Deck
+from spicetherm.cosim.loss_surrogate import Sample
+from spicetherm.cosim.settling import means, scatter, size_of, still_moving
 from spicetherm.errors import SpiceError
-from spicetherm.spice.circuit.bench import Bench
-from spicetherm.spice.circuit.deck import Deck
-from spicetherm.spice.circuit.held import Held, dissipation
-from spicetherm.spice.circuit.repeats import means, scatter, size_of, still_moving
-from spicetherm.spice.ngspice import Ngspice, failure
+from spicetherm.spice.runner import Ngspice, failure
 
 BINS = 2048
 MAX_CYCLES = 20_000
@@ -42,11 +42,11 @@ class Effort:
         """Whether the currents are measured across shunts."""
         return _AIDS[self.aid][2]
 
-    def steps(self, bench: Bench) -> float:
+    def steps(self, bench: CircuitSetup) -> float:
         """At least so many in a period. ngspice can lose track of a pulse's corners, so none may fit between two."""
         return max(_STEPS[self.level], min(3.07 / bench.timing.narrowest, 20_000.7))
 
-    def cards(self, bench: Bench, end: float, start: float, *, uic: bool = False) -> list[str]:
+    def cards(self, bench: CircuitSetup, end: float, start: float, *, uic: bool = False) -> list[str]:
         """The options and the analysis."""
         netlist = bench.netlist
         step, reltol = (bench.timing.period or 0.0) / self.steps(bench), netlist.option("reltol", 1e-3) / 4**self.level
@@ -70,7 +70,7 @@ class _Run:
 class Switching(Held):
     """The first run finds the `effort` that the others need. Each starts from the end of the nearest before it."""
 
-    def __init__(self, bench: Bench, ngspice: Ngspice, deck: type[Deck] = Deck) -> None:
+    def __init__(self, bench: CircuitSetup, ngspice: Ngspice, deck: type[Deck] = Deck) -> None:
         super().__init__(bench, ngspice, deck)
         self.effort, self._period = Effort(), bench.timing.period or 0.0
         self._step_error: Array | None = None
@@ -186,6 +186,6 @@ def _starting(lines: list[str], stored: Stored) -> list[str]:
     return [*started, *lines[top:]]
 
 
-def held_for(bench: Bench, ngspice: Ngspice, deck: type[Deck] = Deck) -> Held:
+def held_for(bench: CircuitSetup, ngspice: Ngspice, deck: type[Deck] = Deck) -> Held:
     """What runs a bench."""
     return (Switching if bench.timing.period else Held)(bench, ngspice, deck)

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.analysis.coupled import HOTTEST, Coupled
 from spicetherm.analysis.settle import Settled, Undefined
 from spicetherm.analysis.steady import State, excess, undefined, unpowered
 from spicetherm.arrays import Array
+from spicetherm.cosim.heat_source import MODEL_T_MAX, SurrogateHeatSource
 from spicetherm.errors import InputError
 
 _REACH = 8.0  # K in one step
@@ -21,7 +21,7 @@ _MAX_STEPS = 3000
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class ContinuationPath:
     """The ports' temperatures on the way; by how many K each is out of balance; and the state, None for runaway."""
 
     temperature: Array
@@ -50,13 +50,13 @@ def leading(loop: Array) -> tuple[float, Array]:
     return float(values.real.max()), (mode / mode[np.abs(mode).argmax()]).real
 
 
-def _time_constants(drive: Coupled) -> Array:
+def _time_constants(drive: SurrogateHeatSource) -> Array:
     """A node without heat capacity is given a small one, so that it too moves in steps."""
     tau = drive.system.modes[0]
     return np.asarray(np.maximum(tau, 1e-3 * tau[tau > 0].min(initial=1.0)))
 
 
-def relax(drive: Coupled, ceiling: float = 1e12) -> Course:
+def relax(drive: SurrogateHeatSource, ceiling: float = 1e12) -> ContinuationPath:
     """Switch on at ambient, and go on until nothing moves, or until a surge takes a junction past its models' range.
 
     A course that passes `ceiling` ends there.
@@ -76,8 +76,8 @@ def relax(drive: Coupled, ceiling: float = 1e12) -> Course:
         points.append(temperature)
         gaps.append(np.abs(gap).max())
         surged |= gain >= 1
-        if temperature.max() > min(ceiling, HOTTEST if surged else np.inf):
-            return Course(np.array(points), np.array(gaps), surged=surged)
+        if temperature.max() > min(ceiling, MODEL_T_MAX if surged else np.inf):
+            return ContinuationPath(np.array(points), np.array(gaps), surged=surged)
         if gain >= 1 and gaps[-1] < 0.05:
             # It is balanced on a ridge, as twin diodes are, and any disturbance would tip it off.
             modes = modes + shape.T @ slopes @ mode * np.copysign(0.3 / gain, mode @ gap + 1e-9)
@@ -94,21 +94,21 @@ def relax(drive: Coupled, ceiling: float = 1e12) -> Course:
         if dt == longest and np.abs(step).max() < 1e-6 * (1 + np.abs(temperature).max() / 100):
             peak = drive.peak(temperature)
             state = State(temperature, peak, watts, excess(system, peak), Settled(temperature, surged))
-            return Course(np.array(points), np.array(gaps), state, gain, surged)
+            return ContinuationPath(np.array(points), np.array(gaps), state, gain, surged)
         # A step that turns back has jumped over a kink.
-        widest = _REACH + max(float(temperature.max()) - HOTTEST, 0)
+        widest = _REACH + max(float(temperature.max()) - MODEL_T_MAX, 0)
         reach, last = np.abs(step).max() / 2 if step @ last < 0 and dt > longest / 1e3 else min(2 * reach, widest), step
     raise InputError("The temperatures found no rest; the circuit may switch itself on and off. Use `simulate`.")
 
 
-def oscillates(drive: Coupled, state: State) -> bool:
+def oscillates(drive: SurrogateHeatSource, state: State) -> bool:
     """Whether a disturbance swings ever wider, which losses that heat each other in a ring can bring about."""
     shape, tau = drive.system.modes[1], _time_constants(drive)
     rates = np.linalg.eigvals((shape.T @ drive.linearised(state.mean)[1] @ shape - np.eye(len(tau))) / tau[:, None])
     return bool(np.any((rates.imag != 0) & (rates.real > 1e-3 * np.abs(rates))))
 
 
-def held_balance(drive: Coupled, port: int, start: Array, grid: Array) -> tuple[Array, Array]:
+def held_balance(drive: SurrogateHeatSource, port: int, start: Array, grid: Array) -> tuple[Array, Array]:
     """The ports' temperatures with one held at each of `grid`, and the watts by which its loss exceeds its cooling.
 
     They end early where the other ports find no rest.

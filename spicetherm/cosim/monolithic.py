@@ -10,15 +10,15 @@ import numpy as np
 
 from spicetherm.analysis.system import System
 from spicetherm.arrays import Array
+from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.dc_losses import Held
+from spicetherm.cosim.devices import model_card
+from spicetherm.cosim.instrument import Deck
+from spicetherm.cosim.switching_losses import Switching, held_for
 from spicetherm.errors import InputError, SpiceError
-from spicetherm.spice.cards import Block, Card
-from spicetherm.spice.circuit.bench import Bench
-from spicetherm.spice.circuit.deck import Deck
-from spicetherm.spice.circuit.held import Held
-from spicetherm.spice.circuit.switching import Switching, held_for
-from spicetherm.spice.circuit.taps import model_card
 from spicetherm.spice.netlist import ThermalNetlist
-from spicetherm.spice.ngspice import Ngspice, failure
+from spicetherm.spice.parser import Block, Card
+from spicetherm.spice.runner import Ngspice, failure
 from spicetherm.spice.transient import add_signals, stepped_over
 
 MAX_CYCLES = 200_000
@@ -68,7 +68,7 @@ class Following(Deck):
 class _Heating(Following):
     """It also drives each element's power into its junction, up to `most` watts."""
 
-    def __init__(self, bench: Bench, junctions: Sequence[str], most: float, *, shunts: bool) -> None:
+    def __init__(self, bench: CircuitSetup, junctions: Sequence[str], most: float, *, shunts: bool) -> None:
         self._most = most
         super().__init__(bench.netlist, bench.taps, [f"v({junctions[port]})" for port in bench.ports], shunts=shunts)
 
@@ -123,7 +123,7 @@ def direct_netlist(system: System, held: Held, initial: Array, duration: float, 
     return netlist.text(notes, start, cards, [*saved, *netlist.stop_and_print(stop)])
 
 
-def _require_apart(bench: Bench, netlist: ThermalNetlist) -> None:
+def _require_apart(bench: CircuitSetup, netlist: ThermalNetlist) -> None:
     ours = set(netlist.nodes.values()) - {"0"}
     for card in bench.netlist.cards:
         if card.name[0] != "." and (same := ours.intersection(card.words[1:])):

@@ -8,21 +8,21 @@ from typing import TypeVar
 
 import numpy as np
 
-from spicetherm.analysis.coupled import COLDEST, HOTTEST, Coupled
-from spicetherm.analysis.surrogate import Sample
 from spicetherm.analysis.system import System
 from spicetherm.arrays import Array
+from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
+from spicetherm.cosim.loss_surrogate import Sample
 from spicetherm.errors import SpiceError
 from spicetherm.progress import advance, side_by_side
 
 Answer = TypeVar("Answer")
 # An answer, the ports' temperatures that it rests on in the order of their coming, and the K allowed at each.
-Attempt = Callable[[Coupled], tuple[Answer, Array, Array]]
+Attempt = Callable[[SurrogateHeatSource], tuple[Answer, Array, Array]]
 MAX_RUNS = 1000
 FIRST_STEP = 20.0  # K
 
 
-class Sampler:
+class AdaptiveSampler:
     """The runs of one circuit, which serve any thermal network around it."""
 
     def __init__(self, run: Callable[[Array], Sample], ports: Sequence[int], period: float | None) -> None:
@@ -35,7 +35,7 @@ class Sampler:
         """Run the circuit at each of `points`, side by side, and keep those samples that are not there already."""
         if len(self.samples) + len(points) > MAX_RUNS:
             raise SpiceError(f"{MAX_RUNS} runs did not pin the circuit's losses down. Check them for jumps or noise.")
-        points = [np.clip(x, COLDEST, HOTTEST) for x in points]
+        points = [np.clip(x, MODEL_T_MIN, MODEL_T_MAX) for x in points]
         found = side_by_side(self._run, points, _workers()) if len(points) > 1 else [self._run(points[0])]
         for sample in found:
             if all(np.linalg.norm(x.temperature - sample.temperature) > self.closest / 2 for x in self.samples):
@@ -43,17 +43,19 @@ class Sampler:
         advance("Running the circuit", len(self.samples) / (len(self.samples) + 15))
         return found
 
-    def drive(self, system: System) -> Coupled:
+    def drive(self, system: System) -> SurrogateHeatSource:
         """The system under the losses as they are known so far."""
         if not self.samples:
             means = system.held_at({x: x.mean for x in system.waveforms})
             cold = (system.wiring.per_degree[system.wiring.rows] @ means)[self._ports]
-            cold = np.clip(cold, COLDEST, HOTTEST - FIRST_STEP)
+            cold = np.clip(cold, MODEL_T_MIN, MODEL_T_MAX - FIRST_STEP)
             self.take([cold])
             self.take(list(cold + FIRST_STEP * np.eye(len(cold))))
-        return Coupled(system, self._ports, self.samples, self._period, self.closest * (1 if self._period else 0.01))
+        return SurrogateHeatSource(
+            system, self._ports, self.samples, self._period, self.closest * (1 if self._period else 0.01)
+        )
 
-    def answer(self, system: System, attempt: Attempt[Answer]) -> tuple[Answer, Coupled]:
+    def answer(self, system: System, attempt: Attempt[Answer]) -> tuple[Answer, SurrogateHeatSource]:
         """Repeat an attempt until every point that it rests on is known as well as it asks."""
         while True:
             drive = self.drive(system)
@@ -69,8 +71,8 @@ class Sampler:
                 # While the runs bear the surrogate out, the same points still stand.
                 wanted = self._wanted(drive, temperature, allowed) if moved < 0.3 else []
 
-    def _wanted(self, drive: Coupled, temperature: Array, allowed: Array) -> list[Array]:
-        points = np.clip(drive.held(temperature), COLDEST, HOTTEST)
+    def _wanted(self, drive: SurrogateHeatSource, temperature: Array, allowed: Array) -> list[Array]:
+        points = np.clip(drive.held(temperature), MODEL_T_MIN, MODEL_T_MAX)
         gaps = drive.surrogate.distances(points).min(axis=1)
         # What lies beyond the first stretch of unknown ground may never be reached, and ngspice may fail there.
         known = np.cumsum(np.append(False, gaps[:-1] > 2.5 * self._furthest)) == 0

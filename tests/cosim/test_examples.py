@@ -9,8 +9,8 @@ from pytest import approx
 from scipy.optimize import brentq, fsolve, minimize_scalar
 
 import spicetherm as st
-from tests.circuits.helpers import LIBRARY, at_rest, printed, temperatures
 from tests.commands import NETLISTS, document, refusal
+from tests.cosim.helpers import LIBRARY, at_rest, printed, temperatures
 
 pytestmark = pytest.mark.usefixtures("ngspice")
 

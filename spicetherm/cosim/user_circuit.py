@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from spicetherm.errors import InputError, located, suggest
-from spicetherm.spice.arithmetic import Scope, spice_number
-from spicetherm.spice.cards import Block, Card, nest
+from spicetherm.spice.numbers import Scope, spice_number
+from spicetherm.spice.parser import Block, Card, nest
 
 _KEPT = re.compile(r"\.(model|subckt|ends|params?|func|global|ic|nodeset|opt(ions?)?|temp|if|elseif|else|endif)")
 _LEFT_OUT = re.compile(r"\.(control|op|tran|dc|ac|noise|tf|pz|sens|disto|pss|sp|four|step|mc|wcase|meas(ure)?)")

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spicetherm.analysis.surrogate import Sample
 from spicetherm.arrays import Array
+from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.instrument import Deck
+from spicetherm.cosim.loss_surrogate import Sample
+from spicetherm.cosim.settling import size_of
 from spicetherm.errors import SpiceError
-from spicetherm.spice.circuit.bench import Bench
-from spicetherm.spice.circuit.deck import Deck
-from spicetherm.spice.circuit.repeats import size_of
-from spicetherm.spice.ngspice import QUIT, Ngspice, Vectors, failure
+from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure
 
 # The ways to an operating point: reltol, and the arguments of optran. The end of ngspice's own last resort, a transient
 # of microseconds, passes for one although nothing has settled. So two longer ones are run, and must agree.
@@ -24,7 +24,7 @@ _DIALECT = ("undefined parameter", "no such function", "unknown parameter")
 class Held:
     """Runs a bench that has no period."""
 
-    def __init__(self, bench: Bench, ngspice: Ngspice, deck: type[Deck] = Deck) -> None:
+    def __init__(self, bench: CircuitSetup, ngspice: Ngspice, deck: type[Deck] = Deck) -> None:
         self.bench, self._ngspice = bench, ngspice
         self._marks = [f"th_held{k}_" for k in range(len(bench.taps))]
         self._decks = [deck(bench.netlist, bench.taps, self._marks, shunts=x) for x in (False, True)]

@@ -8,36 +8,36 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
+from spicetherm.cosim.devices import HeatedElement, inside, resolve_element
+from spicetherm.cosim.timing import Timing, timing
+from spicetherm.cosim.user_circuit import FLAGS, UserNetlist
 from spicetherm.design.design import Design
 from spicetherm.errors import InputError
-from spicetherm.spice.circuit.source import FLAGS, UserNetlist
-from spicetherm.spice.circuit.taps import Tap, find_tap, inside
-from spicetherm.spice.circuit.timing import Timing, timing
-from spicetherm.spice.text import comment
+from spicetherm.spice.names import comment
 
 _SPICE_TEMPERATURE = 27.0
 
 
 @dataclass(frozen=True, eq=False)
-class Bench:
+class CircuitSetup:
     """`taps` heat the devices at `ports`. Every other element stays at `temperature`, in °C."""
 
     netlist: UserNetlist
-    taps: tuple[Tap, ...]
+    taps: tuple[HeatedElement, ...]
     ports: tuple[int, ...]
     timing: Timing
     flags: tuple[str, ...]
     temperature: float
 
     @classmethod
-    def of(cls, design: Design) -> Bench:
+    def of(cls, design: Design) -> CircuitSetup:
         """The bench of a design that has a circuit."""
         circuit = design.circuit
         assert circuit and isinstance(circuit.netlist, UserNetlist)
         own = circuit.netlist
         netlist = own.with_values({name: x for name, x in circuit.param.items() if x != own.values[name]})
         tapped = {k: x for k, x in enumerate(design.device.values()) if x.element}
-        taps = tuple(find_tap(netlist.top, x.element or "", x.pins, x.parameter) for x in tapped.values())
+        taps = tuple(resolve_element(netlist.top, x.element or "", x.pins, x.parameter) for x in tapped.values())
         for k, tap in enumerate(taps):
             for other in (x for x in taps[:k] if all(a == b for a, b in zip(x.path, tap.path, strict=False))):
                 raise InputError(f"Two devices name {other.name} and {tap.name}, whose heat would count twice.")

@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 
+from spicetherm.cosim.user_circuit import UserNetlist
 from spicetherm.errors import InputError, located
-from spicetherm.spice.arithmetic import spice_number
-from spicetherm.spice.cards import Card
-from spicetherm.spice.circuit.source import UserNetlist
+from spicetherm.spice.numbers import spice_number
+from spicetherm.spice.parser import Card
 from spicetherm.units import positive, show
 
 _SHAPES = ("pulse", "sin", "sine", "pwl", "exp", "sffm", "am")

@@ -6,31 +6,31 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.analysis.coupled import HOTTEST, Coupled
-from spicetherm.analysis.relax import Course, held_balance, leading, relax
-from spicetherm.analysis.sampling import Sampler
 from spicetherm.analysis.settle import DESTROYED
 from spicetherm.analysis.steady import State
 from spicetherm.analysis.system import System
 from spicetherm.analysis.transient import History, transient
 from spicetherm.arrays import Array
+from spicetherm.cosim.continuation import ContinuationPath, held_balance, leading, relax
+from spicetherm.cosim.heat_source import MODEL_T_MAX, SurrogateHeatSource
+from spicetherm.cosim.sampling import AdaptiveSampler
 
 _AROUND = 5.0  # K to each side of a state, over which its slopes must hold
 
 
 @dataclass(frozen=True, eq=False)
-class Cosolver:
+class RelaxationSolver:
     """The error aimed at is `least` K, or a `share` of the rise."""
 
     system: System
-    sampler: Sampler
+    sampler: AdaptiveSampler
     least: float
     share: float
 
-    def course(self, *, rough: bool = False, ceiling: float = 1e12) -> tuple[Course, Coupled]:
+    def course(self, *, rough: bool = False, ceiling: float = 1e12) -> tuple[ContinuationPath, SurrogateHeatSource]:
         """The way from ambient. A `rough` one is only exact enough to say on which side of each border it ends."""
 
-        def attempt(drive: Coupled) -> tuple[Course, Array, Array]:
+        def attempt(drive: SurrogateHeatSource) -> tuple[ContinuationPath, Array, Array]:
             course = relax(drive, ceiling)
             if course.state is None:
                 return course, course.temperature, self.least + 0.15 * course.gap
@@ -53,12 +53,14 @@ class Cosolver:
         mode = leading(system.resistance @ np.nan_to_num(drive.linearised(end)[1]))[1]
         return int((np.abs(mode) * (end - course.temperature[0] + 1e-9) * system.feels)[: len(system.parts)].argmax())
 
-    def balance(self, port: int, start: Array, top: float, *, to_tipping: bool = False) -> tuple[Array, Array, Coupled]:
+    def balance(
+        self, port: int, start: Array, top: float, *, to_tipping: bool = False
+    ) -> tuple[Array, Array, SurrogateHeatSource]:
         """`held_balance` from `start` up to `top`, or just past where the design tips."""
         grid = start[port] + np.linspace(0, 1, 80) ** 1.5 * max(top - start[port], 1)
         own = float(self.system.resistance[port, port])
 
-        def attempt(drive: Coupled) -> tuple[tuple[Array, Array], Array, Array]:
+        def attempt(drive: SurrogateHeatSource) -> tuple[tuple[Array, Array], Array, Array]:
             rows, surplus = held_balance(drive, port, start, grid)
             if to_tipping and (past := np.flatnonzero(surplus[1:] * own > 1e-6)).size:
                 k = past[0]
@@ -72,21 +74,21 @@ class Cosolver:
 
     def tipping(self, state: State) -> Array | None:
         """The ports' temperatures at the unstable point above a state, if there is one within the models' range."""
-        if state.mean.max() > HOTTEST:
+        if state.mean.max() > MODEL_T_MAX:
             return None
         for port in list(dict.fromkeys([self.leading_port(), *np.flatnonzero(self.system.feels).tolist()]))[:3]:
-            rows, surplus, _ = self.balance(port, state.mean, HOTTEST, to_tipping=True)
+            rows, surplus, _ = self.balance(port, state.mean, MODEL_T_MAX, to_tipping=True)
             for k in np.flatnonzero((surplus[1:-1] < 0) & (surplus[2:] > 0))[:1] + 1:
                 return np.asarray(rows[k] + (rows[k + 1] - rows[k]) * surplus[k] / (surplus[k] - surplus[k + 1]))
-            if rows[-1:, port].max(initial=0) > HOTTEST - 1:
+            if rows[-1:, port].max(initial=0) > MODEL_T_MAX - 1:
                 break  # no other device ran away while this one was held
         return None
 
-    def history(self, initial: Array, duration: float) -> tuple[History, Array, Coupled]:
+    def history(self, initial: Array, duration: float) -> tuple[History, Array, SurrogateHeatSource]:
         """The junctions over time, and the temperatures that this rests on."""
 
-        def attempt(drive: Coupled) -> tuple[tuple[History, Array], Array, Array]:
-            history = transient(self.system, initial, duration, drive, HOTTEST)
+        def attempt(drive: SurrogateHeatSource) -> tuple[tuple[History, Array], Array, Array]:
+            history = transient(self.system, initial, duration, drive, MODEL_T_MAX)
             if history.runaway_time is not None and not surges(drive, _spread(history.ports)):
                 history = transient(self.system, initial, duration, drive, DESTROYED)
             points = _spread(history.ports)
@@ -97,15 +99,15 @@ class Cosolver:
         (history, points), drive = self.sampler.answer(self.system, attempt)
         return history, points, drive
 
-    def jumps(self, drive: Coupled, temperature: Array) -> bool:
+    def jumps(self, drive: SurrogateHeatSource, temperature: Array) -> bool:
         """Whether the losses jump right beside a point, as those of a circuit that shuts itself down do."""
-        near = drive.surrogate.distances(np.minimum(drive.held(temperature), HOTTEST)) < 4 * self.sampler.closest
+        near = drive.surrogate.distances(np.minimum(drive.held(temperature), MODEL_T_MAX)) < 4 * self.sampler.closest
         watts = np.array([x.watts for x, close in zip(self.sampler.samples, near, strict=False) if close])
         return len(watts) > 1 and bool(drive.kelvins(np.ptp(watts, axis=0)) > 0.25 * drive.kelvins(watts).max() + 5)
 
-    def error(self, drive: Coupled, temperature: Array) -> float:
+    def error(self, drive: SurrogateHeatSource, temperature: Array) -> float:
         """The K by which an answer that rests on rows of `temperature` may be off, before feedback."""
-        points = np.minimum(drive.held(temperature), HOTTEST)
+        points = np.minimum(drive.held(temperature), MODEL_T_MAX)
         noise = np.array([self.sampler.samples[k].noise for k in drive.surrogate.distances(points).argmin(axis=1)])
         watts, slope = drive.net(temperature, {x: x.mean for x in drive.waveforms})
         ripple, share = drive.peak(temperature) - temperature, noise / (np.abs(watts[:, drive.ports]) + 1e-12)
@@ -115,7 +117,7 @@ class Cosolver:
         return float((drive.kelvins(drive.surrogate.doubt(points)) + scatter + moving.max(axis=1)).max())
 
 
-def surges(drive: Coupled, points: Array) -> bool:
+def surges(drive: SurrogateHeatSource, points: Array) -> bool:
     """Whether the loop gain passes one at any of `points`."""
     own = drive.system.net(points, {x: x.mean for x in drive.waveforms})[1]
     slopes = np.nan_to_num(drive.slopes(points)[1] + own[..., None] * np.eye(points.shape[1]))
@@ -124,7 +126,7 @@ def surges(drive: Coupled, points: Array) -> bool:
 
 def _spread(rows: Array) -> Array:
     """Of a long trace, the first row in each cell of a grid of temperatures, the hottest rows and the last."""
-    cell = max(float(np.ptp(np.minimum(rows, HOTTEST), axis=0).max()) / 150, 0.05)
+    cell = max(float(np.ptp(np.minimum(rows, MODEL_T_MAX), axis=0).max()) / 150, 0.05)
     cells = np.floor(rows / cell)
     moved = np.flatnonzero(np.append(True, (cells[1:] != cells[:-1]).any(axis=1)))
     first = np.sort(moved[np.unique(cells[moved], axis=0, return_index=True)[1]])

@@ -1,0 +1,1 @@
+"""A user's circuit as a source of losses."""

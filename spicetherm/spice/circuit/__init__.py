@@ -1,1 +1,0 @@
-"""A user's circuit: read, made safe, joined to junction temperatures, and run."""
