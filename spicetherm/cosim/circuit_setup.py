@@ -10,9 +10,10 @@ from itertools import islice
 
 from spicetherm.cosim.devices import HeatedElement, inside, resolve_element
 from spicetherm.cosim.timing import Timing, timing
-from spicetherm.cosim.user_circuit import FLAGS, UserNetlist
+from spicetherm.cosim.user_circuit import UserNetlist
 from spicetherm.design.design import Design
 from spicetherm.errors import InputError
+from spicetherm.spice.dialect import FLAGS
 from spicetherm.spice.names import comment
 
 _SPICE_TEMPERATURE = 27.0

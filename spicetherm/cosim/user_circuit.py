@@ -12,14 +12,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from spicetherm.errors import InputError, located, suggest
+from spicetherm.spice.dialect import respelt
 from spicetherm.spice.numbers import Scope, spice_number
 from spicetherm.spice.parser import Block, Card, nest
 
 _KEPT = re.compile(r"\.(model|subckt|ends|params?|func|global|ic|nodeset|opt(ions?)?|temp|if|elseif|else|endif)")
 _LEFT_OUT = re.compile(r"\.(control|op|tran|dc|ac|noise|tf|pz|sens|disto|pss|sp|four|step|mc|wcase|meas(ure)?)")
 _IDLE = re.compile(r"\.(title|save|print|plot|probe(64)?|width|backanno|csparam|watch|wave|net|(un)?protect)")
-_PARASITIC = re.compile(r"(?i)\s(rser|lser|rpar|cpar)\s*=\s*(\{[^}]*\}|\S+)")
-FLAGS = {"ngspice": (), "pspice": ("-D", "ngbehavior=psa"), "ltspice": ("-D", "ngbehavior=ltpsa")}
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,16 +29,18 @@ class UserNetlist:
     cards: tuple[Card, ...]
     uic: bool = False
     warnings: tuple[str, ...] = ()
+    tran: Card | None = None
 
     @classmethod
     def of(cls, name: str, cards: Iterable[Card]) -> UserNetlist:
         """The circuit among all the cards of a file and of those that it includes."""
-        every = [x for card in cards for x in _respelt(card)]
+        every = [x for card in cards for x in respelt(card)]
         kept = [x for x in every if _describes_the_circuit(x)]
         dropped = dict.fromkeys(x.name for x in every if _LEFT_OUT.fullmatch(x.name))
         notes = [f"{name}: Its own {', '.join(dropped)} {'is' if len(dropped) == 1 else 'are'} left out."]
         uic = any(x.name == ".tran" and "uic" in x.words for x in every)
-        return cls(name, tuple(cards_in_use(nest(kept))), uic, tuple(notes * bool(dropped)))
+        tran = next((x for x in reversed(every) if x.name == ".tran"), None)
+        return cls(name, tuple(cards_in_use(nest(kept))), uic, tuple(notes * bool(dropped)), tran)
 
     @cached_property
     def top(self) -> Block:
@@ -60,6 +61,16 @@ class UserNetlist:
                 found[name] = self.scope.lookup(name, 0)
         return found
 
+    @property
+    def stop_time(self) -> float | None:
+        """The time in s at which its own .tran ends, if it has one that can be worked out."""
+        times = [x for x in self.tran.words[1:3] if x[0] in "0123456789.{'+"] if self.tran else []
+        with suppress(InputError):
+            # LTspice allows the stop time alone.
+            if times and (stop := self.scope.value(times[-1])) > 0:
+                return stop
+        return None
+
     def option(self, name: str, default: float) -> float:
         """The last value that its .options give to `name`; .temp counts as one."""
         texts = [x.assignments.get(name) for x in self.top.cards if x.name.startswith(".opt")]
@@ -78,28 +89,6 @@ class UserNetlist:
         own = {id(x) for x in self.top.cards if x.name.startswith(".param") and changed.keys() & x.assignments.keys()}
         cards = (_assigned(x, changed) if id(x) in own else x for x in self.cards)
         return replace(self, cards=tuple(cards)) if changed else self
-
-
-def _respelt(card: Card) -> list[Card]:
-    """A card without those spellings of other simulators that ngspice takes in no mode."""
-    text, kind = re.sub("[µμ]", "u", card.text), card.name[0]
-    if kind == "r":
-        text = re.sub(r"(?i)\stc\s*=\s*([^\s,]+)\s*,\s*", r" tc1=\1 tc2=", text)
-        text = re.sub(r"(?i)\sr\s*=\s*([^\s{'][^=]*[*/(][^=]*)$", r" r={\1}", text)
-    card = replace(card, text=text)
-    if kind not in "lcv" or len(card.words) < 3:
-        return [card]
-    # LTspice gives inductors, capacitors and sources their parasitics as parameters.
-    given = {x[1].lower(): x[2] for x in _PARASITIC.finditer(text) if spice_number(x[2]) != 0}
-    (name, a, b), more = card.words[:3], []
-    card, stem = replace(card, text=_PARASITIC.sub("", text)), re.sub(r"\W", "_", name)
-    for key, value in given.items():
-        if key.endswith("par"):
-            more.append(f"{key}_{stem} {a} {b} {value}")
-        else:
-            more.append(f"{key}_{stem} {card.words[2]} {key}_{stem} {value}")
-            card = card.with_words({2: f"{key}_{stem}"})
-    return [card, *(replace(card, text=x) for x in more)]
 
 
 def _assigned(card: Card, changed: Mapping[str, str]) -> Card:
