@@ -6,9 +6,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 from pathlib import Path
-from typing import TypeVar
+from typing import Literal, TypeVar
 
 Kind = TypeVar("Kind")
+# "timestep" is a transient that did not converge, and "dialect" a card that ngspice can't read in its mode.
+SpiceFailure = Literal["failed", "missing", "hung", "timestep", "dialect", "mismatch"]
 _TURNS = threading.RLock()
 
 
@@ -23,9 +25,10 @@ class InputError(SpicethermError, ValueError):
 class SpiceError(SpicethermError):
     """ngspice is missing, failed or hung. `kept` is the netlist that it failed on."""
 
-    def __init__(self, message: str, kept: Path | None = None) -> None:
+    def __init__(self, message: str, kept: Path | None = None, kind: SpiceFailure = "failed") -> None:
         super().__init__(message)
         self.kept = kept
+        self.kind = kind
 
     def forget(self) -> None:
         """Delete that netlist, once the failure has been got around."""

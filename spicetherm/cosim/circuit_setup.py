@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -12,11 +12,15 @@ from spicetherm.cosim.devices import HeatedElement, inside, resolve_element
 from spicetherm.cosim.timing import Timing, timing
 from spicetherm.cosim.user_circuit import UserNetlist
 from spicetherm.design.design import Design
-from spicetherm.errors import InputError
+from spicetherm.errors import InputError, SpiceError
 from spicetherm.spice.dialect import FLAGS
+from spicetherm.spice.flatten import flatten
 from spicetherm.spice.names import comment
+from spicetherm.spice.parser import Card
+from spicetherm.spice.runner import Ngspice
 
 _SPICE_TEMPERATURE = 27.0
+_DIALECT_HINT = 'If it is written for another simulator, set circuit.compatibility to "pspice" or "ltspice".'
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,9 +33,11 @@ class CircuitSetup:
     timing: Timing
     flags: tuple[str, ...]
     temperature: float
+    flat: tuple[Card, ...]  # the circuit as ngspice expands it
+    ignored: Mapping[str, Sequence[str]]  # the parameters of each model that ngspice does not know
 
     @classmethod
-    def of(cls, design: Design) -> CircuitSetup:
+    def of(cls, design: Design, ngspice: Ngspice) -> CircuitSetup:
         """The bench of a design that has a circuit."""
         circuit = design.circuit
         assert circuit and isinstance(circuit.netlist, UserNetlist)
@@ -44,7 +50,12 @@ class CircuitSetup:
                 raise InputError(f"Two devices name {other.name} and {tap.name}, whose heat would count twice.")
         temperature = netlist.option("temp", _SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
         flags = FLAGS[circuit.compatibility]
-        return cls(netlist, taps, tuple(tapped), timing(netlist, circuit.period), flags, temperature)
+        try:
+            flat = flatten([x.text for x in netlist.cards], flags, ngspice)
+        except SpiceError as error:
+            raise explained(error, netlist.name, flags) from None
+        times = timing(flat.cards, netlist, circuit.period)
+        return cls(netlist, taps, tuple(tapped), times, flags, temperature, flat.cards, flat.ignored)
 
     @property
     def settings(self) -> list[str]:
@@ -70,6 +81,10 @@ class CircuitSetup:
     def doubts(self, ambient: float) -> Iterator[str]:
         """What a user may not expect of the coupling."""
         yield from self.timing.warnings
+        for model, names in self.ignored.items():
+            listed = ", ".join(x.capitalize() for x in names[:12])
+            remedy = "Check whether the loss depends on that." if self.flags else _DIALECT_HINT
+            yield f"ngspice ignores {listed} in the model {model.upper()[:60]}. {remedy}"
         cards, tapped = self.netlist.top.cards, {tap.path[0] for tap in self.taps}
         rest = [x.name.upper() for x in cards if x.name[0] in "dqmjx" and x.name not in tapped]
         if rest and abs(ambient - self.temperature) > 10:
@@ -81,5 +96,13 @@ class CircuitSetup:
         for tap in self.taps:
             if tap.definition and (found := [x for card in inside(tap.definition) for x in card.words if x in shared]):
                 yield f"{tap.name} is on the global node {found[0]}, whose power is not counted. Make that a pin."
+            if tap.kind != "x" and tap.card.assignments.keys() & {"temp", "dtemp"}:
+                yield f"The `temp` or `dtemp` of {tap.name} is not used, as it takes its junction's temperature."
             if tap.kind in "qm" and tap.model and tap.model.assignments.keys() & {"rth", "rth0"}:
                 yield f"The model of {tap.name} has a thermal resistance, which may add to the design's. Take it out."
+
+
+def explained(error: SpiceError, place: str, flags: Sequence[str]) -> SpiceError:
+    """A failure of ngspice with its place, and with a hint if the netlist may be in another dialect."""
+    hint = f"{_DIALECT_HINT} " if error.kind == "dialect" and not flags else ""
+    return SpiceError(f"{place}: {hint}{error}", error.kept, error.kind)

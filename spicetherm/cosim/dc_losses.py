@@ -7,8 +7,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from spicetherm.arrays import Array
-from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.instrument import Deck
+from spicetherm.cosim.circuit_setup import CircuitSetup, explained
+from spicetherm.cosim.instrument import Deck, DeckMaker
 from spicetherm.cosim.loss_surrogate import Sample
 from spicetherm.cosim.settling import size_of
 from spicetherm.errors import SpiceError
@@ -18,16 +18,13 @@ from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure
 # of microseconds, passes for one although nothing has settled. So two longer ones are run, and must agree.
 _NEWTON, _SETTLING = ("1 1 1 0 0 0",), ("0 0 0 100n 100u 0", "0 0 0 5u 5m 0")
 _TO_REST = ((1e-7, _NEWTON), (1e-6, _SETTLING), (1e-3, _NEWTON), (1e-3, _SETTLING))
-_DIALECT = ("undefined parameter", "no such function", "unknown parameter")
 
 
-class Held:
-    """Runs a bench that has no period."""
+class DcLossRunner:
+    """Runs a circuit that has no period."""
 
-    def __init__(self, bench: CircuitSetup, ngspice: Ngspice, deck: type[Deck] = Deck) -> None:
-        self.bench, self._ngspice = bench, ngspice
-        self._marks = [f"th_held{k}_" for k in range(len(bench.taps))]
-        self._decks = [deck(bench.netlist, bench.taps, self._marks, shunts=x) for x in (False, True)]
+    def __init__(self, bench: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> None:
+        self.bench, self._ngspice, self._decks = bench, ngspice, decks
         self._ways = list(_TO_REST)
         self.warnings: dict[str, None] = {}
 
@@ -37,15 +34,18 @@ class Held:
             return self._sample(temperature)
         except SpiceError as error:
             held = ", ".join(f"{tap.name} at {x:.1f} °C" for tap, x in zip(self.bench.taps, temperature, strict=True))
-            foreign = not self.bench.flags and any(x in str(error).lower() for x in _DIALECT)
-            hint = 'If it is written for another simulator, set circuit.compatibility to "pspice" or "ltspice". '
-            raise SpiceError(f"{self.bench.netlist.name}, with {held}: {hint * foreign}{error}", error.kept) from None
+            raise explained(error, f"{self.bench.netlist.name}, with {held}", self.bench.flags) from None
 
-    def _netlist(self, lines: Sequence[str], temperature: Array, cards: Sequence[str], control: Sequence[str]) -> str:
-        text = "\n".join([*lines, *self.bench.settings])
-        for mark, value in zip(self._marks, temperature, strict=True):
-            text = text.replace(mark, repr(float(value)))
-        head = ["spicetherm: a circuit at held junction temperatures", *self.bench.notes, text, *cards]
+    def deck(self, temperature: Array, *, shunts: bool) -> Deck:
+        """The circuit with the junctions at `temperature`."""
+        return self._decks(temperature, shunts)
+
+    def trial(self, decks: Sequence[DeckMaker], temperature: Array) -> Array:
+        """A row of watts for each of several forms of the same circuit, all run in the same way, for comparison."""
+        return np.array([type(self)(self.bench, self._ngspice, x)(temperature).watts for x in decks])
+
+    def _netlist(self, lines: Sequence[str], cards: Sequence[str], control: Sequence[str]) -> str:
+        head = ["spicetherm: a circuit at held junction temperatures", *self.bench.notes, *lines, *cards]
         return "\n".join([*head, ".control", *control, "run", QUIT, ".endc", ".end", ""])
 
     def _sample(self, temperature: Array) -> Sample:
@@ -69,9 +69,9 @@ class Held:
         raise failures[0]
 
     def _at_rest(self, temperature: Array, reltol: float, way: str) -> Array:
-        deck, cards = self._decks[0], [f".options reltol={reltol:g} itl1=1000 method=gear", ".op"]
-        netlist = self._netlist(deck.lines, temperature, cards, [f"optran {way}"])
-        return np.asarray(dissipation(deck, self._ngspice.run(netlist, flags=self.bench.flags), netlist)[0])
+        deck, cards = self.deck(temperature, shunts=False), [f".options reltol={reltol:g} itl1=1000 method=gear", ".op"]
+        netlist = self._netlist(deck.lines, cards, [f"optran {way}"])
+        return np.asarray(dissipation(deck, self._ngspice.run(netlist, flags=deck.flags), netlist)[0])
 
 
 def dissipation(deck: Deck, vectors: Vectors, netlist: str) -> Array:

@@ -24,6 +24,8 @@ class Sample:
     noise: Array
     cycle: Array | None = None
     uneven: bool = False  # whether its cycles differ from one another
+    current_mean: Array | None = None  # A, in each element's main lead
+    current_rms: Array | None = None
 
 
 class Surrogate:

@@ -11,8 +11,8 @@ import numpy as np
 
 from spicetherm.arrays import Array
 from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.dc_losses import Held, dissipation
-from spicetherm.cosim.instrument import Deck
+from spicetherm.cosim.dc_losses import DcLossRunner, dissipation
+from spicetherm.cosim.instrument import DeckMaker
 from spicetherm.cosim.loss_surrogate import Sample
 from spicetherm.cosim.settling import means, scatter, size_of, still_moving
 from spicetherm.errors import SpiceError
@@ -67,11 +67,11 @@ class _Run:
     netlist: str
 
 
-class Switching(Held):
+class Switching(DcLossRunner):
     """The first run finds the `effort` that the others need. Each starts from the end of the nearest before it."""
 
-    def __init__(self, bench: CircuitSetup, ngspice: Ngspice, deck: type[Deck] = Deck) -> None:
-        super().__init__(bench, ngspice, deck)
+    def __init__(self, bench: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> None:
+        super().__init__(bench, ngspice, decks)
         self.effort, self._period = Effort(), bench.timing.period or 0.0
         self._step_error: Array | None = None
         self._done: list[_Run] = []
@@ -99,7 +99,7 @@ class Switching(Held):
             try:
                 run = self._run(temperature, effort, stored)
             except SpiceError as error:
-                stuck = "too small" in str(error) or ("hung" in str(error) and self._pace and not self._ngspice.timeout)
+                stuck = error.kind == "timestep" or (error.kind == "hung" and self._pace and not self._ngspice.timeout)
                 if stuck and effort.aid + 1 < len(_AIDS):
                     effort = replace(effort, aid=effort.aid + 1)
                 elif stored and error.kept:
@@ -136,7 +136,7 @@ class Switching(Held):
         return run, change / (1 - _STEPS[0] / _STEPS[1])
 
     def _run(self, temperature: Array, effort: Effort, stored: Stored) -> _Run:
-        bench, deck = self.bench, self._decks[effort.shunts]
+        bench, deck = self.bench, self.deck(temperature, shunts=effort.shunts)
         total = int(np.ceil(bench.timing.begins / self._period)) + effort.cycles
         # The second half is kept and judged.
         bounds: Array = self._period * np.arange(total - effort.cycles // 2, total + 1, dtype=np.float64)
@@ -144,10 +144,10 @@ class Switching(Held):
         cards = effort.cards(bench, end, start, uic=bool(stored))
         watched = list(dict.fromkeys(x for names in bench.stores.values() for x in names if x))
         saved = [*(x for tap in deck.terminals for pair in tap for x in pair), *watched]
-        netlist = self._netlist(_starting(deck.lines, stored), temperature, cards, [f"save {x}" for x in saved])
+        netlist = self._netlist(_starting(list(deck.lines), stored), cards, [f"save {x}" for x in saved])
         steps, began = total * effort.steps(bench), time.monotonic()
         patience = 10 + 30 * self._pace * steps if self._pace else 120 + total / 20
-        vectors = self._ngspice.run(netlist, patience=patience, flags=bench.flags)
+        vectors = self._ngspice.run(netlist, patience=patience, flags=deck.flags)
         self._pace = max(self._pace or 0, (time.monotonic() - began) / steps)
         if vectors["time"][-1] < end * (1 - 1e-9):
             raise failure("ngspice stopped before the end of its run.", netlist)
@@ -184,8 +184,3 @@ def _starting(lines: list[str], stored: Stored) -> list[str]:
         f"{text} ic={stored[name]!r}" if name in stored else x for x, (text, name) in zip(lines, bare, strict=False)
     ]
     return [*started, *lines[top:]]
-
-
-def held_for(bench: CircuitSetup, ngspice: Ngspice, deck: type[Deck] = Deck) -> Held:
-    """What runs a bench."""
-    return (Switching if bench.timing.period else Held)(bench, ngspice, deck)

@@ -1,7 +1,7 @@
 """Whether a circuit's sources fit the period that the design gives it."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -27,7 +27,7 @@ class Timing:
     warnings: tuple[str, ...] = ()
 
 
-def timing(netlist: UserNetlist, period: float | str | None) -> Timing:
+def timing(flat: Sequence[Card], netlist: UserNetlist, period: float | str | None) -> Timing:
     """The timing of a netlist. A wrong period would give a wrong loss in silence, so it is refused."""
     if period is None:
         return Timing(None, warnings=tuple(_at_rest(netlist)))

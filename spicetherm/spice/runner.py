@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 from spicetherm.arrays import Array
-from spicetherm.errors import SpiceError
+from spicetherm.errors import SpiceError, SpiceFailure
 from spicetherm.progress import advance, proceed
 from spicetherm.units import positive
 
@@ -27,6 +27,12 @@ _INSTALL = {"darwin": "brew install ngspice", "win32": "choco install ngspice"}.
     sys.platform, "sudo apt install ngspice"
 )
 MISSING = f"ngspice was not found. Install it with `{_INSTALL}`, or give its true path by --ngspice or {VARIABLE}."
+
+# How ngspice words each kind of failure.
+_KINDS: Mapping[SpiceFailure, str] = {
+    "dialect": r"(?i)undefined parameter|no such function|unknown parameter",
+    "timestep": r"(?i)timestep too small",
+}
 
 Vectors = Mapping[str, Array]
 
@@ -74,17 +80,24 @@ class Ngspice:
             status, log = self._start(["-b", "-n", *flags, "deck.cir"], folder, patience, duration)
             vectors = _read_raw(folder / "result.raw")
         if status or not vectors:
-            raise failure(
-                f"ngspice failed: {_complaint(log) or f'it ended with status {status} and no result'}.",
-                netlist,
-            )
+            raise _failed(status, log, netlist)
         return vectors
+
+    def load(self, netlist: str, *, flags: Sequence[str], written: str) -> tuple[str, str]:
+        """Have it read a netlist that runs no analysis. Gives the text of a file that it writes, and its log."""
+        with tempfile.TemporaryDirectory(prefix="spicetherm-") as name:
+            folder = Path(name)
+            (folder / "deck.cir").write_text(netlist, encoding="utf-8")
+            status, log = self._start(["-b", "-n", *flags, "deck.cir"], folder, 60, None)
+            if status or not (folder / written).exists():
+                raise _failed(status, log, netlist)
+            return (folder / written).read_text("utf-8", "replace"), log
 
     def _start(
         self, arguments: Sequence[str], folder: Path, patience: float, duration: float | None
     ) -> tuple[int, str]:
         if self.program is None:
-            raise SpiceError(MISSING)
+            raise SpiceError(MISSING, kind="missing")
         limit, log = self.timeout or patience, folder / "log.txt"
         # Its OpenMP threads only spin against each other on circuits of this size.
         environment = {**os.environ, "OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"}
@@ -110,7 +123,8 @@ def _wait(process: subprocess.Popen[bytes], limit: float, log: Path, duration: f
         proceed()
         elapsed = time.monotonic() - start
         if elapsed > limit:
-            raise SpiceError(f"ngspice hung: it was stopped after {limit:g} s. If it needs longer, give --timeout.")
+            message = f"ngspice hung: it was stopped after {limit:g} s. If it needs longer, give --timeout."
+            raise SpiceError(message, kind="hung")
         time.sleep(min(0.001 + elapsed / 50, 0.1))
         if duration and elapsed > 0.5 and (reached := re.findall(r"value\s*:\s*(\d\.\d+e[+-]\d\d)", _ends(log))):
             advance("ngspice", float(reached[-1]) / duration)
@@ -133,12 +147,18 @@ def _complaint(log: str) -> str:
     return "; ".join(f'"{line[:300]}"' for line in list(lines)[:5])
 
 
-def failure(message: str, netlist: str) -> SpiceError:
+def _failed(status: int, log: str, netlist: str) -> SpiceError:
+    kind = next((kind for kind, signs in _KINDS.items() if re.search(signs, log)), None)
+    complaint = _complaint(log) or f"it ended with status {status} and no result"
+    return failure(f"ngspice failed: {complaint}.", netlist, kind or "failed")
+
+
+def failure(message: str, netlist: str, kind: SpiceFailure = "failed") -> SpiceError:
     """An error that keeps the netlist for inspection."""
     with tempfile.NamedTemporaryFile("w", encoding="utf-8", prefix="spicetherm-", suffix=".cir", delete=False) as kept:
         kept.write(netlist)
     return SpiceError(
-        f"{message} This is no verdict on the design. The netlist is kept as {kept.name}.", Path(kept.name)
+        f"{message} This is no verdict on the design. The netlist is kept as {kept.name}.", Path(kept.name), kind
     )
 
 

@@ -16,14 +16,13 @@ from spicetherm.analysis.steady import State, unpowered
 from spicetherm.analysis.system import System
 from spicetherm.analysis.transient import History, initial_temperatures
 from spicetherm.arrays import Array
+from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.continuation import leading, oscillates
-from spicetherm.cosim.dc_losses import Held
 from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
 from spicetherm.cosim.monolithic import direct_netlist, run_direct
 from spicetherm.cosim.relaxation import RelaxationSolver, surges
 from spicetherm.cosim.sampling import AdaptiveSampler
-from spicetherm.cosim.switching_losses import held_for
 from spicetherm.errors import InputError, SpiceError
 from spicetherm.spice.runner import Ngspice
 from spicetherm.spice.transient import history_of
@@ -39,7 +38,7 @@ class Cosimulation(Engine):
 
     def __init__(self, system: System, ngspice: Ngspice) -> None:
         super().__init__(ngspice)
-        self._circuits: dict[Hashable, tuple[Held, AdaptiveSampler]] = {}
+        self._circuits: dict[Hashable, tuple[CircuitLosses, AdaptiveSampler]] = {}
         self._held = self._circuit(system)[0]
         self._error: float | None = None
         self._jumps, self._ceiling = False, 1e12
@@ -50,11 +49,11 @@ class Cosimulation(Engine):
         for doubt in self._held.bench.doubts(system.ambient):
             self.say(doubt)
 
-    def _circuit(self, system: System) -> tuple[Held, AdaptiveSampler]:
+    def _circuit(self, system: System) -> tuple[CircuitLosses, AdaptiveSampler]:
         circuit = system.design.circuit
         assert circuit
         if (key := (*circuit.param.values(), circuit.period, circuit.temperature)) not in self._circuits:
-            held = held_for(CircuitSetup.of(system.design), self.ngspice)
+            held = CircuitLosses(CircuitSetup.of(system.design, self.ngspice), self.ngspice)
             self._circuits[key] = held, AdaptiveSampler(held, held.bench.ports, held.bench.timing.period)
         return self._circuits[key]
 
@@ -226,7 +225,7 @@ class Cosimulation(Engine):
             history = run(MODEL_T_MAX)
         except SpiceError as error:
             # ngspice's self-heating diode stops converging once its saturation current nears an ampere.
-            if "too small" not in str(error) or system.waveforms or self.probe(system):
+            if error.kind != "timestep" or system.waveforms or self.probe(system):
                 raise
             stop = float(np.max(system.tj_max, where=np.isfinite(system.tj_max), initial=175) + 25)
             self.say(f"Runs at held temperatures show a runaway. One netlist was run only up to {stop:g} °C. {error}")
@@ -235,7 +234,7 @@ class Cosimulation(Engine):
         return run(DESTROYED) if merely_hot else history
 
 
-def _element_doubts(system: System, held: Held, sampler: AdaptiveSampler) -> Iterator[str]:
+def _element_doubts(system: System, held: CircuitLosses, sampler: AdaptiveSampler) -> Iterator[str]:
     """The sampler's first runs are at ambient, and then with each element warmer by itself."""
     first, stored = sampler.samples[0], {x.a for x in system.wiring.graph.capacitors}
     for k, (tap, port) in enumerate(zip(held.bench.taps, held.bench.ports, strict=True)):
