@@ -6,19 +6,24 @@ ngspice never sees the file itself, only cards of known kinds that are written a
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 from spicetherm.errors import InputError, located, suggest
-from spicetherm.spice.dialect import respelt
+from spicetherm.spice.dialect import Dialect, dialect_of
+from spicetherm.spice.library import cards_in_use, part_in_use, without_unused_parameters
 from spicetherm.spice.numbers import Scope, spice_number
 from spicetherm.spice.parser import Block, Card, nest
+from spicetherm.spice.respelling import respelling_notes, respelt
+
+__all__ = ["UserNetlist", "cards_in_use"]
 
 _KEPT = re.compile(r"\.(model|subckt|ends|params?|func|global|ic|nodeset|opt(ions?)?|temp|if|elseif|else|endif)")
 _LEFT_OUT = re.compile(r"\.(control|op|tran|dc|ac|noise|tf|pz|sens|disto|pss|sp|four|step|mc|wcase|meas(ure)?)")
-_IDLE = re.compile(r"\.(title|save|print|plot|probe(64)?|width|backanno|csparam|watch|wave|net|(un)?protect)")
+_IDLE = re.compile(r"\.(title|save|print|plot|probe(64)?|width|backanno|csparam|watch|wave|net|(un)?prot(ect)?)")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +35,26 @@ class UserNetlist:
     uic: bool = False
     warnings: tuple[str, ...] = ()
     tran: Card | None = None
+    dialect: Dialect = field(default_factory=Dialect)
 
     @classmethod
-    def of(cls, name: str, cards: Iterable[Card]) -> UserNetlist:
-        """The circuit among all the cards of a file and of those that it includes."""
-        every = [x for card in cards for x in respelt(card)]
-        kept = [x for x in every if _describes_the_circuit(x)]
-        dropped = dict.fromkeys(x.name for x in every if _LEFT_OUT.fullmatch(x.name))
-        notes = [f"{name}: Its own {', '.join(dropped)} {'is' if len(dropped) == 1 else 'are'} left out."]
+    def of(cls, name: str, cards: Iterable[Card], own: Path | None = None) -> UserNetlist:
+        """The circuit among all the cards of the file `own` and of the libraries that it includes."""
+        every, notes = part_in_use(nest(cards), own, _is_known_command)
+        changes = [respelt(card) for card in every]
+        needed = without_unused_parameters([x for change in changes for x in change.cards])
+        kept = tuple(x for x in needed if _describes_the_circuit(x))
+        if dropped := dict.fromkeys(x.name for x in every if _LEFT_OUT.fullmatch(x.name)):
+            notes.insert(0, f"{name}: Its own {', '.join(dropped)} {'is' if len(dropped) == 1 else 'are'} left out.")
+        notes += respelling_notes(changes, kept)
         uic = any(x.name == ".tran" and "uic" in x.words for x in every)
-        tran = next((x for x in reversed(every) if x.name == ".tran"), None)
-        return cls(name, tuple(cards_in_use(nest(kept))), uic, tuple(notes * bool(dropped)), tran)
+        tran = next((x for x in reversed(needed) if x.name == ".tran"), None)
+        return cls(name, kept, uic, tuple(notes), tran, dialect_of(needed))
+
+    @property
+    def compatibility(self) -> str:
+        """The mode of ngspice that its cards call for."""
+        return self.dialect.mode
 
     @cached_property
     def top(self) -> Block:
@@ -107,6 +121,11 @@ def _number(raw: object) -> float:
     return -value if text[0] == "-" else value
 
 
+def _is_known_command(card: Card) -> bool:
+    name = card.name.partition("(")[0]
+    return any(pattern.fullmatch(name) for pattern in (_KEPT, _LEFT_OUT, _IDLE))
+
+
 def _describes_the_circuit(card: Card) -> bool:
     name = card.name.partition("(")[0]
     if _LEFT_OUT.fullmatch(name) or _IDLE.fullmatch(name):
@@ -119,33 +138,3 @@ def _describes_the_circuit(card: Card) -> bool:
             "are not passed to ngspice. Take it out; a line goes on with + on the next."
         )
     return True
-
-
-def cards_in_use(top: Block) -> Iterator[Card]:
-    """The cards in order, without the subcircuits and models that nothing names, which a library is full of."""
-    used, pending = {top}, [top]
-    words: set[str] = set()
-    models: list[Card] = []
-    while pending:
-        block = pending.pop()
-        for card in block.cards:
-            if card.name == ".model":
-                models.append(card)
-                continue
-            words.update(card.words)
-            inner = block.find(card.words[-1]) if card.name[0] == "x" else None
-            if inner and inner not in used:
-                used.add(inner)
-                pending.append(inner)
-    # A PSpice model can be "a kind of" another.
-    words.update(name for card in models for name in re.findall(r"ako:\s*([^\s(]+)", card.text.lower()))
-
-    def written(block: Block) -> Iterator[Card]:
-        for card in block.cards:
-            if card.name != ".model" or any({x, x.rpartition(".")[0]} & words for x in card.words[1:2]):
-                yield card
-        for inner in block.definitions.values():
-            if inner in used and inner.header:
-                yield from (inner.header, *written(inner), replace(inner.header, text=".ends"))
-
-    return written(top)

@@ -19,6 +19,7 @@ class Circuit(Part):
     """`param` lists the netlist's parameters. `period` is in s, or an expression of them in braces.
 
     `temperature` is that of the elements which no device names, if it is not to be the netlist's own.
+    A `compatibility` that the design leaves out is chosen from the cards in use.
     """
 
     netlist: Annotated[Netlist, PlainValidator(lambda netlist: netlist)]
@@ -34,5 +35,5 @@ class Circuit(Part):
             return raw
         if not isinstance(given := raw.get("param", {}), Mapping):
             raise InputError("`param` is a table of the netlist's parameters, as in `param.load = 2.5`.")
-        netlist = context_of(info).files.circuit(raw["netlist"], given)
-        return {**raw, "netlist": netlist, "param": dict(netlist.values)}
+        netlist = context_of(info).files.circuit(raw["netlist"], given, raw.get("compatibility"))
+        return {"compatibility": netlist.compatibility, **raw, "netlist": netlist, "param": dict(netlist.values)}

@@ -57,6 +57,10 @@ class Netlist(Protocol):
     def values(self) -> Mapping[str, float]:
         """Its parameters, by lower-case name."""
 
+    @property
+    def compatibility(self) -> str:
+        """The mode of ngspice that its cards call for."""
+
 
 class Files(Protocol):
     """Reads the files that a design names."""
@@ -70,8 +74,8 @@ class Files(Protocol):
     def model(self, source: str | dict[str, Any] | Model) -> Model:
         """A model file, or the tables of one."""
 
-    def circuit(self, source: object, given: Mapping[str, object]) -> Netlist:
-        """A netlist, with other values for the parameters `given`."""
+    def circuit(self, source: object, given: Mapping[str, object], compatibility: object) -> Netlist:
+        """A netlist, with other values for the parameters `given`. `compatibility` is the design's, or None."""
 
     def ladder(
         self, netlist: Netlist, element: str, pins: Sequence[str] | None, parameter: str | None, *, replaced: bool

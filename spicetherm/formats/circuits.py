@@ -9,7 +9,7 @@ from pathlib import Path
 from spicetherm.cosim.devices import HeatedElement
 from spicetherm.cosim.user_circuit import UserNetlist
 from spicetherm.errors import InputError, located
-from spicetherm.formats.files import read_text, unfenced
+from spicetherm.formats.files import read_library, read_text, unfenced
 from spicetherm.formats.models.circuits import between_pins
 from spicetherm.formats.models.elements import flatten
 from spicetherm.networks.model import Model, Source
@@ -33,12 +33,12 @@ def read_netlist(source: object, folder: Path, given: Mapping[str, object]) -> t
 
     def read(file: Path) -> str:
         if file not in texts:
-            text, found = read_text(file)
+            text, found = read_text(file) if file == path else read_library(file)
             texts[file] = unfenced(text)
             sources.append(found)
         return texts[file]
 
-    netlist = UserNetlist.of(path.name, read_cards(path, read, title=True))
+    netlist = UserNetlist.of(path.name, read_cards(path, read, title=True), own=path)
     if re.match(_TITLE_LIKE_A_CARD, first := texts[path].partition("\n")[0].strip()):
         note = f"{path.name}: A netlist's first line is its title, so {first[:40]!r} is not part of the circuit."
         netlist = replace(netlist, warnings=(*netlist.warnings, note))

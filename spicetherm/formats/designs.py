@@ -68,9 +68,9 @@ class _Folder:
             self._note(model.warnings, *model.sources)
         return self._models[source]
 
-    def circuit(self, source: object, given: Mapping[str, object]) -> Netlist:
+    def circuit(self, source: object, given: Mapping[str, object], compatibility: object) -> Netlist:
         netlist, sources = read_netlist(source, self._folder, given)
-        self._note(netlist.warnings, *sources)
+        self._note((*netlist.warnings, *netlist.dialect.notes(compatibility)), *sources)
         return netlist
 
     def ladder(

@@ -7,6 +7,7 @@ import re
 import secrets
 import shutil
 from collections.abc import Iterable
+from contextlib import suppress
 from pathlib import Path
 
 from spicetherm.errors import InputError
@@ -58,6 +59,15 @@ def decode(data: bytes) -> str:
     text = _decoded(data).lstrip("\ufeff").rstrip("\0\x1a")
     if "\0" in text:
         raise InputError("It is a binary file, not text. Export it as CSV, text or .xlsx.")
+    return _with_line_feeds(text)
+
+
+def decode_library(data: bytes) -> str:
+    """As `decode`, for a SPICE library, which may be binary in parts."""
+    return _with_line_feeds(_decoded(data).lstrip("\ufeff").rstrip("\0\x1a"))
+
+
+def _with_line_feeds(text: str) -> str:
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
@@ -87,6 +97,15 @@ def read_text(name: FileName) -> tuple[str, Source]:
         return decode(data), source
     except InputError:
         raise InputError(f"{name}: It is a binary file, not text. Check its name.") from None
+
+
+def read_library(path: Path) -> tuple[str, Source]:
+    """A file that a netlist includes as text, and its name and checksum."""
+    with suppress(OSError):  # read_bytes says what is wrong
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not an ordinary file. Include a netlist.")
+    data, source = read_bytes(path)
+    return decode_library(data), source
 
 
 def require_writable(name: FileName, inputs: Iterable[Source] = ()) -> Path:

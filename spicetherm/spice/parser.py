@@ -10,16 +10,21 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import count
 from pathlib import Path, PureWindowsPath
+from typing import Literal
 
 from spicetherm.errors import InputError, located
+from spicetherm.spice.encryption import encrypted_lines
 
 MAX_DEPTH = 20
 MAX_INCLUDES = 1000
 MAX_CARDS = 500_000
 Reader = Callable[[Path], str]
+BlemishKind = Literal["encrypted", "missing", "standard", "unclosed", "orphans"]
 _COMMENT = re.compile(r";|(?:^|\s)(?:\$(?!\w+_)|//)")
 _ASSIGNMENT = re.compile(r"(?<![^\s,:(])([a-z_]\w*)\s*=(?!=)")
 _STANDARD = r"(?i)\bstandard\.(?:dio|mos|bjt|jft)$"
+_INCLUDES = (".include", ".incl", ".inc", ".lib")
+_RULE = re.compile(r"[\W_]*")
 _WORD = re.compile(r"\{(?:[^{}]|\{[^{}]*\})*\}|'[^']*'|[^\s,()]+")
 
 
@@ -65,14 +70,31 @@ class Card:
         return (text[: found.start()], text[found.start() :]) if found else (text, "")
 
 
+@dataclass(frozen=True)
+class Blemish(Card):
+    """Stands where a library has text that can't be read. It matters only if that part is used."""
+
+    kind: BlemishKind
+    problem: str
+
+    @classmethod
+    def at(cls, card: Card, kind: BlemishKind, problem: str) -> Blemish:
+        """One in the place of a card."""
+        return cls(".blemish", card.file, card.line, kind, problem)
+
+
 @dataclass(frozen=True, eq=False)
 class Block:
-    """A subcircuit's definition, or the top level of a netlist, whose `header` is None."""
+    """A subcircuit's definition, or the top level of a netlist, whose `header` is None.
+
+    Of several definitions with one name ngspice takes the first; the others are its `duplicates`.
+    """
 
     header: Card | None = None
     outer: Block | None = field(default=None, repr=False)
     cards: list[Card] = field(default_factory=list)
     definitions: dict[str, Block] = field(default_factory=dict)
+    duplicates: list[Block] = field(default_factory=list, repr=False)
 
     @property
     def pins(self) -> tuple[str, ...]:
@@ -89,54 +111,151 @@ class Block:
         """The definition that an instance in this block means by `name`."""
         return self.definitions.get(name) or (self.outer.find(name) if self.outer else None)
 
+    def require_readable(self) -> None:
+        """Refuse a subcircuit of which some text is encrypted or lost."""
+        blemishes = [x for x in self.cards if isinstance(x, Blemish) and x.kind not in ("orphans", "standard")]
+        if self.header and blemishes:
+            first = blemishes[0]
+            raise InputError(f"{first.place}, in the subcircuit {self.header.words[1][:60]}: {first.problem}")
+
+    def unread(self) -> str:
+        """Sentences on the text that could not be read, where something that is not defined may be; or none."""
+        if self.outer:
+            return self.outer.unread()
+        blemishes = {(x.file, x.problem): x for x in reversed(self.cards) if isinstance(x, Blemish)}
+        return " ".join(f"{x.place}: {x.problem}" for x in list(blemishes.values())[:3])
+
 
 def split_cards(text: str, file: Path, *, title: bool = False) -> list[Card]:
     """The cards of one file. A whole .control block is one card, named .control. `title` skips the first line."""
+    # Ctrl-Z ended a file under DOS, and stays behind where such files were joined.
+    lines = text.replace("\x1a", " ").replace("\ufeff", " ").split("\n")
+    encrypted = {}
+    for rows, simulator in encrypted_lines(text):
+        lines[rows.start : rows.stop] = [".blemish", *[""] * (len(rows) - 1)]
+        encrypted[rows.start] = (
+            f"The text is encrypted for {simulator}, so ngspice can't read it. Ask the maker for an unencrypted model."
+        )
+    if title and 0 not in encrypted:
+        lines[0] = ""
+    cards = []
+    for row, parts in _statements(lines, file, strict=title):
+        card = Card(" ".join(parts), file, row + 1)
+        cards.append(Blemish.at(card, "encrypted", encrypted[row]) if row in encrypted else card)
+    return cards
+
+
+def _statements(lines: list[str], file: Path, *, strict: bool) -> list[tuple[int, list[str]]]:
+    """The first row of each statement, and its lines without comments."""
     found: list[tuple[int, list[str]]] = []
     control = False
-    for row, line in enumerate(text.split("\n")):
-        bare = _COMMENT.split(line, 1)[0].strip()
-        if (title and row == 0) or not bare or bare[0] in "*#":
+    for row, line in enumerate(lines):
+        bare = line.strip()
+        if not bare or bare[0] in "*#":
             continue
-        if found and (control or bare[0] == "+"):
-            found[-1][1].extend([] if control else [bare[1:]])
-            control = control and not bare.lower().startswith(".endc")
-        else:
-            found.append((row, [bare]))
-            control = bare.lower().split()[0] == ".control"
-    if control:
+        if (";" in bare or "$" in bare or "//" in bare) and not (bare := _COMMENT.split(bare, 1)[0].strip()):
+            continue
+        command = bare.split(None, 1)[0].lower() if bare[0] == "." else ""
+        if control and (strict or command not in (".subckt", ".model")):
+            control = not command.startswith(".endc")
+        elif bare[0] == "+" and found:
+            found[-1][1].append(bare[1:])
+        elif bare[0].isalpha() or not _RULE.fullmatch(bare):
+            found.append((row, [".ends" if command.startswith(".ends") else bare]))
+            control = command == ".control"
+    if control and strict:
         raise InputError(f"Line {found[-1][0] + 1} of {file.name}: This .control has no .endc. Add one.")
-    return [Card(" ".join(parts), file, row + 1) for row, parts in found]
+    return found
 
 
 def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
-    """The cards of a netlist, with those of each .include and .lib in its place. `read` gives a file's text."""
+    """The cards of a netlist, with those of each .include and .lib in its place. `read` gives a file's text.
+
+    A file with a `title` is the user's own circuit. Any other is a library, whose faults become `Blemish` cards.
+    """
     cards: list[Card] = []
     opened: list[Path] = []
 
-    def add(file: Path, section: str, chain: tuple[tuple[str, str], ...]) -> None:
+    def add(file: Path, text: str, section: str, chain: tuple[tuple[str, str], ...]) -> None:
         key = os.path.realpath(file), section
         if key in chain:
             raise InputError(f"{file.name} includes itself. Take the loop of includes out.")
         opened.append(file)
         if len(chain) > MAX_DEPTH or len(opened) > MAX_INCLUDES:
             raise InputError(f"Includes may go {MAX_DEPTH} deep and number {MAX_INCLUDES}. Join the files.")
-        for card in _section(split_cards(read(file), file, title=title and not chain), section, file):
-            if card.name == ".end" and not chain:
+        own = title and not chain
+        found = list(_section(split_cards(text, file, title=own), section, file))
+        for card in found if own else _balanced(found):
+            name = card.name if card.text[0] == "." else ""
+            if name == ".end" and own:
                 break
-            if card.name in (".include", ".incl", ".inc", ".lib"):
+            if name in _INCLUDES:
                 with located(card.place):
-                    name, part = _target(card)
-                    # LTspice names its own libraries in every netlist. A model that is missed for it is reported later.
-                    if (target := _beside(file, name)).exists() or not re.search(_STANDARD, name):
-                        add(target, part, (*chain, key))
-            elif card.name != ".end":
+                    include(card, (*chain, key), required=own and name != ".lib")
+            elif name != ".end":
                 cards.append(card)
             if len(cards) > MAX_CARDS:
                 raise InputError(f"It has over {MAX_CARDS} cards, the limit. Copy out the part that is needed.")
 
-    add(path, "", ())
+    def include(card: Card, chain: tuple[tuple[str, str], ...], *, required: bool) -> None:
+        name = ""
+        try:
+            name, section = _target(card)
+            text = read(target := _beside(card.file, name))
+        except InputError as error:
+            # LTspice names its own libraries in every netlist, whether or not they are needed.
+            standard = re.search(_STANDARD, name)
+            if required and not standard:
+                raise
+            cards.append(Blemish.at(card, "standard" if standard else "missing", str(error)))
+        else:
+            add(target, text, section, chain)
+
+    add(path, read(path), "", ())
     return cards
+
+
+def _balanced(cards: list[Card]) -> list[Card]:
+    """A library's cards with one .ends to each .subckt, so that a lost or spare one harms no other part."""
+    headers: list[int] = []
+    changes: dict[int, list[Card]] = {}
+    last_end = -1
+    for k, card in enumerate(cards):
+        if card.text[0] != ".":
+            continue
+        if card.name == ".subckt":
+            headers.append(k)
+        elif card.name == ".ends" and headers:
+            headers.pop()
+            last_end = k
+        elif card.name == ".ends":
+            # What comes before a spare .ends is the body of a subcircuit that lost its header, or was closed early.
+            orphans = [j for j in range(last_end + 1, k) if cards[j].text[0].isalpha()]
+            changes.update({j: [] for j in (*orphans, k)})
+            if orphans and last_end >= 0 and last_end not in changes:
+                problem = f"The elements from here to the spare .ends in line {card.line} are in no subcircuit."
+                changes[last_end] = [Blemish.at(cards[orphans[0]], "orphans", problem), cards[last_end]]
+            last_end = k
+    for k in headers:
+        end = _end_of_body(cards, k)
+        problem = "This .subckt has no .ends. The file may be cut short: copy it again."
+        changes[end] = [cards[end], Blemish.at(cards[k], "unclosed", problem), replace(cards[k], text=".ends")]
+    return [x for k, card in enumerate(cards) for x in changes.get(k, (card,))] if changes else cards
+
+
+def _end_of_body(cards: list[Card], header: int) -> int:
+    """The last card that surely belongs to a subcircuit without .ends: an element, or a model that one names."""
+    end, words = header, set[str]()
+    for k in range(header + 1, len(cards)):
+        card = cards[k]
+        if card.name == ".subckt":
+            break
+        if card.text[0].isalpha():
+            words.update(card.words)
+            end = k
+        elif isinstance(card, Blemish) or (card.name == ".model" and words.intersection(card.words[1:2])):
+            end = k
+    return end
 
 
 def _beside(file: Path, name: str) -> Path:
@@ -157,18 +276,29 @@ def _in_any_case(path: Path) -> Path:
 
 
 def _target(card: Card) -> tuple[str, str]:
-    words = [x.strip("\"'") for x in re.findall(r"\"[^\"]*\"|'[^']*'|\S+", card.text)[1:]]
+    """The file and the section that an include names."""
+    words = re.findall(r"\"[^\"]*\"|'[^']*'|\S+", card.text)[1:]
     if not words or "\0" in card.text:
         raise InputError(f"{card.name} names no file. Add its name.")
-    return (words[0], "".join(words[1:2]).lower()) if card.name == ".lib" else (" ".join(words), "")
+    whole = card.text.split(None, 1)[1].strip("\"'")
+    if card.name != ".lib" or len(words) == 1:
+        return whole, ""
+    if words[0][0] in "\"'":
+        return words[0].strip("\"'"), words[1].strip("\"'").lower()
+    # LTspice writes paths with spaces and no quotes. A section's name has no dot or slash.
+    if re.search(r"[./\\]", words[-1]):
+        return whole, ""
+    return whole.rsplit(None, 1)[0], words[-1].strip("\"'").lower()
 
 
 def _section(cards: list[Card], wanted: str, file: Path) -> Iterator[Card]:
     """The cards of one .lib section; with no name, those outside every section."""
-    sectioned = any(card.name == ".endl" for card in cards)
+    if not wanted and not any(card.text[:5].lower() == ".endl" for card in cards):
+        yield from cards
+        return
     current, seen = "", {""}
     for card in cards:
-        if sectioned and card.name == ".lib" and len(card.words) == 2 and "." not in card.words[1]:
+        if card.name == ".lib" and len(card.words) == 2 and "." not in card.words[1]:
             seen.add(current := card.words[1])
         elif card.name == ".endl":
             current = ""
@@ -182,13 +312,15 @@ def nest(cards: Iterable[Card]) -> Block:
     """The top level of a netlist, with each .subckt gathered into a definition."""
     stack = [Block()]
     for card in cards:
-        if card.name == ".subckt":
-            if len(card.words) < 2 or card.words[1] in stack[-1].definitions:
-                raise InputError(f"{card.place}: This .subckt has no name, or that of another. Give it its own.")
+        name = card.name if card.text[0] == "." else ""
+        if name == ".subckt":
             if len(stack) > MAX_DEPTH:
                 raise InputError(f"{card.place}: Definitions may be nested {MAX_DEPTH} deep. Check for a lost .ends.")
-            stack.append(stack[-1].definitions.setdefault(card.words[1], Block(card, stack[-1])))
-        elif card.name != ".ends":
+            block = Block(card, stack[-1])
+            if len(card.words) > 1 and (first := stack[-1].definitions.setdefault(card.words[1], block)) is not block:
+                first.duplicates.append(block)
+            stack.append(block)
+        elif name != ".ends":
             stack[-1].cards.append(card)
         elif stack.pop().header is None:
             raise InputError(f"{card.place}: This .ends closes no .subckt. Take it out.")

@@ -65,7 +65,7 @@ def test_an_ltspice_export(tmp_path):
 
 def test_a_foreign_dialect_gets_a_hint(tmp_path):
     with pytest.raises(st.SpiceError, match=r"circuit\.compatibility") as raised:
-        final(design(tmp_path, "I1 0 a 1\nD1 a 0 D\n.model D D(mfg=Maker)", {"D1": 5}))
+        final(design(tmp_path, "I1 0 a 1\nB1 a 0 I=stp(1)*V(a)", {"B1": 5}, compatibility="ngspice"))
     raised.value.forget()
 
 
@@ -95,7 +95,7 @@ def test_no_command_of_a_netlist_is_run(tmp_path, text):
         (RESISTOR + "\n.controls\nshell ls\n.endc", "R1", {}, "Line 4 of circuit.cir.*no element or known card"),
         (RESISTOR + "\n(#shell ls", "R1", {}, "no element or known card"),
         (RESISTOR + "\n.options a=`ls`", "R1", {}, "Backquotes"),
-        (RESISTOR + '\n.model m d_process(process_file="ls")', "R1", {}, "start other programs"),
+        (RESISTOR + '\nA1 a m\n.model m d_process(process_file="ls")', "R1", {}, "start other programs"),
         (RESISTOR + "\n.include lost.lib", "R1", {}, "Line 4.*lost.lib: There is no such file"),
         ("I1 0 a 1\nD1 a 0 LOST", "D1", {}, "names no .model"),
         ("I1 0 a 1\nX1 a 0 LOST", "X1", {}, "subcircuit lost is not defined"),

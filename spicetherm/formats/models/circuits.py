@@ -30,10 +30,13 @@ def circuit_model(top: Block, name: str | None, pins: str | Sequence[str] | None
 def _choose(top: Block, name: str | None) -> str:
     if name is not None:
         if name.lower() not in top.definitions:
-            raise InputError(f"It has no subcircuit {name[:60]}. {suggest(name.lower(), top.definitions)}")
+            raise InputError(
+                f"It has no subcircuit {name[:60]}. {top.unread() or suggest(name.lower(), top.definitions)}"
+            )
         return name.lower()
     if not top.definitions:
-        raise InputError("It defines no subcircuit. Put the network between .subckt NAME tj tref and .ends.")
+        advice = top.unread() or "Put the network between .subckt NAME tj tref and .ends."
+        raise InputError(f"It defines no subcircuit. {advice}")
     used = {x.words[-1] for block in top.definitions.values() for x in block.cards if x.name[0] == "x"}
     outer = [x for x in top.definitions if x not in used] or list(top.definitions)
     if len(outer) > 1:

@@ -64,6 +64,7 @@ def _scope(block: Block | None) -> Scope:
 def _elements(
     block: Block, caller: Scope, pins: Mapping[str, str], prefix: str, depth: int, instance: Card | None
 ) -> Iterator[Element]:
+    block.require_readable()
     scope = Scope(block.parameters, caller)
     scope.give(instance.assignments if instance else {}, caller)
     for count, card in enumerate(block.cards):

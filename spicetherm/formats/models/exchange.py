@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from spicetherm.errors import InputError, located
-from spicetherm.formats.files import FileName, decode, read_bytes, read_text, unfenced, write_file
+from spicetherm.formats.files import FileName, decode, decode_library, read_bytes, read_library, unfenced, write_file
 from spicetherm.formats.models.circuits import circuit_model
 from spicetherm.formats.models.native import native_text, parse_native
 from spicetherm.formats.models.plecs import parse_plecs, plecs_text
@@ -14,6 +14,7 @@ from spicetherm.formats.models.symbol import symbol_text
 from spicetherm.formats.models.tabular import csv_text, parse_table
 from spicetherm.formats.tables.workbook import is_workbook, workbook_text
 from spicetherm.networks.model import Model, Network, Source, Topology, require_topology
+from spicetherm.spice.encryption import encrypted_lines
 from spicetherm.spice.names import identifier
 from spicetherm.spice.parser import nest, read_cards
 from spicetherm.spice.subcircuit import subcircuit_text
@@ -44,8 +45,8 @@ def read_model(
     sources = [source]
     with located(path):
         try:
-            text = unfenced(workbook_text(data, sheet) if is_workbook(data) else decode(data))
-            if _NETLIST.search(text):
+            text = unfenced(workbook_text(data, sheet) if is_workbook(data) else _text(data))
+            if _is_netlist(text):
                 model = _read_circuit(Path(path), text, sources, subcircuit, pins)
             elif subcircuit or pins:
                 raise InputError("It is no netlist, so it has no subcircuits or pins. Leave those options out.")
@@ -61,15 +62,23 @@ def read_model(
     return replace(model, origin=model.origin or source.name, warnings=warnings, sources=tuple(dict.fromkeys(sources)))
 
 
+def _text(data: bytes) -> str:
+    """Only a SPICE library may have binary parts."""
+    text = decode_library(data)
+    return text if "\0" not in text or _is_netlist(text) else decode(data)
+
+
+def _is_netlist(text: str) -> bool:
+    return bool(_NETLIST.search(text)) or any(encrypted_lines(text))
+
+
 def _read_circuit(
     path: Path, text: str, sources: list[Source], name: str | None, pins: str | Sequence[str] | None
 ) -> Model:
     def read(file: Path) -> str:
         if file == path:
             return text
-        if file.exists() and not file.is_file():
-            raise InputError(f"{file} is not an ordinary file. Include a netlist.")
-        included, source = read_text(file)
+        included, source = read_library(file)
         sources.append(source)
         return included
 
