@@ -2,20 +2,29 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
 from threading import Lock
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spicetherm.arrays import Array
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.dc_losses import DcLossRunner
 from spicetherm.cosim.instrument import DeckMaker
 from spicetherm.cosim.loss_surrogate import Sample
+from spicetherm.cosim.proof import SPREAD, Comparison, Proof, compare
 from spicetherm.cosim.switching_losses import Switching
 from spicetherm.cosim.zones import REST, ZonedCircuit
+from spicetherm.errors import SpiceError
 from spicetherm.spice.runner import Ngspice
+
+# The share of a loss by which the two forms may differ: 0.2 K in 100 K at DC. With a period, time steps add scatter.
+_DC_TOLERANCE, _SWITCHING_TOLERANCE = 2e-3, 1e-2
+_TRIAL_TEMPERATURE, _TRIAL_DECOY = 150.0, 27.0  # °C; as far apart as vendors' models are made for
+_PROOF_RANGE = 60.0, 200.0  # °C, for the hotter temperature of a proof; fitted models go wild further out
 
 
 def loss_runner(setup: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> DcLossRunner:
@@ -30,7 +39,10 @@ class CircuitLosses:
         self.bench, self._ngspice = setup, ngspice
         self.circuit = ZonedCircuit(setup, ngspice)
         self._runners: dict[int, DcLossRunner] = {}
-        self._lock = Lock()
+        self._lock, self._first_run, self._tried = Lock(), Lock(), False
+        self._tolerance = _SWITCHING_TOLERANCE if setup.timing.period else _DC_TOLERANCE
+        # For each sample with several hosts, how far each element's loss differs between their runs.
+        self._stand_in_errors: dict[tuple[float, ...], Array] = {}
         self._hosts = self._first_hosts()
 
     def _first_hosts(self) -> list[int]:
@@ -60,8 +72,85 @@ class CircuitLosses:
 
     def __call__(self, temperature: Array) -> Sample:
         """The losses with the junctions at `temperature`."""
+        with self._first_run:
+            if not self._tried:
+                self._tried = True
+                sample = self._sample(temperature)
+                if not self._promote_blind_elements():
+                    return sample
+        return self._sample(temperature)
+
+    def _sample(self, temperature: Array) -> Sample:
         samples = {host: self._runner(host)(temperature) for host in dict.fromkeys(self._hosts)}
-        return _joined([samples[host] for host in self._hosts])
+        joined = _joined([samples[host] for host in self._hosts])
+        if len(samples) > 1:
+            gaps = np.max([Comparison(joined.watts, x.watts).deviation for x in samples.values()], axis=0)
+            self._stand_in_errors[tuple(temperature.tolist())] = gaps
+        return joined
+
+    @property
+    def _own_hosts(self) -> NDArray[np.bool_]:
+        return np.asarray(np.array(self._hosts) == np.arange(len(self._hosts)))
+
+    def _promote_blind_elements(self) -> bool:
+        """Give runs of its own to each element that pinning doesn't fully reach. Says whether there was one."""
+        if self._own_hosts.all():
+            return False
+        try:
+            found = compare(self.runner, self.circuit, _TRIAL_TEMPERATURE, np.full(len(self._hosts), _TRIAL_DECOY))
+        except SpiceError as error:  # the proof, near the answer, still stands between this and a verdict
+            error.forget()
+            return False
+        blind = (found.deviation > self._tolerance / 5) & ~self._own_hosts
+        self._hosts = [k if blind[k] else host for k, host in enumerate(self._hosts)]
+        return bool(blind.any())
+
+    def prove(self, temperature: Array) -> Proof:
+        """Compare the coupled elements with the untouched text, at the hottest of `temperature` and at a second one.
+
+        Raises:
+            SpiceError: They differ, so no answer can be trusted.
+        """
+        if self.circuit.is_uniform:
+            return Proof((), 0.0, by_construction=True)
+        hot = round(float(np.clip(temperature.max(), *_PROOF_RANGE)), 1)
+        deviations, warnings = {}, list(self._neglected(temperature))
+        for at, decoy in ((hot - SPREAD, hot), (hot, hot - SPREAD)):
+            try:
+                # A host's own parts follow the global temperature in every run.
+                found = compare(self.runner, self.circuit, at, np.where(self._own_hosts, at, decoy))
+            except SpiceError as error:
+                warnings.append(f"The coupling could not be compared with the untouched models at {at:g} °C. {error}")
+                continue
+            self._require_match(found, at)
+            deviations[round(at, 1)] = float(found.deviation.max())
+        return Proof(tuple(deviations), max(deviations.values(), default=0.0), tuple(warnings))
+
+    def _require_match(self, found: Comparison, temperature: float) -> None:
+        if found.deviation[k := int(found.deviation.argmax())] > self._tolerance:
+            raise SpiceError(
+                f"{self.bench.netlist.name}: At {temperature:g} °C, {self.bench.taps[k].name} dissipates "
+                f"{found.coupled[k]:.4g} W with a temperature of its own, but {found.untouched[k]:.4g} W in the "
+                "untouched netlist at that .temp. So there is no verdict. Try it as the only heated element.",
+                kind="mismatch",
+            )
+
+    def _neglected(self, temperature: Array) -> Iterator[str]:
+        """A warning for each zone that is only imitated during the runs that another hosts."""
+        hosts, errors = set(self._hosts), self._stand_in_errors
+        if hosts != {REST} and (names := self.circuit.global_only(REST)):
+            yield (
+                f"ngspice holds {names[0].upper()} only at the global temperature, which goes to a heated element. "
+                f"Its model's TNOM is shifted to imitate {self.bench.temperature:g} °C, which misses its leakage."
+            )
+        if errors:
+            gaps = errors[min(errors, key=lambda x: float(np.abs(np.array(x) - temperature).max()))]
+            imitated = [tap.name for tap, own in zip(self.bench.taps, self._own_hosts, strict=True) if own]
+            yield (
+                f"Only the global temperature reaches all of {' and '.join(imitated)}, so each loss comes from a run "
+                "at that element's temperature, in which the others are imitated. That changes their losses by up to "
+                f"{max(100 * gaps.max(), 0.01):.2g}%, and the effect of this on its own loss is neglected."
+            )
 
 
 def _joined(samples: list[Sample]) -> Sample:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 
-from spicetherm.cosim.devices import HeatedElement, inside, resolve_element
+from spicetherm.cosim.devices import HeatedElement, definition_of, inside, resolve_element
 from spicetherm.cosim.timing import Timing, timing
 from spicetherm.cosim.user_circuit import UserNetlist
 from spicetherm.design.design import Design
@@ -16,7 +16,7 @@ from spicetherm.errors import InputError, SpiceError
 from spicetherm.spice.dialect import FLAGS
 from spicetherm.spice.flatten import flatten
 from spicetherm.spice.names import comment
-from spicetherm.spice.parser import Card
+from spicetherm.spice.parser import MAX_CARDS, MAX_DEPTH, Block, Card
 from spicetherm.spice.runner import Ngspice
 
 _SPICE_TEMPERATURE = 27.0
@@ -50,6 +50,7 @@ class CircuitSetup:
                 raise InputError(f"Two devices name {other.name} and {tap.name}, whose heat would count twice.")
         temperature = netlist.option("temp", _SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
         flags = FLAGS[circuit.compatibility]
+        _expanded_size(netlist.top, {}, 0)
         try:
             flat = flatten([x.text for x in netlist.cards], flags, ngspice)
         except SpiceError as error:
@@ -106,3 +107,18 @@ def explained(error: SpiceError, place: str, flags: Sequence[str]) -> SpiceError
     """A failure of ngspice with its place, and with a hint if the netlist may be in another dialect."""
     hint = f"{_DIALECT_HINT} " if error.kind == "dialect" and not flags else ""
     return SpiceError(f"{place}: {hint}{error}", error.kept, error.kind)
+
+
+def _expanded_size(block: Block, known: dict[Block, int], depth: int) -> int:
+    """The number of cards that a block expands to. ngspice would take any number, until the memory is full."""
+    if block not in known:
+        size = len(block.cards)
+        for card in block.cards:
+            if inner := definition_of(card, block):
+                if depth >= MAX_DEPTH:
+                    raise InputError(f"{card.place}: A subcircuit holds itself, or nests over {MAX_DEPTH} deep.")
+                size += _expanded_size(inner, known, depth + 1)
+            if size > MAX_CARDS:
+                raise InputError(f"{card.place}: The circuit expands to over {MAX_CARDS} cards. Simplify it.")
+        known[block] = size
+    return known[block]

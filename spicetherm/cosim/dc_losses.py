@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,14 +12,34 @@ from spicetherm.arrays import Array
 from spicetherm.cosim.circuit_setup import CircuitSetup, explained
 from spicetherm.cosim.instrument import Deck, DeckMaker
 from spicetherm.cosim.loss_surrogate import Sample
-from spicetherm.cosim.settling import size_of
 from spicetherm.errors import SpiceError
+from spicetherm.spice.parser import Card
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure
 
-# The ways to an operating point: reltol, and the arguments of optran. The end of ngspice's own last resort, a transient
-# of microseconds, passes for one although nothing has settled. So two longer ones are run, and must agree.
+
+@dataclass(frozen=True)
+class _Method:
+    """One way to an operating point. Each of `optran` holds that command's arguments for a run; the runs must agree."""
+
+    reltol: float
+    optran: tuple[str, ...]
+    nodeset: bool = False
+
+
+# The end of ngspice's own last resort, a transient of microseconds, passes for an operating point although nothing
+# has settled. So it is switched off, and where Newton's method fails two longer ones are run.
 _NEWTON, _SETTLING = ("1 1 1 0 0 0",), ("0 0 0 100n 100u 0", "0 0 0 5u 5m 0")
-_TO_REST = ((1e-7, _NEWTON), (1e-6, _SETTLING), (1e-3, _NEWTON), (1e-3, _SETTLING))
+_METHODS = (
+    _Method(1e-7, _NEWTON),
+    _Method(1e-7, _NEWTON, nodeset=True),
+    _Method(1e-5, _NEWTON),
+    _Method(1e-6, _SETTLING),
+    _Method(1e-3, _NEWTON),
+    _Method(1e-3, _NEWTON, nodeset=True),
+    _Method(1e-3, _SETTLING),
+)
+_EXACT = 1e-5  # a method with this reltol or less is as good as any other
+_TIME_LIMIT = 20.0  # s for one run of up to a thousand cards, unless the user set a limit
 
 
 class DcLossRunner:
@@ -25,7 +47,8 @@ class DcLossRunner:
 
     def __init__(self, bench: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> None:
         self.bench, self._ngspice, self._decks = bench, ngspice, decks
-        self._ways = list(_TO_REST)
+        self._methods: Sequence[_Method] = _METHODS
+        self._nodeset: Sequence[str] | None = None  # the first solution, as a starting point for the others
         self.warnings: dict[str, None] = {}
 
     def __call__(self, temperature: Array) -> Sample:
@@ -49,29 +72,56 @@ class DcLossRunner:
         return "\n".join([*head, ".control", *control, "run", QUIT, ".endc", ".end", ""])
 
     def _sample(self, temperature: Array) -> Sample:
+        deck = self.deck(temperature, shunts=False)
         failures: list[SpiceError] = []
-        for reltol, ways in self._ways:
+        for method in self._methods:
             try:
-                watts = np.array([self._at_rest(temperature, reltol, way) for way in ways])
+                runs = [self._operating_point(deck, method, optran) for optran in method.optran]
             except SpiceError as error:
-                if error.kept is None:
+                if error.kind in ("missing", "hung", "dialect"):
+                    _forget(failures)
                     raise
                 failures.append(error)
                 continue
-            if np.all(np.ptp(watts, axis=0) <= 10 * reltol * size_of(watts[-1])):
-                for passed in failures:
-                    passed.forget()
-                if (reltol, ways) == _TO_REST[1]:  # as exact as the first, which would only fail again
-                    self._ways = [_TO_REST[1], _TO_REST[0], *_TO_REST[2:]]
-                return Sample(temperature, watts[-1], min(10 * reltol, 1e-3) * np.abs(watts[-1]))
-        for later in failures[1:]:
-            later.forget()
+            watts, vectors = runs[-1]
+            if np.all(np.abs(runs[0][0] - watts) <= 10 * method.reltol * (np.abs(watts).max() + 1e-9)):
+                _forget(failures)
+                self._learn(method, vectors)
+                mean, rms = deck.currents(vectors)
+                noise = min(10 * method.reltol, 1e-3) * np.abs(watts)
+                return Sample(temperature, watts, noise, current_mean=mean, current_rms=rms)
+        _forget(failures[1:])
         raise failures[0]
 
-    def _at_rest(self, temperature: Array, reltol: float, way: str) -> Array:
-        deck, cards = self.deck(temperature, shunts=False), [f".options reltol={reltol:g} itl1=1000 method=gear", ".op"]
-        netlist = self._netlist(deck.lines, cards, [f"optran {way}"])
-        return np.asarray(dissipation(deck, self._ngspice.run(netlist, flags=deck.flags), netlist)[0])
+    def _learn(self, method: _Method, vectors: Vectors) -> None:
+        """Only the first solution is learnt from, so that no result depends on the order of the later ones."""
+        if self._nodeset is None:
+            voltages = {name: float(x[0]) for name, x in vectors.items() if name.startswith("v(") and "#" not in name}
+            self._nodeset = [f".nodeset {name}={volts!r}" for name, volts in voltages.items()]
+            if method.reltol <= _EXACT:
+                self._methods = (method, *(x for x in _METHODS if x != method))
+
+    def _operating_point(self, deck: Deck, method: _Method, optran: str) -> tuple[Array, Vectors]:
+        cards = [f".options reltol={method.reltol:g} itl1=1000 method=gear", ".op"]
+        if method.nodeset:
+            cards += self._nodeset or _off_zero(self.bench.flat, deck)
+        netlist = self._netlist(deck.lines, cards, [f"optran {optran}"])
+        limit = _TIME_LIMIT * max(len(self.bench.flat) / 1000, 1)
+        vectors = self._ngspice.run(netlist, patience=limit, flags=deck.flags)
+        return np.asarray(dissipation(deck, vectors, netlist)[0]), vectors
+
+
+def _forget(failures: Sequence[SpiceError]) -> None:
+    for error in failures:
+        error.forget()
+
+
+def _off_zero(flat: Sequence[Card], deck: Deck) -> list[str]:
+    """A different small voltage for each node that an expression reads. At zero volts, a square root has no slope."""
+    read = (x for card in flat for pair in re.findall(r"\bv\(([^()]+)\)", card.text) for x in pair.split(","))
+    metered = (voltage[2:-1] for leads in deck.terminals for voltage, _ in leads)
+    nodes = [x for x in dict.fromkeys(x.strip() for x in (*read, *metered)) if x not in ("0", "gnd")]
+    return [f".nodeset v({node})={0.1 + 0.1 * k / len(nodes):.6g}" for k, node in enumerate(nodes)]
 
 
 def dissipation(deck: Deck, vectors: Vectors, netlist: str) -> Array:

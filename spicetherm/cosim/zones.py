@@ -126,7 +126,8 @@ class ZonedCircuit:
         self, temperatures: Mapping[int, float], global_temperature: float, shunts: bool, *, uniform: bool = False
     ) -> Deck:
         """Every zone at its temperature. With `uniform`, parameters that stand for Tj change in the rest too."""
-        setup, lines = self._setup, []
+        setup = self._setup
+        lines: list[str] = []
         tnom = setup.netlist.option("tnom", 27.0)
         for zone, temperature in temperatures.items():
             has_parameter = any(x.parameter for x in setup.taps) and (uniform or zone != REST)

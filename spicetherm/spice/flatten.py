@@ -50,8 +50,12 @@ def flat_flags(flags: Sequence[str]) -> tuple[str, ...]:
 
 
 def _readable(text: str) -> str:
-    """A card that can be read in again. ngspice hangs on its own inner spelling of a VDMOS model."""
-    return re.sub(r"^(\.model \S+) vdmos([np]) ?\(", r"\1 vdmos (\2chan", " ".join(text.split()))
+    """A card that can be read in again. ngspice parts a function from its bracket, and hangs on its own `vdmosn`."""
+    text = " ".join(text.split())
+    if text.startswith("b"):
+        head, equals, expression = text.partition("=")
+        return head + equals + re.sub(r"(?<=\w) \(", "(", expression)
+    return re.sub(r"^(\.model \S+) vdmos([np]) ?\(", r"\1 vdmos (\2chan", text)
 
 
 def _active(cards: Iterable[Card]) -> Iterator[Card]:

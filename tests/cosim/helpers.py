@@ -10,6 +10,7 @@ import numpy as np
 import spicetherm as st
 from tests.commands import NETLISTS
 
+CASES = Path(__file__).parent / "cases"
 LIBRARY = (NETLISTS / "devices.lib").read_text()
 
 
