@@ -115,7 +115,7 @@ def test_a_partly_blind_element_gets_runs_of_its_own(tmp_path):
 @pytest.mark.usefixtures("blind_to_diodes")
 def test_a_partly_blind_element_fails_the_proof(tmp_path, monkeypatch):
     monkeypatch.setattr(CircuitLosses, "_promote_blind_elements", lambda _: False)
-    with pytest.raises(st.SpiceError, match="untouched netlist.*no verdict"):
+    with pytest.raises(st.SpiceError, match=r"untouched netlist.*no verdict"):
         st.check(twins(tmp_path, "model outside"))
 
 
