@@ -24,6 +24,7 @@ class _Method:
     reltol: float
     optran: tuple[str, ...]
     nodeset: bool = False
+    iterations: int = 100  # ngspice's default
 
 
 # The end of ngspice's own last resort, a transient of microseconds, passes for an operating point although nothing
@@ -32,12 +33,14 @@ _NEWTON, _SETTLING = ("1 1 1 0 0 0",), ("0 0 0 100n 100u 0", "0 0 0 5u 5m 0")
 _METHODS = (
     _Method(1e-7, _NEWTON),
     _Method(1e-7, _NEWTON, nodeset=True),
-    _Method(1e-5, _NEWTON),
+    _Method(1e-5, _NEWTON, iterations=1000),
     _Method(1e-6, _SETTLING),
     _Method(1e-3, _NEWTON),
-    _Method(1e-3, _NEWTON, nodeset=True),
+    _Method(1e-3, _NEWTON, nodeset=True, iterations=1000),
     _Method(1e-3, _SETTLING),
 )
+# From a solution at another temperature, a large model takes a hundredth of the iterations that it takes from zero.
+_WARM_START = _Method(1e-7, ("1 0 0 0 0 0",), nodeset=True)
 _EXACT = 1e-5  # a method with this reltol or less is as good as any other
 _TIME_LIMIT = 20.0  # s for one run of up to a thousand cards, unless the user set a limit
 
@@ -65,7 +68,10 @@ class DcLossRunner:
 
     def trial(self, decks: Sequence[DeckMaker], temperature: Array) -> Array:
         """A row of watts for each of several forms of the same circuit, all run in the same way, for comparison."""
-        return np.array([type(self)(self.bench, self._ngspice, x)(temperature).watts for x in decks])
+        runners = [DcLossRunner(self.bench, self._ngspice, x) for x in decks]
+        for runner in runners:
+            runner._methods, runner._nodeset = self._methods, self._nodeset
+        return np.array([runner(temperature).watts for runner in runners])
 
     def _netlist(self, lines: Sequence[str], cards: Sequence[str], control: Sequence[str]) -> str:
         head = ["spicetherm: a circuit at held junction temperatures", *self.bench.notes, *lines, *cards]
@@ -98,11 +104,11 @@ class DcLossRunner:
         if self._nodeset is None:
             voltages = {name: float(x[0]) for name, x in vectors.items() if name.startswith("v(") and "#" not in name}
             self._nodeset = [f".nodeset {name}={volts!r}" for name, volts in voltages.items()]
-            if method.reltol <= _EXACT:
-                self._methods = (method, *(x for x in _METHODS if x != method))
+            preferred = [method] if method.reltol <= _EXACT else []
+            self._methods = tuple(dict.fromkeys([_WARM_START, *preferred, *_METHODS]))
 
     def _operating_point(self, deck: Deck, method: _Method, optran: str) -> tuple[Array, Vectors]:
-        cards = [f".options reltol={method.reltol:g} itl1=1000 method=gear", ".op"]
+        cards = [f".options reltol={method.reltol:g} itl1={method.iterations} method=gear", ".op"]
         if method.nodeset:
             cards += self._nodeset or _off_zero(self.bench.flat, deck)
         netlist = self._netlist(deck.lines, cards, [f"optran {optran}"])
