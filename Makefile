@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := build/demo
 
-.PHONY: demo test lint bench
+.PHONY: demo test test-newer-ngspice lint bench
 
 # Exit status 3 is the verdict on the design that runs away.
 demo: .venv/.product
@@ -20,6 +20,10 @@ test: .venv/.tools
 	@sh .ci/provide ngspice || echo "The tests that need ngspice will be skipped."
 	@sh .ci/provide chromium || echo "The test of the reports in a browser will be skipped."
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
+
+# From version 40 on, ngspice reads some netlists differently.
+test-newer-ngspice: .venv/.tools .venv-ngspice/bin/ngspice
+	PATH="$(CURDIR)/.venv-ngspice/bin:$$PATH" OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto tests/cosim tests/spice
 
 # PyRth pins numpy below 2, so it gets an environment of its own.
 bench: export OPENBLAS_NUM_THREADS = 1
@@ -47,6 +51,10 @@ $(BIN)/python:
 .venv/.tools: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
 	@touch $@ .venv/.product
+
+.venv-ngspice/bin/ngspice:
+	@command -v micromamba > /dev/null || { echo "Install micromamba, which gets a newer ngspice from conda-forge."; exit 1; }
+	micromamba create --quiet --yes --prefix "$(CURDIR)/.venv-ngspice" --override-channels --channel conda-forge 'ngspice>=40'
 
 .venv-pyrth/.installed: | $(BIN)/python
 	$(PYTHON) -m venv .venv-pyrth

@@ -13,7 +13,7 @@ from spicetherm.cosim import zones
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from tests.commands import document, refusal
-from tests.cosim.helpers import CASES, design
+from tests.cosim.helpers import CASES, design, printed
 
 pytestmark = pytest.mark.usefixtures("ngspice")
 MODES = {"ngspice": [], "pspice": ["-D", "ngbehavior=psa"], "ltspice": ["-D", "ngbehavior=ltpsa"]}
@@ -91,6 +91,31 @@ def test_two_bsim_parts_and_the_coupling_that_is_neglected(tmp_path):
     result = st.simulate(twins(tmp_path, "bsim3", 150), 100)
     assert [x.final for x in result.devices.values()] == approx(exact, abs=0.05)
     assert any("is neglected" in x for x in result.warnings)
+
+
+def test_a_half_bridge_of_bsim_parts(tmp_path):
+    # The load's current is fixed, so each switch conducts it for its share of the period, whatever the other's Tj.
+    cards = """Vin in 0 12
+        Vh gh sw PULSE(0 10 20n 10n 10n 6.95u 10u)
+        Vl gl 0 PULSE(10 0 0 10n 10n 6.99u 10u)
+        M1 in gh sw sw MM W=0.5 L=1u
+        M2 sw gl 0 0 MM W=0.5 L=1u
+        D1 0 sw DM
+        Csw sw 0 100p
+        Iload sw 0 5
+        .model DM D(IS=1n)
+        .model MM NMOS(LEVEL=8 VERSION=3.3 TOX=50n VTH0=3 CJ=0 CJSW=0)"""
+
+    def plain(temperature):
+        means = (f"meas tran m{k} avg p{k} from=10u to=30u" for k in (1, 2))
+        powers = "let p1 = -(v(in)-v(sw))*i(vin)\nlet p2 = v(sw)*i(vs)"
+        metered = cards.replace("M2 sw gl 0 0", "Vs sw d2 0\nM2 d2 gl 0 0")
+        return printed(f"{metered}\n.temp {temperature}", "\n".join(["tran 1n 30u 0 2n", powers, *means]), "m1", "m2")
+
+    losses = losses_of(design(tmp_path, cards, {"M1": 1, "M2": 1}, period="10us"))
+    hot, cool = plain(150), plain(50)
+    assert hot[0] > 1.3 * cool[0]
+    assert losses(np.array([150.0, 50.0])).watts == approx([hot[0], cool[1]], rel=0.02)
 
 
 def test_the_rest_of_the_circuit_keeps_its_own_temperature(tmp_path):
