@@ -47,10 +47,10 @@ class CircuitLosses:
 
     def _first_hosts(self) -> list[int]:
         """For each element, the zone that hosts the run from which its loss is taken."""
+        if self.circuit.is_uniform:
+            return [0]
         count = len(self.bench.taps)
         own = [k for k in range(count) if self.circuit.global_only(k)]
-        if count == 1 and not self.circuit.global_only(REST):
-            return [0]
         shared = REST if self.circuit.global_only(REST) or not own else own[0]
         return [k if k in own else shared for k in range(count)]
 
