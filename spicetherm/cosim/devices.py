@@ -3,16 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from spicetherm.errors import InputError, suggest
+from spicetherm.networks.graph import reachable
+from spicetherm.spice.numbers import spice_number
 from spicetherm.spice.parser import MAX_DEPTH, Block, Card
 
 # Names such as j and ref are left out: in a circuit they are as likely to be electrical.
 _JUNCTION_PIN = r"t_?v?j(?:unc(?:tion)?|ct)?|junction|temp(?:erature)?"
 _CASE_PIN, _AMBIENT_PIN = r"t_?c|t?_?case|t_?ref|t_?mb|t_?top|t_?bot(?:tom)?", r"t_?a|t_?amb(?:ient)?"
 _PARAMETER = r"t_?v?j(?:unc(?:tion)?)?|temp(?:erature)?|t_?dev(?:ice)?"
+# No junction is at this many °C by default, and none at fewer kelvin.
+_LEAST_KELVIN = 250
+# How many of an element's first nodes carry current between them at DC, whatever thermal nodes follow.
+_CONDUCTING = {"r": 2, "l": 2, "v": 2, "d": 2, "q": 3, "j": 3, "m": 3, "z": 3}
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,6 +26,7 @@ class HeatedElement:
     """An element by its `path` of instances. Of its first `nodes` nodes, those at `thermal` carry temperatures.
 
     In a subcircuit, `junction` and `case` are its own names for those nodes, and `parameter` is that for its Tj.
+    `ambient` holds its other thermal pins, which are thermal ground to its ladder.
     """
 
     path: tuple[str, ...]
@@ -30,6 +37,7 @@ class HeatedElement:
     junction: str | None = None
     case: str | None = None
     parameter: str | None = None
+    ambient: tuple[str, ...] = ()
 
     @property
     def name(self) -> str:
@@ -133,8 +141,7 @@ def _with_pins(tap: HeatedElement, given: Sequence[str] | None) -> HeatedElement
     assert definition
     pins = definition.pins
     inner = [x for card in definition.cards if card.name[0] in "rc" for x in card.words[1:3] if x not in pins]
-    case, ambient = ([x for x in pins if re.fullmatch(pattern, x)] for pattern in (_CASE_PIN, _AMBIENT_PIN))
-    junctions = [x for x in pins if re.fullmatch(_JUNCTION_PIN, x)]
+    junctions, case, ambient = _thermal_pins(definition)
     if given is not None:
         for name in (x for x in given if x.lower() not in (*pins, *inner)):
             raise InputError(f"{tap.name} has no pin {name[:40]}. {suggest('', pins)}")
@@ -148,8 +155,42 @@ def _with_pins(tap: HeatedElement, given: Sequence[str] | None) -> HeatedElement
         )
     if not junctions:
         return tap
+    _require_input(tap, definition, junctions[0])
     thermal = tuple(k for k, x in enumerate(pins) if x in junctions + case + ambient)
-    return replace(tap, thermal=thermal, junction=junctions[0], case=next(iter(case + ambient), None))
+    reference = next(iter(case + ambient), None)
+    others = tuple(x for x in ambient if x != reference)
+    return replace(tap, thermal=thermal, junction=junctions[0], case=reference, ambient=others)
+
+
+def _thermal_pins(definition: Block) -> tuple[list[str], list[str], list[str]]:
+    """The junction, case and ambient pins by their names, but for those that are wired to the electrical ones.
+
+    A diode's CASE may be its cathode, and a regulator's TEMP an output. A name such as Tj leaves no such doubt.
+    """
+    junctions, case, ambient = (
+        [x for x in definition.pins if re.fullmatch(pattern, x)] for pattern in (_JUNCTION_PIN, _CASE_PIN, _AMBIENT_PIN)
+    )
+    links = [
+        (card.words[1], node)
+        for card in definition.cards
+        for node in card.words[2 : 1 + _CONDUCTING.get(card.name[0], 0)]
+        if {card.words[1], node}.isdisjoint(("0", "gnd"))
+    ]
+    certain = reachable([x for x in junctions if not x.startswith("temp")], links)
+    wired = reachable([x for x in definition.pins if x not in junctions + case + ambient], links) - certain
+    junctions, case, ambient = ([x for x in named if x not in wired] for named in (junctions, case, ambient))
+    return junctions, case, ambient
+
+
+def _require_input(tap: HeatedElement, definition: Block, junction: str) -> None:
+    """A junction node that the model drives itself can't be given a temperature."""
+    for card in definition.cards:
+        drives = card.name[0] in "eh" or (card.name[0] == "b" and "v" in card.assignments)
+        if drives and {*card.words[1:3]} == {junction, "0"}:
+            raise InputError(
+                f"{card.place}: {card.name.upper()[:40]} drives {junction}, so {tap.name} reports a temperature there "
+                "and takes none. Use the maker's model without self-heating, or give pins = [] and a `thermal`."
+            )
 
 
 def _parameter(tap: HeatedElement, given: str | None) -> str | None:
@@ -157,16 +198,35 @@ def _parameter(tap: HeatedElement, given: str | None) -> str | None:
     definition = tap.definition
     cards = [definition.header, *inside(definition)] if definition else [tap.card, tap.model]
     text = " ; ".join(x.split_at_values()[1] for x in cards if x)
-    known = list(definition.parameters if definition else ())
+    known = dict(definition.parameters if definition else {})
     block: Block | None = tap.block
     while block:
-        known, block = [*known, *block.parameters], block.outer
-    used = [x for x in dict.fromkeys(known) if mention(x).search(text)]
+        known.update({name: x for name, x in block.parameters.items() if name not in known})
+        block = block.outer
+    used = [x for x in known if mention(x).search(text)]
     if given is None:
-        return next((x for x in used if re.fullmatch(_PARAMETER, x)), None)
+        # One such as Tj={TEMP+273.15} follows the simulator's temperature already, on a scale of its own.
+        names = (x for x in used if re.fullmatch(_PARAMETER, x) and not _follows_temperature(x, known))
+        if (name := next(names, None)) and (value := spice_number(known[name].strip("{} "))) and value > _LEAST_KELVIN:
+            raise InputError(
+                f"The parameter {name} of {tap.name} is {value:g}, so it seems to be in kelvin. Wrap the model in a "
+                f'subcircuit that takes °C; or, if it is in °C, confirm that with parameter = "{name}".'
+            )
+        return name
     if given.lower() not in used:
         raise InputError(f"{tap.name} uses no parameter {given[:40]}. {suggest('', used) if used else 'Leave it out.'}")
     return given.lower()
+
+
+def _follows_temperature(name: str, known: Mapping[str, str]) -> bool:
+    """Whether a parameter is worked out from the simulator's temperature, or from another that stands for Tj."""
+    links = {x: set(re.findall(r"(?<![\w.])[a-z_]\w*", text)) for x, text in known.items()}
+    found, pending = set[str](), [name]
+    while pending:
+        fresh = links.get(pending.pop(), set()) - found
+        found |= fresh
+        pending += fresh
+    return any(x == "temper" or re.fullmatch(_PARAMETER, x) for x in found - {name})
 
 
 def mention(name: str) -> re.Pattern[str]:

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import Field, PlainValidator, PrivateAttr, StringConstraints, ValidationInfo, model_validator
 
 from spicetherm.design.circuit import Circuit
-from spicetherm.design.fields import Files, Part, Quantity, checked, context_of
+from spicetherm.design.fields import Files, Package, Part, Quantity, checked, context_of
 from spicetherm.design.forms import Parameter
 from spicetherm.design.heatsink import HeatSink
 from spicetherm.design.losses import Losses
@@ -49,17 +49,17 @@ class Device(Part):
     pins: tuple[Name, ...] | None = None
     parameter: Name | None = None
 
-    def joined(self, circuit: Circuit | None, files: Files) -> Device:
-        """The device, with the ladder that its element carries if it has no `thermal` of its own."""
+    def package(self, circuit: Circuit | None, files: Files) -> Package | None:
+        """The ladder that its element carries, if the device has no `thermal` of its own."""
         if self.element is None:
             if self.pins is not None or self.parameter:
                 raise InputError("`pins` and `parameter` belong to an element of a circuit. Name it with `element`.")
-            return self
+            return None
         if circuit is None:
             raise InputError("It names an element, but there is no circuit. Add [circuit] with its `netlist`.")
         given = self.thermal is not None
         ladder = files.ladder(circuit.netlist, self.element, self.pins, self.parameter, replaced=given)
-        return self if given else self.model_copy(update={"thermal": ladder})
+        return None if given else ladder
 
 
 class Path(Part):
@@ -155,7 +155,13 @@ class Design(Part):
     def _joined(self, info: ValidationInfo) -> Design:
         for name, device in self.device.items():
             with located(f"device.{name}"):
-                self.device[name] = device.joined(self.circuit, context_of(info).files)
+                package = device.package(self.circuit, context_of(info).files)
+            if package:
+                self.device[name] = device.model_copy(update={"thermal": package.model})
+            if package and package.case_capacitance and device.case not in self.held:
+                node = self.node.get(device.case, Node.model_construct())
+                capacitance = node.capacitance + package.case_capacitance
+                self.node[device.case] = node.model_copy(update={"capacitance": capacitance})
         if self.circuit and not any(x.element for x in self.device.values()):
             raise InputError('circuit: None of its elements heats a junction. Give a device one: element = "M1".')
         return self

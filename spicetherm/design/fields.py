@@ -62,6 +62,14 @@ class Netlist(Protocol):
         """The mode of ngspice that its cards call for."""
 
 
+@dataclass(frozen=True)
+class Package:
+    """The thermal network within a vendor's model: junction to case, and the case's own heat capacity in J/K."""
+
+    model: Model
+    case_capacitance: float = 0.0
+
+
 class Files(Protocol):
     """Reads the files that a design names."""
 
@@ -79,8 +87,8 @@ class Files(Protocol):
 
     def ladder(
         self, netlist: Netlist, element: str, pins: Sequence[str] | None, parameter: str | None, *, replaced: bool
-    ) -> Model | None:
-        """The thermal model within an element, which must exist. If that is `replaced`, it only gets a note."""
+    ) -> Package | None:
+        """The thermal network within an element, which must exist. If that is `replaced`, it only gets a note."""
 
 
 @dataclass(frozen=True)

@@ -8,10 +8,11 @@ from pathlib import Path
 
 from spicetherm.cosim.devices import HeatedElement
 from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.design.fields import Package
 from spicetherm.errors import InputError, located
 from spicetherm.formats.files import read_library, read_text, unfenced
-from spicetherm.formats.models.circuits import between_pins
-from spicetherm.formats.models.elements import flatten
+from spicetherm.formats.models.elements import ZERO, Instance, flatten
+from spicetherm.formats.models.ladder import ThermalPins, between_pins, selector_notes
 from spicetherm.networks.model import Model, Source
 from spicetherm.networks.rc import Cauer
 from spicetherm.spice.parser import read_cards
@@ -45,15 +46,35 @@ def read_netlist(source: object, folder: Path, given: Mapping[str, object]) -> t
     return netlist.with_values(given), sources
 
 
-def own_ladder(netlist: UserNetlist, tap: HeatedElement) -> Model | None:
+def own_ladder(netlist: UserNetlist, tap: HeatedElement) -> Package | None:
     """The network from junction to case that an element carries within it."""
     with located(f"The thermal network in {tap.name}"):
         if tap.definition and tap.junction and tap.case:
-            elements = flatten(tap.definition, tap.card)
-            joined = any(x.kind == "r" and tap.case in x.nodes and "0" not in x.nodes for x in elements)
-            return between_pins(elements, tap.junction, tap.case, tap.definition.pins) if joined else None
+            pins = ThermalPins(tap.junction, tap.case, tap.ambient)
+            return _package(Instance.alone(netlist.top).along(tap.path), pins, tap)
         if tap.kind == "m" and tap.thermal and tap.model and "rthjc" in tap.model.assignments:
+            holder = Instance.alone(netlist.top).along(tap.path[:-1])
             given = {"cthj": "10u", **tap.model.assignments}  # ngspice's default
-            r, c = (netlist.scope.value(given[key].split()[0].rstrip(")")) for key in ("rthjc", "cthj"))
-            return Model.of(Cauer([r], [c]))
+            r, c = (holder.scope.value(given[key].split()[0].rstrip(")")) for key in ("rthjc", "cthj"))
+            copies = holder.copies_of(tap.card)
+            return Package(Model.of(Cauer([r / copies], [c * copies])))
     return None
+
+
+def _package(instance: Instance, pins: ThermalPins, tap: HeatedElement) -> Package | None:
+    elements = flatten(instance)
+    if not any(
+        (x.kind == "r" or x.is_ammeter) and pins.reference in x.nodes and {ZERO, *pins.ambient}.isdisjoint(x.nodes)
+        for x in elements
+    ):
+        return None
+    ladder = between_pins(elements, pins, instance.block.pins)
+    notes = [
+        *ladder.left_out(ladder.beyond),
+        *(
+            f"{x} Set it on the instance to choose."
+            for x in selector_notes(instance, pins, ladder, chosen=tap.card.assignments)
+        ),
+    ]
+    model = replace(ladder.model, warnings=(*ladder.model.warnings, *notes))
+    return Package(model, ladder.case_capacitance)

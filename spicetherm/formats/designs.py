@@ -14,7 +14,7 @@ from spicetherm.arrays import Array
 from spicetherm.cosim.devices import resolve_element
 from spicetherm.cosim.user_circuit import UserNetlist
 from spicetherm.design.design import Design
-from spicetherm.design.fields import Context, Netlist
+from spicetherm.design.fields import Context, Netlist, Package
 from spicetherm.design.keys import first_step
 from spicetherm.design.waveform import Waveform
 from spicetherm.errors import InputError, located, suggest
@@ -75,23 +75,23 @@ class _Folder:
 
     def ladder(
         self, netlist: Netlist, element: str, pins: Sequence[str] | None, parameter: str | None, *, replaced: bool
-    ) -> Model | None:
+    ) -> Package | None:
         assert isinstance(netlist, UserNetlist)
         tap = resolve_element(netlist.top, element, pins, parameter)
         try:
-            model = own_ladder(netlist, tap)
+            package = own_ladder(netlist, tap)
         except InputError as error:
             if replaced:
                 return None
             raise InputError(f"{str(error).replace('--pins', '`pins`')} Or give the device a `thermal`.") from None
-        if model and replaced:
+        if package and replaced:
             self.warnings.append(
-                f"{tap.name} carries its own ladder of {model.rth:.4g} K/W to the case. The device's `thermal` takes "
-                "its place; to use the ladder, leave that out and cool the `case` by a [path]."
+                f"{tap.name} carries its own ladder of {package.model.rth:.4g} K/W to the case. The device's `thermal` "
+                "takes its place; to use the ladder, leave that out and cool the `case` by a [path]."
             )
-        elif model:
-            self._note(tuple(f"{tap.name}: {x}" for x in model.warnings))
-        return model
+        elif package:
+            self._note(tuple(f"{tap.name}: {x}" for x in package.model.warnings))
+        return package
 
 
 def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Design:

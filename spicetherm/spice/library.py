@@ -102,7 +102,7 @@ def part_in_use(top: Block, own: Path | None, is_command: Callable[[Card], bool]
     for block in usage.blocks:
         block.require_readable()
         _require_defined(block, usage)
-        notes += _duplicate_subcircuit(block)
+        notes += duplicate_notes(block)
         for card, note in _passed_over(block, usage, own):
             skipped.add(id(card))
             notes += filter(None, [note])
@@ -172,7 +172,8 @@ def _same(cards: Sequence[Card | None]) -> list[list[str]]:
     return [re.findall(r"[^\s(),=]+", card.text.lower()) for card in cards if card]
 
 
-def _duplicate_subcircuit(block: Block) -> Iterator[str]:
+def duplicate_notes(block: Block) -> Iterator[str]:
+    """A note if a subcircuit is defined again in another way."""
     for other in block.duplicates:
         if block.header and other.header and _same([block.header, *block.cards]) != _same([other.header, *other.cards]):
             yield _duplicate_note("subcircuit", block.header, other.header)
@@ -220,7 +221,7 @@ def without_unused_parameters(cards: Sequence[Card]) -> list[Card]:
         elif depth == 0 and card.name != ".func":
             top.update(defined)
     scope = Scope(top)
-    for name in (x for x, text in top.items() if not re.search(r"\b(?:if|limit)\s*\(", text)):
+    for name in (x for x, text in top.items() if not re.search(r"\b(?:if|limit)\s*\(|[&|]", text)):
         with suppress(InputError):
             scope.lookup(name, 0)
             pending.append(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import operator
 import re
 from collections.abc import Callable, Mapping
 from decimal import Decimal
@@ -12,11 +13,16 @@ from spicetherm.errors import InputError
 MAX_NESTING = 40
 _POWERS = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": -6, "n": -9, "p": -12, "f": -15}
 _NUMBER = r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?)(meg|mil|[tgkmuµμnpf])?[a-zω]*"
-_TOKEN = re.compile(rf"{_NUMBER}|[a-z_]\w*|\*\*|\S")
+_TOKEN = re.compile(rf"{_NUMBER}|[a-z_]\w*|\*\*|[<>=!]=|&&|\|\||\S")
 _FUNCTIONS: Mapping[str, Callable[..., float]] = {
     "sqrt": math.sqrt, "exp": math.exp, "ln": math.log, "log": math.log, "log10": math.log10, "abs": abs,
     "min": min, "max": max, "pow": math.pow, "limit": lambda x, a, b: sorted((x, a, b))[1],
-    "if": lambda test, yes, no: yes if test else no,
+    "if": lambda test, yes, no: yes if test else no, "floor": math.floor, "ceil": math.ceil, "int": math.trunc,
+    "sin": math.sin, "cos": math.cos, "tan": math.tan, "atan": math.atan,
+    "sinh": math.sinh, "cosh": math.cosh, "tanh": math.tanh,
+}  # fmt: skip
+_COMPARISONS: Mapping[str, Callable[[float, float], bool]] = {
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
 }  # fmt: skip
 
 
@@ -42,6 +48,13 @@ class Scope:
         """Take an instance's values, which are worked out where the instance stands."""
         self._texts.update({name: (text, caller) for name, text in texts.items()})
 
+    def changed(self, texts: Mapping[str, str]) -> Scope:
+        """A copy in which some parameters have other values, and those that depend on them follow."""
+        copy = Scope({}, self._outer)
+        for name, (text, scope) in self._texts.items():
+            copy.give({name: texts.get(name, text)}, copy if scope is self else scope)
+        return copy
+
     def lookup(self, name: str, depth: int) -> float:
         """The value of a parameter."""
         if name in self._texts:
@@ -59,7 +72,7 @@ class Scope:
         """The finite value of a number or an expression."""
         parser = _Parser(text, self)
         try:
-            result = parser.sum(depth)
+            result = parser.expression(depth)
         except InputError:
             raise
         except (ArithmeticError, ValueError, TypeError):
@@ -77,6 +90,27 @@ class _Parser:
 
     def take(self, *wanted: str) -> str:
         return self.tokens.pop() if self.tokens and self.tokens[-1] in wanted else ""
+
+    def expression(self, depth: int) -> float:
+        test = self.conjunction(depth)
+        while self.take("||", "|"):
+            test = float(any([test, self.conjunction(depth)]))
+        if not self.take("?"):
+            return test
+        yes = self.closed(self.expression(depth + 1), ":")
+        no = self.expression(depth + 1)
+        return yes if test else no
+
+    def conjunction(self, depth: int) -> float:
+        test = self.comparison(depth)
+        while self.take("&&", "&"):
+            test = float(all([test, self.comparison(depth)]))
+        return test
+
+    def comparison(self, depth: int) -> float:
+        left = self.sum(depth)
+        sign = self.take(*_COMPARISONS)
+        return float(_COMPARISONS[sign](left, self.sum(depth))) if sign else left
 
     def sum(self, depth: int) -> float:
         total = self.product(depth)
@@ -106,7 +140,7 @@ class _Parser:
 
     def atom(self, depth: int) -> float:
         if opening := self.take("(", "{"):
-            return self.closed(self.sum(depth), ")" if opening == "(" else "}")
+            return self.closed(self.expression(depth), ")" if opening == "(" else "}")
         token = self.tokens.pop() if self.tokens else ""
         if (value := spice_number(token)) is not None:
             return value
@@ -116,10 +150,10 @@ class _Parser:
             return self.scope.lookup(token, depth)
         if token not in _FUNCTIONS:
             raise self.refusal
-        arguments = [self.sum(depth)]
+        arguments = [self.expression(depth)]
         while self.take(","):
-            arguments.append(self.sum(depth))
-        return self.closed(_FUNCTIONS[token](*arguments), ")")
+            arguments.append(self.expression(depth))
+        return self.closed(float(_FUNCTIONS[token](*arguments)), ")")
 
     def closed(self, value: float, bracket: str) -> float:
         if not self.take(bracket):

@@ -178,8 +178,6 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
 
     def add(file: Path, text: str, section: str, chain: tuple[tuple[str, str], ...]) -> None:
         key = os.path.realpath(file), section
-        if key in chain:
-            raise InputError(f"{file.name} includes itself. Take the loop of includes out.")
         opened.append(file)
         if len(chain) > MAX_DEPTH or len(opened) > MAX_INCLUDES:
             raise InputError(f"Includes may go {MAX_DEPTH} deep and number {MAX_INCLUDES}. Join the files.")
@@ -201,7 +199,10 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
         name = ""
         try:
             name, section = _target(card)
-            text = read(target := _beside(card.file, name))
+            target = _beside(card.file, name)
+            if (os.path.realpath(target), section) in chain:
+                raise InputError(f"{target.name} includes itself. Take the loop of includes out.")
+            text = read(target)
         except InputError as error:
             # LTspice names its own libraries in every netlist, whether or not they are needed.
             standard = re.search(_STANDARD, name)

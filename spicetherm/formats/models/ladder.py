@@ -1,0 +1,150 @@
+"""The thermal network between two pins of a SPICE subcircuit, found by its connections."""
+
+import re
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from spicetherm.errors import InputError
+from spicetherm.formats.models.elements import ZERO, Element, Instance, flatten
+from spicetherm.networks.graph import GROUND, Branch, reachable
+from spicetherm.networks.model import Model
+from spicetherm.networks.port import port_model
+
+# A resistor to thermal ground that takes less than this share of the heat is there for the simulator's sake.
+_LEAK = 1e-3
+# A voltage behind a resistor stands for a source of heat if the resistor takes back less than this share.
+# Makers use 1 kohm, whatever the package.
+_SOURCE_LEAK = 0.02
+_SELECTOR = r"\w*(?:typ|max|worst|corner)\w*|zth\w*"
+
+
+@dataclass(frozen=True)
+class ThermalPins:
+    """A network runs from `junction` to `reference`. Its `ambient` pins are thermal ground, as node 0 is."""
+
+    junction: str
+    reference: str
+    ambient: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Ladder:
+    """The `model` with the reference held, and the parts at the reference that are not in it."""
+
+    model: Model
+    reference: str
+    case_capacitors: tuple[Element, ...]
+    beyond: tuple[Element, ...]
+
+    @property
+    def case_capacitance(self) -> float:
+        """The heat capacity from the reference to thermal ground, in J/K."""
+        return sum(x.value() for x in self.case_capacitors)
+
+    def left_out(self, parts: Sequence[Element]) -> list[str]:
+        """A note on these parts, if there are any."""
+        names = ", ".join(x.card.name.upper() for x in parts[:10])
+        return [f"The model ends at {self.reference}, so it leaves out what lies there: {names}."] if parts else []
+
+
+def between_pins(elements: list[Element], ends: ThermalPins, pins: Sequence[str]) -> Ladder:
+    """The resistors and capacitors that lead from the junction to the reference. `pins` are all the subcircuit's."""
+    junction, reference = ends.junction, ends.reference
+    ground = {ZERO, *ends.ambient}
+    ground |= _driven([x for x in elements if x.kind == "v" and not x.is_ammeter], ground, ends)
+    sources = _driven([x for x in elements if x.is_controlled_voltage], {reference, *ground}, ends)
+    held = {reference, *ground, *sources}
+    links = [x for x in elements if (x.kind in "rc" or x.is_ammeter) and len(x.nodes) == 2]
+    free = reachable([junction], ((x.nodes[0], x.nodes[1]) for x in links if held.isdisjoint(x.nodes)))
+    _require_passive(elements, free, sources)
+    parts = [(x, 0.0 if x.is_ammeter else x.value()) for x in links if not free.isdisjoint(x.nodes)]
+    shorts = [(x.nodes[0], x.nodes[1]) for x, value in parts if x.kind != "c" and value == 0]
+    same: dict[str, str] = {}
+    for node in (reference, *sorted(held), junction, *(a for a, _ in shorts)):
+        if node not in same:
+            same.update(dict.fromkeys(reachable([node], shorts), node))
+    resistors, capacitors, leaks, feeds = [], [], [], []
+    at_case = [x for x in links if reference in x.nodes and free.isdisjoint(x.nodes) and reference != ZERO]
+    for element, value in parts:
+        a, b = (same.get(x, x) for x in element.nodes)
+        if value == 0 or a == b:
+            continue
+        if {a, b} <= held:
+            at_case += [replace(element, nodes=(a, b))] if reference in (a, b) and reference != ZERO else []
+        elif element.kind == "c":
+            capacitors.append(Branch(GROUND if a in held else a, GROUND if b in held else b, value))
+        elif sources & {a, b}:
+            feeds.append((element, value))
+        elif (ground - {reference}) & {a, b}:
+            leaks.append((element, value))
+        else:
+            resistors.append(Branch(a, b, value))
+    model = port_model(resistors, capacitors, junction, reference)
+    _require_small(leaks, _LEAK / model.rth, reference)
+    _require_small(feeds, _SOURCE_LEAK / model.rth, reference)
+    notes = [f"The pin {x} is on the thermal network, and was left open." for x in pins if x in free - {junction}]
+    grounded = tuple(x for x in at_case if x.kind == "c" and ground.intersection(x.nodes))
+    beyond = tuple(x for x in at_case if x not in grounded)
+    return Ladder(replace(model, warnings=(*model.warnings, *notes)), reference, grounded, beyond)
+
+
+def _driven(sources: Sequence[Element], held: set[str], ends: ThermalPins) -> set[str]:
+    """The nodes that these voltage sources set against a held one."""
+    nodes = {node for x in sources if held.intersection(x.nodes) for node in x.nodes}
+    return nodes - held - {ends.junction, ends.reference}
+
+
+def _require_small(leaks: Sequence[tuple[Element, float]], conductance: float, reference: str) -> None:
+    if sum(1 / value for _, value in leaks) > conductance:
+        element = min(leaks, key=lambda leak: leak[1])[0]
+        way = "to node 0" if ZERO in element.nodes else "out of the network"
+        raise InputError(
+            f"{element.card.place}: {element.card.name.upper()} leads heat {way}, past {reference}. Take it out."
+        )
+
+
+def _require_passive(elements: list[Element], free: set[str], sources: set[str]) -> None:
+    """Sources may heat the network from outside it; anything else on it would change its impedance."""
+    for element in elements:
+        touched = free.intersection(element.nodes)
+        if not touched or element.kind == "r":
+            continue
+        if element.kind == "c" or element.is_ammeter:
+            sound = sources.isdisjoint(element.nodes)
+        else:
+            sound = element.is_source and len(touched) == 1 and not _is_conductance(element)
+        if not sound:
+            card = element.card
+            raise InputError(
+                f"{card.place}: {card.name.upper()[:40]} is on the thermal network, but is no constant R or C. "
+                "Choose other nodes with --pins, or copy the network into a subcircuit of its own."
+            )
+
+
+def _is_conductance(source: Element) -> bool:
+    """Whether a source depends on the voltages of its own nodes and on no others."""
+    text = source.card.text.lower()
+    sensed = {x for group in re.findall(r"\bv\(([^()]*)\)", text) for x in group.replace(",", " ").split()}
+    if source.kind == "g" and not sensed and len(source.card.words) == 6:
+        sensed = set(source.card.words[3:5])
+    return bool(sensed) and sensed <= {*source.card.words[1:3], ZERO} and not re.search(r"\bi\(", text)
+
+
+def selector_notes(instance: Instance, ends: ThermalPins, ladder: Ladder, chosen: Container[str] = ()) -> Iterator[str]:
+    """A note on each switch such as Zthtype that changes Rth, but for those that the user has `chosen`."""
+    for name in (x for x in instance.block.parameters if re.fullmatch(_SELECTOR, x) and x not in chosen):
+        try:
+            if (value := instance.scope.lookup(name, 0)) not in (0, 1):
+                continue
+            other = between_pins(flatten(instance.with_value(name, 1 - value)), ends, ()).model.rth
+        except InputError:
+            continue
+        if other != ladder.model.rth:
+            header = instance.block.header
+            spelt = re.search(rf"(?i)\b{name}\b", header.text) if header else None
+            used, unused = ("typical", "maximum") if other > ladder.model.rth else ("maximum", "typical")
+            yield (
+                f"The parameter {spelt[0] if spelt else name} chooses between typical and maximum thermal "
+                f"resistance. It is {value:g}, for the {used} {ladder.model.rth:.4g} K/W; "
+                f"{1 - value:g} gives the {unused} {other:.4g} K/W."
+            )
