@@ -13,7 +13,7 @@ from spicetherm.design.design import Design, Path
 from spicetherm.design.expression import Constant, Expression, Signals, T, call, curve, stack, total
 from spicetherm.design.forms import as_expression
 from spicetherm.design.waveform import Waveform
-from spicetherm.networks.graph import GROUND, Branch, Graph, ladder_branches
+from spicetherm.networks.graph import GROUND, Branch, Graph
 from spicetherm.networks.model import Model
 
 INNER = "\t"  # joins a ladder's owner to the number of a node inside it; no name can hold it
@@ -200,7 +200,7 @@ def _graph(design: Design) -> Graph:
     capacitors += [Branch(node, GROUND, x.heatsink.capacitance) for node, x in _sinks(design) if x.heatsink]
     for key, first, second, thermal in design.links():
         if isinstance(thermal, Model):
-            rungs, stores = ladder_branches(thermal.cauer, first, second, key.partition(".")[2] + INNER + key[0])
+            rungs, stores = thermal.branches(first, second, key.partition(".")[2] + INNER + key[0])
             resistors += rungs
             capacitors += stores
         else:

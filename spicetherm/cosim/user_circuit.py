@@ -14,16 +14,17 @@ from pathlib import Path
 
 from spicetherm.errors import InputError, located, suggest
 from spicetherm.spice.dialect import Dialect, dialect_of
-from spicetherm.spice.library import cards_in_use, part_in_use, without_unused_parameters
+from spicetherm.spice.library import part_in_use
 from spicetherm.spice.numbers import Scope, spice_number
 from spicetherm.spice.parser import Block, Card, nest
 from spicetherm.spice.respelling import respelling_notes, respelt
+from spicetherm.spice.usage import cards_in_use, without_unused_parameters
 
 __all__ = ["UserNetlist", "cards_in_use"]
 
 _KEPT = re.compile(r"\.(model|subckt|ends|params?|func|global|ic|nodeset|opt(ions?)?|temp|if|elseif|else|endif)")
-_LEFT_OUT = re.compile(r"\.(control|op|tran|dc|ac|noise|tf|pz|sens|disto|pss|sp|four|step|mc|wcase|meas(ure)?)")
-_IDLE = re.compile(r"\.(title|save|print|plot|probe(64)?|width|backanno|csparam|watch|wave|net|(un)?prot(ect)?)")
+_LEFT_OUT = re.compile(r"\.(control|tran|dc|ac|noise|tf|pz|sens|disto|pss|sp|four|step|mc|wcase|meas(ure)?)")
+_IDLE = re.compile(r"\.(op|title|save|print|plot|probe(64)?|width|backanno|csparam|watch|wave|net|(un)?prot(ect)?)")
 
 
 @dataclass(frozen=True, eq=False)

@@ -37,7 +37,8 @@ class Number:
 
 def _replaced(part: Any, steps: tuple[str, ...], value: float) -> Any:
     if not steps and isinstance(part, Model):
-        return replace(Model.of(Cauer(part.cauer.r * value / part.rth, part.cauer.c)), fit=part.fit)
+        branched = part.branched.scaled(value / part.rth) if part.branched else None
+        return replace(Model.of(Cauer(part.cauer.r * value / part.rth, part.cauer.c)), fit=part.fit, branched=branched)
     if not steps:
         return float(value)
     inner = _replaced(dict(part)[steps[0]], steps[1:], value)

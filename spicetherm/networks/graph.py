@@ -40,6 +40,27 @@ def ladder_branches(ladder: Cauer, start: str, end: str, label: str) -> tuple[li
     return resistors, [Branch(nodes[k], GROUND, float(c)) for k, c in enumerate(ladder.c)]
 
 
+@dataclass(frozen=True)
+class Branched:
+    """A network with side branches, such as a bond wire's. Its nodes are numbered from the junction, 0, to the case.
+
+    A ladder can match its impedance while the case is held, but then passes heat to the case at another pace.
+    """
+
+    resistors: tuple[tuple[int, int, float], ...]
+    capacitances: tuple[float, ...]  # to ground, of each node but the case
+
+    def scaled(self, factor: float) -> Branched:
+        """The network with every resistance multiplied."""
+        return Branched(tuple((a, b, r * factor) for a, b, r in self.resistors), self.capacitances)
+
+    def branches(self, start: str, end: str, label: str) -> tuple[list[Branch], list[Branch]]:
+        """As `ladder_branches`."""
+        nodes = [start, *(f"{label}{k}" for k in range(1, len(self.capacitances))), end]
+        resistors = [Branch(nodes[a], nodes[b], r) for a, b, r in self.resistors]
+        return resistors, [Branch(nodes[k], GROUND, c) for k, c in enumerate(self.capacitances) if c]
+
+
 def reachable(starts: Iterable[str], links: Iterable[tuple[str, str]]) -> set[str]:
     """Every node that a chain of links joins to one of `starts`."""
     neighbours: dict[str, list[str]] = {}

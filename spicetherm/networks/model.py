@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from spicetherm.arrays import Array
 from spicetherm.errors import InputError, expected
+from spicetherm.networks.graph import Branch, Branched, ladder_branches
 from spicetherm.networks.rc import Cauer, Foster
 from spicetherm.shown import Shown
 
@@ -39,7 +40,7 @@ class FitRecord:
 
 @dataclass(frozen=True)
 class Model(Shown):
-    """Both forms of one network, as a model file holds them."""
+    """Both forms of one network, as a model file holds them; and, if it was read with side branches, those."""
 
     foster: Foster
     cauer: Cauer
@@ -47,6 +48,7 @@ class Model(Shown):
     fit: FitRecord | None = None
     warnings: tuple[str, ...] = field(default=(), compare=False)
     sources: tuple[Source, ...] = field(default=(), compare=False)
+    branched: Branched | None = field(default=None, compare=False, repr=False)
 
     @classmethod
     def of(cls, network: Network) -> Model:
@@ -62,6 +64,12 @@ class Model(Shown):
     def to_cauer(self) -> Cauer:
         """Its Cauer form."""
         return self.cauer
+
+    def branches(self, start: str, end: str, label: str) -> tuple[list[Branch], list[Branch]]:
+        """Its resistors and capacitors from `start` to `end` in a larger network, inner nodes named after `label`."""
+        if self.branched:
+            return self.branched.branches(start, end, label)
+        return ladder_branches(self.cauer, start, end, label)
 
     def zth(self, time: ArrayLike) -> Array:
         """The step response in K/W, at `time` in s."""

@@ -1,12 +1,13 @@
 """The thermal network between two pins of a SPICE subcircuit, found by its connections."""
 
 import re
+from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from spicetherm.errors import InputError
 from spicetherm.formats.models.elements import ZERO, Element, Instance, flatten
-from spicetherm.networks.graph import GROUND, Branch, reachable
+from spicetherm.networks.graph import GROUND, Branch, Branched, reachable
 from spicetherm.networks.model import Model
 from spicetherm.networks.port import port_model
 
@@ -80,12 +81,26 @@ def between_pins(elements: list[Element], ends: ThermalPins, pins: Sequence[str]
         else:
             resistors.append(Branch(a, b, value))
     model = port_model(resistors, capacitors, junction, reference)
+    if not any(x.kind == "c" and reference in x.nodes for x, _ in parts) and not model.warnings:
+        model = replace(model, branched=_branched(resistors, capacitors, ends))
     _require_small(leaks, _LEAK / model.rth, reference)
     _require_small(feeds, _SOURCE_LEAK / model.rth, reference)
     notes = [f"The pin {x} is on the thermal network, and was left open." for x in pins if x in free - {junction}]
     grounded = tuple(x for x in at_case if x.kind == "c" and ground.intersection(x.nodes))
     beyond = tuple(x for x in at_case if x not in grounded)
     return Ladder(replace(model, warnings=(*model.warnings, *notes)), reference, grounded, beyond)
+
+
+def _branched(resistors: Sequence[Branch], capacitors: Sequence[Branch], ends: ThermalPins) -> Branched | None:
+    """The network as it is, if it forks and every capacitor goes to ground."""
+    degree = Counter([ends.junction, ends.reference, *(node for x in resistors for node in (x.a, x.b))])
+    if max(degree.values()) <= 2 or any(GROUND not in (x.a, x.b) for x in capacitors):
+        return None
+    nodes = [*(x for x in degree if x != ends.reference), ends.reference]
+    return Branched(
+        tuple((nodes.index(x.a), nodes.index(x.b), x.value) for x in resistors),
+        tuple(sum(x.value for x in capacitors if node in (x.a, x.b)) for node in nodes[:-1]),
+    )
 
 
 def _driven(sources: Sequence[Element], held: set[str], ends: ThermalPins) -> set[str]:
