@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from threading import Event
 from typing import TypeVar
 
@@ -45,3 +46,33 @@ def watching(watcher: Watcher | None) -> Iterator[None]:
         yield
     finally:
         _watcher.reset(token)
+
+
+@dataclass
+class _Tally:
+    task: str
+    expected: int
+    done: int = 0
+
+
+_tally: ContextVar[_Tally | None] = ContextVar("tally", default=None)
+
+
+@contextmanager
+def counting(task: str, expected: int) -> Iterator[None]:
+    """Show the progress of `task` by the steps that `count` is told of inside, of which about `expected` will come."""
+    token = _tally.set(_Tally(task, expected))
+    try:
+        if expected:
+            advance(task, 0)
+        yield
+    finally:
+        _tally.reset(token)
+        advance(task, 1)
+
+
+def count(steps: int) -> None:
+    """Say that so many more steps are done. Past the expected number, a fifth more are always thought to be left."""
+    if tally := _tally.get():
+        tally.done += steps
+        advance(tally.task, tally.done / max(tally.expected, 1.2 * tally.done))

@@ -45,6 +45,8 @@ class DeviceState:
 
     `tj_unstable` is where the design tips into runaway. `tj_cold_value` is what taking every loss at 25 °C
     would have given. In runaway, `losses` are those at the temperature where cooling comes nearest to them.
+    `current_mean` and `current_rms` are those at the main terminal of a circuit's element, in A. With
+    `tj_is_lower_bound`, the circuit could not be run further: `tj` is reached, but how far it goes on is not known.
     """
 
     tj: float | None
@@ -56,6 +58,9 @@ class DeviceState:
     losses: Mapping[str, LossShare] | None = None
     losses_at: float | None = None
     points: tuple[OperatingPoint, ...] = ()
+    current_mean: float | None = None
+    current_rms: float | None = None
+    tj_is_lower_bound: bool = False
 
 
 def shares(parts: Mapping[str, tuple[float, float]]) -> dict[str, LossShare]:

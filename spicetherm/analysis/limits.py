@@ -12,13 +12,14 @@ import numpy as np
 from spicetherm.analysis.settle import DESTROYED
 from spicetherm.analysis.steady import State
 from spicetherm.analysis.system import System
-from spicetherm.errors import InputError, SpiceError
+from spicetherm.errors import InputError, SpicethermError
 from spicetherm.units import ABSOLUTE_ZERO
 
 # The state at a value, given one that is known to lie below it; None for runaway.
 Probe = Callable[[float, State | None], State | None]
 _FACTORS = (1.3, 2.0, 4.0, 15.0, 200.0, 1e4, 1e6)
 _KELVINS = (10.0, 30.0, 70.0, 150.0, 300.0, 600.0, 1500.0)
+_ROUGHER = 100  # times the tolerance, for the edge of the values that have an answer
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,8 @@ class Limit:
 
     `danger` is the side on which the design fails. It exceeds `tj_max` at the latest where it runs away.
     `tj_runaway` is None too where the temperature grows without bound on the way to the border.
+    Where a search ended early, `overheats_searched` and `runaway_searched` are the furthest values that it ruled out,
+    and `stopped` says why, unless it merely reached the highest temperature at which limits are sought.
     """
 
     overheats: float | None = None
@@ -34,6 +37,20 @@ class Limit:
     tj_overheats: float | None = None
     tj_runaway: float | None = None
     danger: Literal["above", "below"] | None = None
+    overheats_searched: float | None = None
+    runaway_searched: float | None = None
+    stopped: str | None = None
+
+
+class OutOfReachError(SpicethermError):
+    """A probe has no answer, though the design may have one. It may be known all the same that it `overheats`.
+
+    `trouble` is False where it has only passed the highest temperature at which limits are sought.
+    """
+
+    def __init__(self, message: str, *, overheats: bool, trouble: bool = True) -> None:
+        super().__init__(message)
+        self.overheats, self.trouble = overheats, trouble
 
 
 @dataclass(frozen=True)
@@ -60,23 +77,49 @@ class Range:
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """A value and its state. `valid` is False where there is no answer, as for a pulse longer than its period."""
+    """A value and its state, or the `error` that says why it has none, as for a pulse longer than its period."""
 
     value: float
     state: State | None
-    valid: bool = True
+    error: InputError | OutOfReachError | None = None
+
+    def decided(self, hot: bool) -> bool:
+        """Whether it is known on which side of a border it lies."""
+        return self.error is None or (hot and isinstance(self.error, OutOfReachError) and self.error.overheats)
 
     def safe(self, hot: bool) -> bool:
         """Whether it settles, and with `hot` also stays within `tj_max`."""
         return self.state is not None and not (hot and self.state.excess > 0)
 
 
-class Search:
-    """Brackets each border by stepping outward, and then closes in on it."""
+@dataclass(frozen=True, eq=False)
+class Border:
+    """The `safe` and the `unsafe` side of a border. If the search for it was cut short: how far it came, and why."""
 
-    def __init__(self, probe: Probe, span: Range, tolerance: float) -> None:
-        self._probe, self._span, self._tolerance = probe, span, tolerance
-        self._trials = {span.start: Trial(span.start, probe(span.start, None))}
+    safe: Trial | None = None
+    unsafe: Trial | None = None
+    searched: float | None = None
+    error: OutOfReachError | None = None
+
+    @property
+    def value(self) -> float | None:
+        """The last safe value."""
+        return self.safe.value if self.safe else None
+
+
+def _cut_short(reached: Trial, undecided: Trial) -> Border:
+    """A value that makes no sense for the design is the end of its range, and no trouble."""
+    if isinstance(undecided.error, OutOfReachError):
+        return Border(searched=reached.value, error=undecided.error)
+    return Border()
+
+
+class Search:
+    """Brackets each border of one number of `system` by stepping outward, and then closes in on it."""
+
+    def __init__(self, system: System, probe: Probe, span: Range, tolerance: float) -> None:
+        self._system, self._probe, self._span, self._tolerance = system, probe, span, tolerance
+        self._trials: dict[float, Trial] = {}
 
     def _try(self, value: float) -> Trial:
         if value not in self._trials:
@@ -84,38 +127,69 @@ class Search:
             try:
                 state = self._probe(value, max(cooler, key=lambda x: x.value).state if cooler else None)
                 self._trials[value] = Trial(value, state)
-            except (InputError, SpiceError):
-                self._trials[value] = Trial(value, None, valid=False)
+            except (InputError, OutOfReachError) as error:
+                self._trials[value] = Trial(value, None, error)
         return self._trials[value]
 
-    def border(self, hot: bool) -> tuple[Trial, Trial] | None:
-        """The safe and the unsafe side of the border nearest to the start."""
+    def overheating(self) -> Border:
+        """Where it passes `tj_max`."""
+        return self._border(hot=True) if np.isfinite(self._system.tj_max).any() else Border()
+
+    def runaway(self) -> Border:
+        """Where it runs away."""
+        return self._border(hot=False) if self._system.can_run_away else Border()
+
+    def _border(self, *, hot: bool) -> Border:
+        """The border nearest to the start."""
         first = self._try(self._span.start)
+        if not first.decided(hot):
+            if isinstance(first.error, InputError):
+                raise first.error
+            return Border(searched=first.value, error=first.error)
         signs = [1 if first.safe(hot) else -1] if self._span.warming else [1, -1]
-        last = dict.fromkeys(signs, first)
+        last, cut_short = dict.fromkeys(signs, first), []
         for values in zip_longest(*(self._span.outward(sign) for sign in signs)):
-            found = []
+            borders = []
             for sign, value in zip(signs, values, strict=True):
-                if value is None or not last[sign].valid:
+                if value is None or sign not in last:
                     continue
                 trial = self._try(value)
-                if trial.safe(hot) != first.safe(hot):
-                    found.append(self._close_in(*sorted((last[sign], trial), key=lambda x: not x.safe(hot)), hot=hot))
-                last[sign] = trial
-            if found := [pair for pair in found if pair[1].valid]:
-                return min(found, key=lambda pair: abs(pair[0].value - first.value))
-        return None
+                if trial.decided(hot) and trial.safe(hot) == first.safe(hot):
+                    last[sign] = trial
+                else:
+                    borders.append(self._between(last.pop(sign), trial, hot=hot))
+            if found := [x for x in borders if x.value is not None]:
+                return min(found, key=lambda x: abs((x.value or 0) - first.value))
+            cut_short += [x for x in borders if x.error]
+        return cut_short[0] if cut_short else Border()
+
+    def _between(self, inner: Trial, outer: Trial, *, hot: bool) -> Border:
+        """The border between two trials, the outer of which is on the other side of it, or undecided."""
+        safe, unsafe = (inner, outer) if inner.safe(hot) else (outer, inner)
+        if not safe.safe(hot):
+            return _cut_short(inner, outer)
+        safe, unsafe = self._close_in(safe, unsafe, hot=hot)
+        # Right at a border a circuit's runs may fall short, while a value a little further on is plainly unsafe.
+        reach = _ROUGHER * self._resolution(safe, unsafe)
+        side = np.sign(unsafe.value - safe.value)
+        for trial in (unsafe, *(x for x in self._trials.values() if 0 < side * (x.value - safe.value) <= reach)):
+            if trial.decided(hot) and not trial.safe(hot):
+                return Border(safe, trial)
+        return _cut_short(safe if inner.safe(hot) else inner, unsafe)
+
+    def _resolution(self, safe: Trial, unsafe: Trial) -> float:
+        size = 100.0 if self._span.is_temperature else 1e-6 * abs(self._span.start)
+        return self._tolerance * max(abs(safe.value), abs(unsafe.value), size)
 
     def _close_in(self, safe: Trial, unsafe: Trial, *, hot: bool) -> tuple[Trial, Trial]:
         for trial in sorted(self._trials.values(), key=lambda x: abs(x.value - safe.value)):
             if (trial.value - safe.value) * (unsafe.value - trial.value) > 0:
                 safe, unsafe = (trial, unsafe) if trial.safe(hot) else (safe, trial)
-        size = 100.0 if self._span.is_temperature else 1e-6 * abs(self._span.start)
         streak = 0
         for _ in range(150):
             width, share = unsafe.value - safe.value, 0.5
-            least = self._tolerance * max(abs(safe.value), abs(unsafe.value), size)
-            if abs(width) <= least * (1 if unsafe.valid else 100):
+            least = self._resolution(safe, unsafe)
+            if abs(width) <= least * (1 if unsafe.decided(hot) else _ROUGHER):
                 break
             if hot and safe.state and unsafe.state and abs(streak) < 4:
                 # False position, leaning further towards an end each time that it stays put.
@@ -130,22 +204,30 @@ class Search:
         return safe, unsafe
 
 
+def _limit(system: System, overheats: Border, runaway: Border) -> Limit:
+    def hottest(border: Border) -> float | None:
+        if border.safe is None or border.safe.state is None:
+            return None
+        tj = float(border.safe.state.peak[: len(system.parts)].max())
+        return tj if tj < 100 * DESTROYED else None
+
+    sides = [x.unsafe.value > x.safe.value for x in (overheats, runaway) if x.safe and x.unsafe]
+    return Limit(
+        overheats=overheats.value,
+        runaway=runaway.value,
+        tj_overheats=hottest(overheats),
+        tj_runaway=hottest(runaway),
+        danger=("above" if sides[0] else "below") if sides else None,
+        overheats_searched=overheats.searched,
+        runaway_searched=runaway.searched,
+        stopped=next((str(x.error) for x in (overheats, runaway) if x.error and x.error.trouble), None),
+    )
+
+
 def find_limit(system: System, probe: Probe, span: Range, tolerance: float) -> Limit:
     """Both borders of one number of `system`, each to the relative `tolerance`."""
-    search, count = Search(probe, span, tolerance), len(system.parts)
-    runaway = search.border(hot=False) if system.can_run_away else None
-    overheats = search.border(hot=True) if np.isfinite(system.tj_max).any() else None
-
-    def found(border: tuple[Trial, Trial] | None) -> tuple[float | None, float | None]:
-        if border is None or border[0].state is None:
-            return None, None
-        tj = float(border[0].state.peak[:count].max())
-        return border[0].value, tj if tj < 100 * DESTROYED else None
-
-    (hot, tj_hot), (lost, tj_lost), nearest = found(overheats), found(runaway), overheats or runaway
-    if nearest is None:
-        return Limit()
-    return Limit(hot, lost, tj_hot, tj_lost, "above" if nearest[1].value > nearest[0].value else "below")
+    search = Search(system, probe, span, tolerance)
+    return _limit(system, search.overheating(), search.runaway())
 
 
 def margins(
@@ -156,7 +238,10 @@ def margins(
     # Beside a cold plate or in a ripple, more resistance needn't warm every node at every moment.
     plain = len(system.held) == 1 and not system.waveforms
     factor = Range(1.0, 1e-6, 1e6, warming=plain)
-    return {
-        "ambient": find_limit(system, lambda x, below: solve(system.at_ambient(x), below), ambient, tolerance),
-        "cooling": find_limit(system, lambda x, below: solve(replace(system, cooling=x), below), factor, tolerance),
+    searches = {
+        "ambient": Search(system, lambda x, below: solve(system.at_ambient(x), below), ambient, tolerance),
+        "cooling": Search(system, lambda x, below: solve(replace(system, cooling=x), below), factor, tolerance),
     }
+    # The limits for tj_max come first, as a circuit's runs are rationed and those for runaway lie further out.
+    overheats = {name: search.overheating() for name, search in searches.items()}
+    return {name: _limit(system, overheats[name], search.runaway()) for name, search in searches.items()}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import sys
+import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +15,7 @@ from spicetherm.errors import InputError
 from spicetherm.progress import watching
 
 Writer = Callable[[Path], object]
+_QUIET_FOR, _LINE_EVERY = 8.0, 10.0  # s; when piped, before a task's first line of progress, and between its lines
 
 
 def finish(
@@ -79,11 +81,32 @@ def say(message: str) -> None:
     typer.echo(printable(message), err=True)
 
 
+class ProgressLines:
+    """Progress as plain lines, for a log. Short work gets none."""
+
+    def __init__(self, write: Callable[[str], None], clock: Callable[[], float] = time.monotonic) -> None:
+        self._write, self._clock = write, clock
+        self._began: dict[str, tuple[float, float]] = {}  # when each task was first heard of, and its share then
+        self._last = -_LINE_EVERY
+
+    def __call__(self, task: str, share: float) -> None:
+        """Take note that `share` of `task` is done."""
+        now = self._clock()
+        began, first = self._began.setdefault(task, (now, share))
+        if share >= 1 or share < first:
+            del self._began[task]
+        elif share > first and now - began >= _QUIET_FOR and now - self._last >= _LINE_EVERY:
+            self._last, left = now, (now - began) * (1 - share) / (share - first)
+            estimate = f"{left / 60:.0f} min" if left > 100 else f"{max(left, 1):.0f} s"
+            self._write(f"{task}: {share:.0%} done, about {estimate} left")
+
+
 @contextmanager
 def progress_bars() -> Iterator[None]:
-    """On a terminal, show a bar for any work that says how far it has come."""
+    """Show any work that says how far it has come: as a bar on a terminal, and otherwise in plain lines."""
     if not sys.stderr.isatty():
-        yield
+        with watching(ProgressLines(say)):
+            yield
         return
     from rich.console import Console
     from rich.progress import Progress, TaskID

@@ -1,7 +1,8 @@
 """Where a network that a circuit heats comes to rest.
 
-One junction's warming can cool another, as when it takes the other's current. So temperatures need not climb to the
-lowest solution, and the network is followed through time from ambient, in steps that grow into Newton's.
+With feedback at one junction, that is the first balance above ambient. With more, one junction's warming can cool
+another, as when it takes the other's current. So temperatures need not climb to the lowest solution, and the network is
+followed through time from ambient, in steps that grow into Newton's.
 """
 
 from __future__ import annotations
@@ -13,22 +14,28 @@ import numpy as np
 from spicetherm.analysis.settle import Settled, Undefined
 from spicetherm.analysis.steady import State, excess, undefined, unpowered
 from spicetherm.arrays import Array
-from spicetherm.cosim.heat_source import MODEL_T_MAX, SurrogateHeatSource
-from spicetherm.errors import InputError
+from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
 
+UNBOUNDED = 1e12  # °C; no path goes further
 _REACH = 8.0  # K in one step
-_MAX_STEPS = 3000
+_MAX_STEPS = 1500
+# Where a single junction's balance is looked for. Between steps of 0.5 K, a leakage's tangent is missed by 2 mK.
+_SCAN = np.append(np.arange(MODEL_T_MIN, MODEL_T_MAX, 0.5), np.geomspace(MODEL_T_MAX, UNBOUNDED, 60))
 
 
 @dataclass(frozen=True, eq=False)
 class ContinuationPath:
-    """The ports' temperatures on the way; by how many K each is out of balance; and the state, None for runaway."""
+    """The ports' temperatures on the way; by how many K each row is out of balance; and the state at its end.
+
+    Without a state it has run away if the loop gain passed one (`surged`), or else passed its ceiling or `stalled`.
+    """
 
     temperature: Array
-    gap: Array
+    residual: Array
     state: State | None = None
     gain: float = np.inf
     surged: bool = False
+    stalled: bool = False
 
     @property
     def rise(self) -> float:
@@ -36,12 +43,20 @@ class ContinuationPath:
         return float((self.temperature[-1] - self.temperature[0]).max())
 
     @property
-    def room(self) -> float:
+    def decisive(self) -> Array:
+        """The temperatures of its state; without one, those at which the cooling came nearest to the losses."""
+        if self.state:
+            return self.state.mean
+        within = self.temperature.max(axis=1) <= MODEL_T_MAX
+        return np.asarray(self.temperature[np.where(within, self.residual, np.inf).argmin()])
+
+    @property
+    def gain_margin(self) -> float:
         """Feedback divides an error in the losses by this."""
         return max(1 - max(self.gain, 0), 0.02)
 
 
-def leading(loop: Array) -> tuple[float, Array]:
+def dominant_eigenpair(loop: Array) -> tuple[float, Array]:
     """The eigenvalue with the largest real part, and its mode, whose largest entry is one."""
     if len(loop) == 1:
         return float(loop[0, 0]), np.ones(1)
@@ -50,75 +65,139 @@ def leading(loop: Array) -> tuple[float, Array]:
     return float(values.real.max()), (mode / mode[np.abs(mode).argmax()]).real
 
 
-def _time_constants(drive: SurrogateHeatSource) -> Array:
+def path_from_ambient(source: SurrogateHeatSource, ceiling: float = UNBOUNDED) -> ContinuationPath:
+    """Switch on at ambient, and go on until nothing moves, or until a surge takes a junction past its models' range.
+
+    A path that passes `ceiling` ends there.
+    """
+    single = sum(source.system.feedback) == 1 and source.system.relief is None
+    return first_balance(source, ceiling) if single else pseudo_transient(source, ceiling)
+
+
+def _state(source: SurrogateHeatSource, temperature: Array, watts: Array, *, surged: bool) -> State:
+    peak = source.peak(temperature)
+    return State(temperature, peak, watts, excess(source.system, peak), Settled(temperature, surged))
+
+
+def first_balance(source: SurrogateHeatSource, ceiling: float) -> ContinuationPath:
+    """With feedback at one junction alone: the first temperature at which its cooling matches its loss."""
+    system, port = source.system, source.ports[0]
+    cold, z = unpowered(system), system.resistance
+    start = cold + z @ system.net(cold, {})[0] * (np.arange(len(cold)) != port)
+
+    def balance(tj: Array) -> tuple[Array, Array]:
+        """The ports' temperatures with the junction held at each of `tj`, and the K by which it would warm."""
+        rows = np.tile(start, (len(tj), 1))
+        rows[:, port] = tj
+        reached = cold + (source.watts(rows) + system.net(rows, {})[0]) @ z
+        if np.isnan(reached[0]).any():
+            raise undefined(system, Undefined(port, float(tj[0])))
+        residual = reached[:, port] - tj
+        return reached - np.outer(residual, z[port] / z[port, port]), residual
+
+    # An element that gives power to the circuit cools.
+    sign = 1 if balance(cold[[port]])[1][0] >= 0 else -1
+    edges = [x for jump in source.surrogate.brackets for x in np.linspace(jump.low, jump.high, 3)]
+    grid = np.unique([*_SCAN, *edges, -UNBOUNDED])[::sign]
+    grid = np.append(cold[port], grid[sign * (grid - cold[port]) > 1e-3])
+    rows, residual = balance(grid)
+    surged = np.append(False, np.logical_or.accumulate(np.diff(residual) * sign >= 0))
+    past = np.append(False, ~(sign * residual[1:] > 0))
+    beyond = grid > np.where(surged, min(ceiling, MODEL_T_MAX - 1e-9), ceiling)
+    end = int(np.append((past | beyond)[:-1], True).argmax())
+    # Every fourth point stands for the way, along with the jumps and the nearest approach to a balance.
+    kept = (np.arange(end) % 4 == 0) | np.isin(grid[:end], edges)
+    kept[np.argsort(np.abs(residual[:end]))[:1]] = True
+    way, gaps = rows[:end][kept], np.abs(residual[:end][kept])
+    if not past[end]:
+        last = abs(residual[end])
+        return ContinuationPath(np.vstack([way, rows[end]]), np.append(gaps, last), surged=bool(surged[end]))
+    low, high = grid[end - 1 : end + 1]
+    while abs(high - low) > 1e-8 * (100 + abs(low)):
+        finer = np.linspace(low, high, 129)
+        k = int(np.append(~(sign * balance(finer)[1][1:-1] > 0), True).argmax())
+        low, high = finer[k : k + 2]
+    balance(np.array([high]))  # it may have ended where a loss has no value
+    temperature = balance(np.array([low]))[0][0]
+    watts, slopes = source.linearised(temperature)
+    state = _state(source, temperature, watts, surged=bool(surged[end - 1]))
+    gain = float(z[port] @ np.nan_to_num(slopes[:, port]))
+    return ContinuationPath(np.vstack([way, temperature]), np.append(gaps, 0), state, gain, state.settled.surged)
+
+
+def _time_constants(source: SurrogateHeatSource) -> Array:
     """A node without heat capacity is given a small one, so that it too moves in steps."""
-    tau = drive.system.modes[0]
+    tau = source.system.modes[0]
     return np.asarray(np.maximum(tau, 1e-3 * tau[tau > 0].min(initial=1.0)))
 
 
-def relax(drive: SurrogateHeatSource, ceiling: float = 1e12) -> ContinuationPath:
-    """Switch on at ambient, and go on until nothing moves, or until a surge takes a junction past its models' range.
+def _leaps(source: SurrogateHeatSource, temperature: Array, step: Array) -> bool:
+    """Whether a step passes right over a jump in the losses, where a balance may lie."""
+    if not source.surrogate.brackets:
+        return False
+    ends = np.sort(source.held(np.array([temperature, temperature + step])), axis=0)
+    return any(ends[0, x.axis] < x.low and ends[1, x.axis] > x.high for x in source.surrogate.brackets)
 
-    A course that passes `ceiling` ends there.
-    """
-    system, tau = drive.system, _time_constants(drive)
+
+def pseudo_transient(source: SurrogateHeatSource, ceiling: float) -> ContinuationPath:
+    """With feedback at several ports: implicit steps through time."""
+    system, tau = source.system, _time_constants(source)
     (_, shape, held_in), z, cold = system.modes, system.resistance, unpowered(system)
     modes = rest = system.held_at({}) @ held_in
     longest, dt, reach, surged, last = 50 * float(tau.max()), float(tau.min()), _REACH, False, 0 * cold
-    points, gaps = [], []
+    points, residuals, unit = [], [], np.eye(len(z))
     for _ in range(_MAX_STEPS):
         temperature = shape @ modes
-        watts, slopes = drive.linearised(temperature)
+        watts, slopes = source.linearised(temperature)
         if np.isnan(watts).any():
             raise undefined(system, Undefined(int(np.isnan(watts).argmax()), float(temperature[np.isnan(watts)][0])))
         watts, slopes = np.minimum(watts, 1e60), np.clip(np.nan_to_num(slopes), -1e60, 1e60)
-        gap, (gain, mode) = cold + z @ watts - temperature, leading(z @ slopes)
+        residual, (gain, mode) = cold + z @ watts - temperature, dominant_eigenpair(z @ slopes)
         points.append(temperature)
-        gaps.append(np.abs(gap).max())
+        residuals.append(np.abs(residual).max())
         surged |= gain >= 1
         if temperature.max() > min(ceiling, MODEL_T_MAX if surged else np.inf):
-            return ContinuationPath(np.array(points), np.array(gaps), surged=surged)
-        if gain >= 1 and gaps[-1] < 0.05:
+            return ContinuationPath(np.array(points), np.array(residuals), surged=surged)
+        if gain >= 1 and residuals[-1] < 0.05:
             # It is balanced on a ridge, as twin diodes are, and any disturbance would tip it off.
-            modes = modes + shape.T @ slopes @ mode * np.copysign(0.3 / gain, mode @ gap + 1e-9)
+            modes = modes + shape.T @ slopes @ mode * np.copysign(0.3 / gain, mode @ residual + 1e-9)
             continue
         pull, dt = shape.T @ watts + rest - modes, min(dt * (8 if np.abs(last).max() < reach / 4 else 4), 2 * longest)
         while dt := dt / 2:
             level = -np.expm1(-dt / tau)
             loop = (shape * level) @ shape.T @ slopes
-            if gain < 1 or leading(loop)[0] < 0.9:
-                step = np.linalg.solve(np.eye(len(z)) - loop, shape @ (level * pull)).astype(float)
-                if np.abs(step).max() <= reach:
+            if gain < 1 or dominant_eigenpair(loop)[0] < 0.9:
+                step = np.linalg.solve(unit - loop, shape @ (level * pull)).astype(float)
+                if np.abs(step).max() <= reach and not _leaps(source, temperature, step):
                     break
         modes = modes + level * (pull + shape.T @ slopes @ step)
         if dt == longest and np.abs(step).max() < 1e-6 * (1 + np.abs(temperature).max() / 100):
-            peak = drive.peak(temperature)
-            state = State(temperature, peak, watts, excess(system, peak), Settled(temperature, surged))
-            return ContinuationPath(np.array(points), np.array(gaps), state, gain, surged)
+            state = _state(source, temperature, watts, surged=surged)
+            return ContinuationPath(np.array(points), np.array(residuals), state, gain, surged)
         # A step that turns back has jumped over a kink.
         widest = _REACH + max(float(temperature.max()) - MODEL_T_MAX, 0)
         reach, last = np.abs(step).max() / 2 if step @ last < 0 and dt > longest / 1e3 else min(2 * reach, widest), step
-    raise InputError("The temperatures found no rest; the circuit may switch itself on and off. Use `simulate`.")
+    return ContinuationPath(np.array(points), np.array(residuals), stalled=True)
 
 
-def oscillates(drive: SurrogateHeatSource, state: State) -> bool:
+def oscillates(source: SurrogateHeatSource, state: State) -> bool:
     """Whether a disturbance swings ever wider, which losses that heat each other in a ring can bring about."""
-    shape, tau = drive.system.modes[1], _time_constants(drive)
-    rates = np.linalg.eigvals((shape.T @ drive.linearised(state.mean)[1] @ shape - np.eye(len(tau))) / tau[:, None])
+    shape, tau = source.system.modes[1], _time_constants(source)
+    rates = np.linalg.eigvals((shape.T @ source.linearised(state.mean)[1] @ shape - np.eye(len(tau))) / tau[:, None])
     return bool(np.any((rates.imag != 0) & (rates.real > 1e-3 * np.abs(rates))))
 
 
-def held_balance(drive: SurrogateHeatSource, port: int, start: Array, grid: Array) -> tuple[Array, Array]:
+def held_balance(source: SurrogateHeatSource, port: int, start: Array, grid: Array) -> tuple[Array, Array]:
     """The ports' temperatures with one held at each of `grid`, and the watts by which its loss exceeds its cooling.
 
     They end early where the other ports find no rest.
     """
-    z, cold, unit = drive.system.resistance, unpowered(drive.system), np.eye(len(start))
-    rows, surplus, temperature = [], [], start.copy()
+    z, cold, unit = source.system.resistance, unpowered(source.system), np.eye(len(start))
+    rows, net_power, temperature = [], [], start.copy()
     for value in grid:
         temperature[port] = value
         for _ in range(12):
-            watts, slopes = drive.linearised(temperature)
+            watts, slopes = source.linearised(temperature)
             # The unknowns are the other temperatures and, in the held port's place, the watts drawn off it.
             matrix = np.where(unit[port] > 0, z[:, [port]], unit - z @ np.nan_to_num(slopes))
             step = np.linalg.lstsq(matrix, np.nan_to_num(cold + z @ watts - temperature), rcond=None)[0]
@@ -129,5 +208,5 @@ def held_balance(drive: SurrogateHeatSource, port: int, start: Array, grid: Arra
         else:
             break
         rows.append(temperature.copy())
-        surplus.append(drawn)
-    return np.array(rows).reshape(-1, len(start)), np.array(surplus)
+        net_power.append(drawn)
+    return np.array(rows).reshape(-1, len(start)), np.array(net_power)

@@ -8,12 +8,12 @@ import numpy as np
 
 from spicetherm.analysis.system import System
 from spicetherm.arrays import Array
-from spicetherm.cosim.loss_surrogate import Sample, Surrogate
+from spicetherm.cosim.loss_surrogate import Sample, Spline, interpolate
 from spicetherm.design.expression import Signals
 
 # Device models mean little outside this range, in °C, so there the losses are extended along straight lines.
 MODEL_T_MIN, MODEL_T_MAX = -100.0, 400.0
-_DELTA = 0.01  # K, for slopes
+_DELTA = 1e-3  # K, for slopes; well within the narrowest bracket of a jump
 
 
 def ripples(system: System, ports: Sequence[int], cycles: Array, period: float) -> Array:
@@ -38,9 +38,16 @@ class SurrogateHeatSource:
     is_fixed = False
 
     def __init__(
-        self, system: System, ports: Sequence[int], samples: Sequence[Sample], period: float | None, grain: float
+        self,
+        system: System,
+        ports: Sequence[int],
+        samples: Sequence[Sample],
+        period: float | None,
+        grain: float,
+        prior: Spline | None = None,
     ) -> None:
         self.system, self.ports, self._period, self.waveforms = system, list(ports), period, system.waveforms
+        self.samples, self.sampled = tuple(samples), np.array([x.temperature for x in samples])
         values, floor = np.array([x.watts for x in samples]), 0.3 / system.resistance.diagonal()[self.ports]
         if period:
             cycles = np.array([x.cycle for x in samples])
@@ -50,10 +57,10 @@ class SurrogateHeatSource:
             lead = (own * weights).sum(axis=1) / weights.sum(axis=1)
             values = np.hstack([values, lead, ripple.max(axis=1)])
         floor = np.append(floor, np.full(values.shape[1] - len(floor), 0.3))
-        self.surrogate = Surrogate(np.array([x.temperature for x in samples]), values, floor, grain)
+        self.surrogate = interpolate(self.sampled, values, floor, grain, prior)
 
     def _values(self, held: Array) -> Array:
-        edge = np.clip(held, MODEL_T_MIN, MODEL_T_MAX)
+        edge = np.minimum(np.maximum(held, MODEL_T_MIN), MODEL_T_MAX)
         values, beyond = self.surrogate(edge), held - edge
         if beyond.any():
             far = np.abs(beyond).max(axis=-1, keepdims=True)

@@ -1,18 +1,27 @@
-"""A smooth function through samples of a circuit's losses, which knows where it is unsure.
+"""Interpolation of a circuit's losses between runs, with an estimate of its error.
 
 It is a cubic spline in any number of temperatures. Read as kriging, it gives an error that grows away from the samples;
 that is scaled by how well the nearest samples are predicted when each is left out.
+
+A spline would ring beside a jump. So wherever two samples differ by more than a smooth loss can, the samples are parted
+there. Each side has a spline of its own, and a straight line crosses the bracket between them.
 """
 
 from __future__ import annotations
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.arrays import Array, Mask
 
 _SPAN = 100.0  # K; keeps the matrix near one
+# The relative change per K above which two samples bracket a jump. Silicon's leakage at -25 °C rises by 0.2.
+_STEEPEST = 0.25
+# The variance assumed of a slope that no samples show, and the roughness assumed while they are few: from nothing,
+# that of a leakage current; beside a prior, that of the difference between two similar circuits.
+_ALONE, _BESIDE_PRIOR = (1e4, 0.15), (30.0, 2e-4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,45 +37,131 @@ class Sample:
     current_rms: Array | None = None
 
 
-class Surrogate:
+@dataclass(frozen=True)
+class Bracket:
+    """The losses jump while the temperature `axis` lies between `low` and `high`, in °C; upward if it `rises`."""
+
+    axis: int
+    low: float
+    high: float
+    rises: bool
+
+    def holds(self, points: Array) -> Mask:
+        """Which of `points` lie strictly inside."""
+        return (points[..., self.axis] > self.low) & (points[..., self.axis] < self.high)
+
+
+def distances(points: Array, others: Array) -> Array:
+    """From each of `points` to each row of `others`, in K."""
+    squares = sum((points[..., k, None] - others[:, k]) ** 2 for k in range(points.shape[-1]))
+    return np.asarray(np.sqrt(squares))
+
+
+class Spline:
     """`values` has a row for each of `points`. Above their `floor` they are interpolated in logarithms.
 
-    The spline need not follow noise between points that are closer than `grain`.
+    It need not follow noise between points that are closer than `grain`. With a `prior`, the spline of a similar
+    circuit, only the difference from that is interpolated, so one sample may do.
     """
 
-    def __init__(self, points: Array, values: Array, floor: Array, grain: float) -> None:
-        from scipy.linalg import lu_factor, lu_solve
+    brackets: tuple[Bracket, ...] = ()
 
-        self._points, self._floor, count = points, floor, len(points)
+    def __init__(self, points: Array, values: Array, floor: Array, grain: float, prior: Spline | None = None) -> None:
+        self._points, self._floor, self._prior, self._centre = points, floor, prior, points.mean(axis=0)
+        (count, size), (slope_variance, roughness) = points.shape, _BESIDE_PRIOR if prior else _ALONE
         rows = self._basis(points)
-        matrix = np.vstack([rows, np.pad(rows[:, count:].T, ((0, 0), (0, rows.shape[1] - count)))])
-        matrix[range(count), range(count)] = (grain / _SPAN) ** 3
-        self._factors = lu_factor(matrix)
-        inverse = lu_solve(self._factors, np.eye(len(matrix), count))
-        self._weights = inverse @ np.arcsinh(values / floor)
+        self._matrix = np.vstack([rows, np.pad(rows[:, count:].T, ((0, 0), (0, size + 1)))])
+        np.fill_diagonal(self._matrix, [(grain / _SPAN) ** 3] * count + [0] + [-1 / slope_variance] * size)
+        inverse = np.linalg.solve(self._matrix, np.eye(len(self._matrix), count))
+        logarithms = np.arcsinh(values / floor) - (prior.logarithms(points) if prior else 0)
+        self._weights = inverse @ logarithms
+        self.bending = np.sum(self._weights[:count] * logarithms, axis=0)
         self._roughness = self._weights[:count] ** 2 / np.maximum(inverse.diagonal(), 1e-9)[:, None]
-        # A few samples can't show a bend, so until there are more, that of a leakage current is assumed.
-        self._roughness += 0.15 * (3 / (count + 2 - points.shape[1])) ** 3
-
-    def distances(self, points: Array) -> Array:
-        """From each of `points` to each sample, in K."""
-        squares = sum((points[..., k, None] - self._points[:, k]) ** 2 for k in range(points.shape[-1]))
-        return np.asarray(np.sqrt(squares))
+        self._roughness += roughness * (3 / max(count + 2 - size, 3)) ** 3
 
     def _basis(self, points: Array) -> Array:
-        far = self.distances(points) / _SPAN
-        return np.concatenate([far * far * far, np.ones_like(points[..., :1]), points / _SPAN], axis=-1)
+        far = distances(points, self._points) / _SPAN
+        linear = (points - self._centre) / _SPAN
+        return np.concatenate([far * far * far, np.ones_like(points[..., :1]), linear], axis=-1)
+
+    def logarithms(self, points: Array) -> Array:
+        """The values as they are interpolated."""
+        own = self._basis(points) @ self._weights
+        return np.asarray(own + self._prior.logarithms(points) if self._prior else own)
 
     def __call__(self, points: Array) -> Array:
         """The values at points that lie along the last axis."""
-        return np.asarray(self._floor * np.sinh(np.clip(self._basis(points) @ self._weights, -80, 80)))
+        return np.asarray(self._floor * np.sinh(np.minimum(np.maximum(self.logarithms(points), -80), 80)))
 
-    def doubt(self, points: Array) -> Array:
+    def error_estimate(self, points: Array) -> Array:
         """Twice the standard error of the values, for a row of points."""
-        from scipy.linalg import lu_solve
-
         basis = self._basis(points)
-        variance = np.abs(np.sum(basis * lu_solve(self._factors, basis.T).T, axis=1, keepdims=True))
-        near = (self.distances(points) + 3) ** -3
+        variance = np.abs(np.sum(basis * np.linalg.solve(self._matrix, basis.T).T, axis=1, keepdims=True))
+        near = (distances(points, self._points) + 3) ** -3
         roughness = near @ self._roughness / near.sum(axis=1, keepdims=True)
         return np.asarray(2 * np.sqrt(variance * roughness) * np.hypot(self(points), self._floor))
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """One interpolant `below` a bracket and one `above` it, joined by a straight line."""
+
+    bracket: Bracket
+    below: Surrogate
+    above: Surrogate
+
+    @property
+    def brackets(self) -> tuple[Bracket, ...]:
+        """Every jump."""
+        return (*self.below.brackets, self.bracket, *self.above.brackets)
+
+    def _sides(self, points: Array) -> tuple[Array, Array, Array]:
+        """The nearest points on each side, and the share of the way across."""
+        axis, low, high = self.bracket.axis, self.bracket.low, self.bracket.high
+        below, above, along = points.copy(), points.copy(), points[..., axis]
+        below[..., axis], above[..., axis] = np.minimum(along, low), np.maximum(along, high)
+        return below, above, np.clip((along[..., None] - low) / (high - low), 0, 1)
+
+    def __call__(self, points: Array) -> Array:
+        """The values at points that lie along the last axis."""
+        below, above, share = self._sides(points)
+        if not share.any():
+            return self.below(below)
+        return np.asarray((1 - share) * self.below(below) + share * self.above(above))
+
+    def error_estimate(self, points: Array) -> Array:
+        """That of each side, and within the bracket the whole height of the jump."""
+        below, above, share = self._sides(points)
+        sides = (1 - share) * self.below.error_estimate(below) + share * self.above.error_estimate(above)
+        height = np.abs(self.above(above) - self.below(below))
+        return np.asarray(sides + np.where(self.bracket.holds(points)[:, None], height, 0))
+
+
+Surrogate = Spline | Piecewise
+
+
+def interpolate(points: Array, values: Array, floor: Array, grain: float, prior: Spline | None = None) -> Surrogate:
+    """A `Spline`, in pieces if need be. The first columns of `values` are the losses, one for each temperature."""
+    size = points.shape[1]
+    losses = np.arcsinh(values[:, :size] / floor[:size])
+    changes = losses[None] - losses[:, None]
+    steepness = np.abs(changes).max(axis=2) / np.maximum(distances(points, points), 1e-9)
+    first, second = np.unravel_index(steepness.argmax(), steepness.shape)
+    if steepness[first, second] <= _STEEPEST:
+        return Spline(points, values, floor, grain, prior)
+
+    def bending(bracket: Bracket) -> float:
+        below = points[:, bracket.axis] <= bracket.low
+        return sum(float(Spline(points[x], values[x], floor, grain).bending[:size].sum()) for x in (below, ~below))
+
+    # The jump lies in whichever gap between the two samples leaves the smoothest sides; at a tie, in the temperature
+    # of the element whose loss jumps most.
+    change, gaps = changes[first, second], []
+    for axis in np.argsort(-np.abs(change), kind="stable").tolist():
+        start, end = points[[first, second], axis]
+        edges = [x for x in np.unique(points[:, axis]).tolist() if min(start, end) <= x <= max(start, end)]
+        rises = bool(change[np.abs(change).argmax()] * (end - start) > 0)
+        gaps += [Bracket(axis, low, high, rises) for low, high in pairwise(edges)]
+    bracket = gaps[0] if len(gaps) == 1 else min(gaps, key=bending)
+    below = points[:, bracket.axis] <= bracket.low
+    return Piecewise(bracket, *(interpolate(points[x], values[x], floor, grain) for x in (below, ~below)))

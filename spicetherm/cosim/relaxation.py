@@ -2,129 +2,267 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spicetherm.analysis.settle import DESTROYED
-from spicetherm.analysis.steady import State
+from spicetherm.analysis.settle import DESTROYED, Settled
+from spicetherm.analysis.steady import State, excess, unpowered
 from spicetherm.analysis.system import System
 from spicetherm.analysis.transient import History, transient
 from spicetherm.arrays import Array
-from spicetherm.cosim.continuation import ContinuationPath, held_balance, leading, relax
+from spicetherm.cosim.continuation import (
+    UNBOUNDED,
+    ContinuationPath,
+    dominant_eigenpair,
+    held_balance,
+    path_from_ambient,
+)
 from spicetherm.cosim.heat_source import MODEL_T_MAX, SurrogateHeatSource
-from spicetherm.cosim.sampling import AdaptiveSampler
+from spicetherm.cosim.loss_surrogate import Bracket, Sample, distances
+from spicetherm.cosim.sampling import AdaptiveSampler, Budget, Demand, LossesUnknownError
+from spicetherm.errors import InputError
 
 _AROUND = 5.0  # K to each side of a state, over which its slopes must hold
+_ON_THE_WAY = 0.3  # the share of its imbalance by which a point that is only passed through may be off
+_ANCHORED = 4.0  # K; if no run can be had at an answer, one must lie this near
+_CONFIRMATIONS = 4  # how many answers are put to the circuit before they are said to disagree
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """The error aimed at is `atol` K, or `rtol` of the rise; and in the loop gain, `gain` of its distance from one."""
+
+    atol: float
+    rtol: float
+    gain: float
+
+
+DC_ACCURACY = Accuracy(atol=0.003, rtol=3e-5, gain=0.01)
+# The losses of a switching circuit repeat only within 0.1%.
+PERIODIC_ACCURACY = Accuracy(atol=0.05, rtol=2e-3, gain=0.2)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A path, and the losses that it was found on.
+
+    `sample` is a run at its answer, made afterwards; in runaway, where the cooling came nearest to the losses.
+    `shift` is by how many K that run moves each port; in runaway, by how many each would still warm.
+    """
+
+    path: ContinuationPath
+    source: SurrogateHeatSource
+    sample: Sample | None = None
+    shift: Array | None = None
+
+    @property
+    def jump(self) -> Bracket | None:
+        """The jump in the losses that holds its state."""
+        return jump_at(self.source, self.path.state.mean) if self.path.state else None
 
 
 @dataclass(frozen=True, eq=False)
 class RelaxationSolver:
-    """The error aimed at is `least` K, or a `share` of the rise."""
+    """Solves on the interpolated losses, and has the circuit run wherever that needs them better."""
 
     system: System
     sampler: AdaptiveSampler
-    least: float
-    share: float
+    accuracy: Accuracy
+    budget: Budget
 
-    def course(self, *, rough: bool = False, ceiling: float = 1e12) -> tuple[ContinuationPath, SurrogateHeatSource]:
+    def _allowed(self, path: ContinuationPath) -> float:
+        return max(self.accuracy.atol, self.accuracy.rtol * path.rise)
+
+    def _demand(self, source: SurrogateHeatSource, path: ContinuationPath, *, rough: bool, end_gap: float) -> Demand:
+        # Where a similar circuit has shown the way, only its end needs a run nearby.
+        max_gap = np.full(len(path.residual), np.inf if self.sampler.prior else self.sampler.spacing.furthest)
+        max_gap[-1] = end_gap
+        if path.state is None:
+            return Demand(path.temperature, self.accuracy.atol + _ON_THE_WAY * path.residual, max_gap)
+        allowed = self._allowed(path)
+        gain = max(0.01, (0.3 if rough else self.accuracy.gain) * abs(1 - path.gain))
+        if rough:
+            allowed = max(allowed, min(0.2 * abs(path.state.excess), 10) * path.gain_margin)
+        moves = _AROUND * np.eye(len(path.state.mean))[source.ports]
+        centre = np.minimum(path.state.mean, MODEL_T_MAX)
+        around = np.vstack([centre + moves, centre - moves])
+        # Beyond the models' range, the state rests on the slopes at its edge, and their error grows with the distance.
+        beyond = float((path.state.mean - centre)[source.ports].max())
+        on_slopes = allowed * _AROUND / (_AROUND + beyond) if beyond and not rough else allowed + _AROUND * gain
+        return Demand(
+            np.vstack([path.temperature, around]),
+            np.append(allowed + _ON_THE_WAY * path.residual, np.full(len(around), on_slopes)),
+            np.append(max_gap, np.full(len(around), np.inf)),
+            optional=len(around),
+        )
+
+    def solve(self, *, rough: bool = False, ceiling: float = UNBOUNDED, end_gap: float | None = None) -> Solution:
         """The way from ambient. A `rough` one is only exact enough to say on which side of each border it ends."""
 
-        def attempt(drive: SurrogateHeatSource) -> tuple[ContinuationPath, Array, Array]:
-            course = relax(drive, ceiling)
-            if course.state is None:
-                return course, course.temperature, self.least + 0.15 * course.gap
-            allowed = max(self.least, self.share * course.rise)
-            if rough:
-                allowed = max(allowed, min(0.1 * abs(course.state.excess), 5) * course.room)
-            moves = _AROUND * np.eye(len(course.state.mean))[drive.ports]
-            points = np.vstack([course.temperature, course.state.mean + moves, course.state.mean - moves])
-            slopes = np.full(2 * len(moves), max(allowed, _AROUND * max(0.01, 0.2 * rough * abs(1 - course.gain))))
-            on_the_way = allowed + 0.15 * course.gap
-            on_the_way[-1] *= 1 if rough else 1e-6  # the answer itself always gets a run
-            return course, points, np.append(on_the_way, slopes)
+        def attempt(source: SurrogateHeatSource) -> tuple[ContinuationPath, Demand]:
+            path = path_from_ambient(source, ceiling)
+            return path, self._demand(source, path, rough=rough, end_gap=end_gap or self.sampler.spacing.furthest)
 
-        return self.sampler.answer(self.system, attempt)
+        path, source = self.sampler.answer(self.system, attempt, self.budget)
+        if path.stalled:
+            raise InputError(
+                "The steady-state solver did not converge. The circuit may be cycling, as with a thermal shutdown. "
+                "Use `simulate`."
+            )
+        return Solution(path, source)
 
-    def leading_port(self) -> int:
+    def confirmed(self, *, rough: bool = False, ceiling: float = UNBOUNDED) -> Solution:
+        """A solution, with a run at its very temperatures. While that run moves it too far, it is solved again."""
+        solution = self.solve(rough=rough, ceiling=ceiling)
+        for turn in range(_CONFIRMATIONS):
+            if solution.jump:  # the runs on its two sides have confirmed it
+                break
+            known = len(self.sampler.samples)
+            solution = self._with_run(solution)
+            if solution.shift is None:
+                return self.solve(rough=rough, ceiling=ceiling, end_gap=_ANCHORED)
+            last = turn == _CONFIRMATIONS - 1 or len(self.sampler.samples) == known
+            if last or self.holds(solution, rough=rough):
+                break
+            solution = self.solve(rough=rough, ceiling=ceiling)
+        return solution
+
+    def holds(self, solution: Solution, *, rough: bool = False, slack: float = 1.0) -> bool:
+        """Whether the run at a solution bears it out, within `slack` times the error aimed at."""
+        path, shift = solution.path, solution.shift
+        assert shift is not None
+        if path.state is None:
+            return bool(shift.max() > -slack * self.accuracy.atol)
+        allowed = slack * self._allowed(path) / path.gain_margin
+        if rough:
+            allowed = max(allowed, min(0.5 * abs(path.state.excess), 10))
+        return bool(np.abs(shift).max() <= allowed)
+
+    def _with_run(self, solution: Solution) -> Solution:
+        path, source, z = solution.path, solution.source, self.system.resistance
+        temperature = path.decisive
+        if (sample := self.sampler.take([source.held(temperature)])[0]) is None:
+            return solution
+        watts, slopes = source.linearised(temperature)
+        watts[source.ports] += sample.watts - source.surrogate(sample.temperature)[: len(source.ports)]
+        shift = unpowered(self.system) + z @ watts - temperature
+        if path.state:
+            shift = np.linalg.solve(np.eye(len(z)) - z @ np.nan_to_num(slopes), shift).astype(float)
+        return replace(solution, sample=sample, shift=shift)
+
+    def reached(self, error: LossesUnknownError) -> State | None:
+        """The hottest point of a path that was cut short, if that is already above `tj_max`."""
+        if not len(error.reached):
+            return None
+        source = self.sampler.source(self.system)
+        peaks = source.peak(error.reached)
+        k = int(np.argmax([excess(self.system, x) for x in peaks]))
+        mean, over = error.reached[k], excess(self.system, peaks[k])
+        return State(mean, peaks[k], source.linearised(mean)[0], over, Settled(mean)) if over > 0 else None
+
+    def watts_at(self, temperature: Array) -> Array:
+        """The circuit's heat into each port, with a run there only if the interpolation is not good enough."""
+
+        def attempt(source: SurrogateHeatSource) -> tuple[Array, Demand]:
+            watts = source.watts(temperature)
+            allowed = self.accuracy.atol + 2 * self.accuracy.rtol * source.kelvins(watts[None, source.ports])
+            return watts, Demand(temperature[None], allowed, self.sampler.spacing.furthest)
+
+        return self.sampler.answer(self.system, attempt, self.budget)[0]
+
+    def leading_port(self, solution: Solution) -> int:
         """The device that drives the feedback most."""
-        (course, drive), system = self.course(), self.system
-        end = course.temperature[-1]
-        mode = leading(system.resistance @ np.nan_to_num(drive.linearised(end)[1]))[1]
-        return int((np.abs(mode) * (end - course.temperature[0] + 1e-9) * system.feels)[: len(system.parts)].argmax())
+        system, (start, end) = self.system, solution.path.temperature[[0, -1]]
+        mode = dominant_eigenpair(system.resistance @ np.nan_to_num(solution.source.linearised(end)[1]))[1]
+        return int((np.abs(mode) * (np.abs(end - start) + 1e-9) * system.feels)[: len(system.parts)].argmax())
 
     def balance(
-        self, port: int, start: Array, top: float, *, to_tipping: bool = False
+        self, port: int, start: Array, top: float, *, to_unstable: bool = False
     ) -> tuple[Array, Array, SurrogateHeatSource]:
-        """`held_balance` from `start` up to `top`, or just past where the design tips."""
-        grid = start[port] + np.linspace(0, 1, 80) ** 1.5 * max(top - start[port], 1)
+        """`held_balance` from `start` up to `top`, or just past the unstable point."""
+        grid = start[port] + np.linspace(0, 1, 40 if to_unstable else 80) ** 1.5 * max(top - start[port], 1)
         own = float(self.system.resistance[port, port])
 
-        def attempt(drive: SurrogateHeatSource) -> tuple[tuple[Array, Array], Array, Array]:
-            rows, surplus = held_balance(drive, port, start, grid)
-            if to_tipping and (past := np.flatnonzero(surplus[1:] * own > 1e-6)).size:
+        def attempt(source: SurrogateHeatSource) -> tuple[tuple[Array, Array], Demand]:
+            rows, net_power = held_balance(source, port, start, grid)
+            if to_unstable and (past := np.flatnonzero(net_power[1:] * own > 1e-6)).size:
                 k = past[0]
-                more, extra = held_balance(drive, port, rows[k], np.linspace(grid[k], grid[k + 1], 20)[1:])
-                rows, surplus = np.vstack([rows[: k + 1], more]), np.append(surplus[: k + 1], extra)
-            allowed = 10 * self.least + np.append(0, np.abs(surplus)) * own * (0.3 if to_tipping else 0.05)
-            return (rows, surplus), np.vstack([start, rows]), allowed
+                more, extra = held_balance(source, port, rows[k], np.linspace(grid[k], grid[k + 1], 30)[1:])
+                rows, net_power = np.vstack([rows[: k + 1], more]), np.append(net_power[: k + 1], extra)
+            share = _ON_THE_WAY if to_unstable else 0.05
+            allowed = 10 * self.accuracy.atol + np.append(0, np.abs(net_power)) * own * share
+            return (rows, net_power), Demand(np.vstack([start, rows]), allowed, self.sampler.spacing.furthest)
 
-        (rows, surplus), drive = self.sampler.answer(self.system, attempt)
-        return rows, surplus, drive
+        (rows, net_power), source = self.sampler.answer(self.system, attempt, self.budget)
+        return rows, net_power, source
 
-    def tipping(self, state: State) -> Array | None:
-        """The ports' temperatures at the unstable point above a state, if there is one within the models' range."""
-        if state.mean.max() > MODEL_T_MAX:
+    def unstable_point(self, solution: Solution, top: float) -> Array | None:
+        """The ports' temperatures at the unstable point above a state, if there is one below `top`."""
+        state = solution.path.state
+        if state is None or state.mean.max() > top or solution.jump:
             return None
-        for port in list(dict.fromkeys([self.leading_port(), *np.flatnonzero(self.system.feels).tolist()]))[:3]:
-            rows, surplus, _ = self.balance(port, state.mean, MODEL_T_MAX, to_tipping=True)
-            for k in np.flatnonzero((surplus[1:-1] < 0) & (surplus[2:] > 0))[:1] + 1:
-                return np.asarray(rows[k] + (rows[k + 1] - rows[k]) * surplus[k] / (surplus[k] - surplus[k + 1]))
-            if rows[-1:, port].max(initial=0) > MODEL_T_MAX - 1:
+        ports = dict.fromkeys([self.leading_port(solution), *np.flatnonzero(self.system.feels).tolist()])
+        for port in list(ports)[:3]:
+            rows, net_power, _ = self.balance(port, state.mean, top, to_unstable=True)
+            for k in np.flatnonzero((net_power[1:-1] < 0) & (net_power[2:] > 0))[:1] + 1:
+                share = net_power[k] / (net_power[k] - net_power[k + 1])
+                return np.asarray(rows[k] + (rows[k + 1] - rows[k]) * share)
+            if rows[-1:, port].max(initial=0) > top - 1:
                 break  # no other device ran away while this one was held
         return None
 
     def history(self, initial: Array, duration: float) -> tuple[History, Array, SurrogateHeatSource]:
         """The junctions over time, and the temperatures that this rests on."""
 
-        def attempt(drive: SurrogateHeatSource) -> tuple[tuple[History, Array], Array, Array]:
-            history = transient(self.system, initial, duration, drive, MODEL_T_MAX)
-            if history.runaway_time is not None and not surges(drive, _spread(history.ports)):
-                history = transient(self.system, initial, duration, drive, DESTROYED)
-            points = _spread(history.ports)
+        def attempt(source: SurrogateHeatSource) -> tuple[tuple[History, Array], Demand]:
+            history = transient(self.system, initial, duration, source, MODEL_T_MAX)
+            if history.runaway_time is not None and not surges(source, _thinned(history.ports)):
+                history = transient(self.system, initial, duration, source, DESTROYED)
+            points = _thinned(history.ports)
             # In a runaway the watts are far more than the network sheds, and only their share matters.
-            allowed = self.least + max(2 * self.share, 3e-4) * drive.kelvins(drive.watts(points)[:, drive.ports])
-            return (history, points), points, allowed
+            rise = source.kelvins(source.watts(points)[:, source.ports])
+            allowed = self.accuracy.atol + max(self.accuracy.rtol, 3e-4) * rise
+            return (history, points), Demand(points, allowed, self.sampler.spacing.furthest)
 
-        (history, points), drive = self.sampler.answer(self.system, attempt)
-        return history, points, drive
-
-    def jumps(self, drive: SurrogateHeatSource, temperature: Array) -> bool:
-        """Whether the losses jump right beside a point, as those of a circuit that shuts itself down do."""
-        near = drive.surrogate.distances(np.minimum(drive.held(temperature), MODEL_T_MAX)) < 4 * self.sampler.closest
-        watts = np.array([x.watts for x, close in zip(self.sampler.samples, near, strict=False) if close])
-        return len(watts) > 1 and bool(drive.kelvins(np.ptp(watts, axis=0)) > 0.25 * drive.kelvins(watts).max() + 5)
-
-    def error(self, drive: SurrogateHeatSource, temperature: Array) -> float:
-        """The K by which an answer that rests on rows of `temperature` may be off, before feedback."""
-        points = np.minimum(drive.held(temperature), MODEL_T_MAX)
-        noise = np.array([self.sampler.samples[k].noise for k in drive.surrogate.distances(points).argmin(axis=1)])
-        watts, slope = drive.net(temperature, {x: x.mean for x in drive.waveforms})
-        ripple, share = drive.peak(temperature) - temperature, noise / (np.abs(watts[:, drive.ports]) + 1e-12)
-        scatter = drive.kelvins(noise) + (ripple[:, drive.ports] * np.minimum(share, 1)).max(axis=1)
-        # The losses are those of one temperature, although the junction moves within a cycle.
-        moving = ripple**2 * np.abs(slope) / (np.abs(watts) + 1e-12) / 2
-        return float((drive.kelvins(drive.surrogate.doubt(points)) + scatter + moving.max(axis=1)).max())
+        (history, points), source = self.sampler.answer(self.system, attempt, self.budget)
+        return history, points, source
 
 
-def surges(drive: SurrogateHeatSource, points: Array) -> bool:
+def jump_at(source: SurrogateHeatSource, temperature: Array) -> Bracket | None:
+    """The bracket that a point lies in, if the losses on its two sides have nothing between them."""
+    held = source.held(temperature)
+    for bracket in source.surrogate.brackets:
+        # A steep but smooth loss has brackets side by side.
+        beside = [x for x in source.surrogate.brackets if bracket.low == x.high or bracket.high == x.low]
+        if bracket.holds(held) and len(beside) < 2:
+            return bracket
+    return None
+
+
+def estimated_error(source: SurrogateHeatSource, temperature: Array) -> float:
+    """The K by which an answer that rests on rows of `temperature` may be off, before feedback."""
+    points = np.minimum(source.held(temperature), MODEL_T_MAX)
+    noise = np.array([source.samples[k].noise for k in distances(points, source.sampled).argmin(axis=1)])
+    watts, slope = source.net(temperature, {x: x.mean for x in source.waveforms})
+    ripple, share = source.peak(temperature) - temperature, noise / (np.abs(watts[:, source.ports]) + 1e-12)
+    scatter = source.kelvins(noise) + (ripple[:, source.ports] * np.minimum(share, 1)).max(axis=1)
+    # The losses are those of one temperature, although the junction moves within a cycle.
+    moving = ripple**2 * np.abs(slope) / (np.abs(watts) + 1e-12) / 2
+    error = source.kelvins(source.surrogate.error_estimate(points)) + scatter + moving.max(axis=1)
+    for bracket in source.surrogate.brackets:
+        error[bracket.holds(points)] = bracket.high - bracket.low
+    return float(error.max())
+
+
+def surges(source: SurrogateHeatSource, points: Array) -> bool:
     """Whether the loop gain passes one at any of `points`."""
-    own = drive.system.net(points, {x: x.mean for x in drive.waveforms})[1]
-    slopes = np.nan_to_num(drive.slopes(points)[1] + own[..., None] * np.eye(points.shape[1]))
-    return bool(np.linalg.eigvals(drive.system.resistance @ slopes).real.max() >= 1)
+    own = source.system.net(points, {x: x.mean for x in source.waveforms})[1]
+    slopes = np.nan_to_num(source.slopes(points)[1] + own[..., None] * np.eye(points.shape[1]))
+    return bool(np.linalg.eigvals(source.system.resistance @ slopes).real.max() >= 1)
 
 
-def _spread(rows: Array) -> Array:
+def _thinned(rows: Array) -> Array:
     """Of a long trace, the first row in each cell of a grid of temperatures, the hottest rows and the last."""
     cell = max(float(np.ptp(np.minimum(rows, MODEL_T_MAX), axis=0).max()) / 150, 0.05)
     cells = np.floor(rows / cell)

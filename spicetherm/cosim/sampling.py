@@ -1,90 +1,257 @@
-"""Going back to the circuit wherever an answer rests on losses that are not yet known well enough."""
+"""Choosing the temperatures at which the circuit is run: wherever an answer rests on too large an estimated error."""
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import TypeVar
 
 import numpy as np
 
 from spicetherm.analysis.system import System
-from spicetherm.arrays import Array
+from spicetherm.arrays import Array, Mask
 from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
-from spicetherm.cosim.loss_surrogate import Sample
+from spicetherm.cosim.loss_surrogate import Sample, Spline, distances
 from spicetherm.errors import SpiceError
-from spicetherm.progress import advance, side_by_side
+from spicetherm.progress import count, side_by_side
+
+# Runs go in pairs on any machine, so that the result does not depend on its number of cores.
+_BATCH = 2
+_FIRST_STEP = (20.0, 60.0)  # K; the least and the most by which each element is first warmed
+_DETOURS = (12.0, 30.0)  # K above a temperature at which ngspice fails, where it is tried again
+_FINAL = ("missing", "hung", "dialect")  # the kinds of failure after which no other start is tried
+_PAST_FAILURE = 25.0  # K; a run this far from a failed one is worth trying
+# What a run that fails, and one that hangs, count for in a budget. Both have tried every aid to convergence.
+_FAILURE_COST, _HANG_COST = 3, 40
+_SOUND_UP_TO = 175.0  # °C; above the usual ratings, a loss that jumps upward is the fitted model's and not the device's
+_LOCATED = 4.0  # K; how closely that place, or the edge of a range in which ngspice fails, is found
+# Where no more runs can be had, an error of so many times the tolerance is accepted, or of so many K.
+_LENIENT_FACTOR, _LENIENT_ERROR = 4.0, 0.2
+
+
+@dataclass(frozen=True)
+class Spacing:
+    """Distances in K between runs.
+
+    They lie on multiples of `grid`, so that rounding can't move them or the bracket of a jump. Only at a jump are they
+    nearer than `closest`. Nothing is taken on trust `furthest` from one. Within `grain`, differences are noise.
+    """
+
+    grid: float
+    closest: float
+    furthest: float
+    grain: float
+
+
+DC_SPACING = Spacing(grid=1 / 16, closest=0.1, furthest=15.0, grain=1e-3)
+PERIODIC_SPACING = Spacing(grid=0.5, closest=3.0, furthest=50.0, grain=2.5)
+
+
+@dataclass(frozen=True)
+class Budget:
+    """The count of runs at which sampling stops. If `persistent`, it closes in on a range where ngspice fails."""
+
+    runs: int
+    persistent: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """The ports' temperatures that an answer rests on, in the order of their coming.
+
+    At each, the error may be `allowed` K, and the nearest run `max_gap` K away. The last `optional` rows are
+    done without where the circuit can't be run.
+    """
+
+    temperature: Array
+    allowed: Array
+    max_gap: Array | float
+    optional: int = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Neighbour:
+    """The losses of a similar circuit, and the elements' temperatures at which it came to rest."""
+
+    source: SurrogateHeatSource
+    end: Array
+
+
+class LossesUnknownError(SpiceError):
+    """An answer needs losses that can't be had. `reached` holds the rows of its demand up to there."""
+
+    def __init__(self, message: str, reached: Array, cause: SpiceError | None = None) -> None:
+        super().__init__(message, cause.kept if cause else None, cause.kind if cause else "failed")
+        self.reached = reached
+
 
 Answer = TypeVar("Answer")
-# An answer, the ports' temperatures that it rests on in the order of their coming, and the K allowed at each.
-Attempt = Callable[[SurrogateHeatSource], tuple[Answer, Array, Array]]
-MAX_RUNS = 1000
-FIRST_STEP = 20.0  # K
+Attempt = Callable[[SurrogateHeatSource], tuple[Answer, Demand]]
 
 
 class AdaptiveSampler:
-    """The runs of one circuit, which serve any thermal network around it."""
+    """The runs of one circuit, which serve any thermal network around it.
 
-    def __init__(self, run: Callable[[Array], Sample], ports: Sequence[int], period: float | None) -> None:
+    A `neighbour` lends the shape of its losses, so that two or three runs do. `spent` counts the runs for
+    budgets. `failure` is the first error of any run, whose netlist is kept.
+    """
+
+    def __init__(
+        self,
+        run: Callable[[Array], Sample],
+        ports: Sequence[int],
+        period: float | None,
+        neighbour: Neighbour | None = None,
+    ) -> None:
         self._run, self._ports, self._period = run, list(ports), period
-        # Samples lie no closer than the first, in K, and nothing is taken on trust further from one than the second.
-        self.closest, self._furthest = (1.5, 30.0) if period else (0.1, 12.0)
+        self.spacing = PERIODIC_SPACING if period else DC_SPACING
+        self.prior, self._first_point = None, None
+        if neighbour and isinstance(neighbour.source.surrogate, Spline):
+            self.prior, self._first_point = neighbour.source.surrogate, neighbour.end
         self.samples: list[Sample] = []
+        self.runs = self.spent = 0
+        self.failure: SpiceError | None = None
+        self._failed = np.zeros((0, len(self._ports)))
 
-    def take(self, points: Sequence[Array]) -> list[Sample]:
-        """Run the circuit at each of `points`, side by side, and keep those samples that are not there already."""
-        if len(self.samples) + len(points) > MAX_RUNS:
-            raise SpiceError(f"{MAX_RUNS} runs did not pin the circuit's losses down. Check them for jumps or noise.")
+    def _outcome(self, point: Array) -> Sample | SpiceError:
+        try:
+            return self._run(point)
+        except SpiceError as error:
+            return error
+
+    def take(self, points: Sequence[Array]) -> list[Sample | None]:
+        """Run the circuit at each of `points`, and keep the samples that tell something new. None is a failed run."""
         points = [np.clip(x, MODEL_T_MIN, MODEL_T_MAX) for x in points]
-        found = side_by_side(self._run, points, _workers()) if len(points) > 1 else [self._run(points[0])]
-        for sample in found:
-            if all(np.linalg.norm(x.temperature - sample.temperature) > self.closest / 2 for x in self.samples):
-                self.samples.append(sample)
-        advance("Running the circuit", len(self.samples) / (len(self.samples) + 15))
-        return found
+        outcomes: list[Sample | SpiceError] = []
+        for batch in (points[k : k + _BATCH] for k in range(0, len(points), _BATCH)):
+            outcomes += side_by_side(self._outcome, batch, _BATCH) if len(batch) > 1 else [self._outcome(batch[0])]
+            count(len(batch))
+        for point, outcome in zip(points, outcomes, strict=True):
+            self._record(point, outcome)
+        return [x if isinstance(x, Sample) else None for x in outcomes]
 
-    def drive(self, system: System) -> SurrogateHeatSource:
+    def _record(self, point: Array, outcome: Sample | SpiceError) -> None:
+        self.runs += 1
+        if isinstance(outcome, Sample):
+            self.spent += 1
+            # A run that confirms an answer lies off the grid, and may be a mere repeat of another.
+            least = self.spacing.grid / 100 if np.all(point == self._snapped(point)) else self.spacing.closest
+            if all(np.linalg.norm(x.temperature - point) > least for x in self.samples):
+                self.samples.append(outcome)
+            return
+        self.spent += _HANG_COST if outcome.kind == "hung" else _FAILURE_COST
+        self._failed = np.vstack([self._failed, point])
+        if self.failure:
+            outcome.forget()
+        else:
+            self.failure = outcome
+
+    def _snapped(self, points: Array) -> Array:
+        # The offset keeps round numbers, such as the middle of a bracket, clear of a tie.
+        return np.asarray(np.floor(points / self.spacing.grid + 0.51) * self.spacing.grid)
+
+    def _start(self, point: Array) -> None:
+        """Take the first sample at `point`, or if ngspice fails there, somewhat warmer."""
+        for offset in (0.0, *_DETOURS):
+            if self.samples or (self.failure and self.failure.kind in _FINAL):
+                break
+            self.take([self._snapped(point + offset)])
+        if self.failure and not self.samples:
+            raise self.failure
+
+    def source(self, system: System) -> SurrogateHeatSource:
         """The system under the losses as they are known so far."""
-        if not self.samples:
+        if not self.samples and self._first_point is not None:
+            self._start(self._first_point)
+        elif not self.samples:
             means = system.held_at({x: x.mean for x in system.waveforms})
             cold = (system.wiring.per_degree[system.wiring.rows] @ means)[self._ports]
-            cold = np.clip(cold, MODEL_T_MIN, MODEL_T_MAX - FIRST_STEP)
-            self.take([cold])
-            self.take(list(cold + FIRST_STEP * np.eye(len(cold))))
-        return SurrogateHeatSource(
-            system, self._ports, self.samples, self._period, self.closest * (1 if self._period else 0.01)
-        )
+            self._start(np.clip(cold, MODEL_T_MIN, MODEL_T_MAX - _FIRST_STEP[1]))
+            first = self.samples[0]
+            rise = system.resistance[np.ix_(self._ports, self._ports)] @ first.watts
+            self.take(list(self._snapped(first.temperature + np.diag(np.clip(rise, *_FIRST_STEP)))))
+        return SurrogateHeatSource(system, self._ports, self.samples, self._period, self.spacing.grain, self.prior)
 
-    def answer(self, system: System, attempt: Attempt[Answer]) -> tuple[Answer, SurrogateHeatSource]:
+    def answer(self, system: System, attempt: Attempt[Answer], budget: Budget) -> tuple[Answer, SurrogateHeatSource]:
         """Repeat an attempt until every point that it rests on is known as well as it asks."""
         while True:
-            drive = self.drive(system)
-            found, temperature, allowed = attempt(drive)
-            if not (wanted := self._wanted(drive, temperature, allowed)):
-                advance("Running the circuit", 1)
-                return found, drive
-            while wanted:
-                samples, expected = self.take(wanted), drive.surrogate(np.array(wanted))[:, : len(self._ports)]
-                moved = drive.kelvins(np.array([x.watts for x in samples]) - expected)
-                moved = (moved - 0.02 * drive.kelvins(expected)).max()
-                drive = self.drive(system)
-                # While the runs bear the surrogate out, the same points still stand.
-                wanted = self._wanted(drive, temperature, allowed) if moved < 0.3 else []
+            source = self.source(system)
+            found, demand = attempt(source)
+            if not (wanted := self._wanted(source, demand, budget)):
+                return found, source
+            self.take(wanted)
 
-    def _wanted(self, drive: SurrogateHeatSource, temperature: Array, allowed: Array) -> list[Array]:
-        points = np.clip(drive.held(temperature), MODEL_T_MIN, MODEL_T_MAX)
-        gaps = drive.surrogate.distances(points).min(axis=1)
+    def _targets(self, source: SurrogateHeatSource, points: Array) -> tuple[Array, Array]:
+        """Where to run for each point, and its estimated error in K. A bracket is halved until it is one step wide."""
+        error, targets = source.kelvins(source.surrogate.error_estimate(points)), self._snapped(points)
+        for bracket in source.surrogate.brackets:
+            inside, middle = bracket.holds(points), self._snapped(np.array((bracket.low + bracket.high) / 2))
+            if bracket.low < middle < bracket.high:
+                targets[inside, bracket.axis] = middle
+            else:
+                error[inside] = 0
+        return targets, error
+
+    def _wanted(self, source: SurrogateHeatSource, demand: Demand, budget: Budget) -> list[Array]:
+        """The next runs; none if the demand is met."""
+        points = np.clip(source.held(demand.temperature), MODEL_T_MIN, MODEL_T_MAX)
+        targets, error = self._targets(source, points)
+        gaps, (erratic, leap) = distances(targets, source.sampled).min(axis=1), _erratic(source, points)
+        # An error far beyond any noise is a sign of a jump.
+        apart = gaps > np.where(error > 10 * demand.allowed + 1, self.spacing.grid / 2, self.spacing.closest)
         # What lies beyond the first stretch of unknown ground may never be reached, and ngspice may fail there.
-        known = np.cumsum(np.append(False, gaps[:-1] > 2.5 * self._furthest)) == 0
-        need = np.maximum(drive.kelvins(drive.surrogate.doubt(points)) / allowed, gaps / self._furthest)
-        need *= known & (gaps > self.closest)
-        wanted: list[Array] = []
-        while len(wanted) < _workers() and need.max() > 1:
-            k = int(need.argmax())
-            wanted.append(points[k])
-            need *= np.linalg.norm(points - points[k], axis=1) > max(0.7 * gaps[k], self.closest)
-        return wanted
+        in_sight = np.cumsum(np.append(False, gaps[:-1] > self.spacing.furthest + _PAST_FAILURE)) == 0
+        runnable = apart & (in_sight | bool(self.prior)) & ~erratic & self._clear_of_failures(targets, gaps)
+        runnable &= self.spent < budget.runs
+        need = np.maximum(error / demand.allowed, gaps / demand.max_gap)
+        if wanted := _spread_out(targets, gaps, need * runnable, self.spacing.closest):
+            return wanted
+        too_rough = error > np.maximum(_LENIENT_FACTOR * demand.allowed, _LENIENT_ERROR)
+        unknown = (erratic | (apart & (too_rough | (gaps > demand.max_gap))))[: len(points) - demand.optional]
+        if not unknown.any():
+            return []
+        first = int(unknown.argmax())
+        if budget.persistent and self.spent < budget.runs and not erratic[first]:
+            before = runnable & (np.arange(len(gaps)) < first)
+            closer = _spread_out(targets, gaps, before * 2 * gaps / _LOCATED, self.spacing.closest)
+            if wanted := closer or self._detour(source, points[first]):
+                return wanted
+        # Only what lies within the runs is known for certain.
+        reached = demand.temperature[:first][(points[:first] <= source.sampled.max(axis=0) + 1e-9).all(axis=1)]
+        if erratic[first]:
+            raise LossesUnknownError(leap, reached)
+        if self.failure and distances(points[first:], self._failed).min() < 2 * _PAST_FAILURE:
+            raise LossesUnknownError(str(self.failure), reached, self.failure)
+        message = f"{self.runs} runs did not determine the circuit's losses near {points[first].max():.0f} °C."
+        raise LossesUnknownError(message, reached)
+
+    def _clear_of_failures(self, targets: Array, gaps: Array) -> Mask:
+        """Which targets are nearer to a good run than to a failed one, or far from both."""
+        to_failure = distances(targets, self._failed).min(axis=1, initial=np.inf)
+        return np.asarray(to_failure >= np.minimum(gaps, _PAST_FAILURE))
+
+    def _detour(self, source: SurrogateHeatSource, point: Array) -> list[Array]:
+        """A run beyond a place at which ngspice fails, if one is left to try."""
+        beyond = self._snapped(np.minimum(point + np.array(_DETOURS)[:, None], MODEL_T_MAX))
+        untried = distances(beyond, np.vstack([source.sampled, self._failed])).min(axis=1) > _LOCATED
+        return list(beyond[untried][:1])
 
 
-def _workers() -> int:
-    return min(len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 4)
+def _erratic(source: SurrogateHeatSource, points: Array) -> tuple[Mask, str]:
+    """The points from the first on that lies past the range in which the models are sound, and a message on that."""
+    for bracket in source.surrogate.brackets:
+        past = points[:, bracket.axis] > bracket.low
+        if bracket.rises and bracket.low >= _SOUND_UP_TO and bracket.high - bracket.low <= _LOCATED and past.any():
+            message = f"The circuit's losses leap at {bracket.low:.0f} °C, as a model's do beyond its fitted range."
+            return np.logical_or.accumulate(past), message
+    return np.zeros(len(points), dtype=bool), ""
+
+
+def _spread_out(targets: Array, gaps: Array, need: Array, closest: float) -> list[Array]:
+    """A batch of the targets that are needed most, none of which would do for another."""
+    wanted: list[Array] = []
+    while len(wanted) < _BATCH and need.max() > 1:
+        k = int(need.argmax())
+        wanted.append(targets[k])
+        need = need * (np.linalg.norm(targets - targets[k], axis=1) > max(0.7 * gaps[k], closest))
+    return wanted

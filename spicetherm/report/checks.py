@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
 from spicetherm.analysis.curves import BalanceCurves
+from spicetherm.analysis.devices import DeviceState
 from spicetherm.analysis.steady import Verdict
 from spicetherm.report.figures import BLUE, GREY, RED, label
 from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
@@ -28,6 +30,8 @@ def _headline(result: CheckResult) -> str:
     if result.verdict is Verdict.RUNAWAY:
         return "RUNAWAY: the losses outgrow the cooling, and no stable point is reached from ambient"
     name, device = max(result.devices.items(), key=lambda x: (x[1].tj or 0) - (x[1].tj_max or 1e6))
+    if device.tj_is_lower_bound:
+        return f"OVERHEATS at least: {name} passes {celsius(device.tj)}, beyond which the circuit's losses are unknown"
     reaches = f"{name} {'settles' if device.tj == device.tj_mean else 'peaks'} at {celsius(device.tj)}"
     if device.tj is None or device.tj_max is None:
         return f"{result.verdict.upper()}: {reaches}"
@@ -47,14 +51,35 @@ def confirmation(spice: Verification | None) -> str:
     return f"version {spice.version} DISAGREES: {spice.verdict} {found}"
 
 
+def _circuit_confirmation(spice: Verification | None) -> str:
+    """The last run of a circuit tests the interpolation alone; the coupling has a proof of its own."""
+    if spice is None:
+        return "no run at the answer"
+    if not spice.agrees:
+        return confirmation(spice)
+    if spice.difference is None:
+        return f"version {spice.version}: a run where the cooling comes nearest confirms that the losses exceed it"
+    return f"version {spice.version}: a run at the answer confirms the interpolation, within {spice.difference:.2g} K"
+
+
+def _device_grid(devices: Mapping[str, DeviceState]) -> Grid:
+    def amount(value: float | None, unit: str, digits: int) -> str:
+        return "" if value is None else f"{value:z.{digits}g} {unit}"
+
+    with_currents = any(x.current_rms is not None for x in devices.values())
+    rows = []
+    for name, x in devices.items():
+        tj = f"over {celsius(x.tj)}" if x.tj_is_lower_bound else celsius(x.tj, "runs away")
+        currents = [amount(x.current_mean, "A", 4), amount(x.current_rms, "A", 4)] if with_currents else []
+        others = [celsius(x.tj_max), celsius(x.tj_unstable), celsius(x.tj_cold_value)]
+        rows.append([name, tj, amount(x.power, "W", 5), *currents, *others])
+    columns = ["Mean current", "RMS current"] if with_currents else []
+    return Grid("Devices", ["Device", "Tj", "Loss", *columns, "tj_max", "Unstable at", "With 25 °C values"], rows)
+
+
 def _grids(result: CheckResult) -> list[Grid]:
     devices = result.devices
-    rows = [
-        [name, celsius(x.tj, "runs away"), "" if x.power is None else f"{x.power:.5g} W", celsius(x.tj_max),
-         celsius(x.tj_unstable), celsius(x.tj_cold_value)]
-        for name, x in devices.items()
-    ]  # fmt: skip
-    grids = [Grid("Devices", ["Device", "Tj", "Loss", "tj_max", "Unstable at", "With 25 °C values"], rows)]
+    grids = [_device_grid(devices)]
     losses = [
         [
             name,
@@ -93,7 +118,7 @@ def _grids(result: CheckResult) -> list[Grid]:
 def view(result: CheckResult) -> View:
     """The view of a check."""
     facts = [] if result.loop_gain is None else [("Loop gain", f"{result.loop_gain:.4g} (stable below 1)")]
-    facts.append(("ngspice", confirmation(result.ngspice)))
+    facts.append(("ngspice", (_circuit_confirmation if result.coupling else confirmation)(result.ngspice)))
     facts += coupling_facts(result.coupling)
     keys = ("verdict", "loop_gain", "devices", "nodes", "margins", "ngspice", "coupling")
     status: Literal[0, 3, 4] = 0 if result.verdict is Verdict.STABLE else 3

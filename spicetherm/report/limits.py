@@ -23,8 +23,18 @@ if TYPE_CHECKING:
 
 def limit_cells(found: Limit, unit: str) -> list[str]:
     """The limit for tj_max and the one for runaway, each with its junction temperature."""
-    pairs = ((found.overheats, found.tj_overheats), (found.runaway, found.tj_runaway))
-    return [x for value, tj in pairs for x in ("none" if value is None else show(value, unit, 6), celsius(tj, ""))]
+    return [
+        _limit_cell(found.overheats, found.overheats_searched, unit),
+        celsius(found.tj_overheats, ""),
+        _limit_cell(found.runaway, found.runaway_searched, unit),
+        celsius(found.tj_runaway, ""),
+    ]
+
+
+def _limit_cell(value: float | None, searched: float | None, unit: str) -> str:
+    if value is not None:
+        return show(value, unit, 6)
+    return "none" if searched is None else f"none as far as {show(searched, unit, 3)}"
 
 
 LIMIT_COLUMNS = ["For tj_max", "Tj there", "For runaway", "Tj there"]
@@ -37,7 +47,10 @@ def _headline(result: LimitResult) -> str:
     said = [f"{fate} {show(x, result.unit, 6)}" for fate, x in borders if x is not None]
     if result.overheats is not None and result.runaway and abs(result.overheats / result.runaway - 1) < 1e-6:
         said = [f"{said[1]}, before it reaches tj_max"]
-    return f"{result.key}: the design {' and '.join(said)}" if said else f"{result.key}: no value changes the verdict"
+    if said:
+        return f"{result.key}: the design {' and '.join(said)}"
+    ended_early = result.overheats_searched is not None or result.runaway_searched is not None
+    return f"{result.key}: no value {'that was tried ' if ended_early else ''}changes the verdict"
 
 
 def view(result: LimitResult) -> View:

@@ -38,7 +38,16 @@ def _headline(result: SimulationResult) -> str:
 
 def coupling_facts(coupling: Coupling | None) -> list[tuple[str, str]]:
     """What the co-simulation of a circuit took."""
-    return [("Circuit", f"{coupling.runs} runs; estimated error {coupling.error:.2g} K")] if coupling else []
+    if coupling is None:
+        return []
+    if coupling.by_construction:
+        proof = "each run is of the untouched netlist, at a global .temp"
+    elif coupling.deviation is None:
+        proof = "not compared with the untouched netlist"
+    else:
+        temperatures = " and ".join(f"{x:g} °C" for x in coupling.compared_at)
+        proof = f"agrees with the untouched netlist at {temperatures}, within {max(coupling.deviation, 1e-5):.3%}"
+    return [("Coupling", proof), ("Circuit", f"{coupling.runs} runs; estimated error {coupling.error:.2g} K")]
 
 
 def netlist_listing(result: SimulationResult | CheckResult) -> tuple[str, str]:

@@ -8,16 +8,17 @@ import numpy as np
 
 from spicetherm.analysis.curves import Curves
 from spicetherm.analysis.devices import DeviceState, device_warnings, outside_tables
-from spicetherm.analysis.limits import Limit, margins
+from spicetherm.analysis.limits import Limit
 from spicetherm.analysis.steady import Verdict, node_temperatures, verdict_of
 from spicetherm.analysis.system import System
 from spicetherm.cosim.heat_source import MODEL_T_MAX
 from spicetherm.design.design import Design
 from spicetherm.errors import expected, located
+from spicetherm.progress import counting
 from spicetherm.shown import Shown
 from spicetherm.spice.runner import MISSING, Ngspice
 from spicetherm.spice.verify import Verification
-from spicetherm.studies.engines import Coupling, engine_for, fitted_times
+from spicetherm.studies.engines import RUNNING, Coupling, Engine, engine_for, fitted_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,27 +59,40 @@ def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None)
     with located(expected(design, Design, "Read a file with read_design.").name):
         system = System.of(design)
         engine = engine_for(system, ngspice)
-        state = engine.state(system)
-        devices, limits = engine.devices(system, state), margins(system, engine.probe, engine.tolerance)
+        with counting(RUNNING, engine.expected_runs):
+            return _check(system, engine, spice=spice)
+
+
+def _check(system: System, engine: Engine, *, spice: bool) -> CheckResult:
+    state = engine.state(system)
+    limits = engine.margins(system)
+    devices = engine.devices(system, state)
+    settled = None if any(x.tj_is_lower_bound for x in devices.values()) else state
     warnings = [
-        *design.warnings,
+        *system.design.warnings,
         *fitted_times(system),
-        *device_warnings(system, devices, state),
+        *device_warnings(system, devices, settled),
         *_margin_warnings(system, limits),
     ]
     verification = None
-    if spice and ngspice.program is None:
+    if spice and engine.ngspice.program is None:
         warnings.append(f"Not verified: {MISSING}")
     elif spice:
         verification = engine.verify(system, state)
         if verification and not verification.agrees:
             warnings.append("ngspice disagrees with the built-in engine, so trust neither. Look at the --netlist.")
-    nodes = node_temperatures(system, state)
-    gain = None if state is None else engine.loop_gain(system, state)
-    netlist, said = partial(engine.netlist, system, state), (*warnings, *engine.warnings())
-    curves = partial(engine.curves, system, state, devices)
     return CheckResult(
-        design, verdict_of(state), gain, devices, nodes, limits, verification, engine.coupling(), said, netlist, curves
+        design=system.design,
+        verdict=verdict_of(state),
+        loop_gain=None if settled is None else engine.loop_gain(system, settled),
+        devices=devices,
+        nodes=node_temperatures(system, settled),
+        margins=limits,
+        ngspice=verification,
+        coupling=engine.coupling(),
+        warnings=(*warnings, *engine.warnings()),
+        _netlist=partial(engine.netlist, system, state),
+        _curves=partial(engine.curves, system, state, devices),
     )
 
 
@@ -98,4 +112,4 @@ def _margin_warnings(system: System, limits: Mapping[str, Limit]) -> list[str]:
             "not where the last balance goes."
         ]
     beyond = [name for name in system.design.device if outside_tables(system, name, min(hottest), max(hottest))]
-    return [f"Some margins rest on extrapolation beyond the tables of {', '.join(beyond[:8])}."] * bool(beyond)
+    return [f"Some margins rest on extrapolation beyond the tables of {', '.join(beyond[:8])}."] if beyond else []

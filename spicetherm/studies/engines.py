@@ -7,13 +7,13 @@ import numpy as np
 
 from spicetherm.analysis.curves import Curves, balance_curves, cycle_curves
 from spicetherm.analysis.devices import DeviceState, device_states, loop_gain
+from spicetherm.analysis.limits import Limit, margins
 from spicetherm.analysis.periodic import common_period, drifting, periodic_devices, periodic_gain, periodic_state
 from spicetherm.analysis.pulse import too_short
 from spicetherm.analysis.steady import State, cold_start, steady_state
 from spicetherm.analysis.system import System
 from spicetherm.analysis.transient import History, initial_temperatures, transient
 from spicetherm.arrays import Array
-from spicetherm.errors import SpiceError
 from spicetherm.networks.model import Model
 from spicetherm.spice.runner import Ngspice
 from spicetherm.spice.transient import (
@@ -26,35 +26,44 @@ from spicetherm.spice.transient import (
 )
 from spicetherm.spice.verify import TOLERANCE, Verification, ceiling, compare, steady_netlist, verify
 
+RUNNING = "Running the circuit"  # the name of that task in a display of progress
+
 
 @dataclass(frozen=True)
 class Coupling:
-    """How many runs of the circuit an answer took, and the estimated error of its temperatures in K."""
+    """How many runs of the circuit an answer took, and the estimated error of its temperatures in K.
+
+    `compared_at` holds the temperatures in °C at which the coupled circuit matched the user's untouched text, and
+    `deviation` the largest relative difference in a loss. If `by_construction`, every run was of that very text.
+    """
 
     runs: int
     error: float
+    compared_at: tuple[float, ...] = ()
+    deviation: float | None = None
+    by_construction: bool = False
 
 
 class Engine:
     """For a design in which nothing varies with time; the others override what differs."""
 
     tolerance = 1e-12  # how closely limits are found, relative
-    sides = 1e-3  # how far to either side of them they are confirmed
+    verify_offset = 1e-3  # how far to either side of them they are confirmed
     # Each value of a circuit's own number needs runs of its own: how closely, and within which factor, it is sought.
     circuit_tolerance, reach = 1e-4, 1e4
-    failed: SpiceError | None = None  # what cut a search for a limit short
+    expected_runs = 0  # of a circuit, in a check
 
     def __init__(self, ngspice: Ngspice) -> None:
         self.ngspice = ngspice
-        self._said: dict[str, None] = {}
+        self._warnings: dict[str, None] = {}
 
-    def say(self, warning: str) -> None:
+    def warn(self, warning: str) -> None:
         """Note something about the engine's own work, once."""
-        self._said[warning] = None
+        self._warnings[warning] = None
 
     def warnings(self) -> list[str]:
         """All that was noted."""
-        return list(self._said)
+        return list(self._warnings)
 
     def state(self, system: System, below: State | None = None) -> State | None:
         """The state reached from ambient, or None for runaway."""
@@ -63,6 +72,10 @@ class Engine:
     def probe(self, system: System, below: State | None = None) -> State | None:
         """The same, as one trial in the search for a limit."""
         return self.state(system, below)
+
+    def margins(self, system: System) -> dict[str, Limit]:
+        """The limits of the ambient, and of a factor on every resistance."""
+        return margins(system, self.probe, self.tolerance)
 
     def coupling(self) -> Coupling | None:
         """What the co-simulation of a circuit took."""
@@ -89,6 +102,10 @@ class Engine:
         """ngspice's answer, if it can give one."""
         return verify(system, state, self.netlist(system, state), self.ngspice)
 
+    def verify_side(self, system: System) -> Verification | None:
+        """The same for a design just beside a limit."""
+        return self.verify(system, self.state(system))
+
     def steady_start(self, system: System) -> Array:
         """The free nodes' temperatures in the steady state."""
         return initial_temperatures(system, "steady")
@@ -108,7 +125,7 @@ class Engine:
 class Periodic(Engine):
     """For a design that varies with time, and so has a steady state only if it repeats."""
 
-    tolerance, sides = 5e-7, 2e-2
+    tolerance, verify_offset = 5e-7, 2e-2
     _EDGES = 2000  # what ngspice runs through in half a second
 
     def state(self, system: System, below: State | None = None) -> State | None:
@@ -116,7 +133,7 @@ class Periodic(Engine):
 
     def devices(self, system: System, state: State | None) -> dict[str, DeviceState]:
         for warning in drifting(system.waveforms):
-            self.say(warning)
+            self.warn(warning)
         return periodic_devices(system, state)
 
     def loop_gain(self, system: System, state: State) -> float:
@@ -146,7 +163,7 @@ class Periodic(Engine):
         quick, period, cycles = self._affordable(system, state)
         if quick is not system:
             state = self.state(quick)
-            self.say(
+            self.warn(
                 "ngspice can't run so many cycles, so the engines were compared on this design with its largest heat "
                 "capacities cut, which changes the ripple. The netlist has the cut values."
             )
@@ -157,7 +174,7 @@ class Periodic(Engine):
         last, earlier = cycle_peaks(time, tj, period, (0, cycles // 8 + 1))
         tolerance = max(TOLERANCE, 1e-3 * float(last.max() - system.ambient))
         if np.abs(last - earlier).max() > tolerance:
-            self.say("Not verified: the design is so near the border of runaway that ngspice's run did not settle.")
+            self.warn("Not verified: the design is so near the border of runaway that ngspice's run did not settle.")
             return None
         return compare(quick, state, last, self.ngspice.version, tolerance)
 

@@ -1,24 +1,25 @@
 """How far can one number of a design go?"""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from spicetherm.analysis.devices import outside_tables
-from spicetherm.analysis.limits import Limit, Range, find_limit
+from spicetherm.analysis.limits import Limit, OutOfReachError, Range, find_limit
 from spicetherm.analysis.steady import Verdict, node_temperatures, verdict_of
 from spicetherm.analysis.system import System
 from spicetherm.design.design import Design
 from spicetherm.design.keys import Number, find_number
-from spicetherm.errors import InputError, expected, located
-from spicetherm.progress import advance
+from spicetherm.errors import InputError, SpiceError, expected, located
+from spicetherm.progress import advance, counting
 from spicetherm.shown import Shown
 from spicetherm.spice.runner import MISSING, Ngspice
 from spicetherm.spice.verify import Verification
-from spicetherm.studies.engines import Engine, engine_for, fitted_times
+from spicetherm.studies.engines import RUNNING, Engine, engine_for, fitted_times
 
 MAX_POINTS = 1000
+_CHECKS_WORTH = 4  # a limit of a circuit's own number takes about the runs of so many checks
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,18 +83,19 @@ def limit(
             raise InputError("A range or a rating belongs to a curve. Name its other number with --against.")
         number, system = find_number(design, key), System.of(design)
         engine = engine_for(system, ngspice)
-        verdict, found = verdict_of(state := engine.state(system)), _limit(engine, design, number)
-        if engine.failed and found.danger is None:
-            raise engine.failed
+        with counting(RUNNING, engine.expected_runs * (_CHECKS_WORTH if number.steps[0] == "circuit" else 1)):
+            verdict, found = verdict_of(state := engine.state(system)), _limit(engine, design, number)
+            if found.stopped and found.danger is None:
+                raise SpiceError(f"The search for a limit of {key} stopped short. {found.stopped}")
+            warnings = [*design.warnings, *fitted_times(system), *_warnings(engine, system, number, found, verdict)]
+            checks = _both_sides(engine, design, number, found) if spice and ngspice.program else ()
         curve = None if against is None else _curve(engine, design, number, against, values, rated)
-    warnings = [*design.warnings, *fitted_times(system), *_warnings(engine, system, number, found, verdict)]
-    checks: tuple[Verification, ...] = ()
+    if stopped := next((x.stopped for x in (found, *(curve.limits if curve else ())) if x.stopped), None):
+        warnings.append(f"The search for a limit stopped short, so one may lie further out. {stopped}")
     if spice and ngspice.program is None:
         warnings.append(f"Not verified: {MISSING}")
-    elif spice:
-        checks = _both_sides(engine, design, number, found)
-        if not all(x.agrees for x in checks):
-            warnings.append("ngspice disagrees with the built-in engine next to a limit, so trust neither.")
+    if not all(x.agrees for x in checks):
+        warnings.append("ngspice disagrees with the built-in engine next to a limit, so trust neither.")
     return LimitResult(
         **vars(found), design=design, key=key, unit=number.unit, value=number.value, verdict=verdict,
         sides=checks, curve=curve, warnings=(*warnings, *engine.warnings()), _nodes=node_temperatures(system, state),
@@ -129,7 +131,7 @@ def _curve(
     for value in points:
         found = _limit(engine, other.set(design, value), number)
         if rated is not None and found.overheats is not None and (found.overheats > rated) == (found.danger == "above"):
-            found = Limit(rated, found.runaway, None, found.tj_runaway, found.danger)
+            found = replace(found, overheats=rated, tj_overheats=None)
         limits.append(found)
         advance("Limits", len(limits) / len(points))
     return Derating(key, other.unit, other.value, tuple(points), tuple(limits))
@@ -147,13 +149,18 @@ def _default_values(design: Design, number: Number) -> list[float]:
 
 def _warnings(engine: Engine, system: System, number: Number, found: Limit, verdict: Verdict) -> list[str]:
     warnings = []
-    if verdict is not Verdict.STABLE and (found.overheats if verdict is Verdict.OVERHEATS else found.runaway) is None:
+    always_hot = found.overheats is None and found.overheats_searched is None
+    always_lost = found.runaway is None and found.runaway_searched is None
+    if verdict is not Verdict.STABLE and (always_hot if verdict is Verdict.OVERHEATS else always_lost):
         fate = "overheats" if verdict is Verdict.OVERHEATS else "runs away"
         warnings.append(f"The design {fate} at every value of this number. Change another.")
-    elif verdict is Verdict.RUNAWAY and found.overheats is None and np.isfinite(system.tj_max).any():
+    elif verdict is Verdict.RUNAWAY and always_hot and np.isfinite(system.tj_max).any():
         warnings.append("The design exceeds tj_max at every value of this number. Change another.")
     for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
-        state = None if value is None else engine.probe(System.of(number.set(system.design, value)))
+        try:
+            state = None if value is None else engine.probe(System.of(number.set(system.design, value)))
+        except OutOfReachError:
+            continue
         for name, tj in zip(system.design.device, [] if state is None else state.peak, strict=False):
             if tables := outside_tables(system, name, tj, tj):
                 warnings.append(f"{name}: The limit for {label} rests on extrapolation beyond {', '.join(tables)}.")
@@ -163,11 +170,13 @@ def _warnings(engine: Engine, system: System, number: Number, found: Limit, verd
 def _both_sides(engine: Engine, design: Design, number: Number, found: Limit) -> tuple[Verification, ...]:
     checks = []
     for value in dict.fromkeys(x for x in (found.overheats, found.runaway) if x is not None):
-        step = engine.sides * (50 if number.unit == "°C" else abs(value)) * (1 if found.danger == "above" else -1)
+        step = (
+            engine.verify_offset * (50 if number.unit == "°C" else abs(value)) * (1 if found.danger == "above" else -1)
+        )
         for side in (value - step, value + step):
             try:
                 system = System.of(number.set(design, min(max(side, number.bounds[0]), number.bounds[1])))
             except InputError:
                 continue  # the limit lies on the edge of what makes sense
-            checks.append(engine.verify(system, engine.state(system)))
+            checks.append(engine.verify_side(system))
     return tuple(filter(None, checks))

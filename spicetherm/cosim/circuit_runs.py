@@ -1,0 +1,90 @@
+"""The runs of a design's circuit, and of the variants of it that a search for a limit tries."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spicetherm.analysis.system import System
+from spicetherm.arrays import Array
+from spicetherm.cosim.circuit_losses import CircuitLosses
+from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.sampling import AdaptiveSampler, Neighbour
+from spicetherm.spice.runner import Ngspice
+
+_PAST_SHUTDOWN = 220.0  # °C; an element that is the same here as at ambient ignores its temperature
+_SURELY_RUNS = 200.0  # °C; a variant's first run is no hotter, as most models still converge there
+
+# The circuit's own numbers. Designs that share them share their runs.
+Variant = tuple[float | str | None, ...]
+
+
+def _variant(system: System) -> Variant:
+    circuit = system.design.circuit
+    assert circuit
+    return (*circuit.param.values(), circuit.period, circuit.temperature)
+
+
+def _relative_distance(first: Variant, second: Variant) -> float:
+    numbers = [(a, b) for a, b in zip(first, second, strict=True) if isinstance(a, float) and isinstance(b, float)]
+    return sum(abs(a - b) / (abs(a) + abs(b)) for a, b in numbers if a != b)
+
+
+class CircuitRuns:
+    """`losses` and `sampler` are those of the design as it stands."""
+
+    def __init__(self, system: System, ngspice: Ngspice) -> None:
+        self._system, self._ngspice = system, ngspice
+        self.losses = CircuitLosses(CircuitSetup.of(system.design, ngspice), ngspice)
+        self.period = self.losses.bench.timing.period
+        self.sampler = AdaptiveSampler(self.losses, self.losses.bench.ports, self.period)
+        self._samplers = {_variant(system): self.sampler}
+        self._ends: dict[Variant, Array] = {}
+
+    @property
+    def count(self) -> int:
+        """How many runs were made in all."""
+        return sum(x.runs for x in self._samplers.values())
+
+    def sampler_for(self, system: System) -> AdaptiveSampler:
+        """A new variant of a switching circuit borrows from the nearest that was solved, and starts where it ended."""
+        if (variant := _variant(system)) in self._samplers:
+            return self._samplers[variant]
+        losses = CircuitLosses(CircuitSetup.of(system.design, self._ngspice), self._ngspice)
+        nearest = min(self._ends, key=lambda x: _relative_distance(x, variant), default=None) if self.period else None
+        neighbour = Neighbour(self._samplers[nearest].source(system), self._ends[nearest]) if nearest else None
+        self._samplers[variant] = AdaptiveSampler(losses, losses.bench.ports, losses.bench.timing.period, neighbour)
+        return self._samplers[variant]
+
+    def note_end(self, system: System, held: Array) -> None:
+        """Keep the elements' temperatures at which a variant came to rest."""
+        self._ends[_variant(system)] = np.minimum(held, _SURELY_RUNS)
+
+    def element_warnings(self) -> Iterator[str]:
+        """What is doubtful in each element. The first runs are at ambient, and then with each warmer by itself."""
+        samples, bench, wiring = self.sampler.samples, self.losses.bench, self._system.wiring
+        first, stored = samples[0], {x.a for x in wiring.graph.capacitors}
+        for k, (element, port) in enumerate(zip(bench.taps, bench.ports, strict=True)):
+            name, watts = wiring.ports[port], first.watts[k]
+            if self._ignores_temperature(k):
+                yield (
+                    f"{name}: The dissipation of {element.name}, {watts:.4g} W, ignores its temperature, so no runaway "
+                    "of it can show. Give its model temperature coefficients, or name its `pins` or its `parameter`."
+                )
+            if watts < -1e-6:
+                yield f"{name}: {element.name} gives {-watts:.3g} W to the circuit, and so cools. Check `element`."
+            if first.cycle is not None and name not in stored:
+                yield f"{name} has no heat capacity, so its peak leaves out the ripple within a cycle. Give it a model."
+
+    def _ignores_temperature(self, element: int) -> bool:
+        first = self.sampler.samples[0]
+        others = np.arange(len(first.watts)) != element
+
+        def unchanged() -> bool:
+            alone = [x for x in self.sampler.samples if np.all((x.temperature == first.temperature)[others])]
+            return np.allclose([x.watts[element] for x in alone], first.watts[element], rtol=1e-6, atol=1e-18)
+
+        if unchanged():
+            self.sampler.take([np.where(others, first.temperature, _PAST_SHUTDOWN)])
+        return unchanged()
