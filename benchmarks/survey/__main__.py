@@ -17,7 +17,7 @@ from benchmarks.survey.plain import NoReference
 from benchmarks.survey.report import Row, print_results, print_sample
 from benchmarks.survey.trial import Style, check, write_case
 
-DC_COUNT, SWITCHING_COUNT = 320, 24
+DC_COUNT, SWITCHING_COUNT = 340, 24  # a few of those drawn turn out to be small-signal parts
 
 
 def parse(arguments: list[str] | None) -> argparse.Namespace:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+AMBIENT = 40.0
 SUPPLY = 24.0
 GATE_RESISTANCE = 22.0
 PERIOD = 10e-6
@@ -54,6 +55,7 @@ def chopper(bias: Bias, parameters: str = "") -> list[str]:
         f"Rload1 supply1 coil {bias.load:g}",
         f"Lload1 coil sw {bias.load * LOAD_TIME_CONSTANT:.4g}",
         "Vsense1 sw d1 0",
+        ".options method=gear abstol=1e-9",  # as vendors advise; with the defaults many models stop at an edge
     ]
     if "gate" not in bias.roles:
         return [

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.survey import circuits
-from benchmarks.survey.circuits import CYCLES, PERIOD, STEP, SUPPLY, Bias
+from benchmarks.survey.circuits import CYCLES, PERIOD, SUPPLY, Bias
 
 # ngspice's `ngbehavior` settings, with the `compatibility` that a design gives for each. LTspice's TEMP needs `ps` too.
 MODES = {"": "ngspice", "psa": "pspice", "lta": "ltspice", "ltpsa": "ltspice"}
@@ -69,11 +69,13 @@ class Plain:
     def operating_point(self, bias: Bias, temperature: float, swept: bool = False) -> dict[str, float]:
         """`power`, `drop` and the `drive` current. If `swept`, the supply comes up in steps: another way there."""
         supply = bias.polarity * SUPPLY
-        analysis = f"dc vsupply1 {supply / 4} {supply} {supply / 8}" if swept else "op"
         vectors = {"power": circuits.dc_power(bias), "drop": f"v(d1)*({bias.polarity})"}
         if "gate" in bias.roles:
             vectors["drive"] = "abs(i(vdrive1))"
-        commands = [analysis]
+        commands = ["op"]
+        if swept:
+            # ngspice's last resort passes off the end of a 10 µs transient as the operating point. Give it longer.
+            commands = ["optran 1 1 1 100n 300u 0", f"dc vsupply1 {supply / 4} {supply} {supply / 8}"]
         for name, expression in vectors.items():
             commands += [f"let all_{name} = {expression}", f"let got_{name} = all_{name}" + ("[6]" if swept else "")]
         cards = [*circuits.dc(bias, 1, self._parameters(temperature)), *_held(bias, temperature)]
@@ -87,7 +89,7 @@ class Plain:
         commands = ["dc iheat 0 10 10", "let got_r = (v(tj1)[1]-v(tj1)[0])/10"]
         return self._run([*cards, ".options reltol=1e-5"], temperature, commands, ["r"], DC_TIME_LIMIT)["r"]
 
-    def transient(self, bias: Bias, temperature: float, step: float = STEP, reltol: float = 1e-4) -> dict[str, float]:
+    def transient(self, bias: Bias, temperature: float, step: float, reltol: float) -> dict[str, float]:
         """The mean power of the `last` two cycles and of the two `before`, and the run's `cpu` and `wall` time."""
         commands = [f"tran {step:g} {CYCLES * PERIOD:g} 0 {step:g}", f"let watts = {circuits.chopper_power(bias)}"]
         commands.append("let joules = integ(watts)")
@@ -106,8 +108,7 @@ class Plain:
     def _run(
         self, cards: list[str], temperature: float, commands: list[str], names: list[str], time_limit: float
     ) -> dict[str, float]:
-        # ngspice's last resort, a short transient, passes off wherever it ends as the operating point.
-        control = ["set num_threads=1", "set numdgt=10", "optran 1 1 1 0 0 0", *commands]
+        control = ["set num_threads=1", "set numdgt=10", *commands]
         control += [f"print got_{name}" for name in names]
         deck = ["survey", ".include part.lib", *cards, f".temp {temperature}", ".control", *control, "quit", ".endc"]
         flags = ["-D", f"ngbehavior={self.mode}"] if self.mode else []

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 
-from benchmarks.survey.circuits import GATE_RESISTANCE, SUPPLY, Bias
+from benchmarks.survey.circuits import AMBIENT, GATE_RESISTANCE, SUPPLY, Bias
 from benchmarks.survey.parts import Part
 from benchmarks.survey.plain import NoReference, NotLoaded, Plain
 
@@ -14,6 +14,7 @@ GATE_DRIVES = {"IGBT": 15, "SiC MOSFET": 18, "GaN": 5}  # V; 10 for the rest
 FORCED_GAINS = {"BJT model": 10, "BJT subcircuit": 10, "Darlington": 200}
 BASE_DRIVE = 5
 HOT = 120
+LEAST_CHANGE = 0.04  # of the loss from ambient to HOT; worth 3 K, or ten times the tolerance
 LEAST_POWER = 0.2  # W; what can't dissipate this when fully on is no power part
 MOST_FAILURES = 3  # of convergence in one mode
 PSPICE = re.compile(r"value\s*=?\s*\{|params:|\btable\b|[vi]switch|t_abs|t_measured|ako:|\btemp\b|\.func|\bres\s*\(")
@@ -36,16 +37,25 @@ def probe(part: Part) -> tuple[Plain, Bias]:
 
 
 def loaded(part: Part, plain: Plain, bias: Bias, most_power: float) -> Bias:
-    """The bias with the greatest current at which the part is fully on."""
+    """The bias with the greatest current at which the part is fully on and its loss depends on temperature.
+
+    A diode or an IGBT has a current at which it doesn't, and there a blind coupling would pass.
+    """
+    changes = {}
     for current in CURRENTS:
         trial = _with_current(part, bias, current)
         try:
-            point = plain.operating_point(trial, HOT)
+            hot = plain.operating_point(trial, HOT)
+            if not (0 < hot["drop"] < _greatest_drop(part, current) and LEAST_POWER < hot["power"] < most_power):
+                continue
+            changes[trial] = abs(1 - plain.operating_point(trial, AMBIENT)["power"] / hot["power"])
         except NoReference:
             continue
-        if 0 < point["drop"] < _greatest_drop(part, current) and LEAST_POWER < point["power"] < most_power:
+        if changes[trial] >= LEAST_CHANGE:
             return trial
-    raise NoReference("no power part")
+    if not changes:
+        raise NoReference("no power part")
+    return max(changes, key=changes.get)
 
 
 def _greatest_drop(part: Part, current: float) -> float:

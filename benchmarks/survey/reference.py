@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import brentq
 
-from benchmarks.survey.circuits import STEP, Bias
+from benchmarks.survey.circuits import AMBIENT, STEP, Bias
 from benchmarks.survey.parts import Part
 from benchmarks.survey.plain import NoReference, Plain
 from benchmarks.survey.probe import HOT, loaded, probe
 
-AMBIENT = 40.0
 LEAST_RISE, GREATEST_RISE = 60, 100
 MOST_POWER = 30  # W
 NEIGHBOUR_COOLING = 0.5  # the neighbour's thermal resistance, as a share of the first part's
@@ -51,7 +50,7 @@ def dc_case(part: Part) -> Case:
 def switching_case(part: Part) -> Case:
     plain, bias, ladder = _set_up(part)
     plain, loads = _in_its_library(part, plain, bias)
-    transient = functools.cache(lambda temperature: plain.transient(bias, temperature))
+    transient = functools.cache(lambda temperature: plain.transient(bias, temperature, STEP / 2, reltol=1e-4))
 
     def power(temperature: float) -> float:
         return transient(temperature)["last"]
@@ -59,11 +58,11 @@ def switching_case(part: Part) -> Case:
     target = _target(part)
     thermal = _sized(power, target, ladder)
     tj = _first_stable_point(power, ladder + thermal, [AMBIENT, target - 3, target + 3], 0.1)
-    finer = plain.transient(bias, tj, STEP / 4, 3e-5)
+    finer = plain.transient(bias, tj, STEP / 5, reltol=5e-5)
     for other in (transient(tj)["before"], finer["last"]):
         if abs(AMBIENT + (ladder + thermal) * other - tj) > SWITCHING_AGREEMENT:
             raise NoReference("ngspice's answer is not repeatable", f"{other} W against {power(tj)} W")
-    timed = plain.transient(bias, tj, reltol=1e-3)
+    timed = plain.transient(bias, tj, STEP, reltol=1e-3)
     case = Case(bias, plain.mode, ladder, (thermal,), (tj,), power(tj), power(AMBIENT))
     return replace(case, whole_library_loads=loads, plain_cpu=timed["cpu"], plain_wall=timed["wall"])
 

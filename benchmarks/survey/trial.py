@@ -8,7 +8,7 @@ from pathlib import Path
 from benchmarks.survey import circuits
 from benchmarks.survey.parts import Part
 from benchmarks.survey.plain import MODES, Finished, run
-from benchmarks.survey.reference import AMBIENT, Case
+from benchmarks.survey.reference import Case
 
 DC_TOLERANCE, SWITCHING_TOLERANCE = 0.3, 1.0  # K
 CLASSES = ("right", "refused", "wrong", "timeout", "crashed")
@@ -95,7 +95,7 @@ def _netlist(part: Part, case: Case, style: Style) -> str:
 
 
 def _design(case: Case, style: Style) -> str:
-    lines = [f"ambient = {AMBIENT:g}", "", "[circuit]", 'netlist = "c.cir"']
+    lines = [f"ambient = {circuits.AMBIENT:g}", "", "[circuit]", 'netlist = "c.cir"']
     if style.compatibility:
         lines.append(f'compatibility = "{MODES[case.mode]}"')
     if style.switching:

@@ -6,11 +6,11 @@ import pytest
 from scipy.optimize import brentq
 
 from benchmarks.survey.__main__ import main
-from benchmarks.survey.circuits import LOAD_TIME_CONSTANT, PERIOD, SUPPLY
+from benchmarks.survey.circuits import AMBIENT, LOAD_TIME_CONSTANT, PERIOD, SUPPLY
 from benchmarks.survey.library import Library
 from benchmarks.survey.parts import draw, find_parts
 from benchmarks.survey.plain import Finished, NoReference
-from benchmarks.survey.reference import AMBIENT, dc_case, switching_case
+from benchmarks.survey.reference import dc_case, switching_case
 from benchmarks.survey.trial import judge
 
 # The channel's resistance is negligible beside Rd. The pins are gate, drain, source, which their names don't tell.
