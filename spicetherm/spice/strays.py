@@ -11,7 +11,8 @@ from spicetherm.spice.parser import Blemish, Block, Card
 from spicetherm.spice.usage import MODEL_NAME, NEEDS_MODEL, Usage
 
 _VALUE = re.compile(r"[-+]?\.?\d|[{']")
-_KEYWORDS = ("dc", "ac", "pulse", "sin", "sine", "pwl", "exp", "sffm", "am", "value", "poly", "table", "laplace")
+_WAVEFORMS = ("pulse", "sin", "sine", "pwl", "exp", "sffm", "am", "trnoise", "trrandom")
+_KEYWORDS = ("dc", "ac", "value", "poly", "table", "laplace", *_WAVEFORMS)
 _ANALYSES = (".tran", ".op", ".dc", ".ac", ".step", ".control", ".noise", ".tf", ".meas", ".ic", ".nodeset")
 _NODES = {**dict.fromkeys("rclvibdfhw", 2), **dict.fromkeys("egst", 4)}
 # A part of the user's own circuit may have a spare model or two. A file with more is a collection of parts.
@@ -20,13 +21,27 @@ _LIBRARY_SIZE = 5
 
 def stray_lines(top: Block, own: Path | None, is_command: Callable[[Card], bool]) -> set[int]:
     """The lines of libraries, outside any subcircuit, that are no SPICE: mostly prose that lost its asterisk."""
-    usage, found = Usage(Block()), set()
-    for card in top.cards:
-        if own is None or MODEL_NAME.match(card.text) or card.file == own or isinstance(card, Blemish):
-            continue
-        if not (is_command(card) if card.text[0] == "." else _is_element(card, top, usage)):
-            found.add(id(card))
-    return found
+    if own is None:
+        return set()
+    usage = Usage(Block())
+    doubtful = [
+        x
+        for x in top.cards
+        if not (MODEL_NAME.match(x.text) or x.file == own or isinstance(x, Blemish))
+        and not (is_command(x) if x.text[0] == "." else _is_element(x, top, usage))
+    ]
+    found = set(map(id, doubtful))
+    nodes = {"0", *(word for x in top.cards if x.text[0] != "." and id(x) not in found for word in x.words[1:-1])}
+    return {id(x) for x in doubtful if not _is_wired(x, nodes)}
+
+
+def _is_wired(card: Card, nodes: set[str]) -> bool:
+    """Whether a line that reads like prose, as `Vsense in out` does, is a part between two nodes of the circuit."""
+    kind, ends, values = card.name[0], card.words[1:3], card.words[3:]
+    # Numbers are no proof: "Version 1 0" would short a node.
+    if len(ends) < 2 or not nodes.issuperset(ends) or all(x.isdecimal() for x in ends):
+        return False
+    return bool(kind in "rclvi" and _VALUE.match(values[0])) if values else kind == "v"
 
 
 def _is_element(card: Card, top: Block, usage: Usage) -> bool:
@@ -39,9 +54,11 @@ def _is_element(card: Card, top: Block, usage: Usage) -> bool:
         return bool(defined or (kind in "x" + NEEDS_MODEL and re.fullmatch(r"[a-z]\d{1,3}|[a-z]_\w+", card.name)))
     if kind in "vi" and len(words) == 3:
         return bool(card.assignments or re.search(r"\d", card.name))
+    if kind == "k":
+        return all(x[0] == "l" for x in words[1:3]) and any(_VALUE.match(x) or x in top.parameters for x in words[3:])
     place = {"e": 5, "g": 5, "f": 4, "h": 4}.get(kind, 3)
     fourth = "".join(words[3:4])
-    modelled = kind in "rcl" and usage.find(top, fourth)
+    modelled = kind in "rcl" and any(usage.find(top, x) for x in words[3:5])
     if modelled or fourth in _KEYWORDS or (card.assignments and len(words) <= place + 2):
         return True
     # Prose has a number here and there, but not in every place from the value on.
@@ -55,7 +72,7 @@ def stray_notes(top: Block, strays: set[int], usage: Usage) -> Iterator[str]:
     for before, card in zip([None, *top.cards], top.cards, strict=False):
         if id(card) not in strays:
             continue
-        if before and id(before) in usage.models and before.file == card.file and re.match(r"\w+\s*=", card.text):
+        if before and id(before) in usage.models and before.file == card.file and _continues(before, card):
             raise InputError(
                 f"{card.place}: {card.text[:40]!r} seems to belong to the model {before.words[1][:60]} above it. "
                 "Start the line with +, or make it a comment."
@@ -65,6 +82,12 @@ def stray_notes(top: Block, strays: set[int], usage: Usage) -> Iterator[str]:
     for first, *more in doubtful.values():
         others = f", as are {len(more)} more lines of that file" if more else ""
         yield f"{first.place}: {first.text[:40]!r} is no element or known card, and is left out{others}."
+
+
+def _continues(model: Card, stray: Card) -> bool:
+    """Whether a stray line holds parameters of the model above it: its own, or those of + lines that follow it."""
+    is_open = not model.text.endswith(")")
+    return bool(re.search(r"\w\s*=" if is_open else r"^\w+\s*=", stray.text))
 
 
 def leftover_circuits(top: Block, own: Path | None, with_strays: set[Path]) -> tuple[set[int], list[str]]:
