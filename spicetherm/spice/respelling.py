@@ -147,4 +147,6 @@ def _with_parasitics(card: Card) -> list[Card]:
         else:
             more.append(f"{key}_{stem} {card.words[2]} {key}_{stem} {value}")
             card = card.with_words({2: f"{key}_{stem}"})
-    return [card, *(replace(card, text=x) for x in more)]
+    # Each of m parts in parallel has parasitics of its own.
+    copies = f" m={found[1]}" if (found := re.search(r"(?i)\sm\s*=\s*(\{[^}]*\}|\S+)", card.text)) else ""
+    return [card, *(replace(card, text=x + copies) for x in more)]

@@ -35,6 +35,7 @@ def spelt(text):
         ("V1 a 0 6 Rser=2\nR1 a 0 1", 2, None),
         ("V1 a 0 6 Rser=0\nR1 a 0 1", 6, None),
         ("I1 0 a 1\nL1 a 0 1u Rser=3 Rpar=6", 2, None),
+        ("I1 0 a 1\nL1 a 0 1u Rser=3 Rpar=6 m=2", 1, None),
         ("I1 0 a 1\nC1 a 0 1u Rser=3 Lser=1n Rpar={2*3}", 6, None),
         ("B1 a 0 V=max (1, abs (-3))", 3, "space after a function's name"),
         ("B1 a 0 V=4*ARCTAN(1)", 3.14159265, "atan()"),
