@@ -11,6 +11,7 @@ import numpy as np
 from spicetherm.analysis.curves import BalanceCurves
 from spicetherm.analysis.devices import DeviceState
 from spicetherm.analysis.steady import Verdict
+from spicetherm.cosim.heat_source import MODEL_T_MAX
 from spicetherm.report.figures import BLUE, GREY, RED, label
 from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
 from spicetherm.report.network import draw_network, model_grids
@@ -59,6 +60,8 @@ def _circuit_confirmation(spice: Verification | None) -> str:
         return confirmation(spice)
     if spice.difference is None:
         return f"version {spice.version}: a run where the cooling comes nearest confirms that the losses exceed it"
+    if spice.tj and max(spice.tj.values()) > MODEL_T_MAX:
+        return f"version {spice.version}: runs up to {MODEL_T_MAX:g} °C alone; the answer is extrapolated from them"
     return f"version {spice.version}: a run at the answer confirms the interpolation, within {spice.difference:.2g} K"
 
 
