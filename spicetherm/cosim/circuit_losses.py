@@ -15,8 +15,9 @@ from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.dc_losses import DcLossRunner
 from spicetherm.cosim.instrument import DeckMaker
 from spicetherm.cosim.loss_surrogate import Sample
+from spicetherm.cosim.oscillation import require_no_oscillation
 from spicetherm.cosim.proof import SPREAD, Comparison, Proof, compare
-from spicetherm.cosim.switching_losses import Switching
+from spicetherm.cosim.switching_losses import PeriodicLossRunner
 from spicetherm.cosim.zones import REST, ZonedCircuit
 from spicetherm.errors import SpiceError
 from spicetherm.spice.runner import Ngspice
@@ -29,14 +30,15 @@ _PROOF_RANGE = 60.0, 200.0  # °C, for the hotter temperature of a proof; fitted
 
 def loss_runner(setup: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> DcLossRunner:
     """What runs the decks of a circuit: to its operating point, or until its cycle repeats."""
-    return (Switching if setup.timing.period else DcLossRunner)(setup, ngspice, decks)
+    return (PeriodicLossRunner if setup.timing.period else DcLossRunner)(setup, ngspice, decks)
 
 
 class CircuitLosses:
     """An element that only the global temperature reaches in full gets runs of its own, in which it is the host."""
 
-    def __init__(self, setup: CircuitSetup, ngspice: Ngspice) -> None:
-        self.bench, self._ngspice = setup, ngspice
+    def __init__(self, setup: CircuitSetup, ngspice: Ngspice, neighbour: CircuitLosses | None = None) -> None:
+        """`neighbour` is the same circuit with another value of a parameter, whose steady state is a good start."""
+        self.bench, self._ngspice, self._neighbour = setup, ngspice, neighbour
         self.circuit = ZonedCircuit(setup, ngspice)
         self._runners: dict[int, DcLossRunner] = {}
         self._lock, self._first_run, self._tried = Lock(), Lock(), False
@@ -63,6 +65,8 @@ class CircuitLosses:
         with self._lock:
             if host not in self._runners:
                 self._runners[host] = loss_runner(self.bench, self._ngspice, partial(self.circuit.hosted, host))
+                if self._neighbour and isinstance(runner := self._runners[host], PeriodicLossRunner):
+                    runner.start_from(self._neighbour.runner)
             return self._runners[host]
 
     @property
@@ -74,6 +78,8 @@ class CircuitLosses:
         """The losses with the junctions at `temperature`."""
         with self._first_run:
             if not self._tried:
+                if not self.bench.timing.period:
+                    require_no_oscillation(self.bench, self.runner.deck(temperature, shunts=False), self._ngspice)
                 self._tried = True
                 sample = self._sample(temperature)
                 if not self._promote_blind_elements():

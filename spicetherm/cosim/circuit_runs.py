@@ -51,7 +51,7 @@ class CircuitRuns:
         """A new variant of a switching circuit borrows from the nearest that was solved, and starts where it ended."""
         if (variant := _variant(system)) in self._samplers:
             return self._samplers[variant]
-        losses = CircuitLosses(CircuitSetup.of(system.design, self._ngspice), self._ngspice)
+        losses = CircuitLosses(CircuitSetup.of(system.design, self._ngspice), self._ngspice, self.losses)
         nearest = min(self._ends, key=lambda x: _relative_distance(x, variant), default=None) if self.period else None
         neighbour = Neighbour(self._samplers[nearest].source(system), self._ends[nearest]) if nearest else None
         self._samplers[variant] = AdaptiveSampler(losses, losses.bench.ports, losses.bench.timing.period, neighbour)

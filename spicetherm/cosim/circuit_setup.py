@@ -2,11 +2,8 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
 
 from spicetherm.cosim.devices import HeatedElement, definition_of, inside, resolve_element
 from spicetherm.cosim.timing import Timing, timing
@@ -67,17 +64,6 @@ class CircuitSetup:
     def notes(self) -> list[str]:
         """Comments for whoever runs a netlist by hand."""
         return [comment(f"Run it with: ngspice -b {' '.join(self.flags)} FILE")] * bool(self.flags)
-
-    @cached_property
-    def stores(self) -> dict[str, tuple[str, str]]:
-        """For each capacitor and inductor of the top level, the two vectors whose difference is its state."""
-        found = {}
-        for card in self.netlist.top.cards:
-            # These names go into a control block, where other characters have meanings.
-            if card.name[0] in "cl" and len(card.words) > 2 and re.fullmatch(r"[a-z0-9_]+", "".join(card.words[:3])):
-                first, second = ("" if x in ("0", "gnd") else f"v({x})" for x in card.words[1:3])
-                found[card.name] = (first, second) if card.name[0] == "c" else (f"i({card.name})", "")
-        return dict(islice(found.items(), 100))
 
     def doubts(self, ambient: float) -> Iterator[str]:
         """What a user may not expect of the coupling."""

@@ -10,7 +10,7 @@ from spicetherm.cosim.circuit_losses import CircuitLosses, loss_runner
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.instrument import Deck
 from spicetherm.cosim.self_heating import SelfHeatingCircuit
-from spicetherm.cosim.switching_losses import Switching
+from spicetherm.cosim.switching_losses import PeriodicLossRunner
 from spicetherm.errors import InputError, SpiceError
 from spicetherm.spice.netlist import ThermalNetlist
 from spicetherm.spice.runner import Ngspice, failure
@@ -61,12 +61,12 @@ def direct_netlist(
     # Newton's wilder guesses from tripping a switch that watches a junction.
     most = max(30 * watts, 1e4 / system.resistance.diagonal().min())
     runner, heated = held.runner, [junctions[port] for port in bench.ports]
-    shunts = isinstance(runner, Switching) and runner.effort.shunts
+    shunts = isinstance(runner, PeriodicLossRunner) and runner.options.shunts
     deck = SelfHeatingCircuit(bench.netlist, bench.taps, [f"v({x})" for x in heated], shunts=shunts)
     deck.drive(heated, most)
     cards, notes = [netlist.options(), f".tran {duration / 1e7:.3g} {float(duration)!r} 0 {duration / 2000:.3g}"], []
-    if isinstance(runner, Switching) and period:
-        cards = runner.effort.cards(bench, float(duration), 0.0)
+    if isinstance(runner, PeriodicLossRunner) and period:
+        cards = runner.options.cards(bench, float(duration), 0.0)
         notes = [f"It runs through {duration / period:,.0f} cycles."]
     cards = [*bench.notes, f".global {' '.join(junctions)}", *deck.lines, *bench.settings, *cards]
     saved = [f"save v({node})" for node in junctions] * bool(period)

@@ -2,185 +2,332 @@
 
 from __future__ import annotations
 
-import re
+import math
+import threading
 import time
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeVar
 
 import numpy as np
 
 from spicetherm.arrays import Array
 from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.dc_losses import DcLossRunner, dissipation
+from spicetherm.cosim.cycles import Cycles, step_watts
+from spicetherm.cosim.dc_losses import DcLossRunner
 from spicetherm.cosim.instrument import DeckMaker
 from spicetherm.cosim.loss_surrogate import Sample
-from spicetherm.cosim.settling import means, scatter, size_of, still_moving
+from spicetherm.cosim.restart import State, Stores
+from spicetherm.cosim.settling import BLOCKS, late_mean, size_of
+from spicetherm.cosim.shooting import TOLERANCE, Settled, Shooting
+from spicetherm.cosim.transient_options import AIDS, STEPS, TransientOptions, own_steps
 from spicetherm.errors import SpiceError
 from spicetherm.spice.runner import Ngspice, failure
+from spicetherm.units import show
 
-BINS = 2048
-MAX_CYCLES = 20_000
+Result = TypeVar("Result")
+MAX_CYCLES = 20_000  # of the fastest source, in settling one sample
+_MAX_FIRST_CYCLES = 4_000  # of the fastest source, in the run from power-on; later ones are jumped
+_MAX_KEPT_CYCLES = 1_200  # of the fastest source: only the end of a long run is kept and judged
+_FIRST_CYCLES, _LEAST_CYCLES = 32, 14
+_LONG_PERIOD = 30  # a period with this many fast cycles, such as mains with PWM, is run sparingly
+_FIRST_LONG_CYCLES, _LEAST_LONG_CYCLES = 5, 7
+_HORIZON = 1e7  # cycles for which a steady drift after power-on is followed
 _RESOLVED = 3e-3  # how closely the losses must agree with those of finer time steps
-_STEPS = (60.7, 160.7, 450.7, 1300.7)  # at least so many in a period; with a whole number, one may end just short of it
-# To try in turn: abstol, more options, and whether with shunts. No meter gives ngspice's usual picoampere.
-_AIDS = ((1e-6, "trtol=1", True), (1e-9, "trtol=1", False), (1e-6, "method=gear", True), (1e-4, "itl4=100", False))
-
-# The voltage of each capacitor and the current of each inductor at the start of a cycle.
-Stored = Mapping[str, float]
-
-
-@dataclass(frozen=True)
-class Effort:
-    """For how many cycles a run goes, how fine its steps are, and which aid to convergence it has."""
-
-    cycles: int = 16
-    level: int = 0
-    aid: int = 0
-
-    @property
-    def shunts(self) -> bool:
-        """Whether the currents are measured across shunts."""
-        return _AIDS[self.aid][2]
-
-    def steps(self, bench: CircuitSetup) -> float:
-        """At least so many in a period. ngspice can lose track of a pulse's corners, so none may fit between two."""
-        return max(_STEPS[self.level], min(3.07 / bench.timing.narrowest, 20_000.7))
-
-    def cards(self, bench: CircuitSetup, end: float, start: float, *, uic: bool = False) -> list[str]:
-        """The options and the analysis."""
-        netlist = bench.netlist
-        step, reltol = (bench.timing.period or 0.0) / self.steps(bench), netlist.option("reltol", 1e-3) / 4**self.level
-        abstol, more, _ = _AIDS[self.aid]
-        return [
-            f".options reltol={reltol:.3g} abstol={max(abstol, netlist.option('abstol', 0)):g} {more}",
-            f".tran {step / 10:.6g} {end!r} {start!r} {step:.6g}{' uic' * (uic or netlist.uic)}",
-        ]
+_MAX_STEPS = 500_000  # in a period, when looking for finer steps
+_CONTINUES = 0.25  # a restart that changes a loss by this share has lost something, such as a latch's state
 
 
 @dataclass(frozen=True, eq=False)
-class _Run:
-    """`moving` names something that has not come to repeat."""
+class _Reference:
+    """What the first settling found out, and every sample uses.
 
-    sample: Sample
-    stored: Stored
-    moving: str | None
-    netlist: str
+    `state` is the steady state, or None if every sample must start from power-on. `count` is the cycles of a run,
+    `memory` those that it took to settle, and `thermal` the vectors that hold a junction's temperature.
+    If a long period leaves no trace in the next, `single` cycles give the losses. `step_error` is a share of each
+    loss, and holds for periods up to `resolves` seconds.
+    """
+
+    options: TransientOptions
+    state: State | None = None
+    count: int = _LEAST_CYCLES
+    memory: float = 0.0
+    thermal: Mapping[str, int] = field(default_factory=dict)
+    single: int = 0
+    step_error: Array | float = 0.0
+    resolves: float = 0.0
 
 
-class Switching(DcLossRunner):
-    """The first run finds the `effort` that the others need. Each starts from the end of the nearest before it."""
+class PeriodicLossRunner(DcLossRunner):
+    """Settles the circuit once from power-on, at a fixed temperature, and starts every sample from that steady state.
+
+    So a sample depends on its temperatures alone, and not on the samples before or beside it.
+    """
 
     def __init__(self, bench: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> None:
         super().__init__(bench, ngspice, decks)
-        self.effort, self._period = Effort(), bench.timing.period or 0.0
-        self._step_error: Array | None = None
-        self._done: list[_Run] = []
+        self._period, self._stores = bench.timing.period or 0.0, Stores(bench)
+        self._is_long = bench.timing.repeats >= _LONG_PERIOD
+        self._late = math.ceil(bench.timing.begins / self._period)  # the cycles before every source repeats
+        # Odd and unequal, so that the nodes which hold them can be told by their values.
+        self._reference_temperature = bench.temperature + 0.37 + 1.13 * np.arange(len(bench.taps))
+        self._found: _Reference | None = None
+        self._neighbour: PeriodicLossRunner | None = None
+        self._lock = threading.Lock()
         self._pace: float | None = None  # seconds that a step of the longest size has cost
-        # A source that starts late would start late again.
-        self._resumes = bench.timing.begins < self._period
+
+    def start_from(self, other: DcLossRunner) -> None:
+        """Begin at the steady state of the same circuit with another value of a parameter, and not at power-on."""
+        if isinstance(other, PeriodicLossRunner):
+            self._neighbour = other
+
+    @property
+    def options(self) -> TransientOptions:
+        """The steps and the aid to convergence that the circuit needs."""
+        return self._reference().options
+
+    def trial(self, decks: Sequence[DeckMaker], temperature: Array) -> Array:
+        """A row of watts for each of several forms of the circuit, over the same cycles from the same state."""
+        reference = self._reference()
+        state = reference.state and self._stores.at_temperature(reference.state, reference.thermal, temperature)
+        count = reference.single or reference.count
+
+        def attempt(options: TransientOptions) -> Array:
+            return np.array([late_mean(self._run(x, temperature, options, state, count).watts) for x in decks])
+
+        return _with_aids(attempt, reference.options)[0]
 
     def _sample(self, temperature: Array) -> Sample:
-        nearest = min(self._done, key=lambda x: np.abs(x.sample.temperature - temperature).max(), default=None)
-        run, effort = self._repeating(temperature, self.effort, nearest.stored if nearest else {})
-        if self._step_error is None:
-            # What is left to die away after a change of temperature is far less than after switching on.
-            self.effort = replace(effort, cycles=max(effort.cycles // (2 if self._resumes else 1), 32))
-            run, self._step_error = self._resolved(run)
-        else:
-            self.effort = replace(
-                self.effort, aid=effort.aid, cycles=self.effort.cycles if self._resumes else effort.cycles
-            )
-        self._done.append(replace(run, netlist=""))
-        return replace(run.sample, noise=run.sample.noise + self._step_error * np.abs(run.sample.watts))
+        reference = self._reference()
+        settled = self._settled(temperature, reference)[0]
+        cycles, watts = settled.cycles, settled.watts
+        if cycles.uneven:
+            self.warnings["The circuit's cycles differ, so the true peak is higher. Check its `period`."] = None
+        return Sample(
+            temperature=temperature,
+            watts=watts,
+            noise=settled.error + reference.step_error * np.abs(watts),
+            cycle=cycles.profile,
+            uneven=cycles.uneven,
+            current_mean=cycles.currents[0],
+            current_rms=cycles.currents[1],
+        )
 
-    def _repeating(self, temperature: Array, effort: Effort, stored: Stored) -> tuple[_Run, Effort]:
-        while True:
-            stored = stored if self._resumes else {}
-            try:
-                run = self._run(temperature, effort, stored)
-            except SpiceError as error:
-                stuck = error.kind == "timestep" or (error.kind == "hung" and self._pace and not self._ngspice.timeout)
-                if stuck and effort.aid + 1 < len(_AIDS):
-                    effort = replace(effort, aid=effort.aid + 1)
-                elif stored and error.kept:
-                    self._resumes, effort = False, replace(effort, aid=0)
-                else:
-                    raise
-                error.forget()
+    def _reference(self) -> _Reference:
+        with self._lock:
+            if self._found is None:
+                self._found = self._from_neighbour() or self._resolved(*self._from_power_on())
+            return self._found
+
+    def _from_neighbour(self) -> _Reference | None:
+        other = self._neighbour and self._neighbour._found
+        if not (self._neighbour and other and other.state and self._stores.restartable):
+            return None
+        memory = other.memory * max(self._neighbour._period / self._period, 1.0)
+        start = replace(other, memory=memory, single=other.single if self._is_long else 0)
+        try:
+            settled, options = self._settled(self._reference_temperature, start, horizon=_HORIZON)
+        except SpiceError as error:
+            error.forget()
+            return None
+        if self._stores.in_hysteresis(settled.cycles.state):
+            return None
+        reference = replace(start, options=options, state=settled.cycles.state)
+        # Steps that resolved a period resolve a shorter one.
+        return reference if self._period <= other.resolves else self._resolved(settled, reference)
+
+    def _from_power_on(self) -> tuple[Settled, _Reference]:
+        """Run the circuit as its user does, for as long as their own .tran, and then on until it has settled."""
+        temperature, restartable = self._reference_temperature, self._stores.restartable
+        least = _FIRST_LONG_CYCLES if self._is_long else _FIRST_CYCLES
+        wanted = max(self._late + least, round((self.bench.netlist.stop_time or 0.0) / self._period))
+        most = (_MAX_FIRST_CYCLES if restartable else MAX_CYCLES) // self.bench.timing.repeats
+        total = max(min(wanted, most), least if restartable else self._late + least)
+        kept = min(max((total - self._late) // 2, math.ceil(0.75 * least)), 8 * BLOCKS)
+        options = TransientOptions(level=0 if self._is_long else 1)
+        first, options = _with_aids(lambda x: self._run(self._decks, temperature, x, None, total, kept), options)
+        thermal = self._stores.thermal_nodes(first.steady, temperature)
+        reference = _Reference(options=options, count=self._count(first), memory=total, thermal=thermal)
+        has_begun = total >= self._late + kept
+        forgets = self._is_long and has_begun and first.are_alike(thermal)
+        restarted = self._restarted(first, reference, 2 if forgets else reference.count, compare=has_begun)
+        if restarted is None:
+            return self._without_restarts(reference, total, wanted)
+        if forgets:
+            seamless = np.all(np.ptp(restarted.watts, axis=0) < TOLERANCE * size_of(restarted.watts[-1]))
+            reference = replace(reference, state=restarted.state, single=1 if seamless else 2)
+            return Settled(restarted, np.ptp(first.watts, axis=0), 0.0), reference
+        reference = replace(reference, state=restarted.state)
+        settled, options = self._settled(temperature, reference, first=restarted, horizon=_HORIZON)
+        reference = replace(reference, options=options, memory=total + settled.elapsed)
+        if self._stores.in_hysteresis(settled.cycles.state):
+            return self._without_restarts(reference, total, wanted)
+        return settled, replace(reference, state=settled.cycles.state, count=self._count(settled.cycles))
+
+    def _count(self, cycles: Cycles) -> int:
+        """The length of the runs that follow on `cycles`. Uneven ones need as many again for their mean."""
+        least = _LEAST_LONG_CYCLES if self._is_long else _LEAST_CYCLES
+        return max(len(cycles.watts) * 7 // 6, least) if cycles.uneven else least
+
+    def _without_restarts(self, reference: _Reference, total: int, wanted: int) -> tuple[Settled, _Reference]:
+        """Find how many cycles from power-on every sample will need."""
+        reference = replace(reference, state=None, count=max(total, self._late + _LEAST_CYCLES))
+        settled, options = self._settled(self._reference_temperature, reference, horizon=_HORIZON)
+        count = reference.count + round(settled.elapsed)
+        if count < wanted:
+            self.warnings[
+                f"The circuit had settled after {show(count * self._period, 's', 3)}, and was not run to the end of "
+                "its own .tran. A digital part or a delay in it that acts later is not seen."
+            ] = None
+        return settled, replace(reference, options=options, count=count, memory=count)
+
+    def _restarted(self, first: Cycles, reference: _Reference, count: int, *, compare: bool) -> Cycles | None:
+        """The cycles after a restart from the end of `first`; None if there can be none, or it is not faithful."""
+        if not self._stores.restartable or self._stores.in_hysteresis(first.state):
+            return None
+        temperature = self._reference_temperature
+        state = self._stores.at_temperature(first.state, reference.thermal, temperature)
+        try:
+            following = _with_aids(lambda x: self._run(self._decks, temperature, x, state, count), reference.options)[0]
+        except SpiceError as error:
+            if error.kept is None:
+                raise
+            error.forget()
+            return None
+        found = following.watts[: max(len(following.watts) // 4, 1)].mean(axis=0)
+        allowed = _CONTINUES * size_of(first.watts[-1]) + np.ptp(first.watts, axis=0)
+        return following if not compare or np.all(np.abs(found - first.watts[-1]) <= allowed) else None
+
+    def _resolved(self, settled: Settled, reference: _Reference) -> _Reference:
+        """The coarsest steps whose losses agree with those of finer ones."""
+        first = reference.options
+        found = {first.level: (settled, first)}
+
+        def run(level: int) -> bool:
+            if level not in found:
+                state = reference.state and found[max(found)][0].cycles.state
+                start = replace(reference, options=replace(first, level=level), state=state)
+                try:
+                    found[level] = self._settled(self._reference_temperature, start)
+                except SpiceError as error:
+                    error.forget()
+            return level in found
+
+        steps = {x: replace(first, level=x).steps(self.bench) for x in range(first.level + 1, len(STEPS))}
+        levels = [x for x in steps if x == first.level + 1 or steps[x] <= _MAX_STEPS]
+        # Two coarse runs can agree by chance, so the first comparison is with steps near the user's own.
+        own = min(own_steps(self.bench), STEPS[-1] * self.bench.timing.repeats) / 3
+        if not any(map(run, sorted(levels, key=lambda x: (steps[x] < own, abs(steps[x] - own))))):
+            self.warnings["ngspice failed with finer time steps, so the error of its steps is not known."] = None
+            return reference
+        chosen, change = first.level, np.zeros_like(settled.watts)
+        for level in (first.level, *levels):
+            if not run(level):
                 continue
-            if not run.moving:
-                return run, effort
-            if 2 * effort.cycles > MAX_CYCLES:
-                raise failure(
-                    f"{run.moving} did not repeat within {effort.cycles} cycles. "
-                    "Check the period, or start the circuit nearer to its steady state with .ic.",
-                    run.netlist,
-                )
-            stored, effort = run.stored, replace(effort, cycles=2 * effort.cycles)
-
-    def _resolved(self, run: _Run) -> tuple[_Run, Array]:
-        """Take finer steps until they change nothing; also give the share of the losses that their error may be."""
-        change = np.zeros_like(run.sample.watts)
-        for level in range(1, len(_STEPS)):
-            try:
-                finer, effort = self._repeating(run.sample.temperature, replace(self.effort, level=level), run.stored)
-            except SpiceError as error:
-                error.forget()
-                self.warnings["ngspice failed with finer time steps, so the error of its steps is not known."] = None
+            chosen = level
+            if level == max(found) and not (level + 1 in levels and run(level + 1)):
                 break
-            change = np.abs(finer.sample.watts - run.sample.watts) / size_of(finer.sample.watts)
+            change = _difference(found[level][0], found[max(found)][0])
             if change.max() < _RESOLVED:
                 break
-            run, self.effort = finer, replace(effort, cycles=self.effort.cycles)
-        # If the error falls only as fast as the steps do, the last change was this much of it.
-        return run, change / (1 - _STEPS[0] / _STEPS[1])
+        settled, options = found[chosen]
+        # If the error falls only as fast as the steps do, the change was this much of it.
+        step_error = change / (1 - STEPS[1] / STEPS[2])
+        state = reference.state and settled.cycles.state
+        return replace(reference, options=options, state=state, step_error=step_error, resolves=2 * self._period)
 
-    def _run(self, temperature: Array, effort: Effort, stored: Stored) -> _Run:
-        bench, deck = self.bench, self.deck(temperature, shunts=effort.shunts)
-        total = int(np.ceil(bench.timing.begins / self._period)) + effort.cycles
-        # The second half is kept and judged.
-        bounds: Array = self._period * np.arange(total - effort.cycles // 2, total + 1, dtype=np.float64)
-        end, start = float(bounds[-1]), float(bounds[0] - self._period)
-        cards = effort.cards(bench, end, start, uic=bool(stored))
-        watched = list(dict.fromkeys(x for names in bench.stores.values() for x in names if x))
-        saved = [*(x for tap in deck.terminals for pair in tap for x in pair), *watched]
-        netlist = self._netlist(_starting(list(deck.lines), stored), cards, [f"save {x}" for x in saved])
-        steps, began = total * effort.steps(bench), time.monotonic()
-        patience = 10 + 30 * self._pace * steps if self._pace else 120 + total / 20
+    def _settled(
+        self, temperature: Array, reference: _Reference, *, first: Cycles | None = None, horizon: float = 0.0
+    ) -> tuple[Settled, TransientOptions]:
+        """The steady state at a temperature, from the reference's; and the options with which ngspice got there."""
+        options = reference.options
+
+        def run(state: State | None, count: int) -> Cycles:
+            nonlocal options
+            start = state and self._stores.at_temperature(state, reference.thermal, temperature)
+            cycles, options = _with_aids(lambda x: self._run(self._decks, temperature, x, start, count), options)
+            return cycles
+
+        def advance(state: State, count: int) -> Cycles | None:
+            return None if self._stores.in_hysteresis(state) else run(state, count)
+
+        def again(more: int) -> Cycles:
+            return run(None, max(reference.count, self._late + _LEAST_CYCLES) + more)
+
+        state = reference.state
+        for _ in range(3 if reference.single else 0):
+            cycles = run(state, reference.single)
+            if state and cycles.returns_to(state, reference.thermal):
+                return Settled(cycles, TOLERANCE * np.abs(cycles.watts[-1]), 0.0), options
+            state = cycles.state
+        shooting = Shooting(
+            memory=reference.memory,
+            horizon=max(horizon, 4 * reference.memory),
+            ignored=reference.thermal,
+            labels=tuple(f"The loss of {x.name}" for x in self.bench.taps),
+            budget=max(MAX_CYCLES // self.bench.timing.repeats, 25 * _LEAST_LONG_CYCLES),
+        )
+        try:
+            first = first or run(state, reference.count)
+        except SpiceError as error:
+            if error.kept is None or not state:
+                raise
+            error.forget()
+            first = again(int(min(reference.memory, _MAX_FIRST_CYCLES // self.bench.timing.repeats)))
+        settled = shooting.settle(first, reference.count, advance if reference.state else None, again)
+        return settled, options
+
+    def _run(
+        self,
+        decks: DeckMaker,
+        temperature: Array,
+        options: TransientOptions,
+        state: State | None,
+        total: int,
+        kept: int | None = None,
+    ) -> Cycles:
+        """Run `total` cycles from a state or from power-on, and keep the last ones."""
+        bench, deck = self.bench, decks(temperature, options.shunts)
+        if kept is None:
+            # A restart is not quite seamless, and what follows power-on says little of the end.
+            skipped = max(total // 7, min(total - 2, 1)) if state else (total + self._late) // 2
+            kept = min(total - skipped, max(_MAX_KEPT_CYCLES // bench.timing.repeats, 2 * BLOCKS))
+        bounds: Array = self._period * np.arange(total - kept, total + 1, dtype=np.float64)
+        end, start = float(bounds[-1]), max(float(bounds[0] - self._period / 10), 0.0)
+        cards, commands = self._stores.initial_conditions(state) if state else ([], [])
+        netlist = self._netlist(
+            self._stores.with_final_time(deck.lines) if state else deck.lines,
+            [*cards, *options.cards(bench, end, start, uic=bool(state))],
+            [*commands, "save all", *(f"save {x}" for x in self._stores.junctions)],
+        )
+        steps, began = total * options.steps(bench), time.monotonic()
+        patience = 10 + 30 * self._pace * steps if self._pace else 60 + steps / 300
         vectors = self._ngspice.run(netlist, patience=patience, flags=deck.flags)
         self._pace = max(self._pace or 0, (time.monotonic() - began) / steps)
         if vectors["time"][-1] < end * (1 - 1e-9):
             raise failure("ngspice stopped before the end of its run.", netlist)
-        # The product of the means over a step makes a capacitor's energy come out exact.
-        middles = {name: (x[1:] + x[:-1]) / 2 for name, x in vectors.items()}
-        sample, moving = self._judged(temperature, vectors["time"], dissipation(deck, middles, netlist), bounds)
-        for name in filter(middles.__contains__, watched):
-            cycles = means(vectors["time"], middles[name][:, None], bounds)
-            moving += [name] * int(still_moving(cycles, 3 * np.abs(middles[name]).max() + 1e-6)[0])
-        last = {"": 0.0, **{name: float(x[-1]) for name, x in vectors.items()}}
-        ends = {x: last[a] - last[b] for x, (a, b) in bench.stores.items() if a in last and b in last}
-        if not moving and sample.uneven:
-            self.warnings["The circuit's cycles differ, so the true peak is higher. Check its `period`."] = None
-        return _Run(sample, ends, next(iter(moving), None), netlist)
-
-    def _judged(self, temperature: Array, moments: Array, watts: Array, bounds: Array) -> tuple[Sample, list[str]]:
-        cycles = means(moments, watts, bounds)
-        last = cycles[len(cycles) // 2 :]
-        size = size_of(mean := last.mean(axis=0))
-        cycle = means(moments, watts, np.linspace(bounds[-2], bounds[-1], BINS + 1, dtype=np.float64))
-        moving = [
-            f"The loss of {x.name}" for x, y in zip(self.bench.taps, still_moving(cycles, size), strict=True) if y
-        ]
-        return Sample(
-            temperature, mean, scatter(cycles), cycle, bool(np.any(np.ptp(last, axis=0) > 0.2 * size))
-        ), moving
+        watts = step_watts(deck, vectors, self._period / options.steps(bench), netlist)
+        return Cycles.of(vectors, watts, bounds, deck, self._stores, netlist)
 
 
-def _starting(lines: list[str], stored: Stored) -> list[str]:
-    """The cards with initial conditions on the capacitors and inductors of the top level, which comes first."""
-    top = next((k for k, x in enumerate(lines) if x.lower().startswith(".subckt")), len(lines))
-    bare = [(re.sub(r"(?i)\sic\s*=\s*(?:\{[^}]*\}|\S+)", "", x), x.split()[0].lower()) for x in lines[:top]]
-    started = [
-        f"{text} ic={stored[name]!r}" if name in stored else x for x, (text, name) in zip(lines, bare, strict=False)
-    ]
-    return [*started, *lines[top:]]
+def _with_aids(
+    attempt: Callable[[TransientOptions], Result], options: TransientOptions
+) -> tuple[Result, TransientOptions]:
+    """Try each aid to convergence in turn, beginning with that of `options`; if all fail, raise the first failure."""
+    failures: list[SpiceError] = []
+    try:
+        for aid in dict.fromkeys([options.aid, *range(len(AIDS))]):
+            try:
+                return attempt(replace(options, aid=aid)), replace(options, aid=aid)
+            except SpiceError as error:
+                if error.kind not in ("timestep", "hung"):
+                    raise
+                failures.append(error)
+        raise failures.pop(0)
+    finally:
+        for passed in failures:
+            passed.forget()
+
+
+def _difference(coarse: Settled, fine: Settled) -> Array:
+    return np.asarray(np.abs(fine.watts - coarse.watts) / size_of(fine.watts))

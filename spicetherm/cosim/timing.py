@@ -1,92 +1,142 @@
 """Whether a circuit's sources fit the period that the design gives it."""
 
-import re
+import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 
+from spicetherm.cosim.sources import Source, Waveform, varying_source
+from spicetherm.cosim.time_expressions import TIME, time_dependences
 from spicetherm.cosim.user_circuit import UserNetlist
 from spicetherm.errors import InputError, located
-from spicetherm.spice.numbers import spice_number
 from spicetherm.spice.parser import Card
 from spicetherm.units import positive, show
 
-_SHAPES = ("pulse", "sin", "sine", "pwl", "exp", "sffm", "am")
+_ROUNDING = 2e-3  # of a source's cycle: how far a period that is written to three digits may miss its end
+_MAX_REPEATS = 100_000  # cycles of the fastest source in one period; one such period takes ngspice minutes
+_GIVE_A_PERIOD = 'Give a time after which every source repeats; it may be an expression such as "{1/fsw}".'
 
 
 @dataclass(frozen=True)
 class Timing:
-    """The period in s, None at DC, and the time by which every source has begun to repeat.
+    """The period in s, None at DC, and the time by which every source has begun to repeat or come to rest.
 
-    `narrowest` is its shortest pulse or pause, as a share of the period.
+    `narrowest` is the shortest pulse or pause as a share of the period, and `repeats` the number of cycles that the
+    fastest source makes in one. `sources` are the V and I sources that vary. `clock` is a time at which every
+    expression of `time` is as it is in the end. `restartable` says that a run can start with all of them in that state.
     """
 
     period: float | None
     begins: float = 0.0
     narrowest: float = 1.0
+    repeats: int = 1
+    sources: tuple[Source, ...] = ()
+    clock: float = 0.0
+    restartable: bool = True
     warnings: tuple[str, ...] = ()
 
 
 def timing(flat: Sequence[Card], netlist: UserNetlist, period: float | str | None) -> Timing:
-    """The timing of a netlist. A wrong period would give a wrong loss in silence, so it is refused."""
+    """The timing of a flattened circuit. A wrong period would give a wrong loss in silence, so it is refused."""
+    sources = tuple(filter(None, map(varying_source, flat)))
+    expressions = {x.name: text for x in flat if x.name[0] == "b" and TIME.search(text := x.text.partition("=")[2])}
     if period is None:
-        return Timing(None, warnings=tuple(_at_rest(netlist)))
+        return Timing(None, sources=sources, warnings=tuple(_dc_warnings(sources, list(expressions))))
     with located("circuit.period"):
         seconds = positive("It", netlist.scope.value(period) if isinstance(period, str) else period)
-        begins, narrowest = 0.0, seconds
-        for card in netlist.top.cards:
-            shape, values = _waveform(card, netlist)
-            delay, own = _times(card, shape, values)
-            begins = max(begins, delay)
-            if shape == "pulse" and own:
-                narrowest = min(narrowest, *(x for x in (sum(values[3:6]), own - values[5]) if x > 0), own)
-            if own and abs(seconds / own - max(round(seconds / own), 1)) > 2e-3:
-                raise InputError(
-                    f"{card.name.upper()[:40]} repeats every {show(own, 's', 5)}, but the period is "
-                    f"{show(seconds, 's', 5)}. Give a time after which every source repeats; it may be an "
-                    'expression of the parameters, such as "{1/fsw}".'
-                )
-    return Timing(seconds, begins, narrowest / seconds)
+        seconds = _snapped(seconds, sources)
+        behavioural = [(name, x) for name, text in expressions.items() for x in _waveforms(name, text, seconds)]
+        named = [*((x.name, x.waveform) for x in sources), *behavioural]
+        _require_repetition(named)
+    waveforms = [x for _, x in named]
+    return Timing(
+        period=seconds,
+        begins=max([0.0, *(x.begins for x in waveforms)]),
+        narrowest=min([seconds, *(x.narrowest for x in waveforms)]) / seconds,
+        repeats=max([1, *(round(seconds / own) for x in waveforms for own in x.periods)]),
+        sources=sources,
+        # Four times as late, an exponential approach has no remainder to speak of.
+        clock=4 * max([0.0, *(x.begins for _, x in behavioural)]),
+        restartable=all(x.restartable for x in waveforms),
+        warnings=tuple(dict.fromkeys(text for name, x in named if (text := _warning(name, x)))),
+    )
 
 
-def _shape(card: Card) -> int | None:
-    """Where among its words a source's waveform is named."""
-    places = (k for k, word in enumerate(card.words) if k > 2 and word in _SHAPES)
-    return next(places, None) if card.name[0] in "vi" else None
+def _label(name: str) -> str:
+    """A flattened name as the user knows it: X1.V1 for v.x1.v1."""
+    return (name[2:] if name[1:2] == "." else name).upper()[:60]
 
 
-def _waveform(card: Card, netlist: UserNetlist) -> tuple[str, list[float]]:
-    """The name of a source's waveform, and its numbers; those left out are zero."""
-    if (place := _shape(card)) is None:
-        return "", []
-    values = []
-    with suppress(InputError):  # the numbers end at the next keyword
-        for word in card.words[place + 1 :]:
-            values.append(netlist.scope.value(word))
-    return card.words[place], values + [0.0] * 8
-
-
-def _times(card: Card, shape: str, values: list[float]) -> tuple[float, float | None]:
-    """When a source begins to repeat or comes to rest, and its period."""
-    if shape == "pwl":
-        last = max(values[::2], default=0.0)
-        return (0.0, last - (spice_number(card.assignments["r"]) or 0)) if "r" in card.assignments else (last, None)
-    if shape == "pulse":
-        return (values[2], values[6]) if values[6] else (sum(values[2:6]), None)
-    if shape in ("sin", "sine"):
-        return values[3], 1 / values[2] if values[2] else None
-    return (values[4] + 7 * values[5] if shape == "exp" else 0.0), None
-
-
-def _at_rest(netlist: UserNetlist) -> Iterator[str]:
-    """A warning for each source that varies although no period was given."""
-    for card in netlist.cards:
-        if (place := _shape(card)) is None and not (card.name[0] in "beg" and re.search(r"(?i)\btime\b", card.text)):
-            continue
-        name = card.name.upper()[:40]
-        if place is not None and "dc" not in card.words[3:] and card in netlist.top.cards:
+def _snapped(period: float, sources: Sequence[Source]) -> float:
+    """The period as a whole number of the slowest source's cycles, once every source is seen to fit it."""
+    cycles = sorted(((own, x.name) for x in sources for own in x.waveform.periods), reverse=True)
+    for k, (own, name) in enumerate(cycles):
+        if math.isinf(own):
+            raise InputError(f"{_label(name)} never repeats: it grows, or has no frequency. Correct that source.")
+        count = max(round(period / own), 1)
+        if count > _MAX_REPEATS:
+            raise InputError(f"It holds over {_MAX_REPEATS:,} cycles of {_label(name)}, the limit. Shorten it.")
+        # A rounded period of a fast source adds up over its cycles, and half a cycle in a thousand changes no mean.
+        if abs(period / own - count) > _ROUNDING * max(1, count / 4 if k else 1):
             raise InputError(
-                f"{card.place}: {name} varies with time, so a DC answer would be wrong. "
+                f"{_label(name)} repeats every {show(own, 's', 5)}, but the period is {show(period, 's', 5)}. "
+                + _GIVE_A_PERIOD
+            )
+        if k == 0:
+            period = count * own
+    return period
+
+
+def _waveforms(name: str, expression: str, period: float) -> Iterator[Waveform]:
+    for part in time_dependences(expression, period):
+        if part.kind == "swings":
+            raise InputError(
+                f"{_label(name)} depends on `time` in a way that does not repeat every {show(period, 's', 5)}. "
+                + _GIVE_A_PERIOD
+            )
+        if part.kind == "repeats":
+            yield Waveform(part.begins, (period / part.count,))
+        elif part.kind == "unknown":
+            yield Waveform(restartable=False)
+        elif part.begins > period:  # a test such as time > 0 only tells a transient from an operating point
+            yield Waveform(part.begins)
+
+
+def _require_repetition(named: Sequence[tuple[str, Waveform]]) -> None:
+    if named and all(not x.periods and x.restartable and not x.random for _, x in named):
+        name, waveform = named[0]
+        raise InputError(
+            f"No source repeats: {_ending(name, waveform)}. Make it repeat (PULSE with a period and no count, or "
+            "PWL with r=0), or give it a DC value and leave the period out."
+        )
+
+
+def _ending(name: str, waveform: Waveform) -> str:
+    if waveform.pulses:
+        return f"{_label(name)} ends after {waveform.pulses} pulses, by its eighth value"
+    return f"{_label(name)} does not repeat, and is constant from {show(waveform.begins, 's', 3)} on"
+
+
+def _warning(name: str, waveform: Waveform) -> str | None:
+    if waveform.periods:
+        return None
+    if waveform.random:
+        return f"{_label(name)} is random and does not repeat, so the losses are means over a limited run."
+    if not waveform.restartable:
+        return (
+            f"{_label(name)} depends on `time` in a way that may not repeat. "
+            "What it does after the cycles have settled, and after the end of the netlist's .tran, is not seen."
+        )
+    return f"{_ending(name, waveform)}. Only its final value counts in the losses."
+
+
+def _dc_warnings(sources: Sequence[Source], behavioural: Sequence[str]) -> Iterator[str]:
+    """A warning for each source that varies although no period was given."""
+    for source in sources:
+        # A step inside a subcircuit is as a rule a model's own power-on signal, which the user can't edit.
+        if not source.has_dc_value and (source.waveform.periods or source.name[1:2] != "."):
+            raise InputError(
+                f"{_label(source.name)} varies with time, so a DC answer would be wrong. "
                 "Give [circuit] a `period`, or the source a DC value."
             )
-        yield f"{name} varies with time, but [circuit] has no `period`, so only its DC value counts."
+    for name in [*(x.name for x in sources), *behavioural]:
+        yield f"{_label(name)} varies with time, but [circuit] has no `period`, so only its DC value counts."

@@ -64,6 +64,7 @@ def _signs(card: Card, defined: set[str], *, exported: bool) -> Iterator[tuple[s
     elif card.name[0] == "." and card.name not in (".param", ".params", ".func", ".subckt", ".ic"):
         return
     values = _VOLTAGE_OR_CURRENT.sub("0", card.split_at_values()[1])
+    values = re.sub(r"\blimit\s*\([^(),]*,[^(),]*\)", "0", values)  # with two arguments it is ngspice's own
     calls = [x for x in re.findall(r"(?<![\w.])([a-z_]\w*)\s*\(", values) if x not in defined]
     yield from ((_FUNCTIONS[x], f"the function {x}()") for x in calls if x in _FUNCTIONS)
     if "temp" not in defined and re.search(r"(?<![\w.])temp\b(?!\s*=(?!=))", values):

@@ -1,0 +1,131 @@
+"""One run of a switching circuit, reduced to what happened in each of its cycles."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.arrays import Array
+from spicetherm.cosim.dc_losses import dissipation
+from spicetherm.cosim.instrument import Deck
+from spicetherm.cosim.restart import State, Stores
+from spicetherm.cosim.settling import interpolated, means, size_of
+from spicetherm.spice.runner import Vectors
+
+BINS = 2048
+_LEAST_SIZE = 1e-3  # V or A: a quantity that stays below this is judged against it
+_LONG_STEP = 0.5  # of the longest that is allowed
+_ALIKE, _LEAST_DRIFT, _RETURNS = 3e-4, 1e-7, 1e-2  # of each quantity's size
+_UNEVEN = 0.2  # cycles whose losses differ by this share have a peak that one cycle does not show
+_FOLLOWS = 0.5  # a quantity is a slow one if its value at the cycles' ends moves with its mean to within this share
+
+
+@dataclass(frozen=True, eq=False)
+class Cycles:
+    """A row for each cycle: the mean `watts` of each element, and the `mean`, the `ripple` (RMS about the mean) and
+    the `final` value of each quantity in `names`.
+
+    `size` is each quantity's peak. `profile` has the watts in each bin of the last cycle, and `currents` each
+    element's mean and RMS current. `state` is the circuit's at the end, and `netlist` the text that was run.
+    """
+
+    watts: Array
+    names: tuple[str, ...]
+    mean: Array
+    ripple: Array
+    final: Array
+    size: Array
+    profile: Array
+    currents: tuple[Array, Array]
+    state: State
+    netlist: str
+
+    @classmethod
+    def of(cls, vectors: Vectors, watts: Array, bounds: Array, deck: Deck, stores: Stores, netlist: str) -> Cycles:
+        """The cycles between `bounds`, from the watts in each time step."""
+        time, quantities = vectors["time"], _quantities(vectors, stores)
+        values = np.array(list(quantities.values())).T
+        # About its last value, so that a small ripple on a large voltage is not lost to rounding.
+        middles = (values[1:] + values[:-1]) / 2 - values[-1]
+        mean = means(time, middles, bounds)
+        ripple = np.sqrt(np.maximum(means(time, middles**2, bounds) - mean**2, 0))
+        inner = {x[x.index("@") :].rstrip(")"): vector for x, vector in vectors.items() if "@" in x}
+        edges = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
+        weights = np.diff(np.maximum(edges, bounds[(len(bounds) - 1) // 2]))
+        return cls(
+            watts=means(time, watts, bounds),
+            names=tuple(quantities),
+            mean=mean + values[-1],
+            ripple=ripple,
+            final=interpolated(time, values, bounds[1:]),
+            size=np.maximum(np.abs(values).max(axis=0), _LEAST_SIZE),
+            profile=means(time, watts, np.linspace(bounds[-2], bounds[-1], BINS + 1, dtype=np.float64)),
+            currents=deck.currents(vectors, weights),
+            state={name: float(x[-1]) for name, x in (quantities | inner).items()},
+            netlist=netlist,
+        )
+
+    @property
+    def uneven(self) -> bool:
+        """Whether the losses of the later cycles differ widely from one another."""
+        late = self.watts[len(self.watts) // 2 :]
+        return bool(np.any(np.ptp(late, axis=0) > _UNEVEN * size_of(late.mean(axis=0))))
+
+    @property
+    def steady(self) -> State:
+        """The voltages and currents that have next to no ripple."""
+        flat = self.ripple[-1] < 1e-3 * self.size
+        return {name: float(x) for name, x, is_flat in zip(self.names, self.mean[-1], flat, strict=True) if is_flat}
+
+    def table(self, ignored: Mapping[str, int]) -> Array:
+        """The losses, the means and the ripples side by side, each in units of its size."""
+        weight = np.array([name not in ignored for name in self.names]) / self.size
+        return np.hstack([self.watts / size_of(self.watts.mean(axis=0)), self.mean * weight, self.ripple * weight])
+
+    def are_alike(self, ignored: Mapping[str, int]) -> bool:
+        """Whether the cycles are all the same, with no steady drift however slow. It takes four to tell."""
+        table = self.table(ignored)
+        steps = np.diff(table, axis=0)
+        pace = np.abs(steps.mean(axis=0))
+        drifts = (pace > _LEAST_DRIFT) & (np.ptp(steps, axis=0) < 0.2 * pace)
+        return bool(np.ptp(table, axis=0).max() < _ALIKE and not drifts.any())
+
+    def returns_to(self, start: State, ignored: Mapping[str, int]) -> bool:
+        """Whether every capacitor and inductor ends as it started."""
+        return all(
+            abs(self.state[name] - start.get(name, np.inf)) < _RETURNS * size
+            for name, size in zip(self.names, self.size, strict=True)
+            if not name.startswith("v(") and name not in ignored
+        )
+
+    def moved(self, change: Array) -> State:
+        """The final state after a change in the columns of `table`.
+
+        Only slow quantities take part. A gate voltage's mean moves with the duty, but not its value at an edge.
+        """
+        shifts = change[self.watts.shape[1] :][: len(self.names)] * self.size
+        slow = np.ptp(self.final - self.mean, axis=0) < _FOLLOWS * np.ptp(self.mean, axis=0)
+        pairs = zip(self.names, shifts * slow, strict=True)
+        return {**self.state, **{name: self.state[name] + float(shift) for name, shift in pairs}}
+
+
+def step_watts(deck: Deck, vectors: Vectors, longest_step: float, netlist: str) -> Array:
+    """Each element's mean power in each time step.
+
+    Where ngspice has shortened its steps to follow a charge, the product of the mean voltage and the mean current makes
+    a capacitor's energy exact. But an ideal switch flips within one long step, to which that product would give a
+    quarter of the switched power. So long steps take the mean of the products.
+    """
+    at_points = dissipation(deck, vectors, netlist)
+    product_of_means = dissipation(deck, {name: (x[1:] + x[:-1]) / 2 for name, x in vectors.items()}, netlist)
+    is_long = np.minimum(np.diff(vectors["time"]) / (_LONG_STEP * longest_step), 1)[:, None] ** 2
+    return np.asarray(is_long * (at_points[1:] + at_points[:-1]) / 2 + (1 - is_long) * product_of_means)
+
+
+def _quantities(vectors: Vectors, stores: Stores) -> dict[str, Array]:
+    """Every node's voltage, every inductor's current and every capacitor's voltage."""
+    found = {name: x for name, x in vectors.items() if name.startswith(("v(", "i(l")) and not set(name) & set("@#")}
+    nodes = {**found, "v(0)": np.zeros_like(vectors["time"])}
+    return found | {name: nodes[a] - nodes[b] for name, (a, b) in stores.capacitors.items() if {a, b} <= nodes.keys()}

@@ -1,0 +1,79 @@
+"""Finding out whether a circuit without a period oscillates by itself, so that its operating point means nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from spicetherm.arrays import Array
+from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.instrument import Deck
+from spicetherm.errors import InputError, SpiceError
+from spicetherm.spice.runner import QUIT, Ngspice
+from spicetherm.units import show
+
+_POINTS = 4000  # enough for some twenty sharp-edged cycles; a vendor's MOSFET takes 0.2 s over them
+_LONGEST = 10.0  # s of circuit time, if the netlist has no .tran to go by
+_LEAST_CYCLES = 4
+_SWING = 0.1  # of its peak: a loss that swings by less has the same mean as at the operating point, near enough
+_SUSTAINED = 0.99  # the last cycles' swing against the earlier ones'; ringing dies away faster than that
+_REGULAR = 0.1  # how far the lengths of the cycles may differ, as those of numerical chatter do
+_LEAST_POINTS = 8  # in a cycle; fewer are a pattern of the time steps
+_PATIENCE = 3.0  # s; the operating point does not wait for a transient that is stuck
+
+
+def require_no_oscillation(bench: CircuitSetup, deck: Deck, ngspice: Ngspice) -> None:
+    """Switch the circuit on, and watch it for a limited number of time steps.
+
+    Raises:
+        InputError: An element's dissipation keeps swinging.
+    """
+    if bench.timing.warnings or not _could_oscillate(bench):  # a source that varies has been reported as such
+        return
+    stop = bench.netlist.stop_time or _LONGEST
+    saved = dict.fromkeys(x for leads in deck.terminals for lead in leads for x in lead)
+    analysis = [".options method=gear abstol=1e-9", f".tran {stop * 1e-9:.6g} {stop!r} 0 {stop / 2000:.6g} uic"]
+    control = [".control", *(f"save {x}" for x in saved), f"stop after {_POINTS}", "run", QUIT, ".endc", ".end", ""]
+    netlist = "\n".join(["spicetherm: a circuit at power-on", *deck.lines, *analysis, *control])
+    try:
+        vectors = ngspice.run(netlist, patience=_PATIENCE, flags=deck.flags)
+    except SpiceError as error:  # many a model can't start from zero volts, which says nothing against its DC answer
+        error.forget()
+        return
+    if not saved.keys() <= vectors.keys():
+        return
+    for tap, leads in zip(bench.taps, deck.terminals, strict=True):
+        watts = sum((vectors[v] * vectors[i] for v, i in leads), np.zeros_like(vectors["time"]))
+        # A switch's loss has two spikes in a cycle, so the cycles are counted in its voltages and currents.
+        periods = [x for lead in leads for name in lead if (x := sustained_period(vectors["time"], vectors[name]))]
+        late = watts[len(watts) // 2 :]
+        if periods and np.ptp(late) > _SWING * np.abs(late).max() + 1e-6:
+            raise InputError(
+                f"{bench.netlist.name} oscillates by itself: {tap.name} swings about every {show(max(periods), 's', 3)}"
+                ", so a DC answer would be wrong. Give [circuit] that time as its `period`, or stop the oscillation."
+            )
+
+
+def _could_oscillate(bench: CircuitSetup) -> bool:
+    """Whether the user simulates it over time, or has stores of energy outside the heated elements' own models."""
+    within = tuple("".join(f".{step}" for step in tap.path) + "." for tap in bench.taps)
+    outside = (x for x in bench.flat if not x.name[1:].startswith(within))
+    return bench.netlist.tran is not None or any(x.name[0] in "cl" for x in outside)
+
+
+def sustained_period(time: Array, signal: Array) -> float | None:
+    """The period with which the later part of a signal swings, if it does so regularly and without dying away."""
+    time, signal = time[len(time) // 3 :], signal[len(signal) // 3 :]
+    if len(signal) < _LEAST_CYCLES * _LEAST_POINTS or np.ptp(signal) < 0.01 * np.abs(signal).max() + 1e-9:
+        return None
+    low, high = signal.min() + np.ptp(signal) * np.array([0.35, 0.65])
+    decided = np.flatnonzero((signal < low) | (signal > high))
+    rises = decided[1:][np.diff((signal[decided] > high).astype(int)) == 1]
+    if len(rises) <= _LEAST_CYCLES or np.diff(rises).min() < _LEAST_POINTS:
+        return None
+    lengths = np.diff(time[rises])
+    period = float(np.median(lengths))
+    swings = np.array([np.ptp(x) for x in np.split(signal, rises)[1:-1]])
+    half = len(swings) // 2
+    regular = np.quantile(np.abs(lengths - period), 0.8) < _REGULAR * period
+    goes_on = time[-1] - time[rises[-1]] < 1.5 * period
+    return period if regular and goes_on and swings[-half:].max() >= _SUSTAINED * swings[:half].max() else None

@@ -1,0 +1,166 @@
+"""Bringing a switching circuit to its periodic steady state in few cycles.
+
+Short runs alternate with jumps along their trend. A jump is kept only if the cycles after it bear it out, and the
+answer always comes from real cycles that have settled.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.arrays import Array
+from spicetherm.cosim.cycles import Cycles
+from spicetherm.cosim.restart import State
+from spicetherm.cosim.settling import Trend, late_mean, scatter, size_of
+from spicetherm.errors import SpiceError
+from spicetherm.spice.runner import failure
+
+TOLERANCE = 1e-3  # of a loss: how far it may still move, and how far the halves of a run may differ
+_STATE_TOLERANCE = 2e-3  # the same for a voltage or a current
+_NOISY_CYCLES = 48  # the scatter that is allowed grows in proportion to a run's length beyond this, up to tenfold
+_MAX_JUMP = 2.0  # times a quantity's size, so that a ramp does not leap far over a clamp
+_SURPRISE = 0.25  # a jump is undone if a loss after it misses the forecast by this share
+_REACH_FACTOR = 4.0  # by which the longest jump grows after a good one, and shrinks after a bad one
+_MAX_RUNS = 80
+
+# Runs so many more cycles from a state, or gives None if it can't start from that one.
+Advance = Callable[[State, int], Cycles | None]
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """The last `cycles`, the watts by which each loss may be off, and the cycles that were run or jumped on the way."""
+
+    cycles: Cycles
+    error: Array
+    elapsed: float
+
+    @property
+    def watts(self) -> Array:
+        """The mean loss of each element."""
+        return late_mean(self.cycles.watts)
+
+
+@dataclass(frozen=True, eq=False)
+class Assessment:
+    """`excess` is each column's distance from the steady state, or its scatter, in units of what is allowed."""
+
+    cycles: Cycles
+    trend: Trend
+    excess: Array
+    error: Array
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether everything is within its tolerance."""
+        return bool(self.excess.max() <= 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Shooting:
+    """`memory` is the number of cycles that the circuit is known to need; `horizon` is how far a steady drift is
+    followed. `ignored` names what is no electrical state, and `labels` the losses. At most `budget` cycles are run.
+    """
+
+    memory: float
+    horizon: float
+    ignored: Mapping[str, int]
+    labels: tuple[str, ...]
+    budget: int
+
+    def assess(self, cycles: Cycles) -> Assessment:
+        """How far a run's last cycles are from the steady state."""
+        table, losses = cycles.table(self.ignored), len(self.labels)
+        trend, near = Trend.of(table), max(self.memory, 4 * len(table))
+        distance = np.where(trend.steady, trend.distance(max(self.horizon, near)), trend.distance(near))
+        spread = scatter(table[:, :losses])
+        excess = distance / _STATE_TOLERANCE
+        allowed = TOLERANCE * np.clip(len(table) / _NOISY_CYCLES, 1, 10)
+        excess[:losses] = np.maximum(distance[:losses], spread) / allowed
+        error = np.maximum(distance[:losses], spread) * size_of(cycles.watts.mean(axis=0))
+        return Assessment(cycles, trend, excess, error)
+
+    def settle(self, cycles: Cycles, count: int, advance: Advance | None, again: Callable[[int], Cycles]) -> Settled:
+        """Go on from a first run, in runs of `count` cycles or more. `again` runs from power-on, as a last resort."""
+        latest, reach = self.assess(cycles), max(self.memory, 8.0 * count)
+        elapsed, spent = 0.0, 0
+        for _ in range(_MAX_RUNS):
+            if latest.is_settled:
+                return Settled(latest.cycles, latest.error, elapsed)
+            if spent + count > self.budget:
+                break
+            spent += count
+            following, jump = None, 0.0
+            if advance:
+                jump = _jump_length(latest.trend, reach) if reach >= count else 0.0
+                following = _after_jump(latest, jump, count, advance) if jump else advance(latest.cycles.state, count)
+            if following is None and jump:
+                reach = jump / _REACH_FACTOR
+                continue
+            before, latest = latest, self.assess(following or again(spent))
+            elapsed += jump + count
+            reach = max(_next_reach(before.trend, latest.trend, jump) or reach, 2.0 * count)
+            closing_in = latest.excess.max() < before.excess.max() / 2
+            if following is None or not (closing_in or _ramping(before.trend, latest.trend, jump)):
+                count *= 2
+        raise failure(
+            f"{self._label(latest)} had not settled after {spent:,} more cycles. "
+            "Check the period, or start the circuit nearer to its steady state with .ic.",
+            latest.cycles.netlist,
+        )
+
+    def _label(self, assessment: Assessment) -> str:
+        names = [x.upper() for x in assessment.cycles.names]
+        return [*self.labels, *names, *names][int(assessment.excess.argmax())]
+
+
+def _next_reach(before: Trend, after: Trend, jump: float) -> float:
+    """The longest jump that may follow a good one.
+
+    A steady drift can decay too slowly for one run to show it. Its pace before and after the jump then gives its time
+    constant, by the secant rule, and a straight jump of that length ends at its limit.
+    """
+    drifting = before.steady & after.steady
+    paces = [x.change(x.block)[drifting] / x.block for x in (before, after)]
+    slowing = np.max(1 - paces[1] / np.where(paces[0], paces[0], np.inf), initial=0.0)
+    return jump / max(float(slowing), 1 / _REACH_FACTOR)
+
+
+def _ramping(before: Trend, after: Trend, jump: float) -> bool:
+    """Whether a jump ended short of the limit of a drift that is still going on, so that longer runs would not help."""
+    remainder = np.abs(before.change(_REACH_FACTOR * jump) - before.change(jump))
+    return bool(np.any(before.steady & after.steady & (remainder > 0.1 * np.abs(before.change(jump)))))
+
+
+def _jump_length(trend: Trend, reach: float) -> float:
+    """The cycles to jump: up to the limit, within `reach`, and no further than the bound on a change; zero for none."""
+    lengths = np.geomspace(trend.block, max(reach, trend.block), 24)
+    changes = np.array([trend.change(x) for x in lengths])
+    count = int(np.cumprod(np.abs(changes).max(axis=1) <= _MAX_JUMP).sum())
+    if count == 0 or not changes[count - 1].any():
+        return 0.0
+    remainder = np.abs(changes[:count] - changes[count - 1]).max(axis=1)
+    unfinished = np.flatnonzero(remainder > 1e-3 * np.abs(changes[:count]).max())
+    return float(lengths[unfinished[-1] + 1 if len(unfinished) else 0])
+
+
+def _after_jump(before: Assessment, jump: float, count: int, advance: Advance) -> Cycles | None:
+    """The cycles after a jump; None if they show that it passed over an event, such as the end of a soft start."""
+    cycles, change = before.cycles, before.trend.change(jump)
+    try:
+        following = advance(cycles.moved(change), count)
+    except SpiceError as error:
+        if error.kept is None:
+            raise
+        error.forget()
+        return None
+    if following is None:
+        return None
+    last = cycles.watts[-before.trend.block :].mean(axis=0)
+    forecast = last + change[: len(last)] * size_of(cycles.watts.mean(axis=0))
+    found = following.watts[: max(len(following.watts) // 4, 1)].mean(axis=0)
+    allowed = _SURPRISE * size_of(np.maximum(np.abs(forecast), np.abs(found))) + np.ptp(cycles.watts, axis=0)
+    return following if np.all(np.abs(found - forecast) <= allowed) else None

@@ -1,0 +1,127 @@
+"""A settled cycle is the steady state, wherever the circuit keeps its memory."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import spicetherm as st
+from spicetherm.cosim.circuit_losses import CircuitLosses
+from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.settling import Trend
+from spicetherm.progress import side_by_side
+from tests.cosim.helpers import design, printed
+
+pytestmark = pytest.mark.usefixtures("ngspice")
+CASES = Path(__file__).parent / "cases"
+SQUARE = "V1 in 0 PULSE(0 20 0 1n 1n 4.999u 10u)"
+LOAD = "R1 a 0 10 tc1=0.004"
+
+
+def losses(subject, neighbour=None):
+    return CircuitLosses(CircuitSetup.of(subject, st.Ngspice()), st.Ngspice(), neighbour)
+
+
+def sample(folder, cards, temperature=127.0, element="R1", period="10us"):
+    """At 127 °C the load has 14 ohm."""
+    return losses(design(folder, cards, {element: 1}, period=period))(np.array([temperature]))
+
+
+def chopper_watts(temperature, volts=24):
+    """The switch of the stored cases, while it is on."""
+    ohms = 0.2 * (1 + 6e-3 * (temperature - 27)) + 1e-3
+    return (volts / (6 + ohms)) ** 2 * ohms
+
+
+@pytest.mark.parametrize("case", ["soft_start_inside_subckt", "slow_soft_start_plain_names"])
+@pytest.mark.parametrize("analysis", [True, False])
+def test_a_soft_start_is_waited_for(tmp_path, case, analysis):
+    cards = (CASES / case / "c.cir").read_text().partition("\n")[2].partition(".tran")[0]
+    cards += ".tran 50n 2m uic" if analysis else ".tran 50n 50u uic"
+    found = sample(tmp_path, cards, 104.4, "X1")
+    assert found.watts == approx([0.5 * chopper_watts(104.4)], rel=0.01)
+
+
+def test_mains_with_pwm(tmp_path):
+    cards = (CASES / "slow_mains_with_pwm" / "c.cir").read_text().partition("\n")[2].partition(".tran")[0]
+    found = sample(tmp_path, cards.replace("SIN(0 48 50)", "SIN(0 48 1k)"), 104, "X1", "1ms")
+    assert found.watts == approx([0.5 * chopper_watts(104, 48) / 2], rel=3e-3)
+
+
+# Each filter takes thousands of cycles or more, and leaves the load with its share of the mean of 10 V.
+@pytest.mark.parametrize(
+    ("cards", "volts"),
+    [
+        ("R2 in a 10\nC1 a 0 10m", 10 * 14 / 24),
+        ("R2 in a 10\nC1 a 0 10 ic=30\n.tran 1u 1m uic", 10 * 14 / 24),
+        ("L1 in a 1", 10),
+        ("L1 in a 1m\nC1 a 0 1m", 10),
+        (
+            "X1 in a F\n.subckt F p q\nX1 p q G\n.ends\n.subckt G p q\nR1 p /n-1 10\nC1 /n-1 0 10m\nL1 /n-1 q 1m\n.ends",
+            140 / 24,
+        ),
+        ("R2 in Net-_C1-Pad1_ 1k\nC1 Net-_C1-Pad1_ 0 100u\nE1 a 0 Net-_C1-Pad1_ 0 1", 10),
+        ("R2 in g 10meg\nM1 0 g 0 0 M W=1 L=1\n.model M NMOS(CGSO=1n)\nE1 a 0 g 0 1", 10),
+        ("R2 in b 1k\nC1 b 0 Q='100u*v(b)'\nE1 a 0 b 0 1", 10),
+        ("G1 0 b in a 1m\nC1 b 0 10u\nRb b 0 1e12\nE1 a 0 b 0 1\n.tran 1u 10u uic", 10),
+    ],
+)
+def test_every_store_of_energy_is_waited_for(tmp_path, cards, volts):
+    found = sample(tmp_path, f"{SQUARE}\n{LOAD}\n{cards}")
+    assert found.watts == approx([volts**2 / 14], rel=3e-3)
+    assert (found.current_mean, found.current_rms) == (approx([volts / 14], rel=2e-3),) * 2
+
+
+def test_mean_and_rms_current(tmp_path):
+    found = sample(tmp_path, f"V1 a 0 PULSE(0 28 0 1n 1n 2.499u 10u)\n{LOAD}")
+    assert [*found.current_mean, *found.current_rms, *found.watts] == approx([0.5, 1, 14], rel=1e-3)
+
+
+def test_a_switch_keeps_its_state_within_its_hysteresis(tmp_path):
+    # The supply overshoots once, which turns the switch on for good.
+    latch = "Vc c 0 PWL(0 0 20u 9 40u 5)\nS1 in a c 0 L\n.model L SW(VT=5 VH=2 RON=1u ROFF=1G)"
+    assert sample(tmp_path, f"{SQUARE}\n{LOAD}\n{latch}").watts == approx([200 / 14], rel=1e-3)
+
+
+def test_a_delay_line_is_filled_for_as_long_as_the_users_tran(tmp_path):
+    line = "V1 in 0 SIN(0 20 100k)\nT1 in 0 b 0 Z0=50 TD=0.6m\nRb b 0 50\nE1 a 0 b 0 1\n.tran 1u 1.5m"
+    assert sample(tmp_path, f"{line}\n{LOAD}").watts == approx([200 / 14], rel=3e-3)
+
+
+def test_a_diode_that_stores_charge_is_restarted_as_it_was(tmp_path):
+    cards = "Vs s 0 24\nVg g 0 PULSE(0 10 0 20n 20n 5u 10u)\nS1 s sw g 0 S\n.model S SW(VT=5 RON=0.1 ROFF=1meg)\n"
+    cards += "Vm 0 an 0\nD1 an sw D\n.model D D(IS=1n RS=0.2 TT=20n CJO=1n)\nL1 sw out 50u\nC1 out 0 20u\nRl out 0 2"
+    analysis = "tran 10n 1m 0.9m 10n\nlet p = -v(sw)*i(vm)\nmeas tran a avg p"
+    assert sample(tmp_path, cards, 127, "D1").watts == approx(printed(f"{cards}\n.temp 127", analysis, "a"), rel=0.01)
+
+
+def test_an_oscillator_with_a_rough_period(tmp_path):
+    cards = (CASES / "self_oscillating_no_period" / "c.cir").read_text().partition("\n")[2].partition(".end\n")[0]
+    analysis = "tran 20n 1m 0 20n uic\nlet p = -v(d)*i(vin)\nmeas tran t1 when v(g)=5 rise=5\n"
+    analysis += "meas tran t2 when v(g)=5 rise=45\nmeas tran a avg p from=$&t1 to=$&t2"
+    exact = printed(f"{cards}\n.temp 80", analysis, "a")
+    assert sample(tmp_path, cards, 80, "X1", "21us").watts == approx(exact, rel=0.01)
+
+
+def test_a_sample_depends_on_nothing_but_its_temperature(tmp_path):
+    subject = design(tmp_path, f"{SQUARE}\n{LOAD}\nR2 in a 10\nC1 a 0 100u", {"R1": 1}, period="10us")
+    points = [np.array([x]) for x in (40.0, 90.0, 200.0)]
+    in_turn, together = list(map(losses(subject), points)), side_by_side(losses(subject), points[::-1], 3)[::-1]
+    assert [x.watts[0] for x in in_turn] == [x.watts[0] for x in together]
+
+
+def test_a_start_from_another_value_of_a_parameter(tmp_path):
+    cards = f".param f=100k v=20\nV1 in 0 PULSE(0 {{v}} 0 1n 1n {{0.5/f-1n}} {{1/f}})\n{LOAD}\nL1 in a 1m\nC1 a 0 100u"
+    first = losses(design(tmp_path, cards, {"R1": 1}, period="{1/f}"))
+    first(np.array([27.0]))
+    other = losses(design(tmp_path, cards, {"R1": 1}, period="{1/f}", param={"f": 1.5e6, "v": 30}), first)
+    assert other(np.array([127.0])).watts == approx([15**2 / 14], rel=3e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_limit_of_a_ringing_filter_from_a_fraction_of_its_swing(seed):
+    random = np.random.default_rng(seed)
+    mode = np.exp((-0.01 + 0.1j) * np.arange(24))[:, None] * np.exp(2j * np.pi * random.random(3))
+    cycles = 1 + 0.1 * mode.real + 1e-7 * random.standard_normal(mode.shape)
+    assert cycles[-2:].mean(axis=0) + Trend.of(cycles).change(1e4) == approx(np.ones(3), abs=1e-3)
