@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -74,6 +75,7 @@ class CircuitSetup:
             yield f"ngspice ignores {listed} in the model {model.upper()[:60]}. {remedy}"
         cards, tapped = self.netlist.top.cards, {tap.path[0] for tap in self.taps}
         rest = [x.name.upper() for x in cards if x.name[0] in "dqmjx" and x.name not in tapped]
+        rest = [x for x in rest if not self._is_only_sources(x.lower())]
         if rest and abs(ambient - self.temperature) > 10:
             yield (
                 f"No device names {', '.join(rest[:8])}, so that stays at {self.temperature:g} °C and not at the "
@@ -87,6 +89,11 @@ class CircuitSetup:
                 yield f"The `temp` or `dtemp` of {tap.name} is not used, as it takes its junction's temperature."
             if tap.kind in "qm" and tap.model and tap.model.assignments.keys() & {"rth", "rth0"}:
                 yield f"The model of {tap.name} has a thermal resistance, which may add to the design's. Take it out."
+
+    def _is_only_sources(self, instance: str) -> bool:
+        """Whether a subcircuit holds nothing but sources that ignore the temperature, as a clock or a drive does."""
+        inner = [x for x in self.flat if x.name[1:].startswith(f".{instance}.")]
+        return bool(inner) and all(x.name[0] in "viebg" and not re.search("temp|tc[12]", x.text) for x in inner)
 
 
 def explained(error: SpiceError, place: str, flags: Sequence[str]) -> SpiceError:

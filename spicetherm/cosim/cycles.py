@@ -4,13 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.arrays import Array, Mask
 from spicetherm.cosim.dc_losses import dissipation
 from spicetherm.cosim.instrument import Deck
-from spicetherm.cosim.restart import State, Stores
+from spicetherm.cosim.restart import ITERATOR_NODE, State, Stores
 from spicetherm.cosim.settling import interpolated, means, size_of
 from spicetherm.spice.runner import Vectors
 
@@ -19,6 +20,7 @@ _LEAST_SIZE = 1e-3  # V or A: a quantity that stays below this is judged against
 _LONG_STEP = 0.5  # of the longest that is allowed
 _ALIKE, _LEAST_DRIFT, _RETURNS = 3e-4, 1e-7, 1e-2  # of each quantity's size
 _UNEVEN = 0.2  # cycles whose losses differ by this share have a peak that one cycle does not show
+_BEATS = 0.02  # the same, for a mean that a short run does not show
 _FOLLOWS = 0.5  # a quantity is a slow one if its value at the cycles' ends moves with its mean to within this share
 
 
@@ -70,8 +72,17 @@ class Cycles:
     @property
     def uneven(self) -> bool:
         """Whether the losses of the later cycles differ widely from one another."""
+        return self._late_spread > _UNEVEN
+
+    @property
+    def beats(self) -> bool:
+        """Whether they differ so much that only many cycles give their mean."""
+        return self._late_spread > _BEATS
+
+    @property
+    def _late_spread(self) -> float:
         late = self.watts[len(self.watts) // 2 :]
-        return bool(np.any(np.ptp(late, axis=0) > _UNEVEN * size_of(late.mean(axis=0))))
+        return float(np.max(np.ptp(late, axis=0) / size_of(late.mean(axis=0))))
 
     @property
     def steady(self) -> State:
@@ -79,14 +90,14 @@ class Cycles:
         flat = self.ripple[-1] < 1e-3 * self.size
         return {name: float(x) for name, x, is_flat in zip(self.names, self.mean[-1], flat, strict=True) if is_flat}
 
-    def table(self, ignored: Mapping[str, int]) -> Array:
-        """The losses, the means and the ripples side by side, each in units of its size."""
+    def tables(self, ignored: Mapping[str, int]) -> tuple[Array, Array, Array]:
+        """The losses, the means and the ripples, each in units of its size."""
         weight = np.array([name not in ignored for name in self.names]) / self.size
-        return np.hstack([self.watts / size_of(self.watts.mean(axis=0)), self.mean * weight, self.ripple * weight])
+        return self.watts / size_of(self.watts.mean(axis=0)), self.mean * weight, self.ripple * weight
 
     def are_alike(self, ignored: Mapping[str, int]) -> bool:
         """Whether the cycles are all the same, with no steady drift however slow. It takes four to tell."""
-        table = self.table(ignored)
+        table = np.hstack(self.tables(ignored))
         steps = np.diff(table, axis=0)
         pace = np.abs(steps.mean(axis=0))
         drifts = (pace > _LEAST_DRIFT) & (np.ptp(steps, axis=0) < 0.2 * pace)
@@ -100,14 +111,14 @@ class Cycles:
             if not name.startswith("v(") and name not in ignored
         )
 
-    def moved(self, change: Array) -> State:
-        """The final state after a change in the columns of `table`.
+    @cached_property
+    def slow(self) -> Mask:
+        """The quantities that a jump moves. A gate voltage's mean moves with the duty, but not its value at an edge."""
+        return np.asarray(np.ptp(self.final - self.mean, axis=0) < _FOLLOWS * np.ptp(self.mean, axis=0))
 
-        Only slow quantities take part. A gate voltage's mean moves with the duty, but not its value at an edge.
-        """
-        shifts = change[self.watts.shape[1] :][: len(self.names)] * self.size
-        slow = np.ptp(self.final - self.mean, axis=0) < _FOLLOWS * np.ptp(self.mean, axis=0)
-        pairs = zip(self.names, shifts * slow, strict=True)
+    def moved(self, change: Array) -> State:
+        """The final state after a change in each quantity, in units of its size."""
+        pairs = zip(self.names, change * self.size, strict=True)
         return {**self.state, **{name: self.state[name] + float(shift) for name, shift in pairs}}
 
 
@@ -127,5 +138,6 @@ def step_watts(deck: Deck, vectors: Vectors, longest_step: float, netlist: str) 
 def _quantities(vectors: Vectors, stores: Stores) -> dict[str, Array]:
     """Every node's voltage, every inductor's current and every capacitor's voltage."""
     found = {name: x for name, x in vectors.items() if name.startswith(("v(", "i(l")) and not set(name) & set("@#")}
+    found.pop(ITERATOR_NODE, None)
     nodes = {**found, "v(0)": np.zeros_like(vectors["time"])}
     return found | {name: nodes[a] - nodes[b] for name, (a, b) in stores.capacitors.items() if {a, b} <= nodes.keys()}

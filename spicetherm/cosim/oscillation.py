@@ -8,7 +8,7 @@ from spicetherm.arrays import Array
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.instrument import Deck
 from spicetherm.errors import InputError, SpiceError
-from spicetherm.spice.runner import QUIT, Ngspice
+from spicetherm.spice.runner import QUIT, Ngspice, Vectors
 from spicetherm.units import show
 
 _POINTS = 4000  # enough for some twenty sharp-edged cycles; a vendor's MOSFET takes 0.2 s over them
@@ -17,6 +17,7 @@ _LEAST_CYCLES = 4
 _SWING = 0.1  # of its peak: a loss that swings by less has the same mean as at the operating point, near enough
 _SUSTAINED = 0.99  # the last cycles' swing against the earlier ones'; ringing dies away faster than that
 _REGULAR = 0.1  # how far the lengths of the cycles may differ, as those of numerical chatter do
+_ROUGHLY_REGULAR = 0.5  # the same, for a swing that is worth a closer look
 _LEAST_POINTS = 8  # in a cycle; fewer are a pattern of the time steps
 _PATIENCE = 3.0  # s; the operating point does not wait for a transient that is stuck
 
@@ -30,27 +31,44 @@ def require_no_oscillation(bench: CircuitSetup, deck: Deck, ngspice: Ngspice) ->
     if bench.timing.warnings or not _could_oscillate(bench):  # a source that varies has been reported as such
         return
     stop = bench.netlist.stop_time or _LONGEST
+    vectors = _power_on(deck, ngspice, stop, stop / 2000)
+    found = _swinging(deck, vectors, _REGULAR)
+    # Long steps overshoot an oscillator's thresholds, which makes its cycles uneven. Shorter ones tell it from chatter.
+    if not found and (rough := _swinging(deck, vectors, _ROUGHLY_REGULAR)):
+        found = _swinging(deck, _power_on(deck, ngspice, stop, min(rough[1] / 100, stop / 2000)), _REGULAR)
+    if found:
+        raise InputError(
+            f"{bench.netlist.name} oscillates by itself: {bench.taps[found[0]].name} swings about every "
+            f"{show(found[1], 's', 3)}, so a DC answer would be wrong. "
+            "Give [circuit] that time as its `period`, or stop the oscillation."
+        )
+
+
+def _power_on(deck: Deck, ngspice: Ngspice, stop: float, longest_step: float) -> Vectors:
+    """The heated elements' voltages and currents over the first steps; none if ngspice can't start from zero."""
     saved = dict.fromkeys(x for leads in deck.terminals for lead in leads for x in lead)
-    analysis = [".options method=gear abstol=1e-9", f".tran {stop * 1e-9:.6g} {stop!r} 0 {stop / 2000:.6g} uic"]
+    analysis = [".options method=gear abstol=1e-9", f".tran {stop * 1e-9:.6g} {stop!r} 0 {longest_step:.6g} uic"]
     control = [".control", *(f"save {x}" for x in saved), f"stop after {_POINTS}", "run", QUIT, ".endc", ".end", ""]
     netlist = "\n".join(["spicetherm: a circuit at power-on", *deck.lines, *analysis, *control])
     try:
         vectors = ngspice.run(netlist, patience=_PATIENCE, flags=deck.flags)
     except SpiceError as error:  # many a model can't start from zero volts, which says nothing against its DC answer
         error.forget()
-        return
-    if not saved.keys() <= vectors.keys():
-        return
-    for tap, leads in zip(bench.taps, deck.terminals, strict=True):
-        watts = sum((vectors[v] * vectors[i] for v, i in leads), np.zeros_like(vectors["time"]))
+        return {}
+    return vectors if saved.keys() <= vectors.keys() else {}
+
+
+def _swinging(deck: Deck, vectors: Vectors, regularity: float) -> tuple[int, float] | None:
+    """The number of the first element whose loss keeps swinging, and its period."""
+    for number, leads in enumerate(deck.terminals if vectors else ()):
+        time = vectors["time"]
+        watts = sum((vectors[v] * vectors[i] for v, i in leads), np.zeros_like(time))
         # A switch's loss has two spikes in a cycle, so the cycles are counted in its voltages and currents.
-        periods = [x for lead in leads for name in lead if (x := sustained_period(vectors["time"], vectors[name]))]
+        periods = [x for lead in leads for name in lead if (x := sustained_period(time, vectors[name], regularity))]
         late = watts[len(watts) // 2 :]
         if periods and np.ptp(late) > _SWING * np.abs(late).max() + 1e-6:
-            raise InputError(
-                f"{bench.netlist.name} oscillates by itself: {tap.name} swings about every {show(max(periods), 's', 3)}"
-                ", so a DC answer would be wrong. Give [circuit] that time as its `period`, or stop the oscillation."
-            )
+            return number, max(periods)
+    return None
 
 
 def _could_oscillate(bench: CircuitSetup) -> bool:
@@ -60,7 +78,7 @@ def _could_oscillate(bench: CircuitSetup) -> bool:
     return bench.netlist.tran is not None or any(x.name[0] in "cl" for x in outside)
 
 
-def sustained_period(time: Array, signal: Array) -> float | None:
+def sustained_period(time: Array, signal: Array, regularity: float) -> float | None:
     """The period with which the later part of a signal swings, if it does so regularly and without dying away."""
     time, signal = time[len(time) // 3 :], signal[len(signal) // 3 :]
     if len(signal) < _LEAST_CYCLES * _LEAST_POINTS or np.ptp(signal) < 0.01 * np.abs(signal).max() + 1e-9:
@@ -74,6 +92,6 @@ def sustained_period(time: Array, signal: Array) -> float | None:
     period = float(np.median(lengths))
     swings = np.array([np.ptp(x) for x in np.split(signal, rises)[1:-1]])
     half = len(swings) // 2
-    regular = np.quantile(np.abs(lengths - period), 0.8) < _REGULAR * period
+    regular = np.quantile(np.abs(lengths - period), 0.8) < regularity * period
     goes_on = time[-1] - time[rises[-1]] < 1.5 * period
     return period if regular and goes_on and swings[-half:].max() >= _SUSTAINED * swings[:half].max() else None

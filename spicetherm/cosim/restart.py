@@ -12,6 +12,7 @@ import numpy as np
 
 from spicetherm.arrays import Array
 from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.instrument import Deck
 from spicetherm.cosim.time_expressions import TIME
 from spicetherm.spice.numbers import spice_number
 from spicetherm.spice.parser import Card
@@ -24,7 +25,12 @@ _DELAY_LINES = "topuy"  # and `u` is PSpice's digital part
 # XSPICE's models whose output depends only on their present input.
 _MEMORYLESS = {"pswitch", "aswitch", "pwl", "limit", "climit", "gain", "summer", "mult", "divide", "sidiode"}
 _IS_TJ = 0.05  # K: a node that stays this close to a junction's temperature is a thermal one
+_METER_DROP = 5e-3  # V: the most that falls across a meter, at 500 A
 _RESISTIVE_DROP = 1e-3  # V: less than this across a diode's series resistance does not change its charge
+# ngspice raises a MOSFET's gate voltage from zero in limited steps, one in each iteration. Where all else converges at
+# once, it stops at 4 V and the rest of the charge is lost. This cubic equation keeps it iterating at the first instant.
+ITERATOR_NODE = "v(restart_th)"
+_ITERATOR = f"brestart_th restart_th 0 i={ITERATOR_NODE}*(1+{ITERATOR_NODE}*{ITERATOR_NODE})-1"
 
 
 def _node(name: str) -> str:
@@ -123,15 +129,16 @@ class Stores:
         # ngspice takes the voltage of a capacitor that is left out from its nodes.
         return kept | {name: float(temperature[k]) for name, k in thermal.items() if name in kept}
 
-    def initial_conditions(self, state: State) -> tuple[list[str], list[str]]:
+    def initial_conditions(self, state: State, deck: Deck) -> tuple[list[str], list[str]]:
         """The cards and the commands that start a `uic` transient from a state, with every source as in the end."""
-        cards = [f".ic {name}={value!r}" for name, value in self._node_voltages(state).items()]
+        volts = _with_meters(self._node_voltages(state), state, deck)
+        cards = [f".ic {name}={value!r}" for name, value in volts.items()]
         commands = [f"alter @{x}[ic]={state[x]!r}" for x in self.capacitors if x in state]
         commands += [f"alter @{x[2:-1]}[ic]={value!r}" for x, value in state.items() if x.startswith("i(")]
         for name, sign in self._bipolars.items():
             vbe, vbc = (state.get(f"@{name}[{x}]", 0.0) for x in ("vbe", "vbc"))
             commands += [f"alter @{name}[icvbe]={sign * vbe!r}", f"alter @{name}[icvce]={sign * (vbe - vbc)!r}"]
-        return cards, [*commands, *self._final_sources()]
+        return [*cards, _ITERATOR], [*commands, *self._final_sources()]
 
     def _node_voltages(self, state: State) -> dict[str, float]:
         """ngspice starts a diode's junction at the whole voltage between its nodes, whatever its `ic`.
@@ -166,6 +173,13 @@ class Stores:
         later = f"(time+{timing.period * math.ceil(timing.clock / timing.period)!r})"
         parts = (re.split(r"(?=[={'])", x, maxsplit=1) for x in lines)
         return [head + TIME.sub(later, "".join(values)) for head, *values in parts]
+
+
+def _with_meters(volts: State, state: State, deck: Deck) -> State:
+    """`volts`, with the node behind each meter moved as far from `state` as the node before it has been."""
+    moved = [name for name, value in volts.items() if value != state[name]]
+    probes = [name for leads in deck.terminals for name, _ in leads if name in volts]
+    return {**volts, **{x: volts[y] for x in probes for y in moved if abs(state[x] - state[y]) < _METER_DROP}}
 
 
 def _parameter(model: Card | None, name: str) -> float:

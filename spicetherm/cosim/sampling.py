@@ -239,10 +239,12 @@ class AdaptiveSampler:
 
 def _erratic(source: SurrogateHeatSource, points: Array) -> tuple[Mask, str]:
     """The points from the first on that lies past the range in which the models are sound, and a message on that."""
-    for bracket in source.surrogate.brackets:
-        past = points[:, bracket.axis] > bracket.low
-        if bracket.rises and bracket.low >= _SOUND_UP_TO and bracket.high - bracket.low <= _LOCATED and past.any():
-            message = f"The circuit's losses leap at {bracket.low:.0f} °C, as a model's do beyond its fitted range."
+    hot = [x for x in source.surrogate.brackets if x.low >= _SOUND_UP_TO]
+    for leap in (x for x in hot if x.rises and x.high - x.low <= _LOCATED):
+        # A fall just before a leap is part of the same wildness, and no shutdown.
+        edge = min(x.low for x in hot if x.axis == leap.axis and x.low > leap.low - _PAST_FAILURE)
+        if (past := points[:, leap.axis] > edge).any():
+            message = f"The circuit's losses leap at {edge:.0f} °C, as a model's do beyond its fitted range."
             return np.logical_or.accumulate(past), message
     return np.zeros(len(points), dtype=bool), ""
 

@@ -17,6 +17,7 @@ BLOCKS = 12  # a run of cycles is judged by so many successive means
 _MAX_ORDER = 4
 _SIGNIFICANT = 5.0  # standard deviations; a hundred noisy quantities are watched, and none should pass by chance
 _LEAST_DRIFT = 1e-8  # of a quantity's size in one cycle: a time constant of over a quarter of an hour at 100 kHz
+_LEAST_CHANGE = 3e-4  # a slower drift counts too, if it adds up to this in the cycles that the circuit has needed
 _STEADY = 0.25  # a drift is steady if its steps differ by less than this share, as ringing's and noise's don't
 _PRECISION = 1e-5  # of its movement: no quantity is trusted further, so that none hides the others' modes
 _ORDER_PENALTY = 2.5  # a further mode must cut the residual by this factor
@@ -62,44 +63,53 @@ def scatter(cycles: Array) -> Array:
 class Trend:
     """The course of quantities that were seen over a run of cycles, each in units of its own size.
 
-    `transition` takes the state of the modes on by one block of cycles, and `state` has a column for each quantity,
-    whose first row is its value. `steady` marks those that drift at a constant pace.
+    Each of `modes` is a matrix that takes a state on by one block of cycles, and that state. It has a column for each
+    quantity, whose first row is its value. `steady` marks the quantities that drift at a constant pace.
     """
 
-    transition: Array
-    state: Array
+    modes: tuple[tuple[Array, Array], ...]
     block: int
     steady: np.ndarray
 
     @classmethod
-    def of(cls, cycles: Array) -> Trend:
-        """The trend of a row for each cycle."""
-        block = max(len(cycles) // BLOCKS, 1)
-        count = min(len(cycles) // block, BLOCKS)
-        series = cycles[-count * block :].reshape(count, block, -1).mean(axis=1)
-        series = series - series[-1]
-        noise = np.diff(series, 3, axis=0).std(axis=0) / np.sqrt(20)
-        smooth = _projected(np.vander(np.linspace(-1, 1, count), 3), series)
-        span = np.ptp(smooth, axis=0)
-        moving = (span > _SIGNIFICANT * noise) & (span > _LEAST_DRIFT * count * block)
-        thirds = np.diff(smooth[[0, count // 2, -1]], axis=0) / np.diff([0, count // 2, count - 1])[:, None]
-        steady = moving & (np.abs(thirds[1] - thirds[0]) < _STEADY * np.abs(thirds[1]))
-        if not moving.any():
-            return cls(np.eye(1), np.zeros((1, cycles.shape[1])), block, steady)
-        weighted = series[:, moving] / (noise + _PRECISION * span)[moving]
-        transition = min(map(_transition, _candidate_roots(weighted)), key=lambda x: _score(x, weighted))
-        start = np.linalg.lstsq(_basis(transition, count), series * moving, rcond=1e-12)[0]
-        return cls(transition, np.linalg.matrix_power(transition, count - 1) @ start, block, steady)
+    def of(cls, *groups: Array, memory: float = 1.0) -> Trend:
+        """The trend of tables with a row for each cycle, of a circuit that is known to need `memory` cycles.
+
+        Each table has modes of its own: a loss goes with the square of a voltage, and would blur that voltage's modes.
+        """
+        block = max(len(groups[0]) // BLOCKS, 1)
+        least = min(_LEAST_DRIFT, _LEAST_CHANGE / max(memory, 1.0))
+        fits = [_fitted(x, block, least) for x in groups]
+        return cls(tuple(x[:2] for x in fits), block, np.concatenate([x[2] for x in fits]))
 
     def change(self, cycles: float) -> Array:
         """How far each quantity will move in so many more cycles."""
         with np.errstate(all="ignore"):
-            ahead = np.linalg.matrix_power(self.transition, int(cycles / self.block))[0] @ self.state
-        return np.asarray(np.nan_to_num(ahead - self.state[0], nan=np.inf))
+            moves = [np.linalg.matrix_power(step, int(cycles / self.block))[0] @ x - x[0] for step, x in self.modes]
+        return np.asarray(np.nan_to_num(np.concatenate(moves), nan=np.inf))
 
     def distance(self, horizon: float) -> Array:
         """The furthest that each quantity will move within `horizon` cycles."""
         return np.asarray(np.abs([self.change(x) for x in np.geomspace(self.block, horizon, 16)]).max(axis=0))
+
+
+def _fitted(cycles: Array, block: int, least_drift: float) -> tuple[Array, Array, np.ndarray]:
+    """The transition and the last state of the modes that the columns share, and which of them drift steadily."""
+    count = min(len(cycles) // block, BLOCKS)
+    series = cycles[-count * block :].reshape(count, block, -1).mean(axis=1)
+    series = series - series[-1]
+    noise = np.diff(series, 3, axis=0).std(axis=0) / np.sqrt(20)
+    smooth = _projected(np.vander(np.linspace(-1, 1, count), 3), series)
+    span = np.ptp(smooth, axis=0)
+    moving = (span > _SIGNIFICANT * noise) & (span > least_drift * count * block)
+    thirds = np.diff(smooth[[0, count // 2, -1]], axis=0) / np.diff([0, count // 2, count - 1])[:, None]
+    steady = moving & (np.abs(thirds[1] - thirds[0]) < _STEADY * np.abs(thirds[1]))
+    if not moving.any():
+        return np.eye(1), np.zeros((1, cycles.shape[1])), steady
+    weighted = series[:, moving] / (noise + _PRECISION * span)[moving]
+    transition = min(map(_transition, _candidate_roots(weighted)), key=lambda x: _score(x, weighted))
+    start = np.linalg.lstsq(_basis(transition, count), series * moving, rcond=1e-12)[0]
+    return transition, np.linalg.matrix_power(transition, count - 1) @ start, steady
 
 
 def _projected(basis: Array, series: Array) -> Array:

@@ -21,9 +21,11 @@ from spicetherm.spice.runner import failure
 TOLERANCE = 1e-3  # of a loss: how far it may still move, and how far the halves of a run may differ
 _STATE_TOLERANCE = 2e-3  # the same for a voltage or a current
 _NOISY_CYCLES = 48  # the scatter that is allowed grows in proportion to a run's length beyond this, up to tenfold
+_BEAT_TRACE = 0.25  # of a quantity's swing within the last block of cycles
 _MAX_JUMP = 2.0  # times a quantity's size, so that a ramp does not leap far over a clamp
 _SURPRISE = 0.25  # a jump is undone if a loss after it misses the forecast by this share
 _REACH_FACTOR = 4.0  # by which the longest jump grows after a good one, and shrinks after a bad one
+_FAR = 1e6  # cycles, after which any ringing has died away
 _MAX_RUNS = 80
 
 # Runs so many more cycles from a state, or gives None if it can't start from that one.
@@ -58,6 +60,11 @@ class Assessment:
         """Whether everything is within its tolerance."""
         return bool(self.excess.max() <= 1)
 
+    def shift(self, cycles: float) -> Array:
+        """How far the mean of each slow voltage and current will move in so many more cycles."""
+        means = self.trend.change(cycles)[self.cycles.watts.shape[1] :][: len(self.cycles.names)]
+        return np.where(self.cycles.slow, means, 0.0)
+
 
 @dataclass(frozen=True, eq=False)
 class Shooting:
@@ -71,13 +78,19 @@ class Shooting:
     labels: tuple[str, ...]
     budget: int
 
-    def assess(self, cycles: Cycles) -> Assessment:
-        """How far a run's last cycles are from the steady state."""
-        table, losses = cycles.table(self.ignored), len(self.labels)
-        trend, near = Trend.of(table), max(self.memory, 4 * len(table))
+    def assess(self, cycles: Cycles, elapsed: float = 0.0) -> Assessment:
+        """How far a run's last cycles are from the steady state, `elapsed` cycles into the search for it."""
+        tables, losses = cycles.tables(self.ignored), len(self.labels)
+        table = tables[0]
+        trend, near = Trend.of(*tables, memory=max(self.memory, elapsed)), max(self.memory, 4 * len(table))
         distance = np.where(trend.steady, trend.distance(max(self.horizon, near)), trend.distance(near))
-        spread = scatter(table[:, :losses])
+        # A beat, as of an oscillator against a rough period, leaves a trace in the means of blocks that is no trend.
+        swing = np.ptp(np.hstack(tables)[-trend.block :], axis=0)
+        distance = np.where(distance < _BEAT_TRACE * swing, 0.0, distance)
+        spread = scatter(table)
         excess = distance / _STATE_TOLERANCE
+        if cycles.beats:  # then so do the means of the fast quantities, for ever
+            excess[losses:] *= np.tile(cycles.slow, 2)
         allowed = TOLERANCE * np.clip(len(table) / _NOISY_CYCLES, 1, 10)
         excess[:losses] = np.maximum(distance[:losses], spread) / allowed
         error = np.maximum(distance[:losses], spread) * size_of(cycles.watts.mean(axis=0))
@@ -95,13 +108,13 @@ class Shooting:
             spent += count
             following, jump = None, 0.0
             if advance:
-                jump = _jump_length(latest.trend, reach) if reach >= count else 0.0
+                jump = _jump_length(latest, reach) if reach >= count else 0.0
                 following = _after_jump(latest, jump, count, advance) if jump else advance(latest.cycles.state, count)
             if following is None and jump:
                 reach = jump / _REACH_FACTOR
                 continue
-            before, latest = latest, self.assess(following or again(spent))
             elapsed += jump + count
+            before, latest = latest, self.assess(following or again(spent), elapsed)
             reach = max(_next_reach(before.trend, latest.trend, jump) or reach, 2.0 * count)
             closing_in = latest.excess.max() < before.excess.max() / 2
             if following is None or not (closing_in or _ramping(before.trend, latest.trend, jump)):
@@ -135,10 +148,10 @@ def _ramping(before: Trend, after: Trend, jump: float) -> bool:
     return bool(np.any(before.steady & after.steady & (remainder > 0.1 * np.abs(before.change(jump)))))
 
 
-def _jump_length(trend: Trend, reach: float) -> float:
+def _jump_length(latest: Assessment, reach: float) -> float:
     """The cycles to jump: up to the limit, within `reach`, and no further than the bound on a change; zero for none."""
-    lengths = np.geomspace(trend.block, max(reach, trend.block), 24)
-    changes = np.array([trend.change(x) for x in lengths])
+    lengths = np.geomspace(latest.trend.block, max(reach, latest.trend.block), 24)
+    changes = np.array([latest.shift(x) for x in lengths])
     count = int(np.cumprod(np.abs(changes).max(axis=1) <= _MAX_JUMP).sum())
     if count == 0 or not changes[count - 1].any():
         return 0.0
@@ -149,18 +162,31 @@ def _jump_length(trend: Trend, reach: float) -> float:
 
 def _after_jump(before: Assessment, jump: float, count: int, advance: Advance) -> Cycles | None:
     """The cycles after a jump; None if they show that it passed over an event, such as the end of a soft start."""
-    cycles, change = before.cycles, before.trend.change(jump)
+    cycles = before.cycles
     try:
-        following = advance(cycles.moved(change), count)
+        following = advance(cycles.moved(before.shift(jump)), count)
     except SpiceError as error:
         if error.kept is None:
             raise
         error.forget()
         return None
-    if following is None:
-        return None
-    last = cycles.watts[-before.trend.block :].mean(axis=0)
-    forecast = last + change[: len(last)] * size_of(cycles.watts.mean(axis=0))
+    return following if following and (_as_forecast(before, jump, following) or _rang_out(before, following)) else None
+
+
+def _as_forecast(before: Assessment, jump: float, following: Cycles) -> bool:
+    """Whether the losses after a jump lie between those before it and their forecast, or near enough."""
+    watts = before.cycles.watts
+    last = watts[-before.trend.block :].mean(axis=0)
+    forecast = last + before.trend.change(jump)[: len(last)] * size_of(watts.mean(axis=0))
     found = following.watts[: max(len(following.watts) // 4, 1)].mean(axis=0)
-    allowed = _SURPRISE * size_of(np.maximum(np.abs(forecast), np.abs(found))) + np.ptp(cycles.watts, axis=0)
-    return following if np.all(np.abs(found - forecast) <= allowed) else None
+    nearest = np.clip(found, np.minimum(last, forecast), np.maximum(last, forecast))
+    allowed = _SURPRISE * size_of(np.maximum(np.abs(nearest), np.abs(found))) + np.ptp(watts, axis=0)
+    return bool(np.all(np.abs(found - nearest) <= allowed))
+
+
+def _rang_out(before: Assessment, following: Cycles) -> bool:
+    """Whether the means were forecast to come to rest, and have. While they swing widely, no loss can be forecast."""
+    swings = [np.max(np.ptp(x.mean, axis=0) / before.cycles.size) for x in (before.cycles, following)]
+    remainder = np.abs(before.shift(2 * _FAR) - before.shift(_FAR)).max()
+    reached = (following.mean[-1] - before.cycles.mean[-1]) * before.cycles.slow / before.cycles.size
+    return bool(max(swings[1], remainder, np.abs(reached - before.shift(_FAR)).max()) < _SURPRISE * swings[0])

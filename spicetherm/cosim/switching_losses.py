@@ -195,7 +195,8 @@ class PeriodicLossRunner(DcLossRunner):
             error.forget()
             return None
         found = following.watts[: max(len(following.watts) // 4, 1)].mean(axis=0)
-        allowed = _CONTINUES * size_of(first.watts[-1]) + np.ptp(first.watts, axis=0)
+        moving = np.ptp(first.watts, axis=0) + np.ptp(following.watts[: (len(following.watts) + 1) // 2], axis=0)
+        allowed = _CONTINUES * size_of(first.watts[-1]) + moving
         return following if not compare or np.all(np.abs(found - first.watts[-1]) <= allowed) else None
 
     def _resolved(self, settled: Settled, reference: _Reference) -> _Reference:
@@ -227,13 +228,15 @@ class PeriodicLossRunner(DcLossRunner):
             chosen = level
             if level == max(found) and not (level + 1 in levels and run(level + 1)):
                 break
-            change = _difference(found[level][0], found[max(found)][0])
-            if change.max() < _RESOLVED:
+            change, agree = _difference(found[level][0], found[max(found)][0])
+            if agree:
                 break
         settled, options = found[chosen]
         # If the error falls only as fast as the steps do, the change was this much of it.
         step_error = change / (1 - STEPS[1] / STEPS[2])
         state = reference.state and settled.cycles.state
+        if state and settled.cycles.beats:
+            reference = replace(reference, count=max(reference.count, len(settled.cycles.watts) * 7 // 6))
         return replace(reference, options=options, state=state, step_error=step_error, resolves=2 * self._period)
 
     def _settled(
@@ -294,7 +297,7 @@ class PeriodicLossRunner(DcLossRunner):
             kept = min(total - skipped, max(_MAX_KEPT_CYCLES // bench.timing.repeats, 2 * BLOCKS))
         bounds: Array = self._period * np.arange(total - kept, total + 1, dtype=np.float64)
         end, start = float(bounds[-1]), max(float(bounds[0] - self._period / 10), 0.0)
-        cards, commands = self._stores.initial_conditions(state) if state else ([], [])
+        cards, commands = self._stores.initial_conditions(state, deck) if state else ([], [])
         netlist = self._netlist(
             self._stores.with_final_time(deck.lines) if state else deck.lines,
             [*cards, *options.cards(bench, end, start, uic=bool(state))],
@@ -329,5 +332,10 @@ def _with_aids(
             passed.forget()
 
 
-def _difference(coarse: Settled, fine: Settled) -> Array:
-    return np.asarray(np.abs(fine.watts - coarse.watts) / size_of(fine.watts))
+def _difference(coarse: Settled, fine: Settled) -> tuple[Array, bool]:
+    """The share by which each loss differs, and whether they agree. A beat that finer steps cure is the steps' own."""
+    size = size_of(fine.watts)
+    change = np.abs(fine.watts - coarse.watts) / size
+    if fine.cycles.beats:
+        return change, bool(np.all(change < _RESOLVED + (fine.error + coarse.error) / size))
+    return change, bool(change.max() < _RESOLVED) and not coarse.cycles.beats

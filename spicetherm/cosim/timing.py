@@ -11,7 +11,8 @@ from spicetherm.errors import InputError, located
 from spicetherm.spice.parser import Card
 from spicetherm.units import positive, show
 
-_ROUNDING = 2e-3  # of a source's cycle: how far a period that is written to three digits may miss its end
+_ROUNDING = 5e-3  # of the slowest source's cycle: how far a period that is written to three digits may miss its end
+_SLIP = 2e-3  # of its cycle: how far another source may slip against the slowest
 _MAX_REPEATS = 100_000  # cycles of the fastest source in one period; one such period takes ngspice minutes
 _GIVE_A_PERIOD = 'Give a time after which every source repeats; it may be an expression such as "{1/fsw}".'
 
@@ -57,7 +58,7 @@ def timing(flat: Sequence[Card], netlist: UserNetlist, period: float | str | Non
         # Four times as late, an exponential approach has no remainder to speak of.
         clock=4 * max([0.0, *(x.begins for _, x in behavioural)]),
         restartable=all(x.restartable for x in waveforms),
-        warnings=tuple(dict.fromkeys(text for name, x in named if (text := _warning(name, x)))),
+        warnings=tuple(dict.fromkeys(filter(None, (_warning(*x) for x in named)))),
     )
 
 
@@ -76,7 +77,7 @@ def _snapped(period: float, sources: Sequence[Source]) -> float:
         if count > _MAX_REPEATS:
             raise InputError(f"It holds over {_MAX_REPEATS:,} cycles of {_label(name)}, the limit. Shorten it.")
         # A rounded period of a fast source adds up over its cycles, and half a cycle in a thousand changes no mean.
-        if abs(period / own - count) > _ROUNDING * max(1, count / 4 if k else 1):
+        if abs(period / own - count) > (_SLIP * max(1, count / 4) if k else _ROUNDING):
             raise InputError(
                 f"{_label(name)} repeats every {show(own, 's', 5)}, but the period is {show(period, 's', 5)}. "
                 + _GIVE_A_PERIOD

@@ -58,7 +58,8 @@ def test_mains_with_pwm(tmp_path):
         ("L1 in a 1", 10),
         ("L1 in a 1m\nC1 a 0 1m", 10),
         (
-            "X1 in a F\n.subckt F p q\nX1 p q G\n.ends\n.subckt G p q\nR1 p /n-1 10\nC1 /n-1 0 10m\nL1 /n-1 q 1m\n.ends",
+            "X1 in a F\n.subckt F p q\nX1 p q G\n.ends\n"
+            ".subckt G p q\nR1 p /n-1 10\nC1 /n-1 0 10m\nL1 /n-1 q 1m\n.ends",
             140 / 24,
         ),
         ("R2 in Net-_C1-Pad1_ 1k\nC1 Net-_C1-Pad1_ 0 100u\nE1 a 0 Net-_C1-Pad1_ 0 1", 10),
@@ -92,13 +93,16 @@ def test_a_delay_line_is_filled_for_as_long_as_the_users_tran(tmp_path):
 def test_a_diode_that_stores_charge_is_restarted_as_it_was(tmp_path):
     cards = "Vs s 0 24\nVg g 0 PULSE(0 10 0 20n 20n 5u 10u)\nS1 s sw g 0 S\n.model S SW(VT=5 RON=0.1 ROFF=1meg)\n"
     cards += "Vm 0 an 0\nD1 an sw D\n.model D D(IS=1n RS=0.2 TT=20n CJO=1n)\nL1 sw out 50u\nC1 out 0 20u\nRl out 0 2"
-    analysis = "tran 10n 1m 0.9m 10n\nlet p = -v(sw)*i(vm)\nmeas tran a avg p"
+    analysis = "tran 10n 0.6m 0.5m 10n\nlet p = -v(sw)*i(vm)\nmeas tran a avg p"
     assert sample(tmp_path, cards, 127, "D1").watts == approx(printed(f"{cards}\n.temp 127", analysis, "a"), rel=0.01)
 
 
 def test_an_oscillator_with_a_rough_period(tmp_path):
     cards = (CASES / "self_oscillating_no_period" / "c.cir").read_text().partition("\n")[2].partition(".end\n")[0]
-    analysis = "tran 20n 1m 0 20n uic\nlet p = -v(d)*i(vin)\nmeas tran t1 when v(g)=5 rise=5\n"
+    cards = cards.replace("Cg g 0 100p", "Cg g 0 10n").replace(
+        ".tran 20n", ".tran 500n"
+    )  # edges that few steps resolve
+    analysis = "tran 20n 1.5m 0 20n uic\nlet p = -v(d)*i(vin)\nmeas tran t1 when v(g)=5 rise=5\n"
     analysis += "meas tran t2 when v(g)=5 rise=45\nmeas tran a avg p from=$&t1 to=$&t2"
     exact = printed(f"{cards}\n.temp 80", analysis, "a")
     assert sample(tmp_path, cards, 80, "X1", "21us").watts == approx(exact, rel=0.01)

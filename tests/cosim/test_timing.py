@@ -1,5 +1,6 @@
 """Sources that do and don't repeat with the period. Each heats 10 ohm on 10 K/W, so the rise in K is the mean of V²."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -54,7 +55,8 @@ def test_sources_that_repeat(tmp_path, source, mean_square):
 
 
 def test_a_rounded_period_is_taken_as_the_sources_own(tmp_path):
-    assert heated(tmp_path, "V1 a 0 SIN(5 10 60)", period="16.7ms") == (approx(75, rel=2e-4), [])
+    ripple = 10 / (2 * math.pi * 60)  # of 10 W at 60 Hz on 1 J/K; the trace is that of the peaks
+    assert heated(tmp_path, "V1 a 0 SIN(5 10 60)", period="16.7ms") == (approx(75 + ripple, rel=2e-4), [])
 
 
 @pytest.mark.parametrize(
