@@ -47,7 +47,7 @@ class Cycles:
     @classmethod
     def of(cls, vectors: Vectors, watts: Array, bounds: Array, deck: Deck, stores: Stores, netlist: str) -> Cycles:
         """The cycles between `bounds`, from the watts in each time step."""
-        time, quantities = vectors["time"], _quantities(vectors, stores)
+        time, quantities = vectors["time"], _quantities(vectors, deck, stores)
         values = np.array(list(quantities.values())).T
         # About its last value, so that a small ripple on a large voltage is not lost to rounding.
         middles = (values[1:] + values[:-1]) / 2 - values[-1]
@@ -135,9 +135,11 @@ def step_watts(deck: Deck, vectors: Vectors, longest_step: float, netlist: str) 
     return np.asarray(is_long * (at_points[1:] + at_points[:-1]) / 2 + (1 - is_long) * product_of_means)
 
 
-def _quantities(vectors: Vectors, stores: Stores) -> dict[str, Array]:
+def _quantities(vectors: Vectors, deck: Deck, stores: Stores) -> dict[str, Array]:
     """Every node's voltage, every inductor's current and every capacitor's voltage."""
     found = {name: x for name, x in vectors.items() if name.startswith(("v(", "i(l")) and not set(name) & set("@#")}
-    found.pop(ITERATOR_NODE, None)
+    # These are not in every run, as the kind of meter changes with the aid to convergence.
+    for name in (ITERATOR_NODE, *(current for leads in deck.terminals for _, current in leads)):
+        found.pop(name, None)
     nodes = {**found, "v(0)": np.zeros_like(vectors["time"])}
     return found | {name: nodes[a] - nodes[b] for name, (a, b) in stores.capacitors.items() if {a, b} <= nodes.keys()}

@@ -10,6 +10,7 @@ import spicetherm as st
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.settling import Trend
+from spicetherm.cosim.transient_options import TransientOptions
 from spicetherm.progress import side_by_side
 from tests.cosim.helpers import design, printed
 
@@ -17,6 +18,10 @@ pytestmark = pytest.mark.usefixtures("ngspice")
 CASES = Path(__file__).parent / "cases"
 SQUARE = "V1 in 0 PULSE(0 20 0 1n 1n 4.999u 10u)"
 LOAD = "R1 a 0 10 tc1=0.004"
+DIODE_BUCK = (
+    "Vs s 0 24\nVg g 0 PULSE(0 10 0 20n 20n 5u 10u)\nS1 s sw g 0 S\n.model S SW(VT=5 RON=0.1 ROFF=1meg)\n"
+    "Vm 0 an 0\nD1 an sw D\n.model D D(IS=1n RS=0.2 TT=20n CJO=1n)\nL1 sw out 50u\nC1 out 0 20u\nRl out 0 2"
+)
 
 
 def losses(subject, neighbour=None):
@@ -91,10 +96,17 @@ def test_a_delay_line_is_filled_for_as_long_as_the_users_tran(tmp_path):
 
 
 def test_a_diode_that_stores_charge_is_restarted_as_it_was(tmp_path):
-    cards = "Vs s 0 24\nVg g 0 PULSE(0 10 0 20n 20n 5u 10u)\nS1 s sw g 0 S\n.model S SW(VT=5 RON=0.1 ROFF=1meg)\n"
-    cards += "Vm 0 an 0\nD1 an sw D\n.model D D(IS=1n RS=0.2 TT=20n CJO=1n)\nL1 sw out 50u\nC1 out 0 20u\nRl out 0 2"
+    cards = DIODE_BUCK
     analysis = "tran 10n 0.6m 0.5m 10n\nlet p = -v(sw)*i(vm)\nmeas tran a avg p"
     assert sample(tmp_path, cards, 127, "D1").watts == approx(printed(f"{cards}\n.temp 127", analysis, "a"), rel=0.01)
+
+
+def test_a_restart_is_seamless_with_either_kind_of_meter(tmp_path):
+    runner, temperature = losses(design(tmp_path, DIODE_BUCK, {"D1": 1}, period="10us")).runner, np.array([27.0])
+    state = runner._run(runner._decks, temperature, TransientOptions(), None, 100).state
+    runs = [runner._run(runner._decks, temperature, TransientOptions(aid=x), state, 4, 4) for x in (0, 1)]
+    assert runs[0].names == runs[1].names
+    assert np.array([x.watts for x in runs]) == approx(runner(temperature).watts[0], rel=0.02)
 
 
 def test_an_oscillator_with_a_rough_period(tmp_path):
