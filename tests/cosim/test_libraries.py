@@ -73,6 +73,12 @@ def test_10a_is_ten_amperes(tmp_path):
     assert temperatures(st.check(cooler)) == approx([balance(25, 5, 10, 0.004)], abs=0.01)
 
 
+def test_a_dc_value_needs_no_keyword():
+    result = checked("dc_value_without_keyword")
+    assert temperatures(result) == approx([balance(25, 20, 0.9, 0.004)], abs=0.01)
+    assert said(result, "only its DC value")
+
+
 def test_an_ideal_diode_is_read_in_the_dialect_of_ltspice():
     result = checked("ltspice_ideal_diode_ignored")
     assert temperatures(result) == approx([40 + 10 * 5 * (0.4 + 5 * 0.01)], abs=0.05)

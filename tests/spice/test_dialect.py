@@ -45,6 +45,7 @@ def test_a_sign_of_another_simulator(cards, mode, sign):
         "R1 temp 0 1 temp=50\nB1 a 0 V=V(temp)*temper",
         ".param temp=25\nR1 a 0 {temp}",
         ".func limit(x,a,b) {min(max(x,a),b)}\nB1 a 0 V=limit(V(b),0,1)",
+        "R1 a 0 {limit(1,0.1)}",
         "B1 a 0 V=V(b)>0 && V(c)>0 || V(d)>0",
         "B1 a 0 V=V(b)**2",
         "D1 a 0 tj 1N4148",
