@@ -30,6 +30,8 @@ class Limit:
     `tj_runaway` is None too where the temperature grows without bound on the way to the border.
     Where a search ended early, `overheats_searched` and `runaway_searched` are the furthest values that it ruled out,
     and `stopped` says why, unless it merely reached the highest temperature at which limits are sought.
+    If the design fails on both sides of its own value, the nearer border is given, and `other_side` holds a safe and
+    an unsafe value around the further one.
     """
 
     overheats: float | None = None
@@ -40,6 +42,7 @@ class Limit:
     overheats_searched: float | None = None
     runaway_searched: float | None = None
     stopped: str | None = None
+    other_side: tuple[float, float] | None = None
 
 
 class OutOfReachError(SpicethermError):
@@ -100,6 +103,7 @@ class Border:
     unsafe: Trial | None = None
     searched: float | None = None
     error: OutOfReachError | None = None
+    other_side: tuple[float, float] | None = None
 
     @property
     def value(self) -> float | None:
@@ -112,6 +116,17 @@ def _cut_short(reached: Trial, undecided: Trial) -> Border:
     if isinstance(undecided.error, OutOfReachError):
         return Border(searched=reached.value, error=undecided.error)
     return Border()
+
+
+def _other_side(
+    start: Trial, nearest: Border, brackets: list[tuple[Trial, Trial]], *, hot: bool
+) -> tuple[float, float] | None:
+    """A safe and an unsafe value around a second border, if one was bracketed on the other side of a safe start."""
+    for inner, outer in brackets:
+        is_opposite = (outer.value - start.value) * ((nearest.value or 0) - start.value) < 0
+        if is_opposite and start.safe(hot) and outer.decided(hot):
+            return inner.value, outer.value
+    return None
 
 
 class Search:
@@ -149,7 +164,7 @@ class Search:
         signs = [1 if first.safe(hot) else -1] if self._span.warming else [1, -1]
         last, cut_short = dict.fromkeys(signs, first), []
         for values in zip_longest(*(self._span.outward(sign) for sign in signs)):
-            borders = []
+            brackets = []
             for sign, value in zip(signs, values, strict=True):
                 if value is None or sign not in last:
                     continue
@@ -157,11 +172,22 @@ class Search:
                 if trial.decided(hot) and trial.safe(hot) == first.safe(hot):
                     last[sign] = trial
                 else:
-                    borders.append(self._between(last.pop(sign), trial, hot=hot))
+                    brackets.append((last.pop(sign), trial))
+            borders = self._nearer_first(first, brackets, hot=hot)
             if found := [x for x in borders if x.value is not None]:
-                return min(found, key=lambda x: abs((x.value or 0) - first.value))
+                nearest = min(found, key=lambda x: abs((x.value or 0) - first.value))
+                return replace(nearest, other_side=_other_side(first, nearest, brackets, hot=hot))
             cut_short += [x for x in borders if x.error]
         return cut_short[0] if cut_short else Border()
+
+    def _nearer_first(self, start: Trial, brackets: list[tuple[Trial, Trial]], *, hot: bool) -> list[Border]:
+        """The borders in the brackets on the two sides of the start, but for one that must lie further than another."""
+        borders: list[Border] = []
+        for inner, outer in sorted(brackets, key=lambda x: abs(x[0].value - start.value)):
+            distances = [abs(x.value - start.value) for x in borders if x.value is not None]
+            if abs(inner.value - start.value) <= min(distances, default=np.inf):
+                borders.append(self._between(inner, outer, hot=hot))
+        return borders
 
     def _between(self, inner: Trial, outer: Trial, *, hot: bool) -> Border:
         """The border between two trials, the outer of which is on the other side of it, or undecided."""
@@ -221,6 +247,7 @@ def _limit(system: System, overheats: Border, runaway: Border) -> Limit:
         overheats_searched=overheats.searched,
         runaway_searched=runaway.searched,
         stopped=next((str(x.error) for x in (overheats, runaway) if x.error and x.error.trouble), None),
+        other_side=overheats.other_side or runaway.other_side,
     )
 
 

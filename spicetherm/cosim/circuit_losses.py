@@ -46,6 +46,8 @@ class CircuitLosses:
         # For each sample with several hosts, how far each element's loss differs between their runs.
         self._stand_in_errors: dict[tuple[float, ...], Array] = {}
         self._hosts = self._first_hosts()
+        if neighbour and setup.timing.period:  # a trial of a switching circuit is dear, and the models are the same
+            self._hosts, self._tried = list(neighbour._hosts), neighbour._tried
 
     def _first_hosts(self) -> list[int]:
         """For each element, the zone that hosts the run from which its loss is taken."""

@@ -40,6 +40,7 @@ class CircuitRuns:
         self.period = self.losses.bench.timing.period
         self.sampler = AdaptiveSampler(self.losses, self.losses.bench.ports, self.period)
         self._samplers = {_variant(system): self.sampler}
+        self._losses: dict[Variant | None, CircuitLosses] = {}
         self._ends: dict[Variant, Array] = {}
 
     @property
@@ -51,8 +52,9 @@ class CircuitRuns:
         """A new variant of a switching circuit borrows from the nearest that was solved, and starts where it ended."""
         if (variant := _variant(system)) in self._samplers:
             return self._samplers[variant]
-        losses = CircuitLosses(CircuitSetup.of(system.design, self._ngspice), self._ngspice, self.losses)
         nearest = min(self._ends, key=lambda x: _relative_distance(x, variant), default=None) if self.period else None
+        setup = CircuitSetup.of(system.design, self._ngspice)
+        losses = self._losses[variant] = CircuitLosses(setup, self._ngspice, self._losses.get(nearest, self.losses))
         neighbour = Neighbour(self._samplers[nearest].source(system), self._ends[nearest]) if nearest else None
         self._samplers[variant] = AdaptiveSampler(losses, losses.bench.ports, losses.bench.timing.period, neighbour)
         return self._samplers[variant]

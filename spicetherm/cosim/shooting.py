@@ -21,6 +21,7 @@ from spicetherm.spice.runner import failure
 TOLERANCE = 1e-3  # of a loss: how far it may still move, and how far the halves of a run may differ
 _STATE_TOLERANCE = 2e-3  # the same for a voltage or a current
 _NOISY_CYCLES = 48  # the scatter that is allowed grows in proportion to a run's length beyond this, up to tenfold
+_NOISY_TOLERANCE = 5e-3  # how closely two runs must agree where ngspice's own scatter hides any finer trend
 _BEAT_TRACE = 0.25  # of a quantity's swing within the last block of cycles
 _MAX_JUMP = 2.0  # times a quantity's size, so that a ramp does not leap far over a clamp
 _SURPRISE = 0.25  # a jump is undone if a loss after it misses the forecast by this share
@@ -115,6 +116,8 @@ class Shooting:
                 continue
             elapsed += jump + count
             before, latest = latest, self.assess(following or again(spent), elapsed)
+            if not latest.is_settled and (error := _agreement(before, latest)) is not None:
+                return Settled(latest.cycles, error, elapsed)
             reach = max(_next_reach(before.trend, latest.trend, jump) or reach, 2.0 * count)
             closing_in = latest.excess.max() < before.excess.max() / 2
             if following is None or not (closing_in or _ramping(before.trend, latest.trend, jump)):
@@ -128,6 +131,21 @@ class Shooting:
     def _label(self, assessment: Assessment) -> str:
         names = [x.upper() for x in assessment.cycles.names]
         return [*self.labels, *names, *names][int(assessment.excess.argmax())]
+
+
+def _agreement(before: Assessment, after: Assessment) -> Array | None:
+    """The watts by which two runs of scattered cycles differ, if they show the same steady state; or else None.
+
+    In one short run, scatter passes for a trend now and then. A true drift shows in both runs, and sets them apart.
+    """
+    watts, cycles = [x.cycles.watts for x in (before, after)], after.cycles
+    size = size_of(watts[1].mean(axis=0))
+    noise = np.diff(watts[1], 3, axis=0).std(axis=0) / np.sqrt(20) / size
+    if noise.max() < TOLERANCE or np.any(before.trend.steady & after.trend.steady):
+        return None
+    error = np.maximum(np.abs(late_mean(watts[1]) - late_mean(watts[0])), scatter(watts[1]))
+    moved = np.abs(late_mean(cycles.mean) - late_mean(before.cycles.mean)) / cycles.size
+    return np.asarray(error) if max((error / size).max(), moved.max()) < _NOISY_TOLERANCE else None
 
 
 def _next_reach(before: Trend, after: Trend, jump: float) -> float:

@@ -59,9 +59,9 @@ class TransientOptions:
         # The first number also stands in for a pulse's rise or fall time of zero.
         first = step if aid.own else step / 10
         analysis = f".tran {first:.9g} {end!r} {start!r} {step:.9g}" + (" uic" if uic or netlist.uic else "")
-        if aid.own:
-            return [analysis]
         reltol = netlist.option("reltol", 1e-3) / 4 ** max(self.level - 1, 0)
+        if aid.own:  # a finer level must still be finer, or it would confirm the coarse one by repeating it
+            return [f".options reltol={reltol:.3g}", analysis]
         abstol = max(aid.abstol, netlist.option("abstol", 0))
         return [f".options reltol={reltol:.3g} abstol={abstol:g} {aid.options}", analysis]
 

@@ -45,7 +45,9 @@ class UserNetlist:
         changes = [respelt(card) for card in every]
         needed = without_unused_parameters([x for change in changes for x in change.cards])
         kept = tuple(x for x in needed if _describes_the_circuit(x))
-        if dropped := dict.fromkeys(x.name for x in every if _LEFT_OUT.fullmatch(x.name)):
+        # An .op is what a check runs anyway, and a .tran gives the first run its length.
+        others = (x.name for x in every if x.name not in (".op", ".tran"))
+        if dropped := dict.fromkeys(filter(_LEFT_OUT.fullmatch, others)):
             notes.insert(0, f"{name}: Its own {', '.join(dropped)} {'is' if len(dropped) == 1 else 'are'} left out.")
         notes += respelling_notes(changes, kept)
         uic = any(x.name == ".tran" and "uic" in x.words for x in every)

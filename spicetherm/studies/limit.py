@@ -156,6 +156,12 @@ def _warnings(engine: Engine, system: System, number: Number, found: Limit, verd
         warnings.append(f"The design {fate} at every value of this number. Change another.")
     elif verdict is Verdict.RUNAWAY and always_hot and np.isfinite(system.tj_max).any():
         warnings.append("The design exceeds tj_max at every value of this number. Change another.")
+    if found.other_side:
+        safe, unsafe = found.other_side
+        warnings.append(
+            f"The design also fails on the other side, between {safe:g} and {unsafe:g}. "
+            f"To find that limit, start from {(safe + unsafe) / 2:g} with --set."
+        )
     for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
         try:
             state = None if value is None else engine.probe(System.of(number.set(system.design, value)))

@@ -85,7 +85,7 @@ def test_no_command_of_a_netlist_is_run(tmp_path, text):
     assert final(subject) == approx(89.5, abs=0.01)
     assert "touch" not in st.check(subject).netlist
     assert not (tmp_path / "ran").exists()
-    assert "left out" in subject.warnings[0]
+    assert any("left out" in x for x in subject.warnings) == (".control" in text.lower())
 
 
 @pytest.mark.parametrize(

@@ -176,3 +176,12 @@ def test_only_long_work_gets_lines_of_progress():
     for task, share in [("Short", 0), ("Short", 0.5), ("Short", 1), ("Long", 0), ("Long", 0.25), ("Long", 0.3)]:
         show(task, share)
     assert lines == ["Long: 25% done, about 30 s left"]
+
+
+def test_a_limit_on_each_side_is_not_hidden(tmp_path):
+    cards = ".param x=1\nV1 a 0 {sqrt(x+1.2/x)}\nR1 a 0 1"
+    found = st.limit(design(tmp_path, cards, {"R1": {"thermal": 10, "tj_max": 55}}), "circuit.param.x")
+    low, high = sorted(np.roots([1, -3, 1.2]))
+    assert found.overheats == approx(low, rel=1e-3)
+    assert found.other_side[0] < high < found.other_side[1]
+    assert any("other side" in x for x in found.warnings)

@@ -17,7 +17,7 @@ CLOCK = "Vk k 0 PULSE(0 1 0 1n 1n 5u 10u)\nRk k 0 1k"
 def heated(folder, source, **circuit):
     subject = design(folder, f"{source}\nR1 a 0 10 tc1=1e-7", {"R1": {"thermal": stage(10, 1)}}, 0, **circuit)
     result = st.simulate(subject, 200)
-    return result.devices["R1"].final, [x for x in result.warnings if "left out" not in x]
+    return result.devices["R1"].final, list(result.warnings)
 
 
 @pytest.mark.parametrize(
