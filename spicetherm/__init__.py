@@ -9,28 +9,29 @@ from typing import TYPE_CHECKING
 __version__ = "0.1.0"
 
 _HOMES = {
-    "analysis.devices": "DeviceState",
-    "analysis.limits": "Limit",
-    "analysis.pulse": "PulseResult ZthFamily pulse zth_family",
-    "analysis.sinks": "SinkEstimate heatsink",
-    "analysis.steady": "Verdict",
-    "analysis.transient": "DeviceHistory",
-    "design.design": "Design",
-    "design.heatsink": "HeatSink",
-    "design.waveform": "Waveform",
-    "errors": "InputError SpiceError SpicethermError",
-    "fitting.external": "RateResult fit_external",
-    "fitting.fit": "fit",
-    "fitting.options": "Overrides",
+    "studies.device_summary": "DeviceState",
+    "solvers.boundary": "Limit",
+    "studies.pulse": "PulseResult ZthFamily pulse zth_family",
+    "cooling.sizing": "SinkEstimate heatsink",
+    "solvers.steady_state": "Verdict",
+    "solvers.transient": "DeviceHistory",
+    "design.schema": "Design",
+    "cooling.geometry": "HeatSink",
+    "losses.waveform": "Waveform",
+    "core.diagnostics": "Diagnostic",
+    "core.errors": "InputError SpiceError SpicethermError",
+    "fitting.single_pole": "RateResult fit_external",
+    "fitting.step_fit": "fit",
+    "fitting.overrides": "Overrides",
     "fitting.result": "CaptureFit FitResult",
-    "fitting.rthjc": "RthjcResult rthjc",
-    "fitting.structure": "StructureResult structure",
-    "formats.captures": "Inspection inspect read_capture",
-    "formats.curves": "read_calibration read_profile",
-    "formats.designs": "read_design",
+    "structure_functions.dual_interface": "RthjcResult rthjc",
+    "structure_functions.functions": "StructureResult structure",
+    "formats.captures.reader": "Inspection inspect read_capture",
+    "formats.captures.curves": "read_calibration read_profile",
+    "formats.design": "read_design",
     "formats.examples": "Examples example",
-    "formats.models.exchange": "export read_model",
-    "lots": "LotMember LotResult fit_each",
+    "formats.models.registry": "export read_model",
+    "studies.batch": "LotMember LotResult fit_each",
     "measurement.calibration": "Calibration",
     "measurement.capture": "Capture",
     "networks.convert": "Conversion convert",
@@ -48,45 +49,31 @@ _HOMES = {
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
 
 if TYPE_CHECKING:
-    from spicetherm.analysis.devices import DeviceState as DeviceState
-    from spicetherm.analysis.limits import Limit as Limit
-    from spicetherm.analysis.pulse import PulseResult as PulseResult
-    from spicetherm.analysis.pulse import ZthFamily as ZthFamily
-    from spicetherm.analysis.pulse import pulse as pulse
-    from spicetherm.analysis.pulse import zth_family as zth_family
-    from spicetherm.analysis.sinks import SinkEstimate as SinkEstimate
-    from spicetherm.analysis.sinks import heatsink as heatsink
-    from spicetherm.analysis.steady import Verdict as Verdict
-    from spicetherm.analysis.transient import DeviceHistory as DeviceHistory
-    from spicetherm.design.design import Design as Design
-    from spicetherm.design.heatsink import HeatSink as HeatSink
-    from spicetherm.design.waveform import Waveform as Waveform
-    from spicetherm.errors import InputError as InputError
-    from spicetherm.errors import SpiceError as SpiceError
-    from spicetherm.errors import SpicethermError as SpicethermError
-    from spicetherm.fitting.external import RateResult as RateResult
-    from spicetherm.fitting.external import fit_external as fit_external
-    from spicetherm.fitting.fit import fit as fit
-    from spicetherm.fitting.options import Overrides as Overrides
+    from spicetherm.cooling.geometry import HeatSink as HeatSink
+    from spicetherm.cooling.sizing import SinkEstimate as SinkEstimate
+    from spicetherm.cooling.sizing import heatsink as heatsink
+    from spicetherm.core.diagnostics import Diagnostic as Diagnostic
+    from spicetherm.core.errors import InputError as InputError
+    from spicetherm.core.errors import SpiceError as SpiceError
+    from spicetherm.core.errors import SpicethermError as SpicethermError
+    from spicetherm.design.schema import Design as Design
+    from spicetherm.fitting.overrides import Overrides as Overrides
     from spicetherm.fitting.result import CaptureFit as CaptureFit
     from spicetherm.fitting.result import FitResult as FitResult
-    from spicetherm.fitting.rthjc import RthjcResult as RthjcResult
-    from spicetherm.fitting.rthjc import rthjc as rthjc
-    from spicetherm.fitting.structure import StructureResult as StructureResult
-    from spicetherm.fitting.structure import structure as structure
-    from spicetherm.formats.captures import Inspection as Inspection
-    from spicetherm.formats.captures import inspect as inspect
-    from spicetherm.formats.captures import read_capture as read_capture
-    from spicetherm.formats.curves import read_calibration as read_calibration
-    from spicetherm.formats.curves import read_profile as read_profile
-    from spicetherm.formats.designs import read_design as read_design
+    from spicetherm.fitting.single_pole import RateResult as RateResult
+    from spicetherm.fitting.single_pole import fit_external as fit_external
+    from spicetherm.fitting.step_fit import fit as fit
+    from spicetherm.formats.captures.curves import read_calibration as read_calibration
+    from spicetherm.formats.captures.curves import read_profile as read_profile
+    from spicetherm.formats.captures.reader import Inspection as Inspection
+    from spicetherm.formats.captures.reader import inspect as inspect
+    from spicetherm.formats.captures.reader import read_capture as read_capture
+    from spicetherm.formats.design import read_design as read_design
     from spicetherm.formats.examples import Examples as Examples
     from spicetherm.formats.examples import example as example
-    from spicetherm.formats.models.exchange import export as export
-    from spicetherm.formats.models.exchange import read_model as read_model
-    from spicetherm.lots import LotMember as LotMember
-    from spicetherm.lots import LotResult as LotResult
-    from spicetherm.lots import fit_each as fit_each
+    from spicetherm.formats.models.registry import export as export
+    from spicetherm.formats.models.registry import read_model as read_model
+    from spicetherm.losses.waveform import Waveform as Waveform
     from spicetherm.measurement.calibration import Calibration as Calibration
     from spicetherm.measurement.capture import Capture as Capture
     from spicetherm.networks.convert import Conversion as Conversion
@@ -97,12 +84,27 @@ if TYPE_CHECKING:
     from spicetherm.report.figures import plot as plot
     from spicetherm.report.html import write_report as write_report
     from spicetherm.report.view import to_json as to_json
+    from spicetherm.solvers.boundary import Limit as Limit
+    from spicetherm.solvers.steady_state import Verdict as Verdict
+    from spicetherm.solvers.transient import DeviceHistory as DeviceHistory
     from spicetherm.spice.runner import Ngspice as Ngspice
     from spicetherm.spice.subcircuit import subcircuit as subcircuit
+    from spicetherm.structure_functions.dual_interface import RthjcResult as RthjcResult
+    from spicetherm.structure_functions.dual_interface import rthjc as rthjc
+    from spicetherm.structure_functions.functions import StructureResult as StructureResult
+    from spicetherm.structure_functions.functions import structure as structure
+    from spicetherm.studies.batch import LotMember as LotMember
+    from spicetherm.studies.batch import LotResult as LotResult
+    from spicetherm.studies.batch import fit_each as fit_each
     from spicetherm.studies.check import CheckResult as CheckResult
     from spicetherm.studies.check import check as check
+    from spicetherm.studies.device_summary import DeviceState as DeviceState
     from spicetherm.studies.limit import LimitResult as LimitResult
     from spicetherm.studies.limit import limit as limit
+    from spicetherm.studies.pulse import PulseResult as PulseResult
+    from spicetherm.studies.pulse import ZthFamily as ZthFamily
+    from spicetherm.studies.pulse import pulse as pulse
+    from spicetherm.studies.pulse import zth_family as zth_family
     from spicetherm.studies.simulate import SimulationResult as SimulationResult
     from spicetherm.studies.simulate import simulate as simulate
 

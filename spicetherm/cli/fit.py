@@ -10,7 +10,7 @@ from spicetherm.cli import measurement as m
 from spicetherm.cli import options as o
 from spicetherm.cli.lot import fit_lot
 from spicetherm.cli.output import finish
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 
 
 def fit(

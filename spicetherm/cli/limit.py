@@ -8,8 +8,8 @@ import typer
 import spicetherm
 from spicetherm.cli import options as o
 from spicetherm.cli.output import finish
-from spicetherm.errors import InputError, located
-from spicetherm.units import quantity
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.units import quantity
 
 
 def limit(
@@ -31,11 +31,11 @@ def limit(
 
     Example: spicetherm limit mosfet.toml device.Q1.loss.conduction.current --against ambient --plot derating.png
     """
-    from spicetherm.design.keys import find_number
+    from spicetherm.design.parameters import find_parameter
 
     subject = spicetherm.read_design(design, o.settings_of(settings))
-    values = None if span is None else _values(span, find_number(subject, against or key).unit)
-    cap = None if rated is None else quantity(rated, find_number(subject, key).unit)
+    values = None if span is None else _values(span, find_parameter(subject, against or key).unit)
+    cap = None if rated is None else quantity(rated, find_parameter(subject, key).unit)
     ngspice = spicetherm.Ngspice(program, timeout)
     result = spicetherm.limit(
         subject, key, against=against, values=values, rated=cap, spice=not no_spice, ngspice=ngspice
@@ -45,7 +45,7 @@ def limit(
 
 def _values(text: str, unit: str) -> list[float]:
     parts = [*text.split(":"), "21"]
-    with located("--range"):
+    with error_context("--range"):
         if len(parts) not in (3, 4) or not parts[2].isdecimal() or not 2 <= int(parts[2][:9]) <= 1000:
             raise InputError("Give two values, and if you like a count from 2 to 1000, as in 25:125:11.")
         first, last, count = quantity(parts[0], unit), quantity(parts[1], unit), int(parts[2])

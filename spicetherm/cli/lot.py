@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import spicetherm
-from spicetherm.cli.output import finish, say
+from spicetherm.cli.output import finish, print_stderr
 
 
 def _leave_interrupts_to_the_parent() -> None:
@@ -39,7 +39,7 @@ def fit_lot(
         ):
             result = fit_each(files, folder=folder, executor=pool, **options)
     except KeyboardInterrupt:
-        say(f"Interrupted. The finished models and their summary are in {folder}.")
+        print_stderr(f"Interrupted. The finished models and their summary are in {folder}.")
         raise
-    say(f"Wrote the models and summary.csv to {folder}")
+    print_stderr(f"Wrote the models and summary.csv to {folder}")
     finish(result, as_json, plot, report, {} if plot else {folder / "overlay.png": partial(spicetherm.plot, result)})

@@ -19,12 +19,14 @@ from spicetherm.cli.fit import fit
 from spicetherm.cli.heatsink import heatsink
 from spicetherm.cli.inspect import inspect
 from spicetherm.cli.limit import limit
-from spicetherm.cli.output import progress_bars, say
+from spicetherm.cli.output import print_stderr, progress_bars
 from spicetherm.cli.pulse import pulse
 from spicetherm.cli.rthjc import rthjc
 from spicetherm.cli.simulate import simulate
 from spicetherm.cli.structure import structure
-from spicetherm.errors import SpiceError, SpicethermError
+from spicetherm.cli.vocabulary import COMMAND_LINE
+from spicetherm.core.errors import SpiceError, SpicethermError
+from spicetherm.core.terms import worded
 
 app = typer.Typer(
     add_completion=False,
@@ -75,5 +77,5 @@ def main() -> None:
         with progress_bars():
             app(prog_name="spicetherm")
     except SpicethermError as error:
-        say(f"Error: {error}")
+        print_stderr(f"Error: {worded(error.template, COMMAND_LINE)}")
         sys.exit(4 if isinstance(error, SpiceError) else 2)

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 import spicetherm
 from spicetherm.cli.options import measured, named
-from spicetherm.errors import InputError, located
-from spicetherm.units import quantity
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.units import quantity
 
 Power = Annotated[list[float] | None, measured("W", "The step of power: once, or once for each file.")]
 Sensitivity = Annotated[float | None, measured("V/K", "The diode's slope, such as -2mV/K.")]
@@ -24,7 +24,7 @@ Jump = Annotated[str | None, named("electrical|thermal", "What an instant change
 def _window(text: str | None) -> tuple[float, float] | Literal[False] | None:
     if text is None or text.lower() == "none":
         return None if text is None else False
-    with located("--sqrt-window"):
+    with error_context("--sqrt-window"):
         if text.count(":") != 1:
             raise InputError("Give two times such as 100us:400us, or none.")
         start, end = (quantity(part, "s") for part in text.split(":"))

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-from spicetherm.errors import InputError
-from spicetherm.units import quantity
+from spicetherm.core.errors import InputError
+from spicetherm.core.units import quantity
 
 
 def measured(base: str, text: str, *names: str, **more: Any) -> Any:
@@ -57,7 +57,7 @@ Timeout = Annotated[float | None, measured("s", "Stop a run of ngspice after thi
 
 def settings_of(pairs: list[str] | None) -> dict[str, Any]:
     """The values of --set: TOML where they are that, and otherwise text such as 47mOhm."""
-    from spicetherm.formats.designs import parse_toml
+    from spicetherm.formats.design import parse_toml
 
     settings = {}
     for pair in pairs or []:

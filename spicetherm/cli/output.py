@@ -11,8 +11,11 @@ from pathlib import Path
 
 import typer
 
-from spicetherm.errors import InputError
-from spicetherm.progress import watching
+from spicetherm.cli.vocabulary import COMMAND_LINE
+from spicetherm.core.diagnostics import as_diagnostic
+from spicetherm.core.errors import InputError
+from spicetherm.core.progress import watching
+from spicetherm.core.terms import worded
 
 Writer = Callable[[Path], object]
 _QUIET_FOR, _LINE_EVERY = 8.0, 10.0  # s; when piped, before a task's first line of progress, and between its lines
@@ -53,7 +56,7 @@ def finish(
     for path, write in writers:
         write(path)
     if as_json:
-        typer.echo(json.dumps(document(view), indent=2, allow_nan=False))
+        typer.echo(json.dumps(document(view, COMMAND_LINE), indent=2, allow_nan=False))
     else:
         from rich.console import Console
 
@@ -61,9 +64,9 @@ def finish(
 
         print_view(view, Console(highlight=False, width=None if sys.stdout.isatty() else 110))
     for warning in view.warnings:
-        say(f"Warning: {warning}")
+        print_stderr(f"Warning: {worded(as_diagnostic(warning).template, COMMAND_LINE)}")
     for path, _ in writers:
-        say(f"Wrote {path}")
+        print_stderr(f"Wrote {path}")
     raise typer.Exit(view.status)
 
 
@@ -74,7 +77,7 @@ def text_writer(text: Callable[[], str]) -> Writer:
     return lambda path: write_file(path, text())
 
 
-def say(message: str) -> None:
+def print_stderr(message: str) -> None:
     """A line on standard error."""
     from spicetherm.report.terminal import printable
 
@@ -105,7 +108,7 @@ class ProgressLines:
 def progress_bars() -> Iterator[None]:
     """Show any work that says how far it has come: as a bar on a terminal, and otherwise in plain lines."""
     if not sys.stderr.isatty():
-        with watching(ProgressLines(say)):
+        with watching(ProgressLines(print_stderr)):
             yield
         return
     from rich.console import Console

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 import spicetherm
 from spicetherm.cli import options as o
 from spicetherm.cli.output import finish
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 
 Shape = Literal["rectangle", "triangle", "trapezoid", "half-sine"]
 

@@ -6,8 +6,8 @@ from typing import Annotated, Any, Literal
 import spicetherm
 from spicetherm.cli import options as o
 from spicetherm.cli.output import finish, text_writer
-from spicetherm.errors import InputError
-from spicetherm.units import quantity
+from spicetherm.core.errors import InputError
+from spicetherm.core.units import quantity
 
 
 def simulate(

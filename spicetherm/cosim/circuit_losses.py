@@ -10,7 +10,8 @@ from threading import Lock
 import numpy as np
 from numpy.typing import NDArray
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.dc_losses import DcLossRunner
 from spicetherm.cosim.instrument import DeckMaker
@@ -19,7 +20,6 @@ from spicetherm.cosim.oscillation import require_no_oscillation
 from spicetherm.cosim.proof import SPREAD, Comparison, Proof, compare
 from spicetherm.cosim.switching_losses import PeriodicLossRunner
 from spicetherm.cosim.zones import REST, ZonedCircuit
-from spicetherm.errors import SpiceError
 from spicetherm.spice.runner import Ngspice
 
 # The share of a loss by which the two forms may differ: 0.2 K in 100 K at DC. With a period, time steps add scatter.
@@ -107,7 +107,7 @@ class CircuitLosses:
         try:
             found = compare(self.runner, self.circuit, _TRIAL_TEMPERATURE, np.full(len(self._hosts), _TRIAL_DECOY))
         except SpiceError as error:  # the proof, near the answer, still stands between this and a verdict
-            error.forget()
+            error.delete_netlist()
             return False
         blind = (found.deviation > self._tolerance / 5) & ~self._own_hosts
         self._hosts = [k if blind[k] else host for k, host in enumerate(self._hosts)]

@@ -6,11 +6,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from spicetherm.analysis.system import System
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.sampling import AdaptiveSampler, Neighbour
+from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.spice.runner import Ngspice
 
 _PAST_SHUTDOWN = 220.0  # °C; an element that is the same here as at ambient ignores its temperature
@@ -20,7 +20,7 @@ _SURELY_RUNS = 200.0  # °C; a variant's first run is no hotter, as most models 
 Variant = tuple[float | str | None, ...]
 
 
-def _variant(system: System) -> Variant:
+def _variant(system: ElectrothermalSystem) -> Variant:
     circuit = system.design.circuit
     assert circuit
     return (*circuit.param.values(), circuit.period, circuit.temperature)
@@ -34,7 +34,7 @@ def _relative_distance(first: Variant, second: Variant) -> float:
 class CircuitRuns:
     """`losses` and `sampler` are those of the design as it stands."""
 
-    def __init__(self, system: System, ngspice: Ngspice) -> None:
+    def __init__(self, system: ElectrothermalSystem, ngspice: Ngspice) -> None:
         self._system, self._ngspice = system, ngspice
         self.losses = CircuitLosses(CircuitSetup.of(system.design, ngspice), ngspice)
         self.period = self.losses.bench.timing.period
@@ -48,7 +48,7 @@ class CircuitRuns:
         """How many runs were made in all."""
         return sum(x.runs for x in self._samplers.values())
 
-    def sampler_for(self, system: System) -> AdaptiveSampler:
+    def sampler_for(self, system: ElectrothermalSystem) -> AdaptiveSampler:
         """A new variant of a switching circuit borrows from the nearest that was solved, and starts where it ended."""
         if (variant := _variant(system)) in self._samplers:
             return self._samplers[variant]
@@ -59,16 +59,16 @@ class CircuitRuns:
         self._samplers[variant] = AdaptiveSampler(losses, losses.bench.ports, losses.bench.timing.period, neighbour)
         return self._samplers[variant]
 
-    def note_end(self, system: System, held: Array) -> None:
+    def note_end(self, system: ElectrothermalSystem, held: Array) -> None:
         """Keep the elements' temperatures at which a variant came to rest."""
         self._ends[_variant(system)] = np.minimum(held, _SURELY_RUNS)
 
     def element_warnings(self) -> Iterator[str]:
         """What is doubtful in each element. The first runs are at ambient, and then with each warmer by itself."""
-        samples, bench, wiring = self.sampler.samples, self.losses.bench, self._system.wiring
-        first, stored = samples[0], {x.a for x in wiring.graph.capacitors}
+        samples, bench, network = self.sampler.samples, self.losses.bench, self._system.network
+        first, stored = samples[0], {x.a for x in network.graph.capacitors}
         for k, (element, port) in enumerate(zip(bench.taps, bench.ports, strict=True)):
-            name, watts = wiring.ports[port], first.watts[k]
+            name, watts = network.ports[port], first.watts[k]
             if self._ignores_temperature(k):
                 yield (
                     f"{name}: The dissipation of {element.name}, {watts:.4g} W, ignores its temperature, so no runaway "

@@ -6,11 +6,11 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from spicetherm.core.errors import InputError, SpiceError
 from spicetherm.cosim.devices import HeatedElement, definition_of, inside, resolve_element
 from spicetherm.cosim.timing import Timing, timing
 from spicetherm.cosim.user_circuit import UserNetlist
-from spicetherm.design.design import Design
-from spicetherm.errors import InputError, SpiceError
+from spicetherm.design.schema import Design
 from spicetherm.spice.dialect import FLAGS
 from spicetherm.spice.flatten import flatten
 from spicetherm.spice.names import comment

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.analysis.settle import Settled, Undefined
-from spicetherm.analysis.steady import State, excess, undefined, unpowered
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
 from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
+from spicetherm.solvers.monotone_newton import Equilibrium, UndefinedLossError
+from spicetherm.solvers.steady_state import SteadyState, excess, undefined, unpowered
 
 UNBOUNDED = 1e12  # °C; no path goes further
 _REACH = 8.0  # K in one step
@@ -27,14 +27,14 @@ _SCAN = np.append(np.arange(MODEL_T_MIN, MODEL_T_MAX, 0.5), np.geomspace(MODEL_T
 class ContinuationPath:
     """The ports' temperatures on the way; by how many K each row is out of balance; and the state at its end.
 
-    Without a state it has run away if the loop gain passed one (`surged`), or else passed its ceiling or `stalled`.
+    Without a state it has run away if it has `passed_unity_gain`; or else it passed its ceiling, or `stalled`.
     """
 
     temperature: Array
     residual: Array
-    state: State | None = None
+    state: SteadyState | None = None
     gain: float = np.inf
-    surged: bool = False
+    passed_unity_gain: bool = False
     stalled: bool = False
 
     @property
@@ -70,28 +70,30 @@ def path_from_ambient(source: SurrogateHeatSource, ceiling: float = UNBOUNDED) -
 
     A path that passes `ceiling` ends there.
     """
-    single = sum(source.system.feedback) == 1 and source.system.relief is None
+    single = sum(source.system.feedback) == 1 and source.system.heatsink_correction is None
     return first_balance(source, ceiling) if single else pseudo_transient(source, ceiling)
 
 
-def _state(source: SurrogateHeatSource, temperature: Array, watts: Array, *, surged: bool) -> State:
+def _state(source: SurrogateHeatSource, temperature: Array, watts: Array, *, passed_unity_gain: bool) -> SteadyState:
     peak = source.peak(temperature)
-    return State(temperature, peak, watts, excess(source.system, peak), Settled(temperature, surged))
+    return SteadyState(
+        temperature, peak, watts, excess(source.system, peak), Equilibrium(temperature, passed_unity_gain)
+    )
 
 
 def first_balance(source: SurrogateHeatSource, ceiling: float) -> ContinuationPath:
     """With feedback at one junction alone: the first temperature at which its cooling matches its loss."""
     system, port = source.system, source.ports[0]
     cold, z = unpowered(system), system.resistance
-    start = cold + z @ system.net(cold, {})[0] * (np.arange(len(cold)) != port)
+    start = cold + z @ system.power_and_slope(cold, {})[0] * (np.arange(len(cold)) != port)
 
     def balance(tj: Array) -> tuple[Array, Array]:
         """The ports' temperatures with the junction held at each of `tj`, and the K by which it would warm."""
         rows = np.tile(start, (len(tj), 1))
         rows[:, port] = tj
-        reached = cold + (source.watts(rows) + system.net(rows, {})[0]) @ z
+        reached = cold + (source.watts(rows) + system.power_and_slope(rows, {})[0]) @ z
         if np.isnan(reached[0]).any():
-            raise undefined(system, Undefined(port, float(tj[0])))
+            raise undefined(system, UndefinedLossError(port, float(tj[0])))
         residual = reached[:, port] - tj
         return reached - np.outer(residual, z[port] / z[port, port]), residual
 
@@ -101,9 +103,9 @@ def first_balance(source: SurrogateHeatSource, ceiling: float) -> ContinuationPa
     grid = np.unique([*_SCAN, *edges, -UNBOUNDED])[::sign]
     grid = np.append(cold[port], grid[sign * (grid - cold[port]) > 1e-3])
     rows, residual = balance(grid)
-    surged = np.append(False, np.logical_or.accumulate(np.diff(residual) * sign >= 0))
+    passed_unity_gain = np.append(False, np.logical_or.accumulate(np.diff(residual) * sign >= 0))
     past = np.append(False, ~(sign * residual[1:] > 0))
-    beyond = grid > np.where(surged, min(ceiling, MODEL_T_MAX - 1e-9), ceiling)
+    beyond = grid > np.where(passed_unity_gain, min(ceiling, MODEL_T_MAX - 1e-9), ceiling)
     end = int(np.append((past | beyond)[:-1], True).argmax())
     # Every fourth point stands for the way, along with the jumps and the nearest approach to a balance.
     kept = (np.arange(end) % 4 == 0) | np.isin(grid[:end], edges)
@@ -111,7 +113,9 @@ def first_balance(source: SurrogateHeatSource, ceiling: float) -> ContinuationPa
     way, gaps = rows[:end][kept], np.abs(residual[:end][kept])
     if not past[end]:
         last = abs(residual[end])
-        return ContinuationPath(np.vstack([way, rows[end]]), np.append(gaps, last), surged=bool(surged[end]))
+        return ContinuationPath(
+            np.vstack([way, rows[end]]), np.append(gaps, last), passed_unity_gain=bool(passed_unity_gain[end])
+        )
     low, high = grid[end - 1 : end + 1]
     while abs(high - low) > 1e-8 * (100 + abs(low)):
         finer = np.linspace(low, high, 129)
@@ -120,9 +124,11 @@ def first_balance(source: SurrogateHeatSource, ceiling: float) -> ContinuationPa
     balance(np.array([high]))  # it may have ended where a loss has no value
     temperature = balance(np.array([low]))[0][0]
     watts, slopes = source.linearised(temperature)
-    state = _state(source, temperature, watts, surged=bool(surged[end - 1]))
+    state = _state(source, temperature, watts, passed_unity_gain=bool(passed_unity_gain[end - 1]))
     gain = float(z[port] @ np.nan_to_num(slopes[:, port]))
-    return ContinuationPath(np.vstack([way, temperature]), np.append(gaps, 0), state, gain, state.settled.surged)
+    return ContinuationPath(
+        np.vstack([way, temperature]), np.append(gaps, 0), state, gain, state.equilibrium.passed_unity_gain
+    )
 
 
 def _time_constants(source: SurrogateHeatSource) -> Array:
@@ -143,21 +149,23 @@ def pseudo_transient(source: SurrogateHeatSource, ceiling: float) -> Continuatio
     """With feedback at several ports: implicit steps through time."""
     system, tau = source.system, _time_constants(source)
     (_, shape, held_in), z, cold = system.modes, system.resistance, unpowered(system)
-    modes = rest = system.held_at({}) @ held_in
-    longest, dt, reach, surged, last = 50 * float(tau.max()), float(tau.min()), _REACH, False, 0 * cold
+    modes = rest = system.boundary_temperatures({}) @ held_in
+    longest, dt, reach, passed_unity_gain, last = 50 * float(tau.max()), float(tau.min()), _REACH, False, 0 * cold
     points, residuals, unit = [], [], np.eye(len(z))
     for _ in range(_MAX_STEPS):
         temperature = shape @ modes
         watts, slopes = source.linearised(temperature)
         if np.isnan(watts).any():
-            raise undefined(system, Undefined(int(np.isnan(watts).argmax()), float(temperature[np.isnan(watts)][0])))
+            raise undefined(
+                system, UndefinedLossError(int(np.isnan(watts).argmax()), float(temperature[np.isnan(watts)][0]))
+            )
         watts, slopes = np.minimum(watts, 1e60), np.clip(np.nan_to_num(slopes), -1e60, 1e60)
         residual, (gain, mode) = cold + z @ watts - temperature, dominant_eigenpair(z @ slopes)
         points.append(temperature)
         residuals.append(np.abs(residual).max())
-        surged |= gain >= 1
-        if temperature.max() > min(ceiling, MODEL_T_MAX if surged else np.inf):
-            return ContinuationPath(np.array(points), np.array(residuals), surged=surged)
+        passed_unity_gain |= gain >= 1
+        if temperature.max() > min(ceiling, MODEL_T_MAX if passed_unity_gain else np.inf):
+            return ContinuationPath(np.array(points), np.array(residuals), passed_unity_gain=passed_unity_gain)
         if gain >= 1 and residuals[-1] < 0.05:
             # It is balanced on a ridge, as twin diodes are, and any disturbance would tip it off.
             modes = modes + shape.T @ slopes @ mode * np.copysign(0.3 / gain, mode @ residual + 1e-9)
@@ -172,15 +180,15 @@ def pseudo_transient(source: SurrogateHeatSource, ceiling: float) -> Continuatio
                     break
         modes = modes + level * (pull + shape.T @ slopes @ step)
         if dt == longest and np.abs(step).max() < 1e-6 * (1 + np.abs(temperature).max() / 100):
-            state = _state(source, temperature, watts, surged=surged)
-            return ContinuationPath(np.array(points), np.array(residuals), state, gain, surged)
+            state = _state(source, temperature, watts, passed_unity_gain=passed_unity_gain)
+            return ContinuationPath(np.array(points), np.array(residuals), state, gain, passed_unity_gain)
         # A step that turns back has jumped over a kink.
         widest = _REACH + max(float(temperature.max()) - MODEL_T_MAX, 0)
         reach, last = np.abs(step).max() / 2 if step @ last < 0 and dt > longest / 1e3 else min(2 * reach, widest), step
     return ContinuationPath(np.array(points), np.array(residuals), stalled=True)
 
 
-def oscillates(source: SurrogateHeatSource, state: State) -> bool:
+def oscillates(source: SurrogateHeatSource, state: SteadyState) -> bool:
     """Whether a disturbance swings ever wider, which losses that heat each other in a ring can bring about."""
     shape, tau = source.system.modes[1], _time_constants(source)
     rates = np.linalg.eigvals((shape.T @ source.linearised(state.mean)[1] @ shape - np.eye(len(tau))) / tau[:, None])

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spicetherm.arrays import Array, Mask
+from spicetherm.core.arrays import Array, Mask
 from spicetherm.cosim.dc_losses import dissipation
 from spicetherm.cosim.instrument import Deck
 from spicetherm.cosim.restart import ITERATOR_NODE, State, Stores

@@ -8,11 +8,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.circuit_setup import CircuitSetup, explained
 from spicetherm.cosim.instrument import Deck, DeckMaker
 from spicetherm.cosim.loss_surrogate import Sample
-from spicetherm.errors import SpiceError
 from spicetherm.spice.parser import Card
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure
 
@@ -113,13 +113,13 @@ class DcLossRunner:
             cards += self._nodeset or _off_zero(self.bench.flat, deck)
         netlist = self._netlist(deck.lines, cards, [f"optran {optran}"])
         limit = _TIME_LIMIT * max(len(self.bench.flat) / 1000, 1)
-        vectors = self._ngspice.run(netlist, patience=limit, flags=deck.flags)
+        vectors = self._ngspice.run(netlist, default_timeout=limit, flags=deck.flags)
         return np.asarray(dissipation(deck, vectors, netlist)[0]), vectors
 
 
 def _forget(failures: Sequence[SpiceError]) -> None:
     for error in failures:
-        error.forget()
+        error.delete_netlist()
 
 
 def _off_zero(flat: Sequence[Card], deck: Deck) -> list[str]:

@@ -6,7 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from spicetherm.errors import InputError, suggest
+from spicetherm.core.errors import InputError, suggest
 from spicetherm.networks.graph import reachable
 from spicetherm.spice.numbers import spice_number
 from spicetherm.spice.parser import MAX_DEPTH, Block, Card

@@ -6,17 +6,17 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spicetherm.analysis.system import System
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
 from spicetherm.cosim.loss_surrogate import Sample, Spline, interpolate
-from spicetherm.design.expression import Signals
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.expression import Signals
 
 # Device models mean little outside this range, in °C, so there the losses are extended along straight lines.
 MODEL_T_MIN, MODEL_T_MAX = -100.0, 400.0
 _DELTA = 1e-3  # K, for slopes; well within the narrowest bracket of a jump
 
 
-def ripples(system: System, ports: Sequence[int], cycles: Array, period: float) -> Array:
+def ripples(system: ElectrothermalSystem, ports: Sequence[int], cycles: Array, period: float) -> Array:
     """The periodic response about its mean, at the start of each bin, to the binned power into `ports`.
 
     A switching edge takes kilowatts for nanoseconds, which no junction follows, so modes without capacity stay out.
@@ -39,7 +39,7 @@ class SurrogateHeatSource:
 
     def __init__(
         self,
-        system: System,
+        system: ElectrothermalSystem,
         ports: Sequence[int],
         samples: Sequence[Sample],
         period: float | None,
@@ -92,17 +92,17 @@ class SurrogateHeatSource:
 
     def linearised(self, temperature: Array) -> tuple[Array, Array]:
         """All the watts into each port under constant conditions, and the matrix of their slopes."""
-        (watts, slopes), (more, own) = self.slopes(temperature), self.system.net(temperature, {})
+        (watts, slopes), (more, own) = self.slopes(temperature), self.system.power_and_slope(temperature, {})
         return watts + more, slopes + own[..., None] * np.eye(own.shape[-1])
 
-    def net(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
+    def power_and_slope(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
         """All the watts into each port, and their slopes against its own temperature."""
-        (watts, slopes), (more, own) = self.slopes(temperature), self.system.net(temperature, signals)
+        (watts, slopes), (more, own) = self.slopes(temperature), self.system.power_and_slope(temperature, signals)
         return watts + more, slopes.diagonal(0, -1, -2) + own
 
-    def held_at(self, signals: Signals) -> Array:
+    def boundary_temperatures(self, signals: Signals) -> Array:
         """The temperatures of the held nodes."""
-        return self.system.held_at(signals)
+        return self.system.boundary_temperatures(signals)
 
     def ripple(self, temperature: Array, signals: Signals) -> Array | None:
         """How far the peak within a cycle stands above the mean."""

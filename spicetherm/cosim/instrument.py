@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
 from spicetherm.cosim.devices import HeatedElement, definition_of
 from spicetherm.cosim.user_circuit import UserNetlist, cards_in_use
-from spicetherm.errors import InputError
 from spicetherm.spice.parser import Block, Card, nest
 from spicetherm.spice.runner import Vectors
 

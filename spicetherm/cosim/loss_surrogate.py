@@ -14,7 +14,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from spicetherm.arrays import Array, Mask
+from spicetherm.core.arrays import Array, Mask
 
 _SPAN = 100.0  # K; keeps the matrix near one
 # The relative change per K above which two samples bracket a jump. Silicon's leakage at -25 °C rises by 0.2.

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from spicetherm.analysis.system import System
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError, SpiceError
 from spicetherm.cosim.circuit_losses import CircuitLosses, loss_runner
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.instrument import Deck
 from spicetherm.cosim.self_heating import SelfHeatingCircuit
 from spicetherm.cosim.switching_losses import PeriodicLossRunner
-from spicetherm.errors import InputError, SpiceError
-from spicetherm.spice.netlist import ThermalNetlist
+from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.spice.runner import Ngspice, failure
+from spicetherm.spice.thermal_netlist import ThermalNetlist
 from spicetherm.spice.transient import add_signals, stepped_over
 
 MAX_CYCLES = 200_000
@@ -44,7 +44,7 @@ def _proven(held: CircuitLosses, ngspice: Ngspice, temperature: float) -> float:
 
 
 def direct_netlist(
-    system: System, held: CircuitLosses, initial: Array, duration: float, stop: float, ngspice: Ngspice
+    system: ElectrothermalSystem, held: CircuitLosses, initial: Array, duration: float, stop: float, ngspice: Ngspice
 ) -> str:
     """A netlist that runs from the free nodes' `initial` temperatures, and prints where each junction ends."""
     bench, period = held.bench, held.bench.timing.period
@@ -70,7 +70,7 @@ def direct_netlist(
         notes = [f"It runs through {duration / period:,.0f} cycles."]
     cards = [*bench.notes, f".global {' '.join(junctions)}", *deck.lines, *bench.settings, *cards]
     saved = [f"save v({node})" for node in junctions] * bool(period)
-    start = dict(zip(system.wiring.graph.index, initial.tolist(), strict=True))
+    start = dict(zip(system.network.graph.index, initial.tolist(), strict=True))
     return netlist.text(notes, start, cards, [*saved, *netlist.stop_and_print(stop)])
 
 
@@ -82,14 +82,14 @@ def _require_apart(bench: CircuitSetup, netlist: ThermalNetlist) -> None:
 
 
 def run_direct(
-    system: System, held: CircuitLosses, initial: Array, duration: float, stop: float, ngspice: Ngspice
+    system: ElectrothermalSystem, held: CircuitLosses, initial: Array, duration: float, stop: float, ngspice: Ngspice
 ) -> tuple[Array, Array]:
     """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
     cycles = duration / (held.bench.timing.period or np.inf)
     if cycles > MAX_CYCLES:
         raise InputError(f"ngspice would need hours for {cycles:.2g} cycles. Shorten the run, or use --engine builtin.")
     netlist = direct_netlist(system, held, initial, duration, stop, ngspice)
-    vectors = ngspice.run(netlist, patience=120 + cycles / 20, flags=held.bench.flags, duration=duration)
+    vectors = ngspice.run(netlist, default_timeout=120 + cycles / 20, flags=held.bench.flags, duration=duration)
     names = ThermalNetlist(system, "")
     time, tj = vectors["time"], np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T
     if time[-1] < duration * (1 - 1e-6) and tj[-1].max() < stop * (1 - 1e-5):

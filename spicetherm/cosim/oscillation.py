@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError, SpiceError
+from spicetherm.core.units import show
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.instrument import Deck
-from spicetherm.errors import InputError, SpiceError
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors
-from spicetherm.units import show
 
 _POINTS = 4000  # enough for some twenty sharp-edged cycles; a vendor's MOSFET takes 0.2 s over them
 _LONGEST = 10.0  # s of circuit time, if the netlist has no .tran to go by
@@ -51,9 +51,9 @@ def _power_on(deck: Deck, ngspice: Ngspice, stop: float, longest_step: float) ->
     control = [".control", *(f"save {x}" for x in saved), f"stop after {_POINTS}", "run", QUIT, ".endc", ".end", ""]
     netlist = "\n".join(["spicetherm: a circuit at power-on", *deck.lines, *analysis, *control])
     try:
-        vectors = ngspice.run(netlist, patience=_PATIENCE, flags=deck.flags)
+        vectors = ngspice.run(netlist, default_timeout=_PATIENCE, flags=deck.flags)
     except SpiceError as error:  # many a model can't start from zero volts, which says nothing against its DC answer
-        error.forget()
+        error.delete_netlist()
         return {}
     return vectors if saved.keys() <= vectors.keys() else {}
 

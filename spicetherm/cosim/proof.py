@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
 from spicetherm.cosim.dc_losses import DcLossRunner
 from spicetherm.cosim.instrument import DeckMaker
 from spicetherm.cosim.zones import REST, ZonedCircuit

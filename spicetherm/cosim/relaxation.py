@@ -6,11 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from spicetherm.analysis.settle import DESTROYED, Settled
-from spicetherm.analysis.steady import State, excess, unpowered
-from spicetherm.analysis.system import System
-from spicetherm.analysis.transient import History, transient
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
 from spicetherm.cosim.continuation import (
     UNBOUNDED,
     ContinuationPath,
@@ -21,7 +18,10 @@ from spicetherm.cosim.continuation import (
 from spicetherm.cosim.heat_source import MODEL_T_MAX, SurrogateHeatSource
 from spicetherm.cosim.loss_surrogate import Bracket, Sample, distances
 from spicetherm.cosim.sampling import AdaptiveSampler, Budget, Demand, LossesUnknownError
-from spicetherm.errors import InputError
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF, Equilibrium
+from spicetherm.solvers.steady_state import SteadyState, excess, unpowered
+from spicetherm.solvers.transient import History, transient
 
 _AROUND = 5.0  # K to each side of a state, over which its slopes must hold
 _ON_THE_WAY = 0.3  # the share of its imbalance by which a point that is only passed through may be off
@@ -66,7 +66,7 @@ class Solution:
 class RelaxationSolver:
     """Solves on the interpolated losses, and has the circuit run wherever that needs them better."""
 
-    system: System
+    system: ElectrothermalSystem
     sampler: AdaptiveSampler
     accuracy: Accuracy
     budget: Budget
@@ -151,7 +151,7 @@ class RelaxationSolver:
             shift = np.linalg.solve(np.eye(len(z)) - z @ np.nan_to_num(slopes), shift).astype(float)
         return replace(solution, sample=sample, shift=shift)
 
-    def reached(self, error: LossesUnknownError) -> State | None:
+    def reached(self, error: LossesUnknownError) -> SteadyState | None:
         """The hottest point of a path that was cut short, if that is already above `tj_max`."""
         if not len(error.reached):
             return None
@@ -159,7 +159,7 @@ class RelaxationSolver:
         peaks = source.peak(error.reached)
         k = int(np.argmax([excess(self.system, x) for x in peaks]))
         mean, over = error.reached[k], excess(self.system, peaks[k])
-        return State(mean, peaks[k], source.linearised(mean)[0], over, Settled(mean)) if over > 0 else None
+        return SteadyState(mean, peaks[k], source.linearised(mean)[0], over, Equilibrium(mean)) if over > 0 else None
 
     def watts_at(self, temperature: Array) -> Array:
         """The circuit's heat into each port, with a run there only if the interpolation is not good enough."""
@@ -175,7 +175,7 @@ class RelaxationSolver:
         """The device that drives the feedback most."""
         system, (start, end) = self.system, solution.path.temperature[[0, -1]]
         mode = dominant_eigenpair(system.resistance @ np.nan_to_num(solution.source.linearised(end)[1]))[1]
-        return int((np.abs(mode) * (np.abs(end - start) + 1e-9) * system.feels)[: len(system.parts)].argmax())
+        return int((np.abs(mode) * (np.abs(end - start) + 1e-9) * system.has_feedback)[: len(system.parts)].argmax())
 
     def balance(
         self, port: int, start: Array, top: float, *, to_unstable: bool = False
@@ -202,7 +202,7 @@ class RelaxationSolver:
         state = solution.path.state
         if state is None or state.mean.max() > top or solution.jump:
             return None
-        ports = dict.fromkeys([self.leading_port(solution), *np.flatnonzero(self.system.feels).tolist()])
+        ports = dict.fromkeys([self.leading_port(solution), *np.flatnonzero(self.system.has_feedback).tolist()])
         for port in list(ports)[:3]:
             rows, net_power, _ = self.balance(port, state.mean, top, to_unstable=True)
             for k in np.flatnonzero((net_power[1:-1] < 0) & (net_power[2:] > 0))[:1] + 1:
@@ -218,7 +218,7 @@ class RelaxationSolver:
         def attempt(source: SurrogateHeatSource) -> tuple[tuple[History, Array], Demand]:
             history = transient(self.system, initial, duration, source, MODEL_T_MAX)
             if history.runaway_time is not None and not surges(source, _thinned(history.ports)):
-                history = transient(self.system, initial, duration, source, DESTROYED)
+                history = transient(self.system, initial, duration, source, RUNAWAY_CUTOFF)
             points = _thinned(history.ports)
             # In a runaway the watts are far more than the network sheds, and only their share matters.
             rise = source.kelvins(source.watts(points)[:, source.ports])
@@ -244,7 +244,7 @@ def estimated_error(source: SurrogateHeatSource, temperature: Array) -> float:
     """The K by which an answer that rests on rows of `temperature` may be off, before feedback."""
     points = np.minimum(source.held(temperature), MODEL_T_MAX)
     noise = np.array([source.samples[k].noise for k in distances(points, source.sampled).argmin(axis=1)])
-    watts, slope = source.net(temperature, {x: x.mean for x in source.waveforms})
+    watts, slope = source.power_and_slope(temperature, {x: x.mean for x in source.waveforms})
     ripple, share = source.peak(temperature) - temperature, noise / (np.abs(watts[:, source.ports]) + 1e-12)
     scatter = source.kelvins(noise) + (ripple[:, source.ports] * np.minimum(share, 1)).max(axis=1)
     # The losses are those of one temperature, although the junction moves within a cycle.
@@ -257,7 +257,7 @@ def estimated_error(source: SurrogateHeatSource, temperature: Array) -> float:
 
 def surges(source: SurrogateHeatSource, points: Array) -> bool:
     """Whether the loop gain passes one at any of `points`."""
-    own = source.system.net(points, {x: x.mean for x in source.waveforms})[1]
+    own = source.system.power_and_slope(points, {x: x.mean for x in source.waveforms})[1]
     slopes = np.nan_to_num(source.slopes(points)[1] + own[..., None] * np.eye(points.shape[1]))
     return bool(np.linalg.eigvals(source.system.resistance @ slopes).real.max() >= 1)
 

@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.instrument import Deck
 from spicetherm.cosim.time_expressions import TIME

@@ -8,12 +8,12 @@ from typing import TypeVar
 
 import numpy as np
 
-from spicetherm.analysis.system import System
-from spicetherm.arrays import Array, Mask
+from spicetherm.core.arrays import Array, Mask
+from spicetherm.core.errors import SpiceError
+from spicetherm.core.progress import count, parallel_map
 from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
 from spicetherm.cosim.loss_surrogate import Sample, Spline, distances
-from spicetherm.errors import SpiceError
-from spicetherm.progress import count, side_by_side
+from spicetherm.design.system import ElectrothermalSystem
 
 # Runs go in pairs on any machine, so that the result does not depend on its number of cores.
 _BATCH = 2
@@ -124,7 +124,7 @@ class AdaptiveSampler:
         points = [np.clip(x, MODEL_T_MIN, MODEL_T_MAX) for x in points]
         outcomes: list[Sample | SpiceError] = []
         for batch in (points[k : k + _BATCH] for k in range(0, len(points), _BATCH)):
-            outcomes += side_by_side(self._outcome, batch, _BATCH) if len(batch) > 1 else [self._outcome(batch[0])]
+            outcomes += parallel_map(self._outcome, batch, _BATCH) if len(batch) > 1 else [self._outcome(batch[0])]
             count(len(batch))
         for point, outcome in zip(points, outcomes, strict=True):
             self._record(point, outcome)
@@ -142,7 +142,7 @@ class AdaptiveSampler:
         self.spent += _HANG_COST if outcome.kind == "hung" else _FAILURE_COST
         self._failed = np.vstack([self._failed, point])
         if self.failure:
-            outcome.forget()
+            outcome.delete_netlist()
         else:
             self.failure = outcome
 
@@ -159,20 +159,22 @@ class AdaptiveSampler:
         if self.failure and not self.samples:
             raise self.failure
 
-    def source(self, system: System) -> SurrogateHeatSource:
+    def source(self, system: ElectrothermalSystem) -> SurrogateHeatSource:
         """The system under the losses as they are known so far."""
         if not self.samples and self._first_point is not None:
             self._start(self._first_point)
         elif not self.samples:
-            means = system.held_at({x: x.mean for x in system.waveforms})
-            cold = (system.wiring.per_degree[system.wiring.rows] @ means)[self._ports]
+            means = system.boundary_temperatures({x: x.mean for x in system.waveforms})
+            cold = (system.network.per_degree[system.network.rows] @ means)[self._ports]
             self._start(np.clip(cold, MODEL_T_MIN, MODEL_T_MAX - _FIRST_STEP[1]))
             first = self.samples[0]
             rise = system.resistance[np.ix_(self._ports, self._ports)] @ first.watts
             self.take(list(self._snapped(first.temperature + np.diag(np.clip(rise, *_FIRST_STEP)))))
         return SurrogateHeatSource(system, self._ports, self.samples, self._period, self.spacing.grain, self.prior)
 
-    def answer(self, system: System, attempt: Attempt[Answer], budget: Budget) -> tuple[Answer, SurrogateHeatSource]:
+    def answer(
+        self, system: ElectrothermalSystem, attempt: Attempt[Answer], budget: Budget
+    ) -> tuple[Answer, SurrogateHeatSource]:
         """Repeat an attempt until every point that it rests on is known as well as it asks."""
         while True:
             source = self.source(system)

@@ -6,10 +6,10 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
+from spicetherm.core.errors import InputError
 from spicetherm.cosim.devices import HeatedElement, mention, model_card
 from spicetherm.cosim.instrument import MeteredCircuit, as_cards, copied, edit, without_own_temperature
 from spicetherm.cosim.user_circuit import UserNetlist
-from spicetherm.errors import InputError
 from spicetherm.spice.parser import MAX_DEPTH, Block, Card
 
 _VBIC_AND_HICUM = ("4", "8", "9")

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
 
 BLOCKS = 12  # a run of cycles is judged by so many successive means
 _MAX_ORDER = 4

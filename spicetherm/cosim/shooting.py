@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.cycles import Cycles
 from spicetherm.cosim.restart import State
 from spicetherm.cosim.settling import Trend, late_mean, scatter, size_of
-from spicetherm.errors import SpiceError
 from spicetherm.spice.runner import failure
 
 TOLERANCE = 1e-3  # of a loss: how far it may still move, and how far the halves of a run may differ
@@ -186,7 +186,7 @@ def _after_jump(before: Assessment, jump: float, count: int, advance: Advance) -
     except SpiceError as error:
         if error.kept is None:
             raise
-        error.forget()
+        error.delete_netlist()
         return None
     return following if following and (_as_forecast(before, jump, following) or _rang_out(before, following)) else None
 

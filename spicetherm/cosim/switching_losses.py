@@ -11,7 +11,9 @@ from typing import TypeVar
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import SpiceError
+from spicetherm.core.units import show
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.cycles import Cycles, step_watts
 from spicetherm.cosim.dc_losses import DcLossRunner
@@ -21,9 +23,7 @@ from spicetherm.cosim.restart import State, Stores
 from spicetherm.cosim.settling import BLOCKS, late_mean, size_of
 from spicetherm.cosim.shooting import TOLERANCE, Settled, Shooting
 from spicetherm.cosim.transient_options import AIDS, STEPS, TransientOptions, own_steps
-from spicetherm.errors import SpiceError
 from spicetherm.spice.runner import Ngspice, failure
-from spicetherm.units import show
 
 Result = TypeVar("Result")
 MAX_CYCLES = 20_000  # of the fastest source, in settling one sample
@@ -128,7 +128,7 @@ class PeriodicLossRunner(DcLossRunner):
         try:
             settled, options = self._settled(self._reference_temperature, start, horizon=_HORIZON)
         except SpiceError as error:
-            error.forget()
+            error.delete_netlist()
             return None
         if self._stores.in_hysteresis(settled.cycles.state):
             return None
@@ -192,7 +192,7 @@ class PeriodicLossRunner(DcLossRunner):
         except SpiceError as error:
             if error.kept is None:
                 raise
-            error.forget()
+            error.delete_netlist()
             return None
         found = following.watts[: max(len(following.watts) // 4, 1)].mean(axis=0)
         moving = np.ptp(first.watts, axis=0) + np.ptp(following.watts[: (len(following.watts) + 1) // 2], axis=0)
@@ -211,7 +211,7 @@ class PeriodicLossRunner(DcLossRunner):
                 try:
                     found[level] = self._settled(self._reference_temperature, start)
                 except SpiceError as error:
-                    error.forget()
+                    error.delete_netlist()
             return level in found
 
         steps = {x: replace(first, level=x).steps(self.bench) for x in range(first.level + 1, len(STEPS))}
@@ -275,7 +275,7 @@ class PeriodicLossRunner(DcLossRunner):
         except SpiceError as error:
             if error.kept is None or not state:
                 raise
-            error.forget()
+            error.delete_netlist()
             first = again(int(min(reference.memory, _MAX_FIRST_CYCLES // self.bench.timing.repeats)))
         settled = shooting.settle(first, reference.count, advance if reference.state else None, again)
         return settled, options
@@ -304,8 +304,8 @@ class PeriodicLossRunner(DcLossRunner):
             [*commands, "save all", *(f"save {x}" for x in self._stores.junctions)],
         )
         steps, began = total * options.steps(bench), time.monotonic()
-        patience = 10 + 30 * self._pace * steps if self._pace else 60 + steps / 300
-        vectors = self._ngspice.run(netlist, patience=patience, flags=deck.flags)
+        default_timeout = 10 + 30 * self._pace * steps if self._pace else 60 + steps / 300
+        vectors = self._ngspice.run(netlist, default_timeout=default_timeout, flags=deck.flags)
         self._pace = max(self._pace or 0, (time.monotonic() - began) / steps)
         if vectors["time"][-1] < end * (1 - 1e-9):
             raise failure("ngspice stopped before the end of its run.", netlist)
@@ -329,7 +329,7 @@ def _with_aids(
         raise failures.pop(0)
     finally:
         for passed in failures:
-            passed.forget()
+            passed.delete_netlist()
 
 
 def _difference(coarse: Settled, fine: Settled) -> tuple[Array, bool]:

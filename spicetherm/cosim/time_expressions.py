@@ -14,7 +14,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
 
 TIME = re.compile(r"(?i)(?<![\w.])time(?![\w.])(?!\s*=(?!=))")
 _SIGNAL = re.compile(r"\b[vi]\s*\([^()]*\)")

@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.units import positive, show
 from spicetherm.cosim.sources import Source, Waveform, varying_source
 from spicetherm.cosim.time_expressions import TIME, time_dependences
 from spicetherm.cosim.user_circuit import UserNetlist
-from spicetherm.errors import InputError, located
 from spicetherm.spice.parser import Card
-from spicetherm.units import positive, show
 
 _ROUNDING = 5e-3  # of the slowest source's cycle: how far a period that is written to three digits may miss its end
 _SLIP = 2e-3  # of its cycle: how far another source may slip against the slowest
@@ -42,7 +42,7 @@ def timing(flat: Sequence[Card], netlist: UserNetlist, period: float | str | Non
     expressions = {x.name: text for x in flat if x.name[0] == "b" and TIME.search(text := x.text.partition("=")[2])}
     if period is None:
         return Timing(None, sources=sources, warnings=tuple(_dc_warnings(sources, list(expressions))))
-    with located("circuit.period"):
+    with error_context("circuit.period"):
         seconds = positive("It", netlist.scope.value(period) if isinstance(period, str) else period)
         seconds = _snapped(seconds, sources)
         behavioural = [(name, x) for name, text in expressions.items() for x in _waveforms(name, text, seconds)]

@@ -6,8 +6,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from spicetherm.core.errors import InputError
 from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.errors import InputError
 
 # By level, the least steps in a cycle of the fastest source. With a whole number, one may end just short of its end.
 STEPS = (20.7, 60.7, 160.7, 450.7, 1300.7)

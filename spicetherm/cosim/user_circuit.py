@@ -12,7 +12,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
-from spicetherm.errors import InputError, located, suggest
+from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.spice.dialect import Dialect, dialect_of
 from spicetherm.spice.library import part_in_use
 from spicetherm.spice.numbers import Scope, spice_number
@@ -98,7 +98,7 @@ class UserNetlist:
         """The netlist with other values for some parameters. Those that depend on them follow."""
         changed = {}
         for name, raw in given.items():
-            with located(f"param.{name}"):
+            with error_context(f"param.{name}"):
                 if (key := name.lower()) not in self.top.parameters:
                     known = suggest(key, self.top.parameters) if self.top.parameters else "Add one, and use it."
                     raise InputError(f"{self.name} has no such .param. {known}")

@@ -12,11 +12,11 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.global_temperature import MARKER, UniformCircuit
 from spicetherm.cosim.instrument import Deck
-from spicetherm.errors import InputError
 from spicetherm.spice.flatten import flat_flags, flatten
 from spicetherm.spice.numbers import Scope
 from spicetherm.spice.parser import Card
@@ -53,7 +53,7 @@ class Zone:
         return [x for x in self.cards if _is_global_only(x, self.model_of(x))]
 
     @property
-    def feels_temperature(self) -> bool:
+    def depends_on_temperature(self) -> bool:
         """Whether any of its cards could depend on the global temperature."""
         cards = [*self.cards, *filter(None, map(self.model_of, self.cards))]
         return bool(self.global_only) or any(
@@ -109,7 +109,7 @@ class ZonedCircuit:
             probed = self._zones(_PROBE, False)[0][REST]
             if list(probed.lines("", 0, 0, 0)) != list(rest.lines("", 0, 0, 0)):
                 return False
-        return not rest.feels_temperature
+        return not rest.depends_on_temperature
 
     def global_only(self, zone: int) -> list[str]:
         """The names of a zone's elements that take no temperature of their own."""

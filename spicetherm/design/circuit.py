@@ -7,15 +7,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
-from spicetherm.design.fields import Netlist, Part, Quantity, checked, context_of
-from spicetherm.errors import InputError
+from spicetherm.core.design_fields import DesignModel, checked
+from spicetherm.core.errors import InputError
+from spicetherm.losses.context import Netlist, Quantity, context_of
 
 
 def _period(raw: object) -> float | str:
     return raw if isinstance(raw, str) and raw.startswith("{") else checked(raw, "period")
 
 
-class Circuit(Part):
+class Circuit(DesignModel):
     """`param` lists the netlist's parameters. `period` is in s, or an expression of them in braces.
 
     `temperature` is that of the elements which no device names, if it is not to be the netlist's own.

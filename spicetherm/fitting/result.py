@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
+from spicetherm.core.result import Result
 from spicetherm.fitting.uncertainty import Band
 from spicetherm.measurement.calibration import Calibration
-from spicetherm.measurement.response import Direction
+from spicetherm.measurement.step_response import Direction
 from spicetherm.networks.model import Model
 from spicetherm.networks.rc import Cauer, Foster
-from spicetherm.shown import Shown
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +39,7 @@ class CaptureFit:
 
 
 @dataclass(frozen=True, eq=False)
-class FitResult(Shown):
+class FitResult(Result):
     """A network and the evidence for it. `rth_interval` may be None; `no_interval` then says why."""
 
     model: Model

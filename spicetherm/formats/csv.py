@@ -7,7 +7,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from spicetherm.arrays import Array
+from spicetherm.core.arrays import Array
 
 
 def _cell(value: object) -> object:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 from spicetherm.formats.files import FileName, write_file
 
 _FOLDERS = ("measurements", "netlists")

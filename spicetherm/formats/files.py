@@ -10,7 +10,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 from spicetherm.networks.model import Source
 
 FileName = str | os.PathLike[str]

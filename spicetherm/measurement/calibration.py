@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import Polynomial
 
-from spicetherm.arrays import Array, Frozen, freeze
-from spicetherm.errors import InputError
+from spicetherm.core.arrays import Array, Frozen, freeze
+from spicetherm.core.errors import InputError
 from spicetherm.networks.model import Source
 
 

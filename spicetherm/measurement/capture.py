@@ -4,8 +4,8 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from spicetherm.arrays import Array, Frozen, freeze
-from spicetherm.errors import InputError
+from spicetherm.core.arrays import Array, Frozen, freeze
+from spicetherm.core.errors import InputError
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.networks.model import Source
 

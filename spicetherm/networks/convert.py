@@ -4,18 +4,18 @@ from dataclasses import dataclass, replace
 from numbers import Integral
 from typing import Literal
 
-from spicetherm.errors import InputError, located
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.result import Result
+from spicetherm.core.units import quantity
 from spicetherm.networks.model import Model, Network, require_topology
 from spicetherm.networks.rc import zth_error
 from spicetherm.networks.reduction import cut_ladder, reduce_stages
-from spicetherm.shown import Shown
-from spicetherm.units import quantity
 
 _LARGE_ERROR = 0.05
 
 
 @dataclass(frozen=True)
-class Conversion(Shown):
+class Conversion(Result):
     """`max_error` (K/W) is the largest change of Zth by leaving out stages; it falls at `max_error_time` (s)."""
 
     model: Model
@@ -50,7 +50,7 @@ def convert(
         raise InputError(f"--stages is {stages}. Give a whole number, 1 or more.")
     model = original = Model.of(network)
     if cut is not None:
-        with located("--cut"):
+        with error_context("--cut"):
             resistance = quantity(cut, "K/W")
         model = _derived(model, cut_ladder(model.cauer, resistance), f"cut at {resistance:g} K/W")
         model = replace(model, fit=model.fit and replace(model.fit, rth_interval=None))

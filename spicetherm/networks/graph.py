@@ -8,8 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from spicetherm.arrays import Array
-from spicetherm.errors import InputError
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
 from spicetherm.networks.rc import Cauer
 
 MAX_NODES = 5000

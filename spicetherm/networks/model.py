@@ -9,11 +9,11 @@ from typing import Any, Literal
 
 from numpy.typing import ArrayLike
 
-from spicetherm.arrays import Array
-from spicetherm.errors import InputError, expected
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError, require_type
+from spicetherm.core.result import Result
 from spicetherm.networks.graph import Branch, Branched, ladder_branches
 from spicetherm.networks.rc import Cauer, Foster
-from spicetherm.shown import Shown
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class FitRecord:
 
 
 @dataclass(frozen=True)
-class Model(Shown):
+class Model(Result):
     """Both forms of one network, as a model file holds them; and, if it was read with side branches, those."""
 
     foster: Foster
@@ -55,7 +55,7 @@ class Model(Shown):
         """The model of a bare network; a model is returned as it is."""
         if isinstance(network, Foster | Cauer):
             return cls(network.to_foster(), network.to_cauer())
-        return expected(network, Model, "Read a file with read_model, or take a result's `model`.")
+        return require_type(network, Model, "Read a file with read_model, or take a result's `model`.")
 
     def to_foster(self) -> Foster:
         """Its Foster form."""

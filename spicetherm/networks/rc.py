@@ -9,10 +9,10 @@ from typing import cast
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from spicetherm.arrays import Array, Frozen, read_only
-from spicetherm.errors import InputError
-from spicetherm.networks.bidiagonal import cauer_to_foster, foster_to_cauer
-from spicetherm.shown import Shown
+from spicetherm.core.arrays import Array, Frozen, read_only
+from spicetherm.core.errors import InputError
+from spicetherm.core.result import Result
+from spicetherm.networks.transform import cauer_to_foster, foster_to_cauer
 
 MAX_STAGES = 1000
 
@@ -49,7 +49,7 @@ def _representable(first: Array, second: Array) -> tuple[Array, Array]:
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Foster(Frozen, Shown):
+class Foster(Frozen, Result):
     """Parallel RC pairs in series: `r` in K/W and `tau` in s, stored by rising tau.
 
     Its inner nodes have no physical meaning, so it becomes a ladder before anything is joined to it.
@@ -108,7 +108,7 @@ class Foster(Frozen, Shown):
 
 
 @dataclass(frozen=True, eq=False, init=False)
-class Cauer(Frozen, Shown):
+class Cauer(Frozen, Result):
     """A ladder from the junction outward: `c` in J/K from each node to ground, `r` in K/W to the next."""
 
     r: Array

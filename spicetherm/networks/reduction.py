@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from spicetherm.arrays import Array
-from spicetherm.errors import InputError, quietly
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError, suppress_warnings
+from spicetherm.core.units import positive
 from spicetherm.networks.rc import Cauer, Foster, zth_error
-from spicetherm.units import positive
 
 # Past this many stages the error is far below that of any measurement, and the search is slow.
 _MAX_POLISHED = 20
@@ -80,7 +80,7 @@ def _optimised(network: Foster, start: Foster) -> list[Foster]:
             return np.column_stack([np.vstack([-gap, gap]), np.ones(2 * len(time))])
 
         last = np.eye(2 * size + 1)[-1]
-        with quietly():  # older scipy warns when it steps a hair past a bound
+        with suppress_warnings():  # older scipy warns when it steps a hair past a bound
             best = minimize(
                 lambda y: y[-1],
                 np.append(points[0], 1),

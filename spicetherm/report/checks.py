@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from spicetherm.analysis.curves import BalanceCurves
-from spicetherm.analysis.devices import DeviceState
-from spicetherm.analysis.steady import Verdict
 from spicetherm.cosim.heat_source import MODEL_T_MAX
 from spicetherm.report.figures import BLUE, GREY, RED, label
 from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
 from spicetherm.report.network import draw_network, model_grids
 from spicetherm.report.simulations import coupling_facts, draw_traces, netlist_listing
-from spicetherm.report.view import Grid, View, celsius
-from spicetherm.spice.verify import Verification
+from spicetherm.report.view import TextTable, View, celsius
+from spicetherm.solvers.steady_state import Verdict
+from spicetherm.spice.cross_check import Verification
 from spicetherm.studies.check import CheckResult
+from spicetherm.studies.device_summary import DeviceState
+from spicetherm.studies.plot_data import BalanceCurves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,7 +65,7 @@ def _circuit_confirmation(spice: Verification | None) -> str:
     return f"version {spice.version}: a run at the answer confirms the interpolation, within {spice.difference:.2g} K"
 
 
-def _device_grid(devices: Mapping[str, DeviceState]) -> Grid:
+def _device_grid(devices: Mapping[str, DeviceState]) -> TextTable:
     def amount(value: float | None, unit: str, digits: int) -> str:
         return "" if value is None else f"{value:z.{digits}g} {unit}"
 
@@ -77,10 +77,10 @@ def _device_grid(devices: Mapping[str, DeviceState]) -> Grid:
         others = [celsius(x.tj_max), celsius(x.tj_unstable), celsius(x.tj_cold_value)]
         rows.append([name, tj, amount(x.power, "W", 5), *currents, *others])
     columns = ["Mean current", "RMS current"] if with_currents else []
-    return Grid("Devices", ["Device", "Tj", "Loss", *columns, "tj_max", "Unstable at", "With 25 °C values"], rows)
+    return TextTable("Devices", ["Device", "Tj", "Loss", *columns, "tj_max", "Unstable at", "With 25 °C values"], rows)
 
 
-def _grids(result: CheckResult) -> list[Grid]:
+def _grids(result: CheckResult) -> list[TextTable]:
     devices = result.devices
     grids = [_device_grid(devices)]
     losses = [
@@ -95,10 +95,12 @@ def _grids(result: CheckResult) -> list[Grid]:
         for name, device in devices.items()
         for kind, x in (device.losses or {}).items()
     ]
-    grids += [Grid("Losses", ["Device", "Kind", "At", "P (W)", "dP/dT (W/K)", "Share of dP/dT"], losses)] * bool(losses)
+    grids += [TextTable("Losses", ["Device", "Kind", "At", "P (W)", "dP/dT (W/K)", "Share of dP/dT"], losses)] * bool(
+        losses
+    )
     ambient, cooling = limit_cells(result.margins["ambient"], "°C"), limit_cells(result.margins["cooling"], "")
     grids.append(
-        Grid("Margins", ["", *LIMIT_COLUMNS], [["Highest ambient", *ambient], ["Largest factor on Rth", *cooling]])
+        TextTable("Margins", ["", *LIMIT_COLUMNS], [["Highest ambient", *ambient], ["Largest factor on Rth", *cooling]])
     )
     points = [
         [
@@ -111,11 +113,11 @@ def _grids(result: CheckResult) -> list[Grid]:
         for x in device.points
     ]
     if len(points) > 1:
-        grids.append(Grid("Operating points", ["Kind", "Tj", "Loss", "Data"], points))
+        grids.append(TextTable("Operating points", ["Kind", "Tj", "Loss", "Data"], points))
     nodes = [
         [name, celsius(value)] for name, value in result.nodes.items() if name not in devices and value is not None
     ]
-    return grids + [Grid("Nodes", ["Node", "Temperature"], nodes)] * (len(nodes) > 1)
+    return grids + [TextTable("Nodes", ["Node", "Temperature"], nodes)] * (len(nodes) > 1)
 
 
 def view(result: CheckResult) -> View:

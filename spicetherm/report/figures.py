@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spicetherm.arrays import Array
-from spicetherm.errors import InputError, quietly
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError, suppress_warnings
 from spicetherm.formats.files import FileName, write_file
 from spicetherm.report.view import View, view_of
 
@@ -66,7 +66,7 @@ def _styled() -> Iterator[None]:
     from cycler import cycler
 
     # A name in a script that the font lacks would bring a warning for each letter.
-    with quietly(), matplotlib.rc_context({**_STYLE, "axes.prop_cycle": cycler(color=COLOURS)}):
+    with suppress_warnings(), matplotlib.rc_context({**_STYLE, "axes.prop_cycle": cycler(color=COLOURS)}):
         yield
 
 

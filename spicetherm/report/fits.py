@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spicetherm.core.units import show
 from spicetherm.fitting.result import CaptureFit, FitResult
 from spicetherm.formats.models.native import model_data
 from spicetherm.report.figures import COLOURS, GREY, ORANGE, label
 from spicetherm.report.models import listing, stage_grids, summary
 from spicetherm.report.view import View
-from spicetherm.units import show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

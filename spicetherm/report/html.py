@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from spicetherm import __version__
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 from spicetherm.formats.files import FileName, write_file
 from spicetherm.report.figures import drawn, image
 from spicetherm.report.view import View, view_of

@@ -1,8 +1,8 @@
 """How a file was read."""
 
-from spicetherm.formats.captures import Inspection
-from spicetherm.report.view import Grid, View
-from spicetherm.units import show
+from spicetherm.core.units import show
+from spicetherm.formats.captures.reader import Inspection
+from spicetherm.report.view import TextTable, View
 
 
 def view(result: Inspection) -> View:
@@ -29,5 +29,5 @@ def view(result: Inspection) -> View:
         "power": result.power,
         "sensitivity": result.sensitivity,
     }
-    grid = Grid("Channels", ["Name", "Unit", "First", "Last", "Missing"], rows)
+    grid = TextTable("Channels", ["Name", "Unit", "First", "Last", "Missing"], rows)
     return View("File", f"{result.name}: {result.rows} rows", data, facts, [grid], result.warnings, result.sources)

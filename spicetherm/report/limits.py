@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spicetherm.analysis.limits import Limit
+from spicetherm.core.units import show
 from spicetherm.formats.csv import csv_table
 from spicetherm.report.figures import BLUE, RED, label
 from spicetherm.report.network import draw_network, model_grids
-from spicetherm.report.view import Grid, View, celsius
-from spicetherm.units import show
+from spicetherm.report.view import TextTable, View, celsius
+from spicetherm.solvers.boundary import Limit
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -59,12 +59,12 @@ def view(result: LimitResult) -> View:
     agrees = all(x.agrees for x in checks)
     spice = f"version {checks[0].version} {'confirms both sides' if agrees else 'DISAGREES'}" if checks else "not run"
     facts = [("As it stands", f"{show(result.value, result.unit, 6)}: {result.verdict}"), ("ngspice", spice)]
-    grids = [Grid("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit)])]
+    grids = [TextTable("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit)])]
     if curve:
         rows = [
             [show(x, curve.unit), *limit_cells(y, result.unit)] for x, y in zip(curve.values, curve.limits, strict=True)
         ]
-        grids.append(Grid(f"Against {curve.key}", [curve.key, *LIMIT_COLUMNS], rows))
+        grids.append(TextTable(f"Against {curve.key}", [curve.key, *LIMIT_COLUMNS], rows))
     grids += model_grids(result.design)
     data = {
         **{key: getattr(result, key) for key in ("key", "unit", "value", "verdict", *(x.name for x in fields(Limit)))},

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spicetherm.lots import LotResult, row
 from spicetherm.report.figures import GREY, ORANGE, PURPLE, RED, SKY, label
-from spicetherm.report.view import Grid, View
+from spicetherm.report.view import TextTable, View
+from spicetherm.studies.batch import LotResult, row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,7 +37,11 @@ def view(result: LotResult) -> View:
         headline,
         {"members": [row(x) for x in members]},
         facts,
-        [Grid("Captures", ["Capture", "Status", "Rth (K/W)", "Stages", "Residual (K/W)", "From the median"], rows)],
+        [
+            TextTable(
+                "Captures", ["Capture", "Status", "Rth (K/W)", "Stages", "Residual (K/W)", "From the median"], rows
+            )
+        ],
         warnings,
         list(dict.fromkeys(source for x in models for source in x.sources)),
         models[0].fit.settings if models and models[0].fit else {},

@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spicetherm.core.units import show
 from spicetherm.formats.models.native import model_data
 from spicetherm.networks.convert import Conversion
 from spicetherm.networks.model import Model, Network
-from spicetherm.report.view import Grid, View
+from spicetherm.report.view import TextTable, View
 from spicetherm.spice.subcircuit import subcircuit_text
-from spicetherm.units import show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def stage_grids(model: Model, shown: str | None = None, loose: tuple[int, ...] = ()) -> list[Grid]:
+def stage_grids(model: Model, shown: str | None = None, loose: tuple[int, ...] = ()) -> list[TextTable]:
     """The tables of both forms; only the form `shown`, if one is, goes to the terminal."""
     foster, cauer = model.foster, model.cauer
     pairs = [
@@ -28,8 +28,8 @@ def stage_grids(model: Model, shown: str | None = None, loose: tuple[int, ...] =
     ]
     rungs = [[str(k), f"{r:.6g}", f"{c:.6g}"] for k, (r, c) in enumerate(zip(cauer.r, cauer.c, strict=True), 1)]
     return [
-        Grid("Foster network", ["Stage", "R (K/W)", "tau (s)", "C (J/K)"], pairs, shown not in (None, "foster")),
-        Grid(
+        TextTable("Foster network", ["Stage", "R (K/W)", "tau (s)", "C (J/K)"], pairs, shown not in (None, "foster")),
+        TextTable(
             "Cauer ladder, from the junction outward",
             ["Stage", "R (K/W)", "C (J/K)"],
             rungs,

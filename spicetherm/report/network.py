@@ -6,11 +6,11 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
-from spicetherm.design.design import Design
+from spicetherm.design.schema import Design
 from spicetherm.networks.model import Model
 from spicetherm.report.figures import BLUE, GREY, RED, label
 from spicetherm.report.models import stage_grids
-from spicetherm.report.view import Grid
+from spicetherm.report.view import TextTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _MOST_DEVICES = 12
 
 
-def model_grids(design: Design) -> list[Grid]:
+def model_grids(design: Design) -> list[TextTable]:
     """The stages of each model in a design, for a report."""
     models = [(key, x) for key, _, _, x in design.links() if isinstance(x, Model)][:_MOST_DEVICES]
     return [replace(x, title=f"{key}: {x.title}") for key, model in models for x in stage_grids(model, "neither")]

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from spicetherm.analysis.pulse import PulseResult, ZthFamily
+from spicetherm.core.units import show
 from spicetherm.formats.csv import csv_numbers
 from spicetherm.report.figures import BLUE, GREY, RED, time_axis, with_peaks
 from spicetherm.report.models import listing, stage_grids
-from spicetherm.report.view import Grid, View, celsius
-from spicetherm.units import show
+from spicetherm.report.view import TextTable, View, celsius
+from spicetherm.studies.pulse import PulseResult, ZthFamily
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,7 +81,7 @@ def _family(result: ZthFamily) -> View:
         "Zth against pulse width",
         f"Zth of rectangular pulses, up to Rth {result.model.rth:.5g} K/W",
         {key: getattr(result, key) for key in ("widths", "duties", "zth")},
-        grids=[Grid("Zth (K/W)", ["Width", *names], rows[::10])],
+        grids=[TextTable("Zth (K/W)", ["Width", *names], rows[::10])],
         warnings=result.warnings,
         sources=result.model.sources,
         draw=partial(_draw_family, result, names),

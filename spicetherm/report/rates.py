@@ -5,12 +5,12 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-from spicetherm.fitting.external import RateResult
+from spicetherm.core.units import show
+from spicetherm.fitting.single_pole import RateResult
 from spicetherm.formats.models.native import model_data
 from spicetherm.report.figures import label, with_peaks
 from spicetherm.report.models import listing
 from spicetherm.report.view import View
-from spicetherm.units import show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spicetherm.fitting.rthjc import RthjcResult
 from spicetherm.formats.models.native import model_data
 from spicetherm.report.figures import BLUE, GREEN, GREY, PURPLE, RED, label
 from spicetherm.report.models import listing, stage_grids
 from spicetherm.report.structures import C_AXIS, R_AXIS, curve_data
 from spicetherm.report.view import View
+from spicetherm.structure_functions.dual_interface import RthjcResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,13 +5,13 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-from spicetherm.analysis.steady import Verdict
-from spicetherm.errors import SpicethermError
+from spicetherm.core.errors import SpicethermError
+from spicetherm.core.units import show
 from spicetherm.formats.csv import csv_numbers
 from spicetherm.report.figures import GREY, label, time_axis, with_peaks
 from spicetherm.report.network import draw_network, model_grids
-from spicetherm.report.view import Grid, View, celsius
-from spicetherm.units import show
+from spicetherm.report.view import TextTable, View, celsius
+from spicetherm.solvers.steady_state import Verdict
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -19,10 +19,10 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from spicetherm.arrays import Array
-    from spicetherm.design.design import Design
+    from spicetherm.core.arrays import Array
+    from spicetherm.design.schema import Design
     from spicetherm.studies.check import CheckResult
-    from spicetherm.studies.engines import Coupling
+    from spicetherm.studies.engines.base import Coupling
     from spicetherm.studies.simulate import SimulationResult
 
 
@@ -79,7 +79,7 @@ def view(result: SimulationResult) -> View:
             for key in ("verdict", "engine", "devices", "runaway_time", "envelope_from", "coupling")
         },
         facts,
-        [Grid("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max"], rows), *model_grids(result.design)],
+        [TextTable("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max"], rows), *model_grids(result.design)],
         result.warnings,
         result.design.sources,
         {"engine": result.engine, **result.design.settings},

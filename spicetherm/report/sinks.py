@@ -5,10 +5,10 @@ from __future__ import annotations
 from functools import partial
 from typing import TYPE_CHECKING
 
-from spicetherm.analysis.sinks import SinkEstimate
+from spicetherm.cooling.sizing import SinkEstimate
+from spicetherm.core.units import show
 from spicetherm.report.figures import RED
 from spicetherm.report.view import View, celsius
-from spicetherm.units import show
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

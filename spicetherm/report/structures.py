@@ -7,11 +7,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from spicetherm.fitting.curves import StructureCurve
-from spicetherm.fitting.structure import StructureResult
 from spicetherm.formats.csv import csv_table
 from spicetherm.report.figures import COLOURS, label
-from spicetherm.report.view import Grid, View
+from spicetherm.report.view import TextTable, View
+from spicetherm.structure_functions.curves import StructureCurve
+from spicetherm.structure_functions.functions import StructureResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -51,12 +51,14 @@ def _kind(curve: StructureCurve) -> str:
     return f"{len(curve.tau)} lumped stage{'s' * (len(curve.tau) > 1)}" if curve.lumped else "a continuous path"
 
 
-def _grid(curves: tuple[StructureCurve, ...]) -> Grid:
+def _grid(curves: tuple[StructureCurve, ...]) -> TextTable:
     """The R at which each curve reaches each C, since a defect shifts a curve sideways."""
     low, high = min(x.c[0] for x in curves), max(np.interp(0.97 * x.network.rth, x.r, x.c) for x in curves)
     levels = 10.0 ** np.arange(np.ceil(np.log10(low)), np.ceil(np.log10(high)) + 0.5)
     rows = [[f"{c:g}", *(f"{np.interp(np.log(c), np.log(x.c), x.r):.4g}" for x in curves)] for c in levels]
-    return Grid("Resistance from the junction (K/W) at each capacitance", ["C (J/K)", *(x.name for x in curves)], rows)
+    return TextTable(
+        "Resistance from the junction (K/W) at each capacitance", ["C (J/K)", *(x.name for x in curves)], rows
+    )
 
 
 def view(result: StructureResult) -> View:

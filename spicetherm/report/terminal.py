@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from spicetherm.report.view import Grid, View
+from spicetherm.report.view import TextTable, View
 
 _MOST_ROWS = 40
 _STYLES = {0: "bold", 2: "bold yellow", 3: "bold red", 4: "bold magenta"}
@@ -18,7 +18,7 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
 
 
-def _table(grid: Grid) -> Table:
+def _table(grid: TextTable) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     for k, column in enumerate(grid.columns):
         table.add_column(Text(printable(column)), justify="right" if k else "left", overflow="fold")

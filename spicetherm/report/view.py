@@ -8,7 +8,9 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, is_dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
-from spicetherm.errors import InputError
+from spicetherm.core.diagnostics import as_diagnostic
+from spicetherm.core.errors import InputError
+from spicetherm.core.terms import PYTHON, Vocabulary, worded
 from spicetherm.networks.model import Source
 
 if TYPE_CHECKING:
@@ -33,7 +35,7 @@ _TOPICS = {
 
 
 @dataclass(frozen=True)
-class Grid:
+class TextTable:
     """A table of text. One that is `detail` is left out of the terminal."""
 
     title: str
@@ -50,7 +52,7 @@ class View:
     headline: str
     data: Mapping[str, Any]
     facts: Sequence[tuple[str, str]] = ()
-    grids: Sequence[Grid] = ()
+    grids: Sequence[TextTable] = ()
     warnings: Sequence[str] = ()
     sources: Sequence[Source] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -83,9 +85,13 @@ def plain_data(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def document(view: View) -> dict[str, Any]:
+def document(view: View, vocabulary: Vocabulary = PYTHON) -> dict[str, Any]:
     """The JSON document of a view."""
-    return dict(plain_data({**view.data, "warnings": list(view.warnings)}))
+    diagnostics = [
+        {"code": x.code, "message": worded(x.template, vocabulary)} for x in map(as_diagnostic, view.warnings)
+    ]
+    warnings = [x["message"] for x in diagnostics]
+    return dict(plain_data({**view.data, "warnings": warnings, "diagnostics": diagnostics}))
 
 
 def to_json(result: object) -> dict[str, Any]:

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 from spicetherm.spice.parser import Blemish, Block, Card
 from spicetherm.spice.strays import leftover_circuits, stray_lines, stray_notes
 from spicetherm.spice.usage import NEEDS_MODEL, Usage

@@ -12,7 +12,7 @@ from itertools import count
 from pathlib import Path, PureWindowsPath
 from typing import Literal
 
-from spicetherm.errors import InputError, located
+from spicetherm.core.errors import InputError, error_context
 from spicetherm.spice.encryption import encrypted_lines
 
 MAX_DEPTH = 20
@@ -188,7 +188,7 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
             if name == ".end" and own:
                 break
             if name in _INCLUDES:
-                with located(card.place):
+                with error_context(card.place):
                     include(card, (*chain, key), required=own and name != ".lib")
             elif name != ".end":
                 cards.append(card)

@@ -16,10 +16,10 @@ from pathlib import Path
 
 import numpy as np
 
-from spicetherm.arrays import Array
-from spicetherm.errors import SpiceError, SpiceFailure
-from spicetherm.progress import advance, proceed
-from spicetherm.units import positive
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import SpiceError, SpiceFailure
+from spicetherm.core.progress import check_cancelled, report_progress
+from spicetherm.core.units import positive
 
 VARIABLE = "SPICETHERM_NGSPICE"
 QUIT = "quit $sim_status"
@@ -66,18 +66,18 @@ class Ngspice:
         return found[1] if found else "unknown"
 
     def run(
-        self, netlist: str, *, patience: float = 60, flags: Sequence[str] = (), duration: float | None = None
+        self, netlist: str, *, default_timeout: float = 60, flags: Sequence[str] = (), duration: float | None = None
     ) -> Vectors:
         """The vectors of a netlist whose control block ends with QUIT.
 
-        `patience` is the time limit unless the user set one. A transient's `duration` lets it show progress.
+        `default_timeout` is the time limit unless the user set one. A transient's `duration` lets it show progress.
         """
         head, _, tail = netlist.rpartition(QUIT)
         deck = f"{head}set filetype=binary\nwrite result.raw\n{QUIT}{tail}"
         with tempfile.TemporaryDirectory(prefix="spicetherm-") as name:
             folder = Path(name)
             (folder / "deck.cir").write_text(deck, encoding="utf-8")
-            status, log = self._start(["-b", "-n", *flags, "deck.cir"], folder, patience, duration)
+            status, log = self._start(["-b", "-n", *flags, "deck.cir"], folder, default_timeout, duration)
             vectors = _read_raw(folder / "result.raw")
         if status or not vectors:
             raise _failed(status, log, netlist)
@@ -94,11 +94,11 @@ class Ngspice:
             return (folder / written).read_text("utf-8", "replace"), log
 
     def _start(
-        self, arguments: Sequence[str], folder: Path, patience: float, duration: float | None
+        self, arguments: Sequence[str], folder: Path, default_timeout: float, duration: float | None
     ) -> tuple[int, str]:
         if self.program is None:
             raise SpiceError(MISSING, kind="missing")
-        limit, log = self.timeout or patience, folder / "log.txt"
+        limit, log = self.timeout or default_timeout, folder / "log.txt"
         # Its OpenMP threads only spin against each other on circuits of this size.
         environment = {**os.environ, "OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"}
         with log.open("wb") as output:
@@ -120,14 +120,14 @@ class Ngspice:
 def _wait(process: subprocess.Popen[bytes], limit: float, log: Path, duration: float | None) -> None:
     start = time.monotonic()
     while process.poll() is None:
-        proceed()
+        check_cancelled()
         elapsed = time.monotonic() - start
         if elapsed > limit:
             message = f"ngspice hung: it was stopped after {limit:g} s. If it needs longer, give --timeout."
             raise SpiceError(message, kind="hung")
         time.sleep(min(0.001 + elapsed / 50, 0.1))
         if duration and elapsed > 0.5 and (reached := re.findall(r"value\s*:\s*(\d\.\d+e[+-]\d\d)", _ends(log))):
-            advance("ngspice", float(reached[-1]) / duration)
+            report_progress("ngspice", float(reached[-1]) / duration)
 
 
 def _ends(log: Path) -> str:

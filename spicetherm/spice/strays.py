@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 from spicetherm.networks.graph import reachable
 from spicetherm.spice.parser import Blemish, Block, Card
 from spicetherm.spice.usage import MODEL_NAME, NEEDS_MODEL, Usage

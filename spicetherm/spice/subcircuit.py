@@ -3,10 +3,10 @@
 import re
 from typing import Any
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
+from spicetherm.core.units import show
 from spicetherm.networks.model import Model, Network, Topology, require_topology
 from spicetherm.spice.names import comment
-from spicetherm.units import show
 
 
 def valid_name(name: str) -> str:

@@ -6,15 +6,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from spicetherm.analysis.settle import DESTROYED
-from spicetherm.analysis.system import System
-from spicetherm.analysis.transient import DeviceHistory, History, first_crossing
-from spicetherm.arrays import Array
-from spicetherm.design.waveform import Waveform
-from spicetherm.errors import InputError
-from spicetherm.progress import advance
-from spicetherm.spice.netlist import ThermalNetlist
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
+from spicetherm.core.progress import report_progress
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.waveform import Waveform
+from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
+from spicetherm.solvers.transient import DeviceHistory, History, first_crossing
 from spicetherm.spice.runner import Ngspice, Vectors, failure
+from spicetherm.spice.thermal_netlist import ThermalNetlist
 
 MAX_EDGES = 3_000_000
 # A PWL source costs the square of its length, so a long profile is run in stretches of this many rows.
@@ -55,7 +55,13 @@ def add_signals(netlist: ThermalNetlist, begin: float, end: float, *, rows: bool
 
 
 def transient_netlist(
-    system: System, start: Mapping[str, float], begin: float, end: float, stop: float, *, rows: bool = False
+    system: ElectrothermalSystem,
+    start: Mapping[str, float],
+    begin: float,
+    end: float,
+    stop: float,
+    *,
+    rows: bool = False,
 ) -> str:
     """A netlist that runs from the free nodes' temperatures `start`, and prints where each junction ends."""
     netlist, length = ThermalNetlist(system, f"{system.design.name} over time"), float(end - begin)
@@ -72,7 +78,7 @@ def transient_netlist(
 
 
 def run_transient(
-    system: System, initial: Array, duration: float, ngspice: Ngspice, stop: float, *, rows: bool = False
+    system: ElectrothermalSystem, initial: Array, duration: float, ngspice: Ngspice, stop: float, *, rows: bool = False
 ) -> tuple[Array, Array]:
     """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
     if (edges := sum(x.count(duration) for x in system.waveforms)) > MAX_EDGES:
@@ -81,13 +87,15 @@ def run_transient(
     if sum(x.count(duration) for x in system.waveforms if rows or not _is_rectangle(x)) > _ROWS:
         every = np.unique(np.concatenate([x.edges(0, duration) for x in system.waveforms]))
         bounds = [0.0, *every[_ROWS:-1:_ROWS].tolist(), duration]
-    names, index = ThermalNetlist(system, ""), system.wiring.graph.index
+    names, index = ThermalNetlist(system, ""), system.network.graph.index
     start = dict(zip(index, initial.tolist(), strict=True))
     times: list[Array] = []
     traces: list[Array] = []
     for begin, end in itertools.pairwise(bounds):
         netlist = transient_netlist(system, start, begin, end, stop, rows=rows)
-        vectors = ngspice.run(netlist, patience=60 + edges / 200, duration=duration if len(bounds) == 2 else None)
+        vectors = ngspice.run(
+            netlist, default_timeout=60 + edges / 200, duration=duration if len(bounds) == 2 else None
+        )
         if stepped_over(names, vectors, begin):
             if rows:
                 raise failure("ngspice stepped over a pulse.", netlist)
@@ -95,7 +103,7 @@ def run_transient(
         start = {node: float(vectors[f"v({names.nodes[node]})"][-1]) for node in index}
         times.append(begin + vectors["time"][bool(times) :])
         traces.append(np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T[bool(traces) :])
-        advance("ngspice", end / duration)
+        report_progress("ngspice", end / duration)
         if traces[-1][-1].max() >= stop * (1 - 1e-5):
             break
         if vectors["time"][-1] < (end - begin) * (1 - 1e-6):
@@ -117,7 +125,7 @@ def stepped_over(netlist: ThermalNetlist, vectors: Vectors, begin: float) -> boo
     return False
 
 
-def history_of(system: System, time: Array, tj: Array, stop: float, period: float = 0.0) -> History:
+def history_of(system: ElectrothermalSystem, time: Array, tj: Array, stop: float, period: float = 0.0) -> History:
     """What a trace says of each junction. Its final value is the highest within the last `period`."""
     last = time >= time[-1] - period
     devices = {
@@ -129,27 +137,29 @@ def history_of(system: System, time: Array, tj: Array, stop: float, period: floa
     return History(time, tj, devices, float(time[-1]) if tj[-1].max() >= stop * (1 - 1e-5) else None)
 
 
-def stop_for(system: System) -> float:
+def stop_for(system: ElectrothermalSystem) -> float:
     """The temperature at which a run is stopped as a runaway."""
-    return DESTROYED if system.can_run_away else 1e12
+    return RUNAWAY_CUTOFF if system.can_run_away else 1e12
 
 
-def spice_transient(system: System, initial: Array, duration: float, ngspice: Ngspice) -> History:
+def spice_transient(system: ElectrothermalSystem, initial: Array, duration: float, ngspice: Ngspice) -> History:
     """The same question as `transient` answers."""
     stop = stop_for(system)
     return history_of(system, *run_transient(system, initial, duration, ngspice, stop), stop)
 
 
-def quickened(system: System, period: float, cycles: float) -> tuple[System, float]:
+def cap_time_constants(
+    system: ElectrothermalSystem, period: float, cycles: float
+) -> tuple[ElectrothermalSystem, float]:
     """The system with its largest heat capacities cut until it settles within `cycles`, and its time constant."""
-    graph = system.wiring.graph
+    graph = system.network.graph
     own = graph.steady(np.eye(len(graph.index))).diagonal()
     most = cycles * period
     while graph.slowest > cycles * period:
         cut = tuple(replace(x, value=min(x.value, most / own[graph.index[x.a]])) for x in graph.capacitors)
         graph, most = replace(graph, capacitors=cut), most / 1.5
-    if graph is not system.wiring.graph:
-        system = replace(system, wiring=replace(system.wiring, graph=graph))
+    if graph is not system.network.graph:
+        system = replace(system, network=replace(system.network, graph=graph))
     return system, graph.slowest
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 from spicetherm.spice.numbers import Scope
 from spicetherm.spice.parser import Block, Card
 

@@ -6,23 +6,23 @@ from functools import partial
 
 import numpy as np
 
-from spicetherm.analysis.curves import Curves
-from spicetherm.analysis.devices import DeviceState, device_warnings, outside_tables
-from spicetherm.analysis.limits import Limit
-from spicetherm.analysis.steady import Verdict, node_temperatures, verdict_of
-from spicetherm.analysis.system import System
+from spicetherm.core.errors import error_context, require_type
+from spicetherm.core.progress import counting
+from spicetherm.core.result import Result
 from spicetherm.cosim.heat_source import MODEL_T_MAX
-from spicetherm.design.design import Design
-from spicetherm.errors import expected, located
-from spicetherm.progress import counting
-from spicetherm.shown import Shown
+from spicetherm.design.schema import Design
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.boundary import Limit
+from spicetherm.solvers.steady_state import Verdict, node_temperatures, verdict_of
+from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import MISSING, Ngspice
-from spicetherm.spice.verify import Verification
-from spicetherm.studies.engines import RUNNING, Coupling, Engine, engine_for, fitted_times
+from spicetherm.studies.device_summary import DeviceState, device_warnings, outside_tables
+from spicetherm.studies.engines.base import RUNNING, Coupling, Engine, engine_for, fitted_times
+from spicetherm.studies.plot_data import Curves
 
 
 @dataclass(frozen=True, eq=False)
-class CheckResult(Shown):
+class CheckResult(Result):
     """The verdict on a design, with temperatures in °C. `ngspice` is None if it was not run.
 
     `margins` holds the limits of "ambient" and of "cooling", a factor on every resistance at once.
@@ -56,14 +56,14 @@ def check(design: Design, *, spice: bool = True, ngspice: Ngspice | None = None)
         ngspice: The program and its time limit, if not the usual ones.
     """
     ngspice = ngspice or Ngspice()
-    with located(expected(design, Design, "Read a file with read_design.").name):
-        system = System.of(design)
+    with error_context(require_type(design, Design, "Read a file with read_design.").name):
+        system = ElectrothermalSystem.of(design)
         engine = engine_for(system, ngspice)
         with counting(RUNNING, engine.expected_runs):
             return _check(system, engine, spice=spice)
 
 
-def _check(system: System, engine: Engine, *, spice: bool) -> CheckResult:
+def _check(system: ElectrothermalSystem, engine: Engine, *, spice: bool) -> CheckResult:
     state = engine.state(system)
     limits = engine.margins(system)
     devices = engine.devices(system, state)
@@ -96,7 +96,7 @@ def _check(system: System, engine: Engine, *, spice: bool) -> CheckResult:
     )
 
 
-def _margin_warnings(system: System, limits: Mapping[str, Limit]) -> list[str]:
+def _margin_warnings(system: ElectrothermalSystem, limits: Mapping[str, Limit]) -> list[str]:
     """Only the hottest junction's temperature is kept at a margin, so every device's tables are held to it."""
     hottest = [
         tj or np.inf

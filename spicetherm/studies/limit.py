@@ -5,18 +5,18 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from spicetherm.analysis.devices import outside_tables
-from spicetherm.analysis.limits import Limit, OutOfReachError, Range, find_limit
-from spicetherm.analysis.steady import Verdict, node_temperatures, verdict_of
-from spicetherm.analysis.system import System
-from spicetherm.design.design import Design
-from spicetherm.design.keys import Number, find_number
-from spicetherm.errors import InputError, SpiceError, expected, located
-from spicetherm.progress import advance, counting
-from spicetherm.shown import Shown
+from spicetherm.core.errors import InputError, SpiceError, error_context, require_type
+from spicetherm.core.progress import counting, report_progress
+from spicetherm.core.result import Result
+from spicetherm.design.parameters import ParameterRef, find_parameter
+from spicetherm.design.schema import Design
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.boundary import Limit, OutOfReachError, Range, find_limit
+from spicetherm.solvers.steady_state import Verdict, node_temperatures, verdict_of
+from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import MISSING, Ngspice
-from spicetherm.spice.verify import Verification
-from spicetherm.studies.engines import RUNNING, Engine, engine_for, fitted_times
+from spicetherm.studies.device_summary import outside_tables
+from spicetherm.studies.engines.base import RUNNING, Engine, engine_for, fitted_times
 
 MAX_POINTS = 1000
 _CHECKS_WORTH = 4  # a limit of a circuit's own number takes about the runs of so many checks
@@ -34,7 +34,7 @@ class Derating:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class LimitResult(Limit, Shown):
+class LimitResult(Limit, Result):
     """The limits of the number `key`, which is now `value` in `unit` and gives `verdict`.
 
     `sides` holds ngspice's answers just inside and just outside each limit; it is empty if ngspice was not run.
@@ -78,10 +78,10 @@ def limit(
         ngspice: The program and its time limit, if not the usual ones.
     """
     ngspice = ngspice or Ngspice()
-    with located(expected(design, Design, "Read a file with read_design.").name):
+    with error_context(require_type(design, Design, "Read a file with read_design.").name):
         if against is None and (values is not None or rated is not None):
             raise InputError("A range or a rating belongs to a curve. Name its other number with --against.")
-        number, system = find_number(design, key), System.of(design)
+        number, system = find_parameter(design, key), ElectrothermalSystem.of(design)
         engine = engine_for(system, ngspice)
         with counting(RUNNING, engine.expected_runs * (_CHECKS_WORTH if number.steps[0] == "circuit" else 1)):
             verdict, found = verdict_of(state := engine.state(system)), _limit(engine, design, number)
@@ -102,7 +102,7 @@ def limit(
     )  # fmt: skip
 
 
-def _limit(engine: Engine, design: Design, number: Number) -> Limit:
+def _limit(engine: Engine, design: Design, number: ParameterRef) -> Limit:
     (low, high), tolerance = number.bounds, engine.tolerance
     # Zero is a value for a current or an emitter resistor, but not for a resistance that heat flows through.
     low = 1e-9 * number.value if number.unit in ("K/W", "m") else low
@@ -112,14 +112,16 @@ def _limit(engine: Engine, design: Design, number: Number) -> Limit:
         tolerance = engine.circuit_tolerance
     span = Range(number.value, low, high, is_temperature=number.unit == "°C")
     # Feedback may be absent as the design stands, as it is at zero current.
-    livelier = System.of(number.set(design, number.value or 1e-9))
-    return find_limit(livelier, lambda x, _: engine.probe(System.of(number.set(design, x))), span, tolerance)
+    livelier = ElectrothermalSystem.of(number.set(design, number.value or 1e-9))
+    return find_limit(
+        livelier, lambda x, _: engine.probe(ElectrothermalSystem.of(number.set(design, x))), span, tolerance
+    )
 
 
 def _curve(
-    engine: Engine, design: Design, number: Number, key: str, values: Sequence[float] | None, rated: float | None
+    engine: Engine, design: Design, number: ParameterRef, key: str, values: Sequence[float] | None, rated: float | None
 ) -> Derating:
-    other = find_number(design, key)
+    other = find_parameter(design, key)
     if other.steps == number.steps:
         raise InputError("--against needs another key than the one whose limit is sought.")
     points = _default_values(design, other) if values is None else [float(x) for x in values]
@@ -133,11 +135,11 @@ def _curve(
         if rated is not None and found.overheats is not None and (found.overheats > rated) == (found.danger == "above"):
             found = replace(found, overheats=rated, tj_overheats=None)
         limits.append(found)
-        advance("Limits", len(limits) / len(points))
+        report_progress("Limits", len(limits) / len(points))
     return Derating(key, other.unit, other.value, tuple(points), tuple(limits))
 
 
-def _default_values(design: Design, number: Number) -> list[float]:
+def _default_values(design: Design, number: ParameterRef) -> list[float]:
     if number.unit == "°C":
         top = min((x.tj_max for x in design.device.values() if x.tj_max is not None), default=175.0)
         low = min(0.0, 5 * np.floor(min(number.value, top - 25) / 5))
@@ -147,7 +149,9 @@ def _default_values(design: Design, number: Number) -> list[float]:
     return list(np.linspace(number.value / 4, min(2 * number.value, number.bounds[1]), 22).tolist())
 
 
-def _warnings(engine: Engine, system: System, number: Number, found: Limit, verdict: Verdict) -> list[str]:
+def _warnings(
+    engine: Engine, system: ElectrothermalSystem, number: ParameterRef, found: Limit, verdict: Verdict
+) -> list[str]:
     warnings = []
     always_hot = found.overheats is None and found.overheats_searched is None
     always_lost = found.runaway is None and found.runaway_searched is None
@@ -164,7 +168,7 @@ def _warnings(engine: Engine, system: System, number: Number, found: Limit, verd
         )
     for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
         try:
-            state = None if value is None else engine.probe(System.of(number.set(system.design, value)))
+            state = None if value is None else engine.probe(ElectrothermalSystem.of(number.set(system.design, value)))
         except OutOfReachError:
             continue
         for name, tj in zip(system.design.device, [] if state is None else state.peak, strict=False):
@@ -173,7 +177,7 @@ def _warnings(engine: Engine, system: System, number: Number, found: Limit, verd
     return warnings
 
 
-def _both_sides(engine: Engine, design: Design, number: Number, found: Limit) -> tuple[Verification, ...]:
+def _both_sides(engine: Engine, design: Design, number: ParameterRef, found: Limit) -> tuple[Verification, ...]:
     checks = []
     for value in dict.fromkeys(x for x in (found.overheats, found.runaway) if x is not None):
         step = (
@@ -181,7 +185,7 @@ def _both_sides(engine: Engine, design: Design, number: Number, found: Limit) ->
         )
         for side in (value - step, value + step):
             try:
-                system = System.of(number.set(design, min(max(side, number.bounds[0]), number.bounds[1])))
+                system = ElectrothermalSystem.of(number.set(design, min(max(side, number.bounds[0]), number.bounds[1])))
             except InputError:
                 continue  # the limit lies on the edge of what makes sense
             checks.append(engine.verify_side(system))

@@ -7,21 +7,21 @@ from typing import Literal
 
 import numpy as np
 
-from spicetherm.analysis.devices import negative_loss, outside_tables
-from spicetherm.analysis.steady import Verdict
-from spicetherm.analysis.system import System
-from spicetherm.analysis.transient import DeviceHistory, History, Start, initial_temperatures
-from spicetherm.arrays import Array
-from spicetherm.design.design import Design
-from spicetherm.errors import InputError, expected, located
-from spicetherm.shown import Shown
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError, error_context, require_type
+from spicetherm.core.result import Result
+from spicetherm.core.units import positive, show
+from spicetherm.design.schema import Design
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.steady_state import Verdict
+from spicetherm.solvers.transient import DeviceHistory, History, Start, initial_temperatures
 from spicetherm.spice.runner import Ngspice
-from spicetherm.studies.engines import Coupling, engine_for, fitted_times
-from spicetherm.units import positive, show
+from spicetherm.studies.device_summary import negative_loss, outside_tables
+from spicetherm.studies.engines.base import Coupling, engine_for, fitted_times
 
 
 @dataclass(frozen=True, eq=False)
-class SimulationResult(Shown):
+class SimulationResult(Result):
     """Each junction's trace `tj` in °C at `time` in s. The verdict holds for the simulated time alone.
 
     From `envelope_from` on, the trace follows the peaks of a cycle too fast to show.
@@ -68,8 +68,8 @@ def simulate(
         raise InputError(f"The engine is builtin or ngspice, not {engine}.")
     if not 1e-15 < positive("The duration", duration) < 1e12:
         raise InputError(f"A duration of {duration:g} s is beyond anything physical. Check its unit.")
-    with located(expected(design, Design, "Read a file with read_design.").name):
-        system = System.of(design)
+    with error_context(require_type(design, Design, "Read a file with read_design.").name):
+        system = ElectrothermalSystem.of(design)
         solver = engine_for(system, ngspice or Ngspice())
         initial = solver.steady_start(system) if start == "steady" else initial_temperatures(system, start)
         history = solver.history(system, initial, duration, in_spice=engine == "ngspice")
@@ -94,7 +94,7 @@ def simulate(
     )
 
 
-def _warnings(system: System, history: History, duration: float) -> list[str]:
+def _warnings(system: ElectrothermalSystem, history: History, duration: float) -> list[str]:
     warnings = []
     for waveform in system.waveforms:
         if len(waveform.time) > 2 and waveform.period is None and waveform.time[-1] < duration * (1 - 1e-9):
@@ -114,7 +114,7 @@ def _warnings(system: System, history: History, duration: float) -> list[str]:
     return warnings
 
 
-def _still_rising(system: System, history: History, duration: float) -> bool:
+def _still_rising(system: ElectrothermalSystem, history: History, duration: float) -> bool:
     """Whether a longer run might yet change the verdict."""
     early = history.time <= 0.9 * duration
     climb = history.tj[~early].max(axis=0) - history.tj[early].max(axis=0)

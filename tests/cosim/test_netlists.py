@@ -66,7 +66,7 @@ def test_an_ltspice_export(tmp_path):
 def test_a_foreign_dialect_gets_a_hint(tmp_path):
     with pytest.raises(st.SpiceError, match=r"circuit\.compatibility") as raised:
         final(design(tmp_path, "I1 0 a 1\nB1 a 0 I=stp(1)*V(a)", {"B1": 5}, compatibility="ngspice"))
-    raised.value.forget()
+    raised.value.delete_netlist()
 
 
 @pytest.mark.parametrize(

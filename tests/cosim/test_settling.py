@@ -7,11 +7,11 @@ import pytest
 from pytest import approx
 
 import spicetherm as st
+from spicetherm.core.progress import parallel_map
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.circuit_setup import CircuitSetup
 from spicetherm.cosim.settling import Trend
 from spicetherm.cosim.transient_options import TransientOptions
-from spicetherm.progress import side_by_side
 from tests.cosim.helpers import design, printed
 
 pytestmark = pytest.mark.usefixtures("ngspice")
@@ -123,7 +123,7 @@ def test_an_oscillator_with_a_rough_period(tmp_path):
 def test_a_sample_depends_on_nothing_but_its_temperature(tmp_path):
     subject = design(tmp_path, f"{SQUARE}\n{LOAD}\nR2 in a 10\nC1 a 0 100u", {"R1": 1}, period="10us")
     points = [np.array([x]) for x in (40.0, 90.0, 200.0)]
-    in_turn, together = list(map(losses(subject), points)), side_by_side(losses(subject), points[::-1], 3)[::-1]
+    in_turn, together = list(map(losses(subject), points)), parallel_map(losses(subject), points[::-1], 3)[::-1]
     assert [x.watts[0] for x in in_turn] == [x.watts[0] for x in together]
 
 

@@ -7,12 +7,12 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import spicetherm as st
-from spicetherm.analysis.system import System
 from spicetherm.cli.output import ProgressLines
+from spicetherm.core.progress import watching
 from spicetherm.cosim.loss_surrogate import Sample, interpolate
 from spicetherm.cosim.relaxation import DC_ACCURACY, RelaxationSolver
 from spicetherm.cosim.sampling import DC_SPACING, AdaptiveSampler, Budget, LossesUnknownError
-from spicetherm.progress import watching
+from spicetherm.design.system import ElectrothermalSystem
 from tests.commands import document, run
 from tests.cosim.helpers import design, stage
 
@@ -31,7 +31,7 @@ def solver(folder, losses, rth, seed=0, ambient=25, runs=300):
         return Sample(tj, watts, 1e-8 * np.abs(watts))
 
     system, sampler = (
-        System.of(design(folder, cards, devices, ambient)),
+        ElectrothermalSystem.of(design(folder, cards, devices, ambient)),
         AdaptiveSampler(circuit, range(len(rth)), None),
     )
     return RelaxationSolver(system, sampler, DC_ACCURACY, Budget(runs, persistent=True))
@@ -85,7 +85,7 @@ def test_both_sides_of_the_border_of_runaway(tmp_path, seed):
         for share in (0.998, 1.002)
     )
     assert inside.state.mean[0] == approx(25 - scale * lambertw(-0.998 / np.e).real, abs=0.1)
-    assert (outside.state, outside.surged) == (None, True)
+    assert (outside.state, outside.passed_unity_gain) == (None, True)
 
 
 def test_a_steep_but_smooth_shutdown_is_no_jump(tmp_path):

@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as some
 
 import spicetherm as st
-from spicetherm.design.expression import curve
-from spicetherm.design.formula import parse_formula
-from spicetherm.units import quantity
+from spicetherm.core.units import quantity
+from spicetherm.losses.expression import curve
+from spicetherm.losses.formula import parse_formula
 from tests.designs import single
 
 

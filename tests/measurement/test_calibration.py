@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import Capture
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 from spicetherm.networks.rc import Cauer, Foster, zth_error
 from tests import simulated
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as some
 
 import spicetherm as st
-from spicetherm.formats.circuits import read_netlist
+from spicetherm.formats.netlist import read_netlist
 
 PART = ".subckt DEV d s\nR1 d s 0.1\n.ends\n"
 CIRCUIT = "I1 0 d 5\nX1 d 0 DEV"

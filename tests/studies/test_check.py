@@ -6,9 +6,9 @@ import pytest
 from pytest import approx
 
 import spicetherm as st
-from spicetherm.analysis.steady import steady_state
-from spicetherm.analysis.system import System
-from spicetherm.spice.verify import verify
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.steady_state import steady_state
+from spicetherm.spice.cross_check import verify
 from tests.designs import confirmed, critical_resistance, lambert_points, rectifier, sic_mosfet, single
 
 pytestmark = pytest.mark.usefixtures("ngspice")
@@ -81,7 +81,7 @@ def test_formulas_mean_the_same_in_ngspice(formula, ambient):
 @pytest.mark.parametrize(("theta", "false"), [(80, "81.0"), (80, "120.0"), (100, "80.0")])
 def test_a_falsified_netlist_is_caught(theta, false):
     design = rectifier(40, theta)
-    system, netlist = System.of(design), st.check(design, spice=False).netlist
+    system, netlist = ElectrothermalSystem.of(design), st.check(design, spice=False).netlist
     falsified, count = re.subn(r"(?m)^(Rth_1 \S+ \S+) \S+$", rf"\1 {false}", netlist)
     assert count == 1
     assert verify(system, steady_state(system), netlist, st.Ngspice()).agrees

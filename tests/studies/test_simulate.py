@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
+from spicetherm.analysis import envelope
 
 import spicetherm as st
-from spicetherm.analysis import envelope
 from spicetherm.report.figures import with_peaks
 from tests.commands import NETLISTS, document, refusal
 from tests.designs import confirmed, leakage, rectifier, single

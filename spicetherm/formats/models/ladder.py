@@ -5,11 +5,11 @@ from collections import Counter
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
 
-from spicetherm.errors import InputError
-from spicetherm.formats.models.elements import ZERO, Element, Instance, flatten
+from spicetherm.core.errors import InputError
+from spicetherm.formats.models.spice_elements import ZERO, Element, Instance, flatten
+from spicetherm.networks.driving_point import port_model
 from spicetherm.networks.graph import GROUND, Branch, Branched, reachable
 from spicetherm.networks.model import Model
-from spicetherm.networks.port import port_model
 
 # A resistor to thermal ground that takes less than this share of the heat is there for the simulator's sake.
 _LEAK = 1e-3

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from spicetherm.errors import InputError, located
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.units import quantity
 from spicetherm.networks.model import FitRecord, Model
 from spicetherm.networks.rc import MAX_STAGES, Cauer, Foster
-from spicetherm.units import quantity
 
 FORMAT, VERSION = "spicetherm-model", 1
 # Published pairs are rounded to about 0.3%.
@@ -86,7 +86,7 @@ def model_from(data: Mapping[str, Any]) -> Model:
         model = Model.of(network)
     else:
         raise InputError("It needs `foster` with the lists r and tau, or `cauer` with r and c.")
-    with located("rth"):
+    with error_context("rth"):
         if data.get("rth") is not None and abs(quantity(data["rth"], "K/W") / model.rth - 1) > _AGREEMENT:
             raise InputError(
                 f"It is {data['rth']}, but the stages add up to {model.rth:.6g} K/W. Correct it, or leave it out."
@@ -96,7 +96,7 @@ def model_from(data: Mapping[str, Any]) -> Model:
 
 def _network(form: str, table: Any) -> Foster | Cauer:
     allowed = [{"r", "c"}] if form == "cauer" else [{"r", "tau"}, {"r", "c"}]
-    with located(form):
+    with error_context(form):
         if (
             not isinstance(table, dict)
             or set(table) not in allowed
@@ -107,7 +107,7 @@ def _network(form: str, table: Any) -> Foster | Cauer:
             raise InputError(f"It has {longest} stages; the limit is {MAX_STAGES}.")
         values = {}
         for key, items in table.items():
-            with located(key):
+            with error_context(key):
                 values[key] = [quantity(item, _UNITS[key]) for item in items]
         if "tau" in values:
             return Foster(values["r"], values["tau"])

@@ -3,10 +3,10 @@
 import re
 from xml.etree import ElementTree as Xml
 
-from spicetherm.errors import InputError, located
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.units import quantity
 from spicetherm.networks.model import Model, Topology
 from spicetherm.networks.rc import Cauer, Foster
-from spicetherm.units import quantity
 
 _NAMESPACE = "http://www.plexim.com/xml/semiconductors/"
 
@@ -30,7 +30,7 @@ def parse_plecs(text: str) -> Model:
         raise InputError(f"Its branch has the type {form[:30]!r}. Only Foster and Cauer are read.")
     stages = []
     for count, element in enumerate(branches[0], 1):
-        with located(f"Thermal element {count}"):
+        with error_context(f"Thermal element {count}"):
             stages.append(_stage(element, form))
     return Model.of((Foster if form == "foster" else Cauer)([x[0] for x in stages], [x[1] for x in stages]))
 

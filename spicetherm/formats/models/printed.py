@@ -3,10 +3,10 @@
 import re
 from dataclasses import dataclass, field
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
+from spicetherm.core.units import Unit
 from spicetherm.formats.tables.cells import WHITESPACE, find_separator, number, split, uncommented
 from spicetherm.formats.tables.names import INDEX, bare_unit, heading, hint_of
-from spicetherm.units import Unit
 
 BASES = {"r": "K/W", "tau": "s", "c": "J/K"}
 _INDEX = r"(?:th|θ|t)?(?:j[a-z]{1,2})?(?:[ikn]|(\d+))?"

@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
+from spicetherm.core.units import Unit
 from spicetherm.formats.models.printed import BASES, Series, find_series
 from spicetherm.formats.tables.cells import decimal_mark, number, ordinary
 from spicetherm.formats.tables.names import bare_unit
 from spicetherm.networks.model import Model, Topology
 from spicetherm.networks.rc import MAX_STAGES, Cauer, Foster
-from spicetherm.units import Unit
 
 _MAX_LINES, _MAX_WIDTH = 5 * MAX_STAGES, 50 * MAX_STAGES
 # Three values that were each rounded to two digits can be this far from tau = R C.

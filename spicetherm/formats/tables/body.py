@@ -5,8 +5,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from spicetherm.arrays import Array
-from spicetherm.errors import InputError
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
+from spicetherm.core.progress import report_progress
+from spicetherm.core.units import Unit
 from spicetherm.formats.tables.cells import (
     WHITESPACE,
     Kind,
@@ -19,8 +21,6 @@ from spicetherm.formats.tables.cells import (
 )
 from spicetherm.formats.tables.clocks import Calendar
 from spicetherm.formats.tables.layout import Layout, Slot
-from spicetherm.progress import advance
-from spicetherm.units import Unit
 
 _CHUNK = 200_000  # characters; small enough to stay in the cache
 # Instruments write 9.9E37 or 9.91E37 for a reading that is out of range.
@@ -46,7 +46,7 @@ class Body:
             end = text.find("\n", begin + _CHUNK) + 1 or len(text)
             line += self._take(ordinary(text[begin : end - (text[end - 1] == "\n")]), line)
             begin = end
-            advance("Reading", begin / len(text))
+            report_progress("Reading", begin / len(text))
         self.skipped += [line for line, fault in self._footer if fault]
         columns = []
         for k, slot in enumerate(self._layout.slots):

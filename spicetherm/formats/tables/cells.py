@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from enum import Enum
 from functools import lru_cache
 
-from spicetherm.units import NUMBER, Unit, find_unit
+from spicetherm.core.units import NUMBER, Unit, find_unit
 
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", "|", ",")

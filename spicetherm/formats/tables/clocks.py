@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from spicetherm.arrays import Array
-from spicetherm.errors import InputError
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
 from spicetherm.formats.tables.cells import CLOCK, DATE, STAMP, Kind
 
 DAY = 86400.0

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from spicetherm.errors import InputError
+from spicetherm.core.errors import InputError
 from spicetherm.formats.tables.cells import (
     WHITESPACE,
     Kind,

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
+from spicetherm.core.units import Unit
 from spicetherm.formats.tables.cells import cell_unit
-from spicetherm.units import Unit
 
 INDEX, FRACTION = "index", "fraction"
 _WORDS = {

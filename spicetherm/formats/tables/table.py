@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 
-from spicetherm.arrays import Array
-from spicetherm.errors import InputError, located
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.units import Unit
 from spicetherm.formats.files import MAX_TABLE_BYTES, FileName, decode, read_bytes
 from spicetherm.formats.tables.body import Body
 from spicetherm.formats.tables.cells import Kind, ordinary, split
@@ -14,7 +15,6 @@ from spicetherm.formats.tables.layout import Layout, Metadata, Slot, find_layout
 from spicetherm.formats.tables.names import bare_unit
 from spicetherm.formats.tables.workbook import is_workbook, workbook_text
 from spicetherm.networks.model import Source
-from spicetherm.units import Unit
 
 _HEAD_LINES = 500
 _HEAD_CHARACTERS = 500_000
@@ -56,7 +56,7 @@ class Table:
 def table_text(name: FileName, sheet: str | None = None) -> tuple[str, Source]:
     """The text of a table in any encoding, or of a workbook's sheet."""
     data, source = read_bytes(name, MAX_TABLE_BYTES)
-    with located(name):
+    with error_context(name):
         return workbook_text(data, sheet) if is_workbook(data) else decode(data), source
 
 
@@ -65,7 +65,7 @@ def read_table(name: FileName, sheet: str | None = None) -> Table:
     text, source = table_text(name, sheet)
     head = text[:_HEAD_CHARACTERS].split("\n", _HEAD_LINES)[:_HEAD_LINES]
     lines = [ordinary(line) for line in head]
-    with located(name):
+    with error_context(name):
         layout = find_layout(lines)
         body = Body(layout)
         values = body.read(text, sum(len(line) + 1 for line in head[: layout.start]))

@@ -5,7 +5,7 @@ import io
 import zipfile
 from typing import Any
 
-from spicetherm.errors import InputError, quietly, suggest
+from spicetherm.core.errors import InputError, suggest, suppress_warnings
 
 MAX_UNPACKED_BYTES = 500_000_000
 _MAX_CELLS = 50_000_000
@@ -41,7 +41,7 @@ def workbook_text(data: bytes, sheet: str | None) -> str:
     try:
         if sum(part.file_size for part in zipfile.ZipFile(io.BytesIO(data)).infolist()) > MAX_UNPACKED_BYTES:
             raise InputError(f"It unpacks to over {MAX_UNPACKED_BYTES / 1e6:g} MB, the limit. Save it as CSV.")
-        with quietly():
+        with suppress_warnings():
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             if sheet is not None and sheet not in book.sheetnames:
                 raise InputError(f"It has no sheet {sheet}. {suggest(sheet, book.sheetnames)}")

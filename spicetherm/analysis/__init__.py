@@ -1,1 +1,0 @@
-"""The built-in engine: operating points, limits and responses."""

@@ -1,0 +1,1 @@
+"""Heat sinks, estimated from their dimensions."""

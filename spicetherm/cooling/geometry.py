@@ -1,0 +1,211 @@
+"""A flat plate or a finned extrusion, heated at the middle of its base, and the heat that it sheds."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar, Self
+
+import numpy as np
+from pydantic import ValidationInfo, field_validator, model_validator
+
+from spicetherm.cooling import correlations
+from spicetherm.core.arrays import Array
+from spicetherm.core.design_fields import DesignModel
+from spicetherm.core.errors import InputError, suggest
+from spicetherm.core.units import quantity, show
+
+# Conductivity in W/(m K) and heat capacity in J/(m³ K). The aluminium is the extrusion alloy 6063.
+MATERIALS = {
+    "aluminium": (200.0, 2.43e6),
+    "cast-aluminium": (100.0, 2.6e6),
+    "copper": (390.0, 3.44e6),
+    "brass": (110.0, 3.24e6),
+    "steel": (50.0, 3.6e6),
+}
+EMISSIVITIES = {"anodised": 0.85, "black-paint": 0.95, "white-paint": 0.9, "bare": 0.1, "polished": 0.05}
+_CHOICES = {"material": tuple(MATERIALS), "finish": tuple(EMISSIVITIES), "orientation": ("vertical", "horizontal")}
+_SPELLINGS = {"aluminum": "aluminium", "cast-aluminum": "cast-aluminium", "anodized": "anodised"}
+SMALLEST, LARGEST = 1e-5, 5.0
+_FASTEST = 100.0
+
+
+@dataclass(frozen=True)
+class Cooling:
+    """A sink at work: `rth` is from the mounting spot, and `surface` is the mean rise of what the air touches."""
+
+    rth: Array
+    surface: Array
+    radiated: Array
+    fin_efficiency: Array
+
+
+class HeatSink(DesignModel):
+    """`length` runs along the fins, and along the air flow or gravity. `contact` is the side of the heated spot."""
+
+    units: ClassVar[dict[str, str]] = {
+        **dict.fromkeys(("length", "width", "thickness", "fin_height", "fin_thickness", "contact"), "m"),
+        "air_speed": "m/s",
+    }
+
+    length: float
+    width: float
+    thickness: float
+    fins: int | None = None
+    fin_height: float | None = None
+    fin_thickness: float | None = None
+    material: str = "aluminium"
+    finish: str = "anodised"
+    orientation: str = "vertical"
+    air_speed: float = 0.0
+    contact: float = 0.015
+
+    @field_validator("length", "width", "thickness", "fin_height", "fin_thickness", "contact", mode="plain")
+    @classmethod
+    def _size(cls, raw: object, info: ValidationInfo) -> float | None:
+        if raw is None and str(info.field_name).startswith("fin_"):
+            return None
+        if not SMALLEST <= (value := quantity(raw, "m")) <= LARGEST:
+            raise InputError(f'{value:g} m is out of range. Give 0.01 mm to 5 m, with its unit, as in "100 mm".')
+        return value
+
+    @field_validator("air_speed", mode="plain")
+    @classmethod
+    def _speed(cls, raw: object) -> float:
+        if not 0 <= (value := quantity(raw, "m/s")) <= _FASTEST:
+            raise InputError(f"{value:g} m/s is out of range. Give a speed from 0 to {_FASTEST:g} m/s.")
+        return value
+
+    @field_validator("fins", mode="plain")
+    @classmethod
+    def _count(cls, raw: object) -> int | None:
+        if raw is None:
+            return None
+        if (value := quantity(raw, "")) < 2 or value % 1:
+            raise InputError(f"{value:g} is no count of fins. Give a whole number from 2, or none for a flat plate.")
+        return int(value)
+
+    @field_validator("material", "finish", "orientation", mode="plain")
+    @classmethod
+    def _choice(cls, raw: object, info: ValidationInfo) -> str:
+        word, choices = str(raw).strip().lower().replace(" ", "-"), _CHOICES[str(info.field_name)]
+        if (word := _SPELLINGS.get(word, word)) not in choices:
+            raise InputError(f"{str(raw)[:40]!r} is unknown. {suggest(word, choices)}")
+        return word
+
+    @model_validator(mode="after")
+    def _fins_fit(self) -> Self:
+        if 0 < [self.fins, self.fin_height, self.fin_thickness].count(None) < 3:
+            raise InputError("Fins need `fins`, `fin_height` and `fin_thickness`. Give all three, or none for a plate.")
+        if self.fins and self.gap < SMALLEST:
+            raise InputError(f"{self.fins} fins leave no gaps in {show(self.width, 'm')}. Give fewer or thinner fins.")
+        return self
+
+    @property
+    def gap(self) -> float:
+        """The space between two fins, or zero for a plate."""
+        return (self.width - self.fins * (self.fin_thickness or 0)) / (self.fins - 1) if self.fins else 0.0
+
+    @property
+    def capacitance(self) -> float:
+        """The heat capacity in J/K."""
+        fins = (self.fins or 0) * (self.fin_height or 0) * (self.fin_thickness or 0)
+        return MATERIALS[self.material][1] * self.length * (self.width * self.thickness + fins)
+
+    @property
+    def span(self) -> float:
+        """The base's area over its perimeter, which is the length that counts when it lies flat."""
+        return self.length * self.width / (2 * (self.length + self.width))
+
+    def heat(self, rise: Array, ambient: float) -> Array:
+        """The watts shed at each `rise` in K of the mounting spot above `ambient` in °C."""
+        return np.asarray(rise / self.cooling(rise, ambient).rth)
+
+    def cooling(self, rise: Array, ambient: float) -> Cooling:
+        """The state at each `rise` of the mounting spot. A spot below ambient mirrors one above."""
+        target = np.log(np.maximum(np.abs(rise), 1e-9))
+
+        def miss(surface: Array) -> Array:
+            return np.asarray(np.log(self._at_surface(np.exp(surface), ambient)[1]) - target)
+
+        # In logarithms the curve is nearly straight, and a fixed count of Newton's steps keeps the result smooth.
+        surface = target
+        for _ in range(6):
+            here = miss(surface)
+            surface = surface - here * 1e-6 / (miss(surface + 1e-6) - here)
+        return self._at_surface(np.exp(surface), ambient)[0]
+
+    def _at_surface(self, surface: Array, ambient: float) -> tuple[Cooling, Array]:
+        """The state at a mean rise of the surface, and the rise of the mounting spot that it takes."""
+        air, black = correlations.film(surface, ambient), correlations.black_body(surface, ambient)
+        conductivity, emissivity = MATERIALS[self.material][0], EMISSIVITIES[self.finish]
+        base, rim = self.length * self.width, 2 * (self.length + self.width) * self.thickness
+        top, bottom, side = (h + emissivity * black for h in self._open_faces(air))
+        # `ideal` is the conductance in W/K if all the metal were at one temperature.
+        if self.fins and self.fin_height and self.fin_thickness:
+            grey = 1 / (1 / emissivity - 1 + 1 / correlations.channel_view(self.gap, self.fin_height, self.length))
+            inner, channels = self._channel(air) + grey * black, (self.fins - 1) * self.length
+            walls, floors = 2 * self.fin_height * channels, self.gap * channels
+            outer = 2 * self.fin_height * self.length + self.fins * self.fin_thickness * self.length
+            fins = inner * walls + side * outer
+            reach = np.sqrt(fins * self.fin_height / (conductivity * self.fins * self.fin_thickness * self.length))
+            efficiency = np.tanh(reach) / reach
+            rest = inner * floors + bottom * base + side * rim
+            ideal, actual = fins + rest, efficiency * fins + rest
+            radiating = efficiency * (grey * walls + emissivity * outer) + grey * floors + emissivity * (base + rim)
+        else:
+            ideal = actual = (top + bottom) * base + side * rim
+            efficiency, radiating = np.ones_like(surface), np.full_like(surface, emissivity * (2 * base + rim))
+        spreading = _spreading(self.length, self.width, self.thickness, self.contact, conductivity)
+        rth = 1 / actual + np.exp(spreading(np.clip(np.log(actual / base), _LOG_H[0], _LOG_H[-1])))
+        if not self.fins:
+            efficiency = 1 / (ideal * rth)
+        return Cooling(rth, surface, radiating * black / actual, efficiency), ideal * surface * rth
+
+    def _open_faces(self, air: correlations.Air) -> tuple[Array, Array, Array]:
+        """Convection from the front or top, the back or underside, and the sides."""
+        if self.orientation == "vertical":
+            still = (correlations.vertical_plate(air, self.length),) * 3
+        else:
+            # The sides of a flat sink lie in the flow that its top draws in.
+            up = correlations.facing_up(air, self.span)
+            still = up, correlations.facing_down(air, self.span), up
+        forced = correlations.forced_plate(air, self.air_speed, self.length)
+        top, bottom, side = (correlations.blend(h, forced) for h in still)
+        return top, bottom, side
+
+    def _channel(self, air: correlations.Air) -> Array:
+        """Convection between the fins."""
+        if self.orientation == "vertical":
+            still = correlations.vertical_channel(air, self.gap, self.length)
+        else:
+            still = correlations.upward_channel(air, self.gap)
+        if self.air_speed < 1e-9:
+            return still
+        return correlations.blend(still, correlations.forced_channel(air, self.air_speed, self.gap, self.length))
+
+
+_LOG_H = np.linspace(-5, 17, 45)
+
+
+@lru_cache(maxsize=256)
+def _spreading(length: float, width: float, thickness: float, contact: float, k: float) -> Callable[[Array], Array]:
+    """The logarithm of the resistance in the base, against that of the coefficient on its far side.
+
+    This is the Fourier series for the mean rise of a centred source on a rectangular slab.
+    """
+    from scipy.interpolate import CubicSpline
+
+    (along, first), (across, second) = _modes(length, contact), _modes(width, contact)
+    wave, weight = np.hypot.outer(along, across).ravel()[1:], np.outer(first, second).ravel()[1:]
+    depth = np.tanh(wave * thickness)
+    sums = np.array([np.sum(weight / wave * (wave + b * depth) / (wave * depth + b)) for b in np.exp(_LOG_H) / k])
+    spline: Callable[[Array], Array] = CubicSpline(_LOG_H, np.log((thickness + sums) / (k * length * width)))
+    return spline
+
+
+def _modes(side: float, contact: float) -> tuple[Array, Array]:
+    """The wave numbers along one side of the base, and the source's weight in each."""
+    share = min(contact / side, 1.0)
+    order = np.arange(min(math.ceil(6 / share), 300) + 1, dtype=np.float64)
+    return 2 * np.pi * order / side, np.where(order > 0, 2, 1) * np.sinc(order * share) ** 2

@@ -1,0 +1,1 @@
+"""What every other package uses: errors, diagnostics, units, frozen arrays and progress."""

@@ -1,0 +1,64 @@
+"""What every table of a design file has in common: strict keys, and numbers whose unit follows from their key."""
+
+import math
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, model_validator
+
+from spicetherm.core.errors import InputError, suggest
+from spicetherm.core.units import ABSOLUTE_ZERO, quantity
+
+_UNITS = {
+    "°C": "ambient tj_max temperature",
+    "W": "power",
+    "A": "current ic",
+    "ohm": "resistance emitter_resistance",
+    "V": "voltage vce base_voltage vbe bandgap",
+    "Hz": "frequency",
+    "J": "energy",
+    "K/W": "thermal",
+    "J/K": "capacitance",
+    "s": "width period delay",
+    "": "duty scale",
+}
+
+
+UNITS = {key: unit for unit, keys in _UNITS.items() for key in keys.split()}
+
+
+_ABOVE_ZERO = {"thermal", "width", "period", "ic", "vbe", "bandgap", "scale"}
+
+
+def bounds(key: str) -> tuple[float, float]:
+    """The least and the greatest value that `key` can have."""
+    if UNITS.get(key) == "°C":
+        return ABSOLUTE_ZERO + 1, 1e4
+    # Light that leaves an LED is a negative loss, and a circuit's parameter can be anything.
+    return (-math.inf if key == "power" or key not in UNITS else 0.0), (1.0 if key == "duty" else math.inf)
+
+
+def checked(raw: object, key: str) -> float:
+    """A quantity in the unit and within the bounds of `key`."""
+    value, (low, high) = quantity(raw, UNITS[key]), bounds(key)
+    if not low <= value <= high or (value == 0 and key in _ABOVE_ZERO):
+        least = "above zero" if key in _ABOVE_ZERO else f"at least {low:g}"
+        wanted = least if high == math.inf else f"from {low:g} to {high:g}"
+        raise InputError(f"{value:g} is out of range. Give a value that is {wanted}.")
+    if value and not 1e-30 < abs(value) < 1e15:
+        raise InputError(f"{value:g} is beyond anything physical. Check its unit.")
+    return value
+
+
+class DesignModel(BaseModel):
+    """A table of a design file."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True, defer_build=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, raw: Any) -> Any:
+        if not isinstance(raw, dict):
+            raise InputError(f"Expected a table with keys such as {', '.join(list(cls.model_fields)[:3])}.")
+        for key in raw.keys() - cls.model_fields.keys():
+            raise InputError(f"The key {key!r} is unknown. {suggest(str(key).lower(), cls.model_fields)}")
+        return raw

@@ -1,0 +1,78 @@
+"""How long work tells whoever is watching how far it has come, and is called off. The library never prints."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from threading import Event
+from typing import TypeVar
+
+Watcher = Callable[[str, float], None]
+_watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
+_called_off: ContextVar[Event | None] = ContextVar("called_off", default=None)
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def parallel_map(work: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
+    """`work` on each item, in threads. An interrupt or a failure calls the others off."""
+    from concurrent.futures import ThreadPoolExecutor
+
+    called_off = Event()
+    with ThreadPoolExecutor(workers, initializer=_called_off.set, initargs=(called_off,)) as pool:
+        try:
+            return list(pool.map(work, items))
+        finally:
+            called_off.set()
+
+
+def check_cancelled() -> None:
+    """End this thread's work if it has been called off."""
+    if (called_off := _called_off.get()) and called_off.is_set():
+        raise InterruptedError
+
+
+def report_progress(task: str, share: float) -> None:
+    """Say that `share` (0 to 1) of `task` is done."""
+    if watcher := _watcher.get():
+        watcher(task, share)
+
+
+@contextmanager
+def watching(watcher: Watcher | None) -> Iterator[None]:
+    """Send the progress of everything inside to `watcher`."""
+    token = _watcher.set(watcher)
+    try:
+        yield
+    finally:
+        _watcher.reset(token)
+
+
+@dataclass
+class _Tally:
+    task: str
+    expected: int
+    done: int = 0
+
+
+_tally: ContextVar[_Tally | None] = ContextVar("tally", default=None)
+
+
+@contextmanager
+def counting(task: str, expected: int) -> Iterator[None]:
+    """Show the progress of `task` by the steps that `count` is told of inside, of which about `expected` will come."""
+    token = _tally.set(_Tally(task, expected))
+    try:
+        if expected:
+            report_progress(task, 0)
+        yield
+    finally:
+        _tally.reset(token)
+        report_progress(task, 1)
+
+
+def count(steps: int) -> None:
+    """Say that so many more steps are done. Past the expected number, a fifth more are always thought to be left."""
+    if tally := _tally.get():
+        tally.done += steps
+        report_progress(tally.task, tally.done / max(tally.expected, 1.2 * tally.done))

@@ -1,0 +1,135 @@
+"""Quantities as people type them. Inside the library every value is a float in base units."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from numbers import Real
+
+from spicetherm.core.errors import InputError
+
+NUMBER = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+ABSOLUTE_ZERO = -273.15
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A reading x in this unit is `x * scale + offset` in the base unit."""
+
+    base: str
+    scale: float = 1.0
+    offset: float = 0.0
+
+
+_PREFIXES = {"p": 1e-12, "n": 1e-9, "u": 1e-6, "m": 1e-3, "k": 1e3, "K": 1e3, "M": 1e6, "G": 1e9}
+_PREFIX_WORDS = {"nano": 1e-9, "micro": 1e-6, "mikro": 1e-6, "milli": 1e-3, "kilo": 1e3, "meg": 1e6}
+_SPELLINGS = {
+    Unit("s"): "s sec secs second seconds sek sekunde sekunden seconde secondes segundos с сек 秒",
+    Unit("s", 1e-3): "мс 毫秒",
+    Unit("s", 1e-6): "мкс 微秒",
+    Unit("s", 60): "min mins minute minutes minuten мин",
+    Unit("s", 3600): "h hr hrs hour hours std",
+    Unit("s", 86400): "day days",
+    Unit("V"): "v volt volts vdc voltdc voltsdc в",
+    Unit("V", 1e-3): "мв",
+    Unit("A"): "a amp amps ampere adc ampdc",
+    Unit("W"): "w watt watts вт",
+    Unit("J"): "j joule ws",
+    Unit("Hz"): "hz",
+    Unit("ohm"): "ohm ohms ω",
+    Unit("°C"): "°c c degc celsius °celsius degcelsius degreec degreesc degreescelsius gradc oc °с",
+    Unit("°C", 1, ABSOLUTE_ZERO): "k °k kelvin degk",
+    Unit("°C", 5 / 9, -160 / 9): "°f f degf fahrenheit",
+    Unit("m"): "m",
+    Unit("m", 1e-2): "cm",
+    Unit("m", 0.0254): "in inch",
+    Unit("m/s", 0.00508): "lfm",
+    Unit("", 1e-2): "%",
+}
+_UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_QUOTIENTS = {("°C", "W"): "K/W", ("J", "°C"): "J/K", ("V", "°C"): "V/K", ("m", "s"): "m/s"}
+_NAMES = {
+    "s": "a time", "V": "a voltage", "A": "a current", "W": "a power", "J": "an energy", "Hz": "a frequency",
+    "ohm": "a resistance", "°C": "a temperature", "K/W": "a thermal resistance", "J/K": "a heat capacity",
+    "V/K": "a sensitivity", "m": "a length", "m/s": "a speed", "": "a plain number",
+}  # fmt: skip
+
+
+def plain(text: str) -> str:
+    """Text with full-width forms, typographic minus signs and the look-alikes of ° and µ made ordinary."""
+    text = unicodedata.normalize("NFKC", text.replace("º", "°").replace("˚", "°"))
+    return text.replace("−", "-").replace("–", "-").replace("μ", "u").strip()
+
+
+def find_unit(text: str, *, any_case: bool = False) -> Unit | None:
+    """The unit that `text` spells, if any. With `any_case`, as in a header in capitals, MS and MV are milli."""
+    text = re.sub(r"[\s_·*.]", "", re.sub(r"(?i)[\s_]per[\s_]", "/", plain(text)))
+    text = re.sub(r"(?i)([wk])\^?-1$", r"/\1", text)
+    if "/" not in text:
+        return _simple_unit(text, any_case)
+    above, below = (_simple_unit(part, any_case) for part in text.split("/", 1))
+    if above is None or below is None or (above.base, below.base) not in _QUOTIENTS:
+        return None
+    return Unit(_QUOTIENTS[above.base, below.base], above.scale / below.scale)
+
+
+def _simple_unit(text: str, any_case: bool) -> Unit | None:
+    if text.lower() in _UNITS:
+        return _UNITS[text.lower()]
+    factors = {prefix: factor for prefix, factor in _PREFIX_WORDS.items() if text.lower().startswith(prefix)}
+    first = text[:1].lower() if any_case and text[1:].lower() != "hz" else text[:1]
+    if first in _PREFIXES:
+        factors[first] = _PREFIXES[first]
+    for prefix, factor in factors.items():
+        unit = _UNITS.get(text[len(prefix) :].lower())
+        # Prefixed C and F are charge and capacitance, or words such as "PC" and "NC".
+        if unit and unit.scale == 1 and text[len(prefix) :].lower() != "c":
+            return Unit(unit.base, factor, unit.offset)
+    return None
+
+
+def quantity(value: object, base: str) -> float:
+    """A bare number, or text such as `20us` or `-2 mV/K`, as a finite float in the unit `base`."""
+    if isinstance(value, bool) or not isinstance(value, Real | str):
+        raise InputError(f"expected {_example(base)}, not {str(value)[:40]}.")
+    match = re.fullmatch(rf"({NUMBER})\s*(.*)", plain(str(value)))
+    if not match or not math.isfinite(number := float(match[1])):
+        raise InputError(f"{str(value)[:40]!r} is not a finite number. Give {_example(base)}.")
+    if not match[2]:
+        return number
+    unit = find_unit(match[2])
+    if unit is None:
+        hint = "Write decimals with a point." if match[2].startswith(",") else f"Give {_example(base)}."
+        raise InputError(f"{value!r} has no unit that spicetherm knows. {hint}")
+    if unit.base != base:
+        raise InputError(f"{value!r} is {_NAMES[unit.base]}. Give {_example(base)}.")
+    # Rounding to 15 digits makes "20us" the same float as 20e-6.
+    return float(f"{number * unit.scale + unit.offset:.15g}")
+
+
+def _example(base: str) -> str:
+    return f"{_NAMES[base]} in {base}" if base else _NAMES[base]
+
+
+def positive(name: str, value: float) -> float:
+    """`value`, if it is finite and above zero."""
+    if not (math.isfinite(value) and value > 0):
+        raise InputError(f"{name} is {value:g}, but it must be a finite number above zero.")
+    return value
+
+
+def show(value: float, base: str, digits: int = 4) -> str:
+    """A value for people: `20 µs`, `1.5 K/W`."""
+    if base in ("s", "V", "A", "W", "J", "Hz", "ohm", "V/K", "J/K", "m") and 1e-12 <= abs(value) < 1e9:
+        power = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))) / 3)
+        power = min(power, 0) if base in ("s", "J/K", "m") else power
+        base = base.replace("ohm", "Ohm")
+        prefix = ("p", "n", "µ", "m", "", "k", "M", "G")[power + 4]
+        return f"{float(f'{value / 1e3**power:.{digits}g}'):g} {prefix}{base}"
+    return f"{float(f'{value:.{digits}g}'):.{max(digits, 6)}g} {base}".strip()
+
+
+def looks_like_quantity(text: str) -> bool:
+    """Whether text is a number, with a unit or without, and so not the name of a file."""
+    match = re.fullmatch(rf"{NUMBER}(?:,\d+)?\s*(.*)", plain(text))
+    return match is not None and (not match[1] or find_unit(match[1]) is not None)

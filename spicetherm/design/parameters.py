@@ -1,0 +1,68 @@
+"""The numbers of a design by their dotted keys."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+from spicetherm.core.design_fields import UNITS, DesignModel, bounds
+from spicetherm.core.errors import InputError, suggest
+from spicetherm.design.schema import Design
+from spicetherm.networks.model import Model
+from spicetherm.networks.rc import Cauer
+
+
+def first_step(key: str, known: Iterable[str]) -> tuple[str, str]:
+    """The first name in a dotted key, and the rest. A known name may hold dots itself."""
+    matches = [name for name in known if key == name or key.startswith(name + ".")]
+    step = max(matches, key=len, default=key.partition(".")[0])
+    return step, key[len(step) + 1 :]
+
+
+@dataclass(frozen=True)
+class ParameterRef:
+    """One number of a design, with its base unit and the least and the greatest value that it can have."""
+
+    steps: tuple[str, ...]
+    value: float
+    unit: str
+    bounds: tuple[float, float]
+
+    def set(self, design: Design, value: float) -> Design:
+        """The design with this number changed. A model keeps its capacitances and the shares of its stages."""
+        changed: Design = _replaced(design, self.steps, value)
+        return changed
+
+
+def _replaced(part: Any, steps: tuple[str, ...], value: float) -> Any:
+    if not steps and isinstance(part, Model):
+        branched = part.branched.scaled(value / part.rth) if part.branched else None
+        return replace(Model.of(Cauer(part.cauer.r * value / part.rth, part.cauer.c)), fit=part.fit, branched=branched)
+    if not steps:
+        return float(value)
+    inner = _replaced(dict(part)[steps[0]], steps[1:], value)
+    return part.model_copy(update={steps[0]: inner}) if isinstance(part, DesignModel) else {**part, steps[0]: inner}
+
+
+def _numbers(part: Any, steps: tuple[str, ...], key: str) -> Iterator[ParameterRef]:
+    for name, item in dict(part).items():
+        # A pulse's levels have the unit of the parameter that it stands for.
+        own = "" if isinstance(part, dict) else name if name in UNITS else key
+        if isinstance(item, DesignModel | dict):
+            yield from _numbers(item, (*steps, name), own)
+        elif isinstance(item, float | Model):
+            value = item.rth if isinstance(item, Model) else item
+            unit = getattr(part, "units", {}).get(name)
+            yield ParameterRef((*steps, name), value, unit or UNITS.get(own, ""), bounds("thermal" if unit else own))
+
+
+def find_parameter(design: Design, key: str) -> ParameterRef:
+    """The number at a dotted key."""
+    known = {".".join(number.steps): number for number in _numbers(design, (), "")}
+    if found := known.get(key) or (key.startswith("circuit.") and known.get(key.lower())):
+        return found
+    inner = [name for name in known if name.startswith(key + ".")]
+    if key.startswith("circuit.param."):
+        inner = [name for name in known if name.startswith("circuit.param.")]
+    raise InputError(f"{key} is not a number of the design. {suggest('' if inner else key, inner or known)}")

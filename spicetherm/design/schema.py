@@ -1,0 +1,202 @@
+"""A design: devices, the paths that cool them, and the nodes between."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import Field, PlainValidator, PrivateAttr, StringConstraints, ValidationInfo, model_validator
+
+from spicetherm.cooling.geometry import HeatSink
+from spicetherm.core.design_fields import DesignModel, checked
+from spicetherm.core.errors import InputError, error_context, suggest
+from spicetherm.core.units import looks_like_quantity
+from spicetherm.design.circuit import Circuit
+from spicetherm.losses.context import Files, Package, Quantity, context_of
+from spicetherm.losses.mechanisms import Losses
+from spicetherm.losses.parameters import Parameter
+from spicetherm.networks.graph import reachable
+from spicetherm.networks.model import Model, Network, Source
+
+AMBIENT = "ambient"
+MAX_DEVICES = 1000
+_TYPICAL_RISE = 50.0  # K
+
+
+def _thermal(raw: Any, info: ValidationInfo) -> float | Model:
+    if isinstance(raw, Network):
+        return context_of(info).files.model(Model.of(raw))
+    if isinstance(raw, dict) or (isinstance(raw, str) and not looks_like_quantity(raw)):
+        return context_of(info).files.model(raw)
+    return checked(raw, "thermal")
+
+
+Thermal = Annotated[float | Model, PlainValidator(_thermal)]
+Name = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$", max_length=200)]
+
+
+class Device(DesignModel):
+    """A junction. `thermal` leads from it to the node `case`.
+
+    An `element` of the circuit heats it. `pins` and `parameter` say how that feels its temperature.
+    """
+
+    thermal: Thermal | None = None
+    case: Name = AMBIENT
+    tj_max: Quantity | None = None
+    loss: Losses = Field(default_factory=Losses.model_construct)
+    element: Name | None = None
+    pins: tuple[Name, ...] | None = None
+    parameter: Name | None = None
+
+    def package(self, circuit: Circuit | None, files: Files) -> Package | None:
+        """The ladder that its element carries, if the device has no `thermal` of its own."""
+        if self.element is None:
+            if self.pins is not None or self.parameter:
+                raise InputError("`pins` and `parameter` belong to an element of a circuit. Name it with `element`.")
+            return None
+        if circuit is None:
+            raise InputError("It names an element, but there is no circuit. Add [circuit] with its `netlist`.")
+        given = self.thermal is not None
+        ladder = files.ladder(circuit.netlist, self.element, self.pins, self.parameter, replaced=given)
+        return None if given else ladder
+
+
+class Path(DesignModel):
+    """A resistance or a ladder between two nodes, or a heat sink from a node to ambient."""
+
+    between: tuple[Name, Name]
+    thermal: Thermal | None = None
+    heatsink: HeatSink | None = None
+
+    @model_validator(mode="after")
+    def _one_kind(self) -> Path:
+        if (self.thermal is None) == (self.heatsink is None):
+            raise InputError("Give either `thermal`, in K/W or as a model, or `heatsink`.")
+        if self.heatsink and AMBIENT not in self.between:
+            raise InputError("A heat sink sheds its heat to the air. Make one of its ends ambient.")
+        return self
+
+    @property
+    def linear(self) -> Thermal:
+        """Its model. For a heat sink, a typical resistance, which a source of heat then corrects."""
+        if self.heatsink is None:
+            return self.thermal or 0.0
+        return _TYPICAL_RISE / float(self.heatsink.heat(np.array([_TYPICAL_RISE]), 25.0)[0])
+
+
+class Node(DesignModel):
+    """A node's heat capacity, the temperature that it is held at, or heat from outside."""
+
+    capacitance: Quantity = 0.0
+    temperature: Parameter | None = None
+    power: Parameter | None = None
+
+
+class Design(DesignModel):
+    """A design file, checked and with its tables and models read. `read_design` makes one."""
+
+    ambient: Parameter
+    circuit: Circuit | None = None
+    device: Annotated[dict[Name, Device], Field(min_length=1, max_length=MAX_DEVICES)]
+    path: dict[Name, Path] = Field(default_factory=dict)
+    node: dict[Name, Node] = Field(default_factory=dict)
+    _origin: tuple[str, tuple[Source, ...], tuple[str, ...]] = PrivateAttr(("design", (), ()))
+    _settings: Mapping[str, Any] = PrivateAttr(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        """The name of its file."""
+        return self._origin[0]
+
+    @property
+    def sources(self) -> tuple[Source, ...]:
+        """Every file that it was read from."""
+        return self._origin[1]
+
+    @property
+    def settings(self) -> Mapping[str, Any]:
+        """The values that were used instead of the file's."""
+        return self._settings
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """What was doubtful in those files, and in the network."""
+        ends = [node for _, a, b, _ in self.links() for node in (a, b)]
+        known = {AMBIENT, *self.device, *self.node}
+        loose = [node for node in ends if node not in known and ends.count(node) == 1]
+        return (
+            *self._origin[2],
+            *(f"The node {x} is a dead end, so no heat leaves by it. Check its name." for x in loose),
+        )
+
+    @property
+    def held(self) -> dict[str, Parameter]:
+        """The nodes whose temperature is set from outside, ambient first."""
+        return {AMBIENT: self.ambient} | {k: x.temperature for k, x in self.node.items() if x.temperature is not None}
+
+    @property
+    def nodes(self) -> tuple[str, ...]:
+        """Every named node, the junctions first."""
+        ends = (node for _, a, b, _ in self.links() for node in (a, b))
+        return tuple(dict.fromkeys([*self.device, *ends, *self.node]))
+
+    def links(self) -> Iterator[tuple[str, str, str, Thermal]]:
+        """The key, the two ends and the thermal model of each connection, the end nearer the heat first."""
+        for name, device in self.device.items():
+            if device.thermal is not None:
+                yield f"device.{name}", name, device.case, device.thermal
+        held = self.held
+        for name, path in self.path.items():
+            first, second = sorted(path.between, key=lambda node: node in held)
+            yield f"path.{name}", first, second, path.linear
+
+    @model_validator(mode="after")
+    def _joined(self, info: ValidationInfo) -> Design:
+        for name, device in self.device.items():
+            with error_context(f"device.{name}"):
+                package = device.package(self.circuit, context_of(info).files)
+            if package:
+                self.device[name] = device.model_copy(update={"thermal": package.model})
+            if package and package.case_capacitance and device.case not in self.held:
+                node = self.node.get(device.case, Node.model_construct())
+                capacitance = node.capacitance + package.case_capacitance
+                self.node[device.case] = node.model_copy(update={"capacitance": capacitance})
+        if self.circuit and not any(x.element for x in self.device.values()):
+            raise InputError('circuit: None of its elements heats a junction. Give a device one: element = "M1".')
+        return self
+
+    @model_validator(mode="after")
+    def _sound(self) -> Design:
+        held = self.held
+        if AMBIENT in self.node:
+            raise InputError("node.ambient: Set its temperature with the key `ambient` at the top instead.")
+        for name in self.device.keys() & held.keys():
+            raise InputError(f"device.{name}: A junction can't be held at a temperature. Rename one of the two.")
+        for name, node in self.node.items():
+            if name in held and node.power is not None:
+                raise InputError(
+                    f"node.{name}: Heat into a held node has no effect. Keep its power or its temperature."
+                )
+        for name, device in self.device.items():
+            if device.thermal is None and device.case != AMBIENT:
+                raise InputError(f"device.{name}: It has a case but no `thermal`. Give its resistance to the case.")
+        for key, first, second, _ in self.links():
+            if first == second:
+                raise InputError(f"{key}: It joins {first} to itself. Name two different nodes.")
+        self._require_cooling()
+        heated = any(x.loss.parts() or x.element for x in self.device.values())
+        if not heated and all(x.power is None for x in self.node.values()):
+            raise InputError("Nothing dissipates. Give a device a loss, such as `loss.power = 10`.")
+        return self
+
+    def _require_cooling(self) -> None:
+        cooled = reachable(self.held, [(a, b) for _, a, b, _ in self.links()])
+        if lost := [node for node in self.nodes if node not in cooled]:
+            near = (suggest(node.lower(), cooled) for node in lost)
+            hint = next((f" {x}" for x in near if x.startswith("Did")), "")
+            raise InputError(
+                f"There is no path to ambient from {', '.join(lost[:8])}. "
+                f"Add a [path] that leads there, or check the names of the nodes.{hint}"
+            )

@@ -1,0 +1,211 @@
+"""A design as one linear network, and the sources of heat at its ports."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+
+from spicetherm.core.arrays import Array, Mask
+from spicetherm.design.schema import Design, Path
+from spicetherm.losses.expression import Constant, Expression, Signals, T, call, curve, stack, total
+from spicetherm.losses.parameters import as_expression
+from spicetherm.losses.waveform import Waveform
+from spicetherm.networks.graph import GROUND, Branch, Graph
+from spicetherm.networks.model import Model
+
+INNER = "\t"  # joins a ladder's owner to the number of a node inside it; no name can hold it
+_RISES = np.concatenate([[-300, -30, -3, -0.3, 0], np.geomspace(0.1, 3000, 70)])  # where a heat sink's curve is sampled
+
+
+class Sources:
+    """One expression for each port, those of one shape evaluated together."""
+
+    def __init__(self, expressions: Sequence[Expression]) -> None:
+        self.expressions = tuple(expressions)
+        groups: dict[Hashable, list[int]] = {}
+        for port, expression in enumerate(expressions):
+            groups.setdefault(expression.shape, []).append(port)
+        self._stacks = [
+            (
+                slice(x[0], x[-1] + 1) if x[-1] - x[0] < len(x) else np.array(x),
+                stack([expressions[k] for k in x]),
+            )
+            for x in groups.values()
+        ]
+
+    def __call__(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
+        """The values and their slopes; ports lie along the last axis, where signals have length one."""
+        value, slope = np.empty_like(temperature), np.empty_like(temperature)
+        with np.errstate(all="ignore"):
+            for ports, expression in self._stacks:
+                value[..., ports], slope[..., ports] = expression.evaluate(temperature[..., ports], signals)
+        return value, slope
+
+
+@dataclass(frozen=True, eq=False)
+class PortNetwork:
+    """The network, with the steady rise of every free node per W at each port and per °C of each held node."""
+
+    graph: Graph
+    ports: tuple[str, ...]
+    per_watt: Array
+    per_degree: Array
+
+    @cached_property
+    def rows(self) -> list[int]:
+        """Where the ports are among the free nodes."""
+        return [self.graph.index[port] for port in self.ports]
+
+    @cached_property
+    def resistance(self) -> Array:
+        """The K/W between the ports."""
+        return self.per_watt[self.rows]
+
+
+@dataclass(frozen=True, eq=False)
+class ElectrothermalSystem:
+    """The devices are the first ports. `rth_scale` multiplies every resistance of `network`.
+
+    `parts` holds each device's losses by kind, `heat` the watts into each port, and `boundary` the held temperatures.
+    The waveforms in `fixed` stand still at those values.
+    """
+
+    design: Design
+    network: PortNetwork
+    parts: tuple[Mapping[str, Expression], ...]
+    heat: Sources
+    boundary: tuple[Expression, ...]
+    rth_scale: float = 1.0
+    fixed: Signals = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, design: Design) -> ElectrothermalSystem:
+        """Assemble a design."""
+        outside = {name: as_expression(x.power) for name, x in design.node.items() if x.power is not None}
+        ports = tuple(dict.fromkeys([*design.device, *outside, *(node for node, _ in _sinks(design))]))
+        parts = tuple(device.loss.parts() for device in design.device.values())
+        # A formula taken beyond its range must not turn a device into a cooler.
+        own = {name: call("max", total(list(x.values())), 0.0) for name, x in zip(design.device, parts, strict=True)}
+        heat = [total([x[port] for x in (own, outside) if port in x]) for port in ports]
+        graph = _graph(design)
+        network = PortNetwork(graph, ports, graph.steady(graph.injection(ports)), graph.steady(graph.drive))
+        return cls(design, network, parts, Sources(heat), tuple(map(as_expression, design.held.values())))
+
+    def at_ambient(self, ambient: float) -> ElectrothermalSystem:
+        """The same system in another ambient; one that varies is shifted to have this mean."""
+        shifted = self.boundary[0] + (ambient - self.ambient) if self.boundary[0].waveforms else Constant(ambient)
+        return replace(self, boundary=(shifted, *self.boundary[1:]))
+
+    @property
+    def ambient(self) -> float:
+        """The mean ambient."""
+        return float(self.boundary[0].evaluate(0.0, {x: x.mean for x in self.boundary[0].waveforms})[0])
+
+    @cached_property
+    def heatsink_correction(self) -> Sources | None:
+        """The watts into each port that turn a heat sink's typical resistance into its curve."""
+        parts: dict[str, list[Expression]] = {port: [] for port in self.network.ports}
+        rise = T - self.boundary[0]
+        for node, path in _sinks(self.design):
+            assert path.heatsink and isinstance(path.linear, float)
+            shed = np.sign(_RISES) * path.heatsink.heat(np.abs(_RISES), self.ambient)
+            parts[node].append((rise / path.linear - curve(_RISES, shed, rise)) / self.rth_scale)
+        return Sources([total(x) for x in parts.values()]) if any(parts.values()) else None
+
+    @property
+    def can_run_away(self) -> bool:
+        """Whether any loss depends on its temperature."""
+        return any(self.feedback)
+
+    @property
+    def has_feedback(self) -> Mask:
+        """The ports that can run away."""
+        return np.array(self.feedback)
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the heat into every port is the same at any temperature."""
+        return not self.can_run_away and self.heatsink_correction is None
+
+    def ripple(self, temperature: Array, signals: Signals) -> None:
+        """A system that is followed edge by edge has no ripple beside its trace."""
+
+    @cached_property
+    def modes(self) -> tuple[Array, Array, Array]:
+        """The time constants; each port's share of each mode; and how each held temperature drives each mode."""
+        graph, root = self.network.graph, np.sqrt(self.rth_scale)
+        shape = graph.modes.shape
+        return graph.modes.tau * self.rth_scale, shape[self.network.rows] * root, graph.drive.T @ shape / root
+
+    @property
+    def resistance(self) -> Array:
+        """The K/W between the ports."""
+        return self.rth_scale * self.network.resistance
+
+    @cached_property
+    def waveforms(self) -> tuple[Waveform, ...]:
+        """Everything that varies in time."""
+        return tuple(
+            dict.fromkeys(
+                x for part in (*self.heat.expressions, *self.boundary) for x in part.waveforms if x not in self.fixed
+            )
+        )
+
+    @cached_property
+    def feedback(self) -> tuple[bool, ...]:
+        """Whether each port's watts depend on its temperature."""
+        tapped = {name for name, device in self.design.device.items() if device.element}
+        pairs = zip(self.network.ports, self.heat.expressions, strict=True)
+        return tuple(port in tapped or x.depends_on_temperature for port, x in pairs)
+
+    @cached_property
+    def tj_max(self) -> Array:
+        """Each device's limit; infinite where it has none."""
+        return np.array([np.inf if x.tj_max is None else x.tj_max for x in self.design.device.values()])
+
+    def boundary_temperatures(self, signals: Signals) -> Array:
+        """The held temperatures, along the last axis."""
+        values = np.broadcast_arrays(
+            *(np.atleast_1d(x.evaluate(0.0, {**self.fixed, **signals})[0]) for x in self.boundary)
+        )
+        return np.concatenate(values, axis=-1)
+
+    def power_and_slope(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
+        """The watts into each port of the linear network, and their slopes."""
+        signals = {**self.fixed, **signals}
+        watts, slope = self.heat(temperature, signals)
+        if self.heatsink_correction is None:
+            return watts, slope
+        more, steeper = self.heatsink_correction(temperature, signals)
+        return watts + more, slope + steeper
+
+    def nodes(self, watts: Array, held: Array) -> dict[str, float]:
+        """The steady temperature of every named node."""
+        network = self.network
+        free = network.per_degree @ held + self.rth_scale * network.per_watt @ watts
+        known = dict(zip(network.graph.held, held, strict=True))
+        return {x: float(known[x] if x in known else free[network.graph.index[x]]) for x in self.design.nodes}
+
+
+def _sinks(design: Design) -> list[tuple[str, Path]]:
+    """Each heat sink that has a free node, with that node."""
+    held = design.held
+    return [(node, x) for x in design.path.values() if x.heatsink for node in x.between if node not in held]
+
+
+def _graph(design: Design) -> Graph:
+    resistors: list[Branch] = []
+    capacitors = [Branch(name, GROUND, x.capacitance) for name, x in design.node.items() if x.capacitance]
+    capacitors += [Branch(node, GROUND, x.heatsink.capacitance) for node, x in _sinks(design) if x.heatsink]
+    for key, first, second, thermal in design.links():
+        if isinstance(thermal, Model):
+            rungs, stores = thermal.branches(first, second, key.partition(".")[2] + INNER + key[0])
+            resistors += rungs
+            capacitors += stores
+        else:
+            resistors.append(Branch(first, second, thermal))
+    held = tuple(design.held)
+    return Graph(tuple(resistors), tuple(x for x in capacitors if x.a not in held), held)

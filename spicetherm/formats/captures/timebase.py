@@ -1,0 +1,185 @@
+"""The time of each row of a table: from a column, a clock, a counter or a stated interval."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError, suggest
+from spicetherm.core.units import Unit, positive
+from spicetherm.formats.tables.cells import Kind, number
+from spicetherm.formats.tables.clocks import DAY
+from spicetherm.formats.tables.names import FRACTION, INDEX, bare_unit
+from spicetherm.formats.tables.table import Column, Table
+
+_INTERVAL_KEYS = (
+    "sampleinterval",
+    "samplinginterval",
+    "samplingperiod",
+    "increment",
+    "xincrement",
+    "tinc",
+    "deltax",
+    "hresolution",
+    "dt",
+)
+_RATE_KEYS = ("samplerate", "samplingrate")
+_START_KEYS = ("x0", "t0", "start", "xstart")
+
+
+@dataclass(frozen=True, eq=False)
+class Timebase:
+    """Seconds for each row, the columns that went into them, and how."""
+
+    time: Array
+    used: tuple[Column, ...]
+    method: str
+    warnings: tuple[str, ...] = ()
+
+
+def stated(table: Table, keys: Sequence[str], base: str) -> float | None:
+    """The first of `keys` that the metadata give a number for, in the unit `base`."""
+    for key in keys:
+        cell = re.sub(r"^\w+:", "", next((x for x in table.metadata.get(key, ()) if x), ""))
+        if found := number(re.sub(r"Sa?/s$", "Hz", cell)):
+            unit = found[1] or Unit(base)
+            # Rates are the one place where M means mega.
+            scale = 1e6 if base == "Hz" and re.search(r"M(Hz|S)", cell) else unit.scale
+            if unit.base == base:
+                return found[0] * scale
+    return None
+
+
+def choose(columns: Sequence[Column], name: str, option: str) -> Column:
+    """The column called `name`, with or without its unit and in any case; or the `name`-th."""
+    wanted = str(name).strip().casefold()
+    for column in columns:
+        spellings = [
+            column.name,
+            *(f"{column.name}{gap}{column.label}" for gap in (" (", " [", "(", "[", " in ", "_", "/", " ")),
+        ]
+        if wanted.rstrip(")]") in [x.casefold().rstrip(")]") for x in spellings]:
+            return column
+    if wanted.isdecimal() and (unnamed := [x for x in columns if x.name == f"column {wanted}"]):
+        return unnamed[0]
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(columns) and not columns[0].name.startswith("column "):
+        return columns[int(wanted) - 1]
+    raise InputError(f"It has no column {name} for {option}. {suggest(name, [x.name for x in columns])}")
+
+
+def find_timebase(
+    table: Table, channel: str | None, time_column: str | None, unit: Unit | None, interval: float | None
+) -> Timebase:
+    """The times of the rows; `channel` matters only where each channel has a time column of its own."""
+    numbers = [x for x in table.columns if x.kind is Kind.NUMBER]
+    clocks = [x for x in table.columns if x.kind is not Kind.NUMBER or x.hint == FRACTION]
+    timed = [x for x in numbers if x.hint != FRACTION and (x.base == "s" or (x.name in "tT" and not x.unit))]
+    timed = [x for x in timed if x.base == "s"] or timed[:1]
+    counters = [x for x in numbers if x.base == INDEX and np.all(np.nan_to_num(x.values[:1000]) % 1 == 0)]
+    used = (*clocks, *timed, *counters)
+    if interval is not None:
+        step = positive("--sample-interval", interval)
+        return Timebase(np.arange(len(table.columns[0].values), dtype=np.float64) * step, used, "--sample-interval")
+    if time_column is not None:
+        chosen = choose(table.columns, time_column, "--time-column")
+        return _from_column(table, chosen, unit, (*used, chosen))
+    has_clock = any(x.kind in (Kind.CLOCK, Kind.STAMP) for x in clocks)
+    if timed and (any(x.unit for x in timed) or not has_clock):
+        return _from_column(table, _own_time(table, timed, channel), unit, used)
+    if has_clock:
+        return _from_clock(clocks, unit, used)
+    return _without_name(table, [x for x in numbers if x not in used], counters, unit, used)
+
+
+def _own_time(table: Table, timed: Sequence[Column], channel: str | None) -> Column:
+    """The time column to the left of the channel, where times and channels alternate."""
+    timed = [x for x in timed if x.unit] or timed
+    places = [table.columns.index(x) for x in timed]
+    if channel is None or len(timed) == 1 or places[1] == places[0] + 1:
+        return timed[0]
+    place = table.columns.index(choose([x for x in table.columns if x not in timed], channel, "--column"))
+    return table.columns[max((p for p in places if p < place), default=places[0])]
+
+
+def _interval(table: Table) -> float | None:
+    rate = stated(table, _RATE_KEYS, "Hz")
+    step = stated(table, _INTERVAL_KEYS, "s") or (1 / rate if rate else None)
+    return step if step and step > 0 else None
+
+
+def _unit_by_interval(column: Column, interval: float | None) -> Unit | None:
+    """The unit in which the column's steps are the stated interval."""
+    finite = column.values[np.isfinite(column.values)]
+    step = (finite[-1] - finite[0]) / (len(finite) - 1) if len(finite) > 1 else 0
+    scales = (scale for scale in (1, 1e-3, 1e-6, 1e-9) if interval and abs(step * scale / interval - 1) < 0.02)
+    return next((Unit("s", scale) for scale in scales), None)
+
+
+def _like_serial_dates(values: Array) -> bool:
+    """Spreadsheets count days from 1900."""
+    return bool(36_000 < values[0] < 70_000 and abs(values[-1] - values[0]) < 30)
+
+
+def _from_column(table: Table, column: Column, unit: Unit | None, used: tuple[Column, ...]) -> Timebase:
+    # "Horizontal Units" can be the unit of the screen's scale, so it only ever confirms seconds.
+    confirmed = bare_unit(table.metadata.get("horizontalunits", ("",))[0]) == Unit("s")
+    unit = unit or column.unit or _unit_by_interval(column, _interval(table)) or (Unit("s") if confirmed else None)
+    if unit is None and column.label:
+        raise InputError(f"The unit of time, {column.label!r}, is not known. Give --time-unit (such as ms).")
+    if unit is None and _like_serial_dates(column.values):
+        raise InputError(f"{column.name} could be a spreadsheet's dates. Give --time-unit days, or --time-unit s.")
+    if unit is not None and unit.base != "s":
+        raise InputError(f"{column.name} is in {unit.base}, so it can't be the time. Choose another --time-column.")
+    warning = f"The time ({column.name}) has no unit, so seconds were taken. If that is wrong, give --time-unit."
+    return Timebase(column.scaled(unit), used, column.name, () if unit else (warning,))
+
+
+def _from_clock(clocks: Sequence[Column], unit: Unit | None, used: tuple[Column, ...]) -> Timebase:
+    clock = next(x for x in clocks if x.kind in (Kind.CLOCK, Kind.STAMP))
+    dates = [x for x in clocks if x.kind is Kind.DATE and clock.kind is Kind.CLOCK][:1]
+    if clock.unit is None and unit is None and not dates:
+        raise InputError(f"{clock.name} could be hours:minutes or minutes:seconds. Give --time-unit min or s.")
+    parts = [*dates, *[x for x in clocks if x.hint == FRACTION][:1]]
+    time = clock.scaled(clock.unit or unit or Unit("s", 60))
+    if not dates and clock.kind is Kind.CLOCK:
+        time = time + DAY * np.cumsum(np.diff(time, prepend=time[0]) < -0.75 * DAY)  # past midnight
+    time = time + sum(x.values for x in parts)
+    finite = time[np.isfinite(time)]
+    return Timebase(time - finite.min(initial=np.inf), used, " + ".join(x.name for x in (clock, *parts)))
+
+
+def _without_name(
+    table: Table,
+    free: Sequence[Column],
+    counters: Sequence[Column],
+    unit: Unit | None,
+    used: tuple[Column, ...],
+) -> Timebase:
+    interval = _interval(table)
+    unnamed = [x for x in free if x.base is None] if len(free) > 1 else []
+    if interval:
+        if unnamed and _unit_by_interval(unnamed[0], interval):
+            return _from_column(table, unnamed[0], unit, (*used, unnamed[0]))
+        if unnamed and np.all(np.diff(unnamed[0].values[:1000]) == 1):
+            counters = unnamed[:1]
+        count = counters[0].values if counters else np.arange(len(table.columns[0].values))
+        start = stated(table, _START_KEYS, "s") or 0.0
+        return Timebase(start + count * interval, (*used, *counters), "the file's start and interval")
+    if unnamed and _could_be_time(unnamed[0].values, first=unnamed[0] is free[0] and len(free) == 2):
+        return _from_column(table, unnamed[0], unit, (*used, unnamed[0]))
+    raise InputError(
+        "It has no column of time. Give the time between rows with --sample-interval (such as 2us), "
+        "or name the column with --time-column."
+    )
+
+
+def _could_be_time(values: Array, first: bool) -> bool:
+    """Whether the values run one way, or are the x of points picked off a graph in any order."""
+    finite = values[np.isfinite(values)][:100_000]
+    steps = np.diff(finite)
+    if not steps.any():
+        return False
+    picked = first and len(finite) <= 1000 and len(np.unique(finite)) >= 0.95 * len(finite)
+    return picked or min((steps < 0).sum(), (steps > 0).sum()) <= 0.02 * np.count_nonzero(steps)

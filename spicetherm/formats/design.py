@@ -1,0 +1,189 @@
+"""Design files."""
+
+import os
+import re
+import tomllib
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError, error_context, suggest
+from spicetherm.cosim.devices import resolve_element
+from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.design.parameters import first_step
+from spicetherm.design.schema import Design
+from spicetherm.formats.captures.curves import read_points, read_waveform
+from spicetherm.formats.captures.recording import ReadOptions
+from spicetherm.formats.files import FileName, read_text, unfenced
+from spicetherm.formats.models.native import model_from
+from spicetherm.formats.models.registry import read_model
+from spicetherm.formats.netlist import own_ladder, read_netlist
+from spicetherm.losses.context import Context, Netlist, Package
+from spicetherm.losses.waveform import Waveform
+from spicetherm.networks.model import Model, Source
+
+VERSION = 1
+
+
+class _Folder:
+    """Reads the files that a design names, relative to it, and keeps account of them."""
+
+    def __init__(self, folder: Path, sources: list[Source]) -> None:
+        self._folder, self.sources = folder, sources
+        self.warnings: list[str] = []
+        self._models: dict[str, Model] = {}
+
+    def _path(self, name: str) -> Path:
+        # A design written on Windows must open elsewhere.
+        return self._folder / name.replace("\\", "/")
+
+    def _note(self, warnings: tuple[str, ...], *sources: Source) -> None:
+        self.warnings += warnings
+        self.sources += sources
+
+    def points(self, name: str, unit: str, column: str | None) -> tuple[Array, Array]:
+        temperature, values, warnings, source = read_points(self._path(name), unit, column)
+        self._note(warnings, source)
+        return temperature, values
+
+    def profile(self, name: str, unit: str, column: str | None) -> Waveform:
+        waveform = read_waveform(self._path(name), unit, ReadOptions(column=column))
+        self._note(waveform.warnings, *waveform.sources)
+        return waveform
+
+    def model(self, source: str | dict[str, Any] | Model) -> Model:
+        if isinstance(source, Model):
+            self._note(source.warnings, *source.sources)
+            return source
+        if isinstance(source, dict):
+            for key in source.keys() - {"foster", "cauer"}:
+                raise InputError(f"The key {key!r} is unknown. {suggest(key, ['foster', 'cauer'])}")
+            return model_from(source)
+        if source not in self._models:
+            model = self._models[source] = read_model(self._path(source))
+            self._note(model.warnings, *model.sources)
+        return self._models[source]
+
+    def circuit(self, source: object, given: Mapping[str, object], compatibility: object) -> Netlist:
+        netlist, sources = read_netlist(source, self._folder, given)
+        self._note((*netlist.warnings, *netlist.dialect.notes(compatibility)), *sources)
+        return netlist
+
+    def ladder(
+        self, netlist: Netlist, element: str, pins: Sequence[str] | None, parameter: str | None, *, replaced: bool
+    ) -> Package | None:
+        assert isinstance(netlist, UserNetlist)
+        tap = resolve_element(netlist.top, element, pins, parameter)
+        try:
+            package = own_ladder(netlist, tap)
+        except InputError as error:
+            if replaced:
+                return None
+            raise InputError(f"{str(error).replace('--pins', '`pins`')} Or give the device a `thermal`.") from None
+        if package and replaced:
+            self.warnings.append(
+                f"{tap.name} carries its own ladder of {package.model.rth:.4g} K/W to the case. The device's `thermal` "
+                "takes its place; to use the ladder, leave that out and cool the `case` by a [path]."
+            )
+        elif package:
+            self._note(tuple(f"{tap.name}: {x}" for x in package.model.warnings))
+        return package
+
+
+def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any] | None = None) -> Design:
+    """Read a design file, or take the same tables as a dictionary.
+
+    Args:
+        design: A TOML file, or a mapping, whose file names are then relative to the working folder.
+        settings: Values to use instead of the file's, by dotted key: `{"path.heatsink.thermal": 2.5}`.
+    """
+    if isinstance(design, Mapping):
+        name, files = "design", _Folder(Path(), [])
+        raw = _plain_tables(design)
+    else:
+        text, source = read_text(design)
+        name, files = source.name, _Folder(Path(design).parent, [source])
+        with error_context(design):
+            raw = parse_toml(unfenced(text))
+    with error_context(name if isinstance(design, Mapping) else design):
+        for key, value in (settings or {}).items():
+            _set(raw, key, _plain(value))
+        if (version := raw.pop("version", VERSION)) != VERSION:
+            raise InputError(
+                f"Its version is {str(version)[:20]}, and this release reads {VERSION}. Upgrade spicetherm."
+            )
+        try:
+            result = Design.model_validate(raw, context=Context(files))
+        except ValidationError as error:
+            raise InputError(_explained(error)) from None
+    result._origin = name, tuple(dict.fromkeys(files.sources)), tuple(dict.fromkeys(files.warnings))
+    result._settings = {
+        key: x if isinstance(x, int | float | list | dict) else str(x) for key, x in (settings or {}).items()
+    }
+    return result
+
+
+def _plain(value: Any) -> Any:
+    """A value from Python as a file would hold it."""
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    if isinstance(value, os.PathLike):
+        return os.fspath(value)
+    return _plain_tables(value) if isinstance(value, Mapping) else value
+
+
+def _plain_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: _plain(x) for key, x in tables.items()}
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    """The tables of a TOML text. Curly quotes and hard spaces, as word processors leave them, are forgiven."""
+    try:
+        try:
+            return tomllib.loads(text)
+        except tomllib.TOMLDecodeError:
+            return tomllib.loads(re.sub("[\u00a0\u3000]", " ", re.sub("[“”„]", '"', text)).replace("−", "-"))
+    except tomllib.TOMLDecodeError as error:
+        hint = 'Correct it; a value with a unit needs quotes, as in "47 mOhm", and decimals need a point.'
+        raise InputError(f"It is not valid TOML: {error}. {hint}") from None
+    except (RecursionError, ValueError):
+        raise InputError("It is nested too deeply, or has too long a number, to be a design.") from None
+
+
+def _set(tables: dict[str, Any], key: str, value: Any) -> None:
+    table, rest, depth = tables, key, 0
+    while True:
+        step, rest = first_step(rest, table)
+        if not rest:
+            table[step] = value
+            return
+        if step not in table and depth == 1 and not key.startswith(("node.", "circuit.")):
+            raise InputError(f"{key}: The design has no {step}. {suggest(step, table)}")
+        table, depth = table.setdefault(step, {}), depth + 1
+        if not isinstance(table, dict):
+            raise InputError(f"{key}: {step} is a single value, so it has no {rest}.")
+
+
+def _explained(error: ValidationError) -> str:
+    """The first fault, at its dotted key."""
+    fault = error.errors()[0]
+    place = [str(x)[:60] for x in fault["loc"] if not isinstance(x, int) and x != "[key]"]
+    if "between" in place[-1:] and len(fault["loc"]) > 2 and fault["input"] and isinstance(fault["input"], list | str):
+        cause = 'Give two names, such as ["case", "sink"].'
+    elif fault["type"] == "string_pattern_mismatch":
+        cause = "A name must not be empty, nor hold a tab or a line break."
+    elif fault["type"] == "missing":
+        cause = f"The key `{place.pop()}` is missing. Add it."
+    elif fault["type"] == "value_error":
+        cause = str(fault["ctx"]["error"])
+    else:
+        cause = f"{fault['msg']}."
+    return (
+        f"{'.'.join(place)}: {cause[0].upper() + cause[1:] if cause.startswith('expected') else cause}"
+        if place
+        else cause
+    )

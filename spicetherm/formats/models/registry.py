@@ -1,0 +1,113 @@
+"""Any model file by its content, and a model to the format of a file's extension."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.formats.files import FileName, decode, decode_library, read_bytes, read_library, unfenced, write_file
+from spicetherm.formats.models.native import native_text, parse_native
+from spicetherm.formats.models.plecs import parse_plecs, plecs_text
+from spicetherm.formats.models.spice_ladders import circuit_model
+from spicetherm.formats.models.symbol import symbol_text
+from spicetherm.formats.models.tabular import csv_text, parse_table
+from spicetherm.formats.tables.workbook import is_workbook, workbook_text
+from spicetherm.networks.model import Model, Network, Source, Topology, require_topology
+from spicetherm.spice.encryption import encrypted_lines
+from spicetherm.spice.names import identifier
+from spicetherm.spice.parser import nest, read_cards
+from spicetherm.spice.subcircuit import subcircuit_text
+
+_NETLIST = re.compile(r"(?im)^[ \t]*\.(?:subckt|include|inc|lib)\s")
+_JSON = re.compile(r'\s*(?:\{|\[\s*[\[\]{"\d])|\s*(?://|/\*|#).*\n\s*\{')
+
+
+def read_model(
+    path: FileName,
+    *,
+    topology: Topology | None = None,
+    subcircuit: str | None = None,
+    pins: str | Sequence[str] | None = None,
+    sheet: str | None = None,
+) -> Model:
+    """Read a model file, a Foster or Cauer table, PLECS XML or a SPICE subcircuit, told apart by content.
+
+    Args:
+        path: The file.
+        topology: "foster" or "cauer", for a table of R and C that does not say.
+        subcircuit: Which subcircuit, in a library of several.
+        pins: The junction and the reference of a subcircuit, such as "TJ,TC".
+        sheet: Which sheet of a workbook.
+    """
+    require_topology(topology)
+    data, source = read_bytes(path)
+    sources = [source]
+    with error_context(path):
+        try:
+            text = unfenced(workbook_text(data, sheet) if is_workbook(data) else _text(data))
+            if _is_netlist(text):
+                model = _read_circuit(Path(path), text, sources, subcircuit, pins)
+            elif subcircuit or pins:
+                raise InputError("It is no netlist, so it has no subcircuits or pins. Leave those options out.")
+            elif _JSON.match(text):
+                model = parse_native(text)
+            else:
+                model = parse_plecs(text) if text.lstrip().startswith("<") else parse_table(text, topology)
+        except InputError as error:
+            if not re.search(r"--(?:from|pins|subcircuit|sheet)\b", str(error)):
+                raise
+            raise InputError(f"{error} `spicetherm convert` takes that option, and -o saves a model file.") from None
+    warnings = tuple(f"{source.name}: {warning}" for warning in model.warnings)
+    return replace(model, origin=model.origin or source.name, warnings=warnings, sources=tuple(dict.fromkeys(sources)))
+
+
+def _text(data: bytes) -> str:
+    """Only a SPICE library may have binary parts."""
+    text = decode_library(data)
+    return text if "\0" not in text or _is_netlist(text) else decode(data)
+
+
+def _is_netlist(text: str) -> bool:
+    return bool(_NETLIST.search(text)) or any(encrypted_lines(text))
+
+
+def _read_circuit(
+    path: Path, text: str, sources: list[Source], name: str | None, pins: str | Sequence[str] | None
+) -> Model:
+    def read(file: Path) -> str:
+        if file == path:
+            return text
+        included, source = read_library(file)
+        sources.append(source)
+        return included
+
+    return circuit_model(nest(read_cards(path, read)), name, pins)
+
+
+def export(network: Network, path: FileName, *, name: str | None = None, topology: Topology | None = None) -> None:
+    """Write a model in the format of the file's extension, whole or not at all.
+
+    Args:
+        network: A model, or a Foster or Cauer network.
+        path: .json for a model file; .csv for a table; .xml for PLECS; .lib, .sub or .cir for a subcircuit;
+            .asy for an LTspice symbol of the subcircuit in the .lib file of the same name.
+        name: The subcircuit's or the part's name; by default the file's.
+        topology: "cauer", the default, or "foster".
+    """
+    require_topology(topology)
+    model, suffix, stem = Model.of(network), Path(path).suffix.lower(), Path(path).stem
+    name, topology = name or identifier(stem) or "thermal", topology or "cauer"
+    if suffix == ".json":
+        text = native_text(model)
+    elif suffix in (".lib", ".sub", ".cir"):
+        text = subcircuit_text(model, name, topology)
+    elif suffix == ".csv":
+        text = csv_text(model, topology)
+    elif suffix == ".xml":
+        text = plecs_text(model, name, topology)
+    elif suffix == ".asy":
+        text = symbol_text(name, f"{stem}.lib")
+    else:
+        raise InputError(f"{path}: The extension chooses the format. Use .json, .csv, .xml, .lib, .sub, .cir or .asy.")
+    write_file(path, text, model.sources)

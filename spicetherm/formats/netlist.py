@@ -1,0 +1,80 @@
+"""A design's netlist from its files, and the thermal ladders that its elements carry."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.cosim.devices import HeatedElement
+from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.formats.files import read_library, read_text, unfenced
+from spicetherm.formats.models.ladder import ThermalPins, between_pins, selector_notes
+from spicetherm.formats.models.spice_elements import ZERO, Instance, flatten
+from spicetherm.losses.context import Package
+from spicetherm.networks.model import Model, Source
+from spicetherm.networks.rc import Cauer
+from spicetherm.spice.parser import read_cards
+
+_TITLE_LIKE_A_CARD = r"(?i)\.(?!title)[a-z]+\s|[a-z]+\d+\s+\S+\s+\S+\s+(?:\S+|dc\s.*|\w+\s*\(.*)$"
+
+
+def read_netlist(source: object, folder: Path, given: Mapping[str, object]) -> tuple[UserNetlist, list[Source]]:
+    """A netlist file in `folder`, or a PySpice `Circuit`, with the parameters `given`; and the files that were read."""
+    texts: dict[Path, str] = {}
+    if isinstance(source, str | os.PathLike):
+        path = folder / os.fspath(source).replace("\\", "/")
+    elif type(source).__module__.startswith("PySpice") or hasattr(source, "element_names"):
+        path = folder / "PySpice circuit"
+        texts[path] = str(source).replace("\r", "")
+    else:
+        raise InputError('`netlist` is the name of a file, such as "buck.cir", or from Python a PySpice Circuit.')
+    sources = []
+
+    def read(file: Path) -> str:
+        if file not in texts:
+            text, found = read_text(file) if file == path else read_library(file)
+            texts[file] = unfenced(text)
+            sources.append(found)
+        return texts[file]
+
+    netlist = UserNetlist.of(path.name, read_cards(path, read, title=True), own=path)
+    if re.match(_TITLE_LIKE_A_CARD, first := texts[path].partition("\n")[0].strip()):
+        note = f"{path.name}: A netlist's first line is its title, so {first[:40]!r} is not part of the circuit."
+        netlist = replace(netlist, warnings=(*netlist.warnings, note))
+    return netlist.with_values(given), sources
+
+
+def own_ladder(netlist: UserNetlist, tap: HeatedElement) -> Package | None:
+    """The network from junction to case that an element carries within it."""
+    with error_context(f"The thermal network in {tap.name}"):
+        if tap.definition and tap.junction and tap.case:
+            pins = ThermalPins(tap.junction, tap.case, tap.ambient)
+            return _package(Instance.alone(netlist.top).along(tap.path), pins, tap)
+        if tap.kind == "m" and tap.thermal and tap.model and "rthjc" in tap.model.assignments:
+            holder = Instance.alone(netlist.top).along(tap.path[:-1])
+            given = {"cthj": "10u", **tap.model.assignments}  # ngspice's default
+            r, c = (holder.scope.value(given[key].split()[0].rstrip(")")) for key in ("rthjc", "cthj"))
+            copies = holder.copies_of(tap.card)
+            return Package(Model.of(Cauer([r / copies], [c * copies])))
+    return None
+
+
+def _package(instance: Instance, pins: ThermalPins, tap: HeatedElement) -> Package | None:
+    elements = flatten(instance)
+    if not any(
+        (x.kind == "r" or x.is_ammeter) and pins.reference in x.nodes and {ZERO, *pins.ambient}.isdisjoint(x.nodes)
+        for x in elements
+    ):
+        return None
+    ladder = between_pins(elements, pins, instance.block.pins)
+    notes = [
+        *ladder.left_out(ladder.beyond),
+        *(
+            f"{x} Set it on the instance to choose."
+            for x in selector_notes(instance, pins, ladder, chosen=tap.card.assignments)
+        ),
+    ]
+    model = replace(ladder.model, warnings=(*ladder.model.warnings, *notes))
+    return Package(model, ladder.case_capacitance)

@@ -1,0 +1,1 @@
+"""A device's losses as expressions of temperature and time."""

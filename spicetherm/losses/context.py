@@ -1,0 +1,75 @@
+"""What reading a design needs besides its text: the files that it names."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Annotated, Any, Protocol
+
+from pydantic import PlainValidator, ValidationInfo
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.design_fields import UNITS, checked
+from spicetherm.losses.waveform import Waveform
+from spicetherm.networks.model import Model
+
+
+class Netlist(Protocol):
+    """A user's circuit."""
+
+    @property
+    def values(self) -> Mapping[str, float]:
+        """Its parameters, by lower-case name."""
+
+    @property
+    def compatibility(self) -> str:
+        """The mode of ngspice that its cards call for."""
+
+
+@dataclass(frozen=True)
+class Package:
+    """The thermal network within a vendor's model: junction to case, and the case's own heat capacity in J/K."""
+
+    model: Model
+    case_capacitance: float = 0.0
+
+
+class Files(Protocol):
+    """Reads the files that a design names."""
+
+    def points(self, name: str, unit: str, column: str | None) -> tuple[Array, Array]:
+        """A table of temperature and a value in `unit`."""
+
+    def profile(self, name: str, unit: str, column: str | None) -> Waveform:
+        """A table of time and a value in `unit`."""
+
+    def model(self, source: str | dict[str, Any] | Model) -> Model:
+        """A model file, or the tables of one."""
+
+    def circuit(self, source: object, given: Mapping[str, object], compatibility: object) -> Netlist:
+        """A netlist, with other values for the parameters `given`. `compatibility` is the design's, or None."""
+
+    def ladder(
+        self, netlist: Netlist, element: str, pins: Sequence[str] | None, parameter: str | None, *, replaced: bool
+    ) -> Package | None:
+        """The thermal network within an element, which must exist. If that is `replaced`, it only gets a note."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What validation needs; `key` is the parameter whose form is being read."""
+
+    files: Files
+    key: str = ""
+
+
+def context_of(info: ValidationInfo) -> Context:
+    """The context that the design is being read in."""
+    assert isinstance(info.context, Context)
+    return info.context
+
+
+def _quantity(raw: object, info: ValidationInfo) -> float:
+    # A pulse's levels have the unit of the parameter that it stands for.
+    return checked(raw, info.field_name if info.field_name in UNITS else context_of(info).key)
+
+
+Quantity = Annotated[float, PlainValidator(_quantity)]

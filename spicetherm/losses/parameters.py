@@ -1,0 +1,205 @@
+"""The forms that a parameter can take: constant, or varying with temperature or with time."""
+
+import itertools
+from dataclasses import replace
+from typing import Annotated, Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from pydantic import (
+    Field,
+    PlainValidator,
+    StrictBool,
+    StrictInt,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from spicetherm.core.design_fields import UNITS, DesignModel, checked
+from spicetherm.core.errors import InputError, suggest
+from spicetherm.core.units import quantity
+from spicetherm.losses.context import Quantity, context_of
+from spicetherm.losses.expression import Constant, Expression, Signal, T, call, curve
+from spicetherm.losses.formula import parse_formula
+from spicetherm.losses.waveform import Waveform
+
+MAX_POINTS = 2000
+Pairs = tuple[tuple[float, float], ...]
+
+
+def _rows(raw: Any, what: str) -> list[list[Any]]:
+    if not isinstance(raw, list | tuple) or not all(isinstance(x, list | tuple) and len(x) == 2 for x in raw):
+        raise InputError(f"Expected a file name, or pairs of {what} and value such as [[25, 1], [125, 2]].")
+    return [list(row) for row in raw]
+
+
+def _points(raw: Any, info: ValidationInfo) -> Pairs:
+    context = context_of(info)
+    if isinstance(raw, str):
+        raw = np.column_stack(context.files.points(raw, UNITS[context.key], info.data.get("column"))).tolist()
+    points = sorted({(checked(t, "temperature"), checked(x, context.key)) for t, x in _rows(raw, "temperature")})
+    if not 2 <= len({t for t, _ in points}) <= MAX_POINTS:
+        raise InputError(f"A table needs from 2 to {MAX_POINTS} different temperatures; this has {len(points)}.")
+    if info.data.get("degree") is None:
+        for (first, _), (second, _) in itertools.pairwise(points):
+            if first == second:
+                raise InputError(f"The table has two values at {first:g} °C. Keep one, or fit a `degree`.")
+    return tuple(points)
+
+
+def _samples(raw: Any, info: ValidationInfo) -> Waveform:
+    context = context_of(info)
+    if isinstance(raw, str):
+        waveform = context.files.profile(raw, UNITS[context.key], info.data.get("column"))
+    else:
+        rows = [(quantity(t, "s"), checked(x, context.key)) for t, x in _rows(raw, "time")]
+        waveform = Waveform(*np.array(rows).reshape(-1, 2).T)
+    for value in (waveform.values.min(), waveform.values.max()):
+        checked(float(value), context.key)
+    # Power stops when its profile ends, but a temperature stays.
+    return replace(waveform, rest=None if UNITS[context.key] == "°C" else 0.0)
+
+
+Points = Annotated[Pairs, PlainValidator(_points)]
+
+
+class VariableParameter(DesignModel):
+    """A parameter that varies."""
+
+    def expression(self) -> Expression:
+        """Its value."""
+        raise NotImplementedError
+
+    @property
+    def span(self) -> tuple[float, float] | None:
+        """The temperatures between which it rests on data."""
+        return None
+
+    @model_validator(mode="after")
+    def _can_be_built(self) -> Any:
+        self.expression()
+        return self
+
+
+class Formula(VariableParameter):
+    """Arithmetic in the temperature T."""
+
+    formula: str
+    scale: Quantity = 1.0
+
+    def expression(self) -> Expression:
+        return parse_formula(self.formula) * self.scale
+
+
+class Table(VariableParameter):
+    """Smooth through the points, or the polynomial of `degree` that fits them."""
+
+    column: str | None = None
+    degree: Annotated[StrictInt, Field(ge=0, le=8)] | None = None
+    table: Points
+    scale: Quantity = 1.0
+
+    def expression(self) -> Expression:
+        x, y = np.array(self.table).T
+        if self.degree is None:
+            return curve(x, y) * self.scale
+        if self.degree >= len(set(x)):
+            raise InputError(f"Degree {self.degree} needs {self.degree + 1} temperatures. Lower it, or add points.")
+        fitted = Polynomial.fit(x, y, self.degree)
+        offset, gain = fitted.mapparms()
+        value: Expression = Constant(float(fitted.coef[-1]))
+        for coefficient in fitted.coef[-2::-1]:
+            value = value * (T * float(gain) + float(offset)) + float(coefficient)
+        return value * self.scale
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.table[0][0], self.table[-1][0]
+
+
+class Exponential(VariableParameter):
+    """Exponential in T through two points; through more, smooth in the logarithm."""
+
+    column: str | None = None
+    exponential: Points
+    scale: Quantity = 1.0
+
+    def expression(self) -> Expression:
+        x, y = np.array(self.exponential).T
+        if y.min() <= 0:
+            raise InputError("An exponential's values must be above zero. Use a table for others.")
+        return call("exp", curve(x, np.log(y))) * self.scale
+
+    @property
+    def span(self) -> tuple[float, float]:
+        return self.exponential[0][0], self.exponential[-1][0]
+
+
+class Rectangle(DesignModel):
+    """A pulse's levels and times."""
+
+    high: Quantity
+    width: Quantity
+    period: Quantity | None = None
+    delay: Quantity = 0.0
+    low: Quantity = 0.0
+
+
+class Pulse(VariableParameter):
+    """Rectangular in time."""
+
+    pulse: Rectangle
+
+    @field_validator("pulse")
+    @classmethod
+    def _has_a_level_to_rest_at(cls, pulse: Rectangle, info: ValidationInfo) -> Rectangle:
+        if UNITS[context_of(info).key] == "°C" and "low" not in pulse.model_fields_set:
+            raise InputError("A pulse of temperature needs `low`, the temperature between the pulses.")
+        return pulse
+
+    def expression(self) -> Expression:
+        shape = self.pulse
+        return Signal(Waveform.rectangle(shape.high, shape.width, shape.period, shape.delay, shape.low))
+
+
+class Profile(VariableParameter):
+    """Sampled in time."""
+
+    column: str | None = None
+    profile: Annotated[Waveform, PlainValidator(_samples)]
+    period: Quantity | None = None
+    interpolate: StrictBool = False
+    scale: Quantity = 1.0
+
+    def expression(self) -> Expression:
+        return Signal(replace(self.profile, period=self.period, interpolate=self.interpolate)) * self.scale
+
+
+_IN_TIME: dict[str, type[VariableParameter]] = {"pulse": Pulse, "profile": Profile}
+_FORMS: dict[str, type[VariableParameter]] = {
+    "formula": Formula,
+    "table": Table,
+    "exponential": Exponential,
+    **_IN_TIME,
+}
+
+
+def _parameter(raw: Any, info: ValidationInfo) -> float | VariableParameter:
+    key = str(info.field_name)
+    if not isinstance(raw, dict):
+        return checked(raw, key)
+    forms = _IN_TIME if UNITS[key] == "°C" else _FORMS
+    named = [name for name in forms if name in raw]
+    if len(named) != 1:
+        wrong = f"The key {next(iter(raw))!r} is unknown. " if raw and not named else "Give one form. "
+        raise InputError(wrong + suggest(str(next(iter(raw), "")) * (not named), forms))
+    return forms[named[0]].model_validate(raw, context=replace(context_of(info), key=key))
+
+
+Parameter = Annotated[float | VariableParameter, PlainValidator(_parameter)]
+
+
+def as_expression(parameter: float | VariableParameter) -> Expression:
+    """The value of a parameter in any form."""
+    return parameter.expression() if isinstance(parameter, VariableParameter) else Constant(parameter)

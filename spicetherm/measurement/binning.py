@@ -1,0 +1,94 @@
+"""A step response averaged over steps of log time, each average with the uncertainty that it really has."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.measurement.nnls import NnlsFit, fit_nnls
+from spicetherm.measurement.statistics import log_groups, white_noise
+from spicetherm.measurement.step_response import SPARSE, StepResponse
+
+PER_DECADE = 30
+# No instrument or text file resolves less than this share of its swing.
+RESOLUTION = 1e-7
+
+
+@dataclass(frozen=True, eq=False)
+class Bins:
+    """Averages in K/W. `sigma` allows for correlated noise; `noise` is the RMS of single samples."""
+
+    time: Array
+    value: Array
+    sigma: Array
+    pilot: NnlsFit
+    residual: Array  # of each sample from the pilot
+    noise: float
+    relative: bool
+
+    @property
+    def pilot_misfit(self) -> float:
+        """The chi-square that no network can beat by much."""
+        return float(np.sum(((self.value - self.pilot(self.time)) / self.sigma) ** 2))
+
+
+def bin_response(response: StepResponse, fastest: float, relative: bool = False) -> Bins:
+    """Average `response`. With `relative`, errors grow with Zth, as those read off a graph do."""
+    starts = log_groups(response.time, PER_DECADE)
+    count = np.add.reduceat(response.count, starts)
+
+    def mean(values: Array) -> Array:
+        return np.asarray(np.add.reduceat(values * response.count, starts) / count)
+
+    time, value = mean(response.time), mean(response.rise)
+    shape = (value if relative else 1) / np.sqrt(count)
+    if not relative:
+        # Millions of samples in a late bin must not drown the early ones before their noise is known.
+        shape = np.maximum(shape, shape.max() / 30)
+    pilot = fit_nnls(time, value, shape, fastest, from_zero=response.is_zth)
+    residual = response.rise - pilot(response.time)
+    # Averaging the residual, not the curve, keeps the curve's bend within a bin from biasing it.
+    offset = mean(residual)
+    value = pilot(time) + offset
+    within = residual - np.repeat(offset, np.diff(starts, append=len(residual)))
+    noise = _noise(response, residual, within, len(starts))
+    if relative:
+        sigma = shape * max(np.sqrt(np.sum((offset / shape) ** 2) / max(len(time) - len(pilot.r), 1)), RESOLUTION)
+    else:
+        sigma = _sigma(offset, count, residual, max(noise, RESOLUTION * float(np.ptp(value)), 1e-300))
+    return Bins(time, value, sigma, pilot, residual, noise, relative)
+
+
+def _noise(response: StepResponse, residual: Array, within: Array, bins: int) -> float:
+    """Scatter within the bins, which no misfit of the curve's shape can enter."""
+    samples = response.count.sum()
+    if samples < 2 * bins:
+        return max(white_noise(residual), float(np.std(residual)) * (len(residual) < 30))
+    return float(np.sqrt((response.count @ within**2 + response.scatter * samples) / (samples - bins)))
+
+
+def _sigma(offset: Array, count: Array, residual: Array, noise: float) -> Array:
+    """White noise over sqrt(count), widened wherever the residual shows that neighbours err together."""
+    from scipy.ndimage import median_filter
+
+    sigma = noise / np.sqrt(count)
+    if len(offset) < 12:
+        return sigma
+    # From quartiles of sums and differences, so that a remnant of the electrical start doesn't count.
+    sums, steps = (np.quantile(np.abs(residual[1:] + s * residual[:-1]), 0.9) for s in (1, -1))
+    memory = np.clip(sums / max(steps, 1e-3 * noise), 1, 8) ** 2 if len(residual) >= 100 else 1.0
+    runs = np.convolve(offset / sigma, np.full(4, 0.5), mode="same")
+    local = median_filter(np.abs(runs), size=min(len(runs), 41), mode="reflect") / 0.6745
+    return np.asarray(sigma * np.maximum(np.sqrt(memory), np.where(local > 1.5, 1.1 * local, 1)))
+
+
+def errors_are_relative(response: StepResponse) -> bool:
+    """Whether a Zth curve errs by a share of its value, as a data sheet's does, or by added noise."""
+    if not response.is_zth or response.rise.min() <= 0:
+        return False
+    if len(response.time) <= SPARSE:
+        return True
+    residual = bin_response(response, response.time[0] / 10, relative=True).residual
+    early, late = np.array_split(np.arange(len(residual)), 2)
+    growth = white_noise(residual[late]) / max(white_noise(residual[early]), 1e-300)
+    return bool(growth**2 > np.median(response.rise[late]) / np.median(response.rise[early]))

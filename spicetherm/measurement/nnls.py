@@ -1,0 +1,66 @@
+"""The best sum of positive exponentials, by non-negative least squares on a grid of time constants.
+
+It needs no starting guess and no order, so it serves as the pilot for everything else: what it can't
+follow is noise or not thermal.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+
+_GRID_STEP = np.log(10) / 6
+
+
+@dataclass(frozen=True, eq=False)
+class NnlsFit:
+    """level + sum of r (1 - exp(-t / tau))."""
+
+    r: Array
+    tau: Array
+    level: float
+
+    def __call__(self, time: Array) -> Array:
+        return self.level + step_basis(time, self.tau) @ self.r
+
+    def log_slope(self, time: Array) -> Array:
+        """The derivative with respect to ln t."""
+        ratio = time[:, None] / self.tau
+        return np.asarray((ratio * np.exp(-np.minimum(ratio, 50))) @ self.r)
+
+
+def step_basis(time: Array, tau: Array) -> Array:
+    """1 - exp(-t / tau), with a row for each time and a column for each time constant."""
+    return -np.expm1(np.maximum(time[:, None] / -tau, -50))
+
+
+def non_negative(columns: Array, target: Array) -> Array:
+    """Non-negative weights of `columns`, which may differ in size by many decades."""
+    from scipy.optimize import nnls
+
+    norms = np.linalg.norm(columns, axis=0) + 1e-300
+    return np.asarray(nnls(columns / norms, target, maxiter=50 * columns.shape[1])[0] / norms)
+
+
+def _solve(time: Array, value: Array, sigma: Array, tau: Array, from_zero: bool) -> NnlsFit:
+    columns = step_basis(time, tau)
+    share = np.zeros(len(time)) if from_zero else sigma**-2 / np.sum(sigma**-2)
+    mean_column, mean_value = share @ columns, share @ value
+    r = non_negative((columns - mean_column) / sigma[:, None], (value - mean_value) / sigma)
+    return NnlsFit(r[r > 0], tau[r > 0], float(mean_value - mean_column @ r))
+
+
+def fit_nnls(
+    time: Array, value: Array, sigma: Array, fastest: float, *, from_zero: bool = False, refine: int = 2
+) -> NnlsFit:
+    """Time constants run from `fastest` to beyond the record. The level is free unless `from_zero`."""
+    slowest = 10 * time[-1]
+    tau = np.exp(np.arange(np.log(fastest), np.log(slowest), _GRID_STEP))
+    spectrum = _solve(time, value, sigma, tau, from_zero)
+    # A time constant between two grid points leaves a misfit that would pass for noise in quiet data.
+    for step in _GRID_STEP / 3.0 ** np.arange(1, refine + 1):
+        if len(spectrum.tau):
+            tau = np.unique(np.maximum(np.outer(spectrum.tau, np.exp([-step, 0, step])), fastest))
+            spectrum = _solve(time, value, sigma, tau, from_zero)
+    return spectrum

@@ -1,0 +1,263 @@
+"""From a capture to the step responses that it holds."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from spicetherm.core.arrays import Array, Mask
+from spicetherm.core.errors import InputError
+from spicetherm.core.units import show
+from spicetherm.measurement.calibration import Calibration
+from spicetherm.measurement.capture import Capture
+from spicetherm.measurement.statistics import (
+    clipped_count,
+    group_mean,
+    is_flat,
+    log_groups,
+    running_median,
+    spikes,
+)
+from spicetherm.measurement.step_detection import Moment, find_cycles, find_reversal, find_step, wanders
+
+Direction = Literal["heating", "cooling"]
+
+# Electrical transients are over within this time in any set-up that can measure a die.
+ELECTRICAL_TIME = 5e-3
+# A Zth curve with no more points than this was read off a graph.
+SPARSE = 150
+FLAT = (
+    "The signal is flat: it moves no more than its noise. Check that this is the sensing channel "
+    "(--column) and that the record holds the switching."
+)
+_NO_STEP = (
+    "The signal moves, but to and fro, and no step can be found in it. Give the time of the switching "
+    "with --step, or cut the record down to one step."
+)
+_MIN_SAMPLES = 4
+_THIN_ABOVE = 100_000
+
+
+@dataclass(frozen=True, eq=False)
+class StepResponse:
+    """What followed one switching: `rise` in K/W, growing with `time` from a level that is not yet known.
+
+    A long record is averaged: each entry then stands for `count` samples, and `scatter` is the variance
+    that the averaging removed. `before` holds the samples up to the step, as rows of time and rise.
+    The true step may lie anywhere in `step_range`, in s from `step`.
+    """
+
+    name: str
+    time: Array
+    rise: Array
+    count: Array
+    before: Array
+    direction: Direction
+    step: float = 0.0
+    clipped_until: float = 0.0
+    heating_time: float = np.inf
+    scatter: float = 0.0
+    spikes: int = 0
+    is_zth: bool = False
+    step_range: tuple[float, float] = (0.0, 0.0)
+
+    def select(self, kept: Mask | slice) -> StepResponse:
+        """The same response with fewer samples."""
+        return replace(self, time=self.time[kept], rise=self.rise[kept], count=self.count[kept])
+
+    def since(self, start: float) -> StepResponse:
+        """The samples from `start` on."""
+        return self.select(slice(int(np.searchsorted(self.time, start)), None))
+
+    def stepped_at(self, moment: float) -> StepResponse:
+        """The same readings, with the step `moment` seconds later."""
+        # A sample all but on the step would stretch the log axis over decades that hold nothing.
+        kept = self.since(moment + 0.02 * float(self.time[1] - self.time[0]))
+        return replace(
+            kept,
+            time=kept.time - moment,
+            before=self.before[:, self.before[0] <= moment] - [[moment], [0]],
+            step=self.step + moment,
+            clipped_until=max(self.clipped_until - moment, 0.0) if self.clipped_until else 0.0,
+            step_range=(self.step_range[0] - moment, self.step_range[1] - moment),
+        )
+
+
+def temperatures(
+    capture: Capture, sensitivity: float | None, calibration: Calibration | None
+) -> tuple[Array, list[str]]:
+    """The readings as temperatures (about an unknown level, given only a sensitivity), and warnings."""
+    if capture.unit in ("°C", "K/W"):
+        unused = sensitivity is not None or calibration is not None
+        return capture.values, [f"The readings are in {capture.unit}, so no sensitivity was applied."] * unused
+    if sensitivity is None and calibration is None:
+        sensitivity, calibration = capture.sensitivity, capture.calibration
+    if calibration is not None:
+        slope, kelvin = calibration.slope, calibration.to_temperature(capture.values)
+    elif sensitivity is not None:
+        if not np.isfinite(sensitivity) or sensitivity == 0:
+            raise InputError("The sensitivity must be finite and not zero; a silicon diode has about -2mV/K.")
+        slope, kelvin = sensitivity, capture.values / sensitivity
+    else:
+        what = "are voltages" if capture.unit else "have no unit"
+        raise InputError(
+            f"The readings {what}. For a diode's voltage give --sensitivity (such as -2mV/K) or "
+            "--calibration; otherwise give --unit degC or --unit K/W."
+        )
+    return kelvin, _scale_warnings(capture, kelvin, slope, calibration)
+
+
+def _scale_warnings(capture: Capture, kelvin: Array, slope: float, calibration: Calibration | None) -> list[str]:
+    warnings = []
+    settled = kelvin[len(kelvin) // 20 :]
+    low, high = np.quantile(settled[:: len(settled) // 5000 + 1], [0.002, 0.998])
+    if high - low > 1000:
+        raise InputError(
+            f"The readings would span {high - low:.3g} K. If they are not in volts, give --unit "
+            "(such as mV); otherwise check the sensitivity."
+        )
+    if slope > 0:
+        warnings.append(
+            "The sign looks wrong: the sensitivity is positive, but a diode's voltage falls as it warms, so "
+            "heating and cooling may be swapped. Give a negative sensitivity, "
+            "unless the sensor is not a diode."
+        )
+    if abs(slope) > 0.2:
+        warnings.append(f"A sensitivity of {slope:g} V/K is far above a diode's. If it is in mV/K, write that unit.")
+    if calibration is not None:
+        first, last = calibration.temperature.min(), calibration.temperature.max()
+        if low < first - 2 or high > last + 2:
+            warnings.append(
+                f"The readings ({low:.0f} to {high:.0f} °C) leave the calibration's range "
+                f"({first:g} to {last:g} °C), so the table is extrapolated. "
+                "Calibrate over the whole range, at the same sense current."
+            )
+    return warnings
+
+
+def step_responses(
+    capture: Capture, kelvin: Array, power: float, step: float | None, heating_time: float
+) -> list[StepResponse]:
+    """One response, or two for a record of both heating and cooling."""
+    time = capture.time
+    if len(time) < _MIN_SAMPLES or time[0] == time[-1]:
+        raise InputError(f"It has too few samples to fit; at least {_MIN_SAMPLES} different times are needed.")
+    _refuse_cycles(time, kelvin, step)
+    if is_flat(kelvin):
+        raise InputError(FLAT)
+    if capture.unit == "K/W":
+        return [_zth_curve(capture, step or 0.0)]
+    moment = find_step(time, kelvin) if step is None else Moment.exactly(step)
+    first = _after(time, moment.best)
+    back = find_reversal(time[first:] - moment.best, kelvin[first:])
+    if back is None:
+        if step is None and wanders(time[first:], kelvin[first:]):
+            raise InputError(_NO_STEP)
+        return [replace(_response(capture.name, time, kelvin, power, moment), heating_time=heating_time)]
+    return _both_ways(capture, kelvin, power, moment, back, heating_time)
+
+
+def _refuse_cycles(time: Array, kelvin: Array, step: float | None) -> None:
+    first = 0 if step is None else _after(time, step)
+    switchings = find_cycles(time[first:], kelvin[first:])
+    if switchings.size:
+        raise InputError(
+            f"The record holds several on/off cycles ({switchings.size} switchings), and a fit takes one at most. "
+            f"Cut it off before the third switching, which is near {show(float(switchings[2]), 's')}."
+        )
+
+
+def _both_ways(
+    capture: Capture, kelvin: Array, power: float, step: Moment, back: Moment, heating_time: float
+) -> list[StepResponse]:
+    time = capture.time
+    switched = Moment(*(step.best + moment for moment in back))
+    turn = int(np.searchsorted(time, switched.best, side="right"))
+    # The samples next to the turn may belong to either side.
+    first = _response(capture.name, time[: turn - 1], kelvin[: turn - 1], power, step)
+    near = turn - max(1, len(first.time) // 500)
+    second = _response(capture.name, time[near:], kelvin[near:], power, switched)
+    late = running_median(second.rise)
+    if first.direction == second.direction or np.ptp(running_median(first.rise)) < 0.5 * (late[-1] - late.min()):
+        return [replace(second, heating_time=heating_time)]  # a drifting pre-trigger, not a response
+    return [first, replace(second, heating_time=back.best)]
+
+
+def _after(time: Array, step: float) -> int:
+    first = int(np.searchsorted(time, step, side="right"))
+    if len(time) - first < _MIN_SAMPLES:
+        raise InputError(f"Too few samples follow the step at {show(step, 's')}. Set the step's time with --step.")
+    return first
+
+
+def _zth_curve(capture: Capture, step: float) -> StepResponse:
+    first = _after(capture.time, step)
+    time, zth = capture.time[first:] - step, capture.values[first:]
+    if zth[-len(zth) // 4 :].mean() <= max(zth[: len(zth) // 4].mean(), 0):
+        raise InputError(
+            "The sign looks wrong: Zth rises from zero, and this curve doesn't. "
+            "If it is a temperature, give --unit degC and --power."
+        )
+    return _thinned(
+        StepResponse(capture.name, time, zth, np.ones(len(time)), np.empty((2, 0)), "heating", step, is_zth=True)
+    )
+
+
+def _response(name: str, time: Array, kelvin: Array, power: float, moment: Moment) -> StepResponse:
+    step = moment.best
+    first = _after(time, step)
+    elapsed = time[first:] - step
+    early = int(np.searchsorted(elapsed, ELECTRICAL_TIME))
+    clipped = clipped_count(kelvin[first : first + 2 * early + 50])
+    clipped = clipped if clipped <= early and len(elapsed) - clipped >= 3 * _MIN_SAMPLES else 0
+    kept = slice(max(first - 20_000, 0), first)
+    before = np.array([time[kept] - step, kelvin[kept] / power])
+    if clipped and (first < 10 or np.ptp(before[1]) == 0):
+        before = before[:, :0]  # on the rail as well, so not a reading
+    rise = kelvin[first + clipped :] / power
+    response = StepResponse(name, elapsed[clipped:], rise, np.broadcast_to(1.0, len(rise)), before, "heating", step)
+    response = replace(response, step_range=(moment.early - step, moment.late - step))
+    response = _thinned(replace(response, clipped_until=float(elapsed[clipped - 1]) if clipped else 0.0))
+    if _trend(response) < 0:
+        before = before * [[1], [-1]]
+        response = replace(response, rise=-response.rise, before=before, direction="cooling")
+    return response
+
+
+def _trend(response: StepResponse) -> float:
+    """The change once any electrical start is over; from earlier only if nothing moves by then."""
+    tail = response.rise[np.searchsorted(response.time, response.time[-1] / 2) - 1 :]
+    floor = max(4 * float(tail.std()), 2 * np.sqrt(response.scatter), 1e-6 * float(np.ptp(response.rise)))
+    changes = []
+    for start in min(1e-3, response.time[-1] / 30) / 3.0 ** np.arange(8):
+        late = response.since(start).rise
+        size = max(1, min(len(late) // 10, 25))
+        changes.append(float(np.median(late[-size:]) - np.median(late[: max(1, size // 3)])))
+        if abs(changes[-1]) > floor:
+            return changes[-1]
+    return changes[0]
+
+
+def _thinned(response: StepResponse) -> StepResponse:
+    """Average a long record over 0.05% of the time, far finer than any fit resolves; drop spikes."""
+    if response.is_zth and len(response.time) <= SPARSE:
+        return response  # too few neighbours to tell a spike from the curve's own shape
+    if len(response.time) > _THIN_ABOVE:
+        starts = log_groups(response.time, 5000)
+        count = np.diff(starts, append=len(response.time)).astype(float)
+        level = response.rise[-1]
+        shifted = response.rise - level
+        means = group_mean(shifted, starts)
+        scatter = max(float(shifted @ shifted - count @ means**2), 0) / count.sum()
+        time = group_mean(response.time, starts)
+        response = replace(response, time=time, rise=means + level, count=count, scatter=scatter)
+    bad = spikes(response.rise) if response.scatter == 0 else _thinned_spikes(response)
+    # An electrical start swings as a spike does; it is cut off, not counted.
+    return replace(response.select(~bad), spikes=int(bad[20:].sum()))
+
+
+def _thinned_spikes(response: StepResponse) -> Mask:
+    distance = np.abs(response.rise - running_median(response.rise))
+    return np.asarray(distance > 6 * np.sqrt(response.scatter))

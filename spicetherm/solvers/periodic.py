@@ -1,0 +1,158 @@
+"""The periodic steady state of a design, with feedback.
+
+One period, sampled, is a set of temperatures that heat only ever raises. So the search that serves a
+constant design serves here too, with the closed-form periodic response in place of the resistances.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from fractions import Fraction
+from math import lcm
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
+from spicetherm.core.units import show
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.expression import Signals
+from spicetherm.losses.waveform import Waveform
+from spicetherm.networks.state_space import Discretization, Segments, log_spaced_substeps, periodic_start
+from spicetherm.solvers.monotone_newton import UndefinedLossError, monotone_newton
+from spicetherm.solvers.stability import loop_gain
+from spicetherm.solvers.steady_state import SteadyState, excess, lowest, undefined
+
+MAX_EDGES = 200_000
+
+
+def _ratio(value: float) -> Fraction | None:
+    """The simplest fraction that a ratio of periods stands for, which people type to five digits."""
+    fractions = (Fraction(round(value * count), count) for count in range(1, 1001))
+    return next((x for x in fractions if abs(x / value - 1) < 5e-5), None)
+
+
+def drifting(waveforms: Sequence[Waveform]) -> list[str]:
+    """A warning if the periods fit together only nearly."""
+    period = common_period(waveforms)
+    if all(abs(period / x.period - round(period / x.period)) < 1e-7 for x in waveforms if x.period):
+        return []
+    return [
+        f"Its periods are taken to repeat together every {show(period, 's')}. As they drift, the peak may be higher."
+    ]
+
+
+def common_period(waveforms: Sequence[Waveform]) -> float:
+    """The time after which all the waveforms repeat together."""
+    periods = [x.period for x in waveforms if x.period]
+    if len(periods) < len(waveforms):
+        raise InputError(
+            "A pulse or a profile in it does not repeat, so there is no steady state to judge. "
+            "Give it a `period`, or use `spicetherm simulate`."
+        )
+    longest = max(periods)
+    ratios = [_ratio(longest / x) for x in periods]
+    period = longest * lcm(*(x.denominator for x in ratios if x))
+    if None in ratios or sum(x.count(period) for x in waveforms) > MAX_EDGES:
+        listed = ", ".join(show(x, "s", 6) for x in sorted(set(periods)))
+        raise InputError(
+            f"Its periods ({listed}) do not repeat together within {MAX_EDGES} edges. "
+            "Round them, give the fastest as its mean or as a `duty`, or use `spicetherm simulate`."
+        )
+    return period
+
+
+def sampled(waveforms: Sequence[Waveform], grid: Array, *, endless: bool = False) -> Signals:
+    """Each waveform at the start and at the end of every step, with a last axis for the ports."""
+    return {x: np.array(x.over(grid, endless=endless))[..., None] for x in waveforms}
+
+
+class PeriodicOperator:
+    """One period in steps. Arrays hold the start and the end of each step, then the step, then the port."""
+
+    samples, precision = 5, 1e-12
+
+    def __init__(self, system: ElectrothermalSystem, waveforms: Sequence[Waveform], most: int = 6000) -> None:
+        self.system, self.period = system, common_period(waveforms)
+        self.tau, self.shape, self.boundary_input = system.modes
+        edges = np.unique(np.concatenate([[0, self.period], *(x.edges(0, self.period) for x in waveforms)]))
+        edges = np.append(edges[:-1][np.diff(edges) > 1e-12 * self.period], self.period)
+        fastest, each = self.tau[self.tau > 0].min(initial=self.period), most // len(edges)
+        if each >= 3:
+            spans = zip(edges, np.diff(edges), strict=False)
+            edges = np.concatenate([*(a + dt * log_spaced_substeps(dt, fastest, each) for a, dt in spans), edges[-1:]])
+        self.grid, self.dt = edges, np.diff(edges)
+        self.signals, self._steps = sampled(waveforms, edges, endless=True), Discretization(self.tau, self.dt)
+        self._left = np.exp(-np.multiply.outer(1 / np.maximum(self.tau, 1e-100), edges))
+
+    def inputs(self, watts: Array, held: Array | None = None) -> Array:
+        """What drives each mode at the start and at the end of each step."""
+        drive = watts @ self.shape if held is None else watts @ self.shape + held @ self.boundary_input
+        return drive.transpose(0, 2, 1)
+
+    def modes(self, inputs: Array) -> Array:
+        """The modes at every boundary of the periodic steady state."""
+        states = self._steps.run(np.zeros(len(self.tau)), self._steps.forced(inputs[0], inputs[1]))
+        return np.asarray(states + periodic_start(states[:, -1], self.tau, self.period)[:, None] * self._left)
+
+    def rise(self, watts: Array, held: Array | None = None) -> Array:
+        """The ports' periodic response."""
+        inputs = self.inputs(watts, held)
+        states = self.modes(inputs)
+        starts = np.where(self._steps.instant[:, None], inputs[0], states[:, :-1])
+        return np.array([starts.T @ self.shape.T, states[:, 1:].T @ self.shape.T])
+
+    def closed_loop(self, slope: Array, rise: Array) -> Array:
+        """The x for which x = rise + Z (slope x). Few modes feel the feedback, so few iterations find it."""
+        from scipy.sparse.linalg import LinearOperator, gcrotmk
+
+        def opened(x: Array) -> Array:
+            return x - self.rise(slope * x.reshape(rise.shape)).ravel()
+
+        if not slope.any():
+            return rise
+        operator = LinearOperator((rise.size, rise.size), opened, dtype=float)
+        return np.asarray(gcrotmk(operator, rise.ravel(), rtol=1e-9, m=60, k=1, maxiter=2)[0].reshape(rise.shape))
+
+    def mean(self, values: Array) -> Array:
+        """The mean over the period, also of a batch of such arrays."""
+        return np.asarray(np.einsum("...skp,k->...p", values, self.dt / (2 * self.period)))
+
+    def full(self, values: Array | float) -> Array:
+        """Values for each port, repeated at every point of the period."""
+        return np.zeros((2, len(self.dt), len(self.shape))) + values
+
+
+def periodic_state(system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
+    """The periodic steady state that is reached from ambient, or None for runaway."""
+    cycle = PeriodicOperator(system, system.waveforms)
+    held, idle = system.boundary_temperatures(cycle.signals), cycle.full(0.0)
+    start = below.equilibrium if below else lowest(system, cycle.signals, idle.shape[:-1])
+    try:
+        settled = monotone_newton(
+            cycle, cycle.rise(idle, held), lambda x: system.power_and_slope(x, cycle.signals), start
+        )
+    except UndefinedLossError as error:
+        raise undefined(system, error) from None
+    if settled is None:
+        return None
+    watts = system.power_and_slope(settled.temperature, cycle.signals)[0]
+    inputs = cycle.inputs(watts, held)
+    pieces = Segments(cycle.tau, cycle.grid[:-1], cycle.dt, cycle.modes(inputs)[:, :-1], inputs[0], inputs[1])
+    seen = settled.temperature.max(axis=(0, 1))
+    peak = np.array([pieces.highest(row, (float(x), 0.0))[0] for row, x in zip(cycle.shape, seen, strict=True)])
+    return SteadyState(cycle.mean(settled.temperature), peak, cycle.mean(watts), excess(system, peak), settled)
+
+
+def periodic_gain(system: ElectrothermalSystem, state: SteadyState) -> float:
+    """The largest eigenvalue of the loop over a period; where no loss rises, the gain of the mean slopes."""
+    cycle, temperature = PeriodicOperator(system, system.waveforms), state.equilibrium.temperature
+    slope = np.nan_to_num(system.heat(temperature, cycle.signals)[1])
+    cooling = system.power_and_slope(temperature, cycle.signals)[1] - slope
+    gain = loop_gain(system, cycle.mean(slope), cycle.mean(cooling))
+    mode = cycle.full(1.0)
+    for _ in range(60 if gain > 0 and slope.min() >= 0 else 0):
+        mode = cycle.closed_loop(cooling, cycle.rise(slope * mode))
+        gain = float(mode.max())
+        mode /= gain
+    return gain

@@ -1,0 +1,107 @@
+"""The state that a design settles in."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import StrEnum
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.expression import Signals
+from spicetherm.solvers.monotone_newton import Equilibrium, ResistanceMatrix, UndefinedLossError, monotone_newton
+
+
+class Verdict(StrEnum):
+    """What happens when a design is switched on from ambient."""
+
+    STABLE = "stable"
+    OVERHEATS = "overheats"
+    RUNAWAY = "runaway"
+
+
+@dataclass(frozen=True, eq=False)
+class SteadyState:
+    """Each port's mean and highest temperature and its mean watts, and by how many K `tj_max` is exceeded."""
+
+    mean: Array
+    peak: Array
+    watts: Array
+    excess: float
+    equilibrium: Equilibrium
+
+
+def verdict_of(state: SteadyState | None) -> Verdict:
+    """The verdict on a state; None stands for runaway."""
+    return Verdict.RUNAWAY if state is None else Verdict.OVERHEATS if state.excess > 0 else Verdict.STABLE
+
+
+def excess(system: ElectrothermalSystem, peak: Array) -> float:
+    """How far the worst device is above its `tj_max`, in K."""
+    return float(np.max(peak[: len(system.tj_max)] - system.tj_max))
+
+
+def unpowered(system: ElectrothermalSystem) -> Array:
+    """The ports' temperatures in the linear network, without any heat."""
+    return system.network.per_degree[system.network.rows] @ system.boundary_temperatures({})
+
+
+def lowest(system: ElectrothermalSystem, signals: Signals, shape: tuple[int, ...] = ()) -> Equilibrium | None:
+    """A state below any other, where a heat sink's curve may put the unpowered one below the linear network's."""
+    if system.heatsink_correction is None:
+        return None
+    return Equilibrium(np.full((*shape, len(system.feedback)), system.boundary_temperatures(signals).min()))
+
+
+def undefined(system: ElectrothermalSystem, error: UndefinedLossError) -> InputError:
+    """The same error with the name of its port."""
+    return InputError(
+        f"The loss of {system.network.ports[error.port]} has no value at {error.temperature:.5g} °C, which it "
+        "reaches. Make its formula hold there, for example with max(..., 0) under a root."
+    )
+
+
+def steady_state(system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
+    """The state reached from ambient under constant conditions, or None for runaway."""
+    try:
+        response, start = ResistanceMatrix(system.resistance), below.equilibrium if below else lowest(system, {})
+        settled = monotone_newton(
+            response, unpowered(system), lambda temperature: system.power_and_slope(temperature, {}), start
+        )
+    except UndefinedLossError as error:
+        raise undefined(system, error) from None
+    if settled is None:
+        return None
+    temperature = settled.temperature
+    return SteadyState(
+        temperature, temperature, system.power_and_slope(temperature, {})[0], excess(system, temperature), settled
+    )
+
+
+def dominant_eigenpair(resistance: Array, slope: Array) -> tuple[float, Array]:
+    """The loop gain, which is the largest eigenvalue of Z diag(dP/dT), and the temperatures of its mode."""
+    values, vectors = np.linalg.eigh(resistance)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    gains, modes = np.linalg.eigh(root.T @ (slope[:, None] * root))
+    return float(gains[-1]), np.abs(root @ modes[:, -1])
+
+
+def by_device(system: ElectrothermalSystem, values: Array) -> Mapping[str, float]:
+    """The devices' entries of an array over the ports."""
+    return {name: float(value) for name, value in zip(system.design.device, values, strict=False)}
+
+
+def node_temperatures(system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, float | None]:
+    """The mean temperature of every named node; in runaway, None."""
+    if state is None:
+        return dict.fromkeys(system.design.nodes)
+    return {**system.nodes(state.watts, system.boundary_temperatures({x: x.mean for x in system.waveforms}))}
+
+
+def cold_start(system: ElectrothermalSystem, signals: Signals | None = None) -> dict[str, float]:
+    """Every free node's temperature before the power is switched on."""
+    free = system.network.per_degree @ system.boundary_temperatures(signals or {})
+    return {node: float(f"{free[row]:.12g}") for node, row in system.network.graph.index.items()}

@@ -1,0 +1,129 @@
+"""A design's thermal network and its losses as a netlist, in which 1 V is 1 °C and 1 A is 1 W."""
+
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.expression import Constant, literal
+from spicetherm.losses.waveform import Waveform
+from spicetherm.networks.graph import GROUND
+from spicetherm.spice.names import comment, identifiers
+from spicetherm.spice.runner import QUIT
+
+
+class ThermalNetlist:
+    """Builds the netlist. Every element and node of it starts with a prefix, to keep clear of a user's own."""
+
+    def __init__(self, system: ElectrothermalSystem, title: str, pace: float = 1.0) -> None:
+        from PySpice.Spice.Netlist import Circuit
+
+        graph = system.network.graph
+        self.system, self.temperature = system, ""
+        self.nodes = {**identifiers([*system.design.nodes, *graph.held, *graph.index], "t_"), GROUND: "0"}
+        self.circuit = Circuit(comment(f"spicetherm: {title}")[2:])
+        self.signals, self._unknowns = {x: f"th_signal{k}" for k, x in enumerate(system.waveforms, 1)}, 0
+        for k, branch in enumerate(graph.resistors, 1):
+            self.circuit.R(f"th_{k}", self.nodes[branch.a], self.nodes[branch.b], branch.value * system.rth_scale)
+        self._pace, self._least = pace, 1.0
+        for k, branch in enumerate(graph.capacitors, 1):
+            self.add_capacitor(f"th_{k}", branch.a, branch.value)
+        for name, held in zip(graph.held, system.boundary, strict=True):
+            node = self.nodes[name]
+            if isinstance(held, Constant):
+                self.circuit.V(node, node, 0, held.value)
+            else:
+                self.circuit.B(node, node, 0, voltage_expression=held.spice(self))
+
+    def add_capacitor(self, name: str, node: str, value: float) -> None:
+        """A heat capacity, times the parameter `pace` if that isn't one."""
+        self.circuit.C(name, self.nodes[node], 0, value if self._pace == 1 else f"{{{value!r}*pace}}")
+        self._least = min(self._least, value)
+
+    def signal(self, waveform: Waveform) -> str:
+        """The text of a waveform's value."""
+        return f"v({self.signals[waveform]})"
+
+    def unknown(self, equation: Callable[[str], str]) -> str:
+        """A node whose only current is `equation` of its voltage."""
+        self._unknowns += 1
+        node = f"th_solved{self._unknowns}"
+        self.circuit.B(node, node, 0, current_expression=equation(f"v({node})"))
+        return f"v({node})"
+
+    def add_losses(self, cold: Mapping[str, float] | None) -> None:
+        """A behavioural source into each port. `cold` holds the unpowered temperatures, for a steady state."""
+        system = self.system
+        for k, port in enumerate(system.network.ports):
+            node = self.nodes[port]
+            self.temperature = f"v({node})"
+            watts = system.heat.expressions[k].spice(self)
+            if system.heat.expressions[k].depends_on_temperature:
+                watts = f"min({watts},{self._ceiling(k, cold[port] if cold else None)})"
+            self.circuit.B(f"loss_{node}", 0, node, current_expression=watts)
+            if system.heatsink_correction and system.heatsink_correction.expressions[k].depends_on_temperature:
+                self.circuit.B(
+                    f"sink_{node}", 0, node, current_expression=system.heatsink_correction.expressions[k].spice(self)
+                )
+
+    def _ceiling(self, port: int, cold: float | None) -> str:
+        """More watts than any balance needs. It keeps a runaway's last time steps above ngspice's least."""
+        system = self.system
+        conductance = (100 if system.heatsink_correction else 10) / system.resistance[port, port]
+        if cold is not None:
+            return f"{conductance:.3g}*(abs({self.temperature}-{literal(cold)})+1000)"
+        # Over time a short pulse may be far stronger, so the loss stays true to well past any rating.
+        hot = np.full(len(system.feedback), np.nanmax([200, *system.tj_max[np.isfinite(system.tj_max)]]))
+        crests = {x: max(np.abs(x.values).max(), abs(x.rest or 0)) for x in system.waveforms}
+        most = np.nan_to_num([system.heat(x, crests)[0][port] for x in (hot, 0 * hot)], posinf=1e12).max()
+        return f"{10 * most + 1000 * conductance:.3g}*(1+abs({self.temperature})/1000)"
+
+    def fill_bare_ports(self, tau: float) -> None:
+        """Give each port without a heat capacity a nominal one, of the time constant `tau`."""
+        network = self.system.network
+        for k, port in enumerate(network.ports):
+            if all(x.a != port for x in network.graph.capacitors):
+                self.add_capacitor(f"nominal_{self.nodes[port]}", port, float(f"{tau / network.resistance[k, k]:.3g}"))
+
+    def limit_steps(self, cold: Mapping[str, float]) -> None:
+        """Keep each time step to about a kelvin. Along a straight rise ngspice would stride over a dip in a loss.
+
+        Its error control has to follow a small wave that turns with the temperature, on a node of its own.
+        """
+        for port in np.compress(self.system.feedback, self.system.network.ports):
+            node, rise = f"steps_{self.nodes[port]}", f"abs(v({self.nodes[port]})-{literal(cold[port])})"
+            self.circuit.B(node, node, 0, voltage_expression=f"0.001*sin(30*ln(1+{rise}/100))")
+            self.circuit.C(node, node, 0, self._least * self._pace)
+
+    def text(
+        self, notes: Sequence[str], start: Mapping[str, float], cards: Sequence[str], control: Sequence[str]
+    ) -> str:
+        """The whole netlist, with every thermal node starting at `start`."""
+        title, *elements = str(self.circuit).splitlines()
+        lines = [
+            title.removeprefix(".title "),
+            comment("1 V is 1 degC, 1 A is 1 W, 1 ohm is 1 K/W and 1 F is 1 J/K."),
+        ]
+        lines += [*map(comment, notes), *[f".param pace={self._pace:g}"] * (self._pace != 1), *elements]
+        lines += [f".ic v({self.nodes[node]})={float(start[node])!r}" for node in self.system.network.graph.index]
+        return "\n".join([*lines, *cards, ".control", *control, QUIT, ".endc", ".end", ""])
+
+    def options(self, reltol: float = 1e-6) -> str:
+        """Without gear and chgtol, zero charge at 0 °C aborts a run and a large capacitance stalls it."""
+        return f".options reltol={reltol:g} trtol=1 method=gear chgtol={self._least * self._pace:.3g}"
+
+    def stop_and_print(self, ceiling: float) -> list[str]:
+        """Control lines that run until a junction passes `ceiling`, and print where each junction ended."""
+        junctions = [self.nodes[name] for name in self.system.design.device]
+        lines = [f"stop when v({node}) > {ceiling:.6g}" for node in junctions]
+        lines += ["run", "set numdgt=9"]
+        for node in junctions:
+            name = "tj" + node[1:]
+            lines += [f"let {name} = v({node})[length(time)-1]", f"print {name}"]
+            lines += [
+                f"if {name} > {ceiling:.6g}",
+                f"echo RUNAWAY: {name} passed {ceiling:.6g} degC",
+                "end",
+                f"unlet {name}",
+            ]
+        return lines

@@ -1,0 +1,1 @@
+"""Time-constant spectra, structure functions and the junction-to-case resistance."""

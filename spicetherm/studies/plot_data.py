@@ -1,0 +1,68 @@
+"""The curves that show why a design has its verdict."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
+from spicetherm.solvers.periodic import PeriodicOperator
+from spicetherm.solvers.stability import leading_balance
+from spicetherm.solvers.steady_state import SteadyState, unpowered
+from spicetherm.solvers.transient import History, initial_temperatures, transient
+from spicetherm.studies.device_summary import DeviceState
+
+
+@dataclass(frozen=True, eq=False)
+class BalanceCurves:
+    """The leading device's loss and its cooling in W against its temperature, while the rest settles."""
+
+    device: str
+    tj: Array
+    loss: Array
+    cooling: Array
+
+
+@dataclass(frozen=True, eq=False)
+class TimeCurves:
+    """The junctions over time, a column each. `caption` says over which time."""
+
+    caption: str
+    time: Array
+    tj: Array
+
+
+Curves = BalanceCurves | TimeCurves
+
+
+def balance_curves(
+    system: ElectrothermalSystem, state: SteadyState | None, devices: Mapping[str, DeviceState]
+) -> BalanceCurves:
+    """Loss and cooling over a range that holds every point of interest."""
+    balance = leading_balance(system, state)[0]
+    name, cold = system.network.ports[balance.port], float(unpowered(system)[balance.port])
+    device = devices[name]
+    marks = [device.tj, device.tj_max, cold + 2.5 * ((device.losses_at or cold) - cold), cold + 20]
+    marks += [x for x in (device.tj_unstable, *(point.tj for point in device.points)) if x and x < RUNAWAY_CUTOFF]
+    tj = np.linspace(cold, cold + 1.15 * (max(x for x in marks if x is not None) - cold), 400 if balance.linear else 80)
+    loss, cooling = balance.curves(tj)
+    known = ~np.isnan(cooling) | (tj <= tj[1])
+    return BalanceCurves(name, tj[known], np.nan_to_num(loss[known]), np.nan_to_num(cooling[known]))
+
+
+def cycle_curves(system: ElectrothermalSystem, state: SteadyState | None) -> TimeCurves:
+    """One period of the periodic steady state; without one, the way from ambient to runaway."""
+    cycle = PeriodicOperator(system, system.waveforms)
+    if state is None:
+        duration = 30 * max(system.network.graph.slowest, cycle.period)
+        return warm_up(transient(system, initial_temperatures(system, "ambient"), duration))
+    time = np.column_stack([cycle.grid[:-1], cycle.grid[1:]]).ravel()
+    tj = state.equilibrium.temperature.transpose(1, 0, 2).reshape(len(time), -1)
+    return TimeCurves("over one period of the steady state", time, tj[:, : len(system.parts)])
+
+
+def warm_up(history: History) -> TimeCurves:
+    """The curves of a run from ambient."""
+    return TimeCurves("from ambient", history.time, history.tj)
