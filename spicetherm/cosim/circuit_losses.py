@@ -12,20 +12,20 @@ from numpy.typing import NDArray
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import SpiceError
-from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.dc_losses import DcLossRunner
-from spicetherm.cosim.instrument import DeckMaker
-from spicetherm.cosim.loss_surrogate import Sample
-from spicetherm.cosim.oscillation import require_no_oscillation
-from spicetherm.cosim.proof import SPREAD, Comparison, Proof, compare
-from spicetherm.cosim.switching_losses import PeriodicLossRunner
-from spicetherm.cosim.zones import REST, ZonedCircuit
+from spicetherm.cosim.circuit.meters import DeckMaker
+from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.dc.losses import DcLossRunner
+from spicetherm.cosim.dc.oscillation import require_no_oscillation
+from spicetherm.cosim.surrogate.spline import Sample
+from spicetherm.cosim.switching.losses import PeriodicLossRunner
+from spicetherm.cosim.temperatures.comparison import SPREAD, Comparison, CouplingCheck, compare
+from spicetherm.cosim.temperatures.zones import REST, ZonedCircuit
 from spicetherm.spice.runner import Ngspice
 
 # The share of a loss by which the two forms may differ: 0.2 K in 100 K at DC. With a period, time steps add scatter.
 _DC_TOLERANCE, _SWITCHING_TOLERANCE = 2e-3, 1e-2
-_TRIAL_TEMPERATURE, _TRIAL_DECOY = 150.0, 27.0  # °C; as far apart as vendors' models are made for
-_PROOF_RANGE = 60.0, 200.0  # °C, for the hotter temperature of a proof; fitted models go wild further out
+_TRIAL_TEMPERATURE, _TRIAL_GLOBAL = 150.0, 27.0  # °C; as far apart as vendors' models are made for
+_CHECK_RANGE = 60.0, 200.0  # °C, for the hotter temperature of a coupling check; fitted models go wild further out
 
 
 def loss_runner(setup: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> DcLossRunner:
@@ -38,7 +38,7 @@ class CircuitLosses:
 
     def __init__(self, setup: CircuitSetup, ngspice: Ngspice, neighbour: CircuitLosses | None = None) -> None:
         """`neighbour` is the same circuit with another value of a parameter, whose steady state is a good start."""
-        self.bench, self._ngspice, self._neighbour = setup, ngspice, neighbour
+        self.setup, self._ngspice, self._neighbour = setup, ngspice, neighbour
         self.circuit = ZonedCircuit(setup, ngspice)
         self._runners: dict[int, DcLossRunner] = {}
         self._lock, self._first_run, self._tried = Lock(), Lock(), False
@@ -53,7 +53,7 @@ class CircuitLosses:
         """For each element, the zone that hosts the run from which its loss is taken."""
         if self.circuit.is_uniform:
             return [0]
-        count = len(self.bench.taps)
+        count = len(self.setup.elements)
         own = [k for k in range(count) if self.circuit.global_only(k)]
         shared = REST if self.circuit.global_only(REST) or not own else own[0]
         return [k if k in own else shared for k in range(count)]
@@ -66,7 +66,7 @@ class CircuitLosses:
     def _runner(self, host: int) -> DcLossRunner:
         with self._lock:
             if host not in self._runners:
-                self._runners[host] = loss_runner(self.bench, self._ngspice, partial(self.circuit.hosted, host))
+                self._runners[host] = loss_runner(self.setup, self._ngspice, partial(self.circuit.hosted, host))
                 if self._neighbour and isinstance(runner := self._runners[host], PeriodicLossRunner):
                     runner.start_from(self._neighbour.runner)
             return self._runners[host]
@@ -80,11 +80,11 @@ class CircuitLosses:
         """The losses with the junctions at `temperature`."""
         with self._first_run:
             if not self._tried:
-                if not self.bench.timing.period:
-                    require_no_oscillation(self.bench, self.runner.deck(temperature, shunts=False), self._ngspice)
+                if not self.setup.timing.period:
+                    require_no_oscillation(self.setup, self.runner.deck(temperature, shunts=False), self._ngspice)
                 self._tried = True
                 sample = self._sample(temperature)
-                if not self._promote_blind_elements():
+                if not self._add_hosts_where_needed():
                     return sample
         return self._sample(temperature)
 
@@ -100,44 +100,44 @@ class CircuitLosses:
     def _own_hosts(self) -> NDArray[np.bool_]:
         return np.asarray(np.array(self._hosts) == np.arange(len(self._hosts)))
 
-    def _promote_blind_elements(self) -> bool:
+    def _add_hosts_where_needed(self) -> bool:
         """Give runs of its own to each element that pinning doesn't fully reach. Says whether there was one."""
         if self._own_hosts.all():
             return False
         try:
-            found = compare(self.runner, self.circuit, _TRIAL_TEMPERATURE, np.full(len(self._hosts), _TRIAL_DECOY))
-        except SpiceError as error:  # the proof, near the answer, still stands between this and a verdict
+            found = compare(self.runner, self.circuit, _TRIAL_TEMPERATURE, np.full(len(self._hosts), _TRIAL_GLOBAL))
+        except SpiceError as error:  # the coupling check, near the answer, still stands between this and a verdict
             error.delete_netlist()
             return False
-        blind = (found.deviation > self._tolerance / 5) & ~self._own_hosts
-        self._hosts = [k if blind[k] else host for k, host in enumerate(self._hosts)]
-        return bool(blind.any())
+        missed = (found.deviation > self._tolerance / 5) & ~self._own_hosts
+        self._hosts = [k if missed[k] else host for k, host in enumerate(self._hosts)]
+        return bool(missed.any())
 
-    def prove(self, temperature: Array) -> Proof:
+    def check_coupling(self, temperature: Array) -> CouplingCheck:
         """Compare the coupled elements with the untouched text, at the hottest of `temperature` and at a second one.
 
         Raises:
             SpiceError: They differ, so no answer can be trusted.
         """
         if self.circuit.is_uniform:
-            return Proof((), 0.0, by_construction=True)
-        hot = round(float(np.clip(temperature.max(), *_PROOF_RANGE)), 1)
+            return CouplingCheck((), 0.0, by_construction=True)
+        hot = round(float(np.clip(temperature.max(), *_CHECK_RANGE)), 1)
         deviations, warnings = {}, list(self._neglected(temperature))
-        for at, decoy in ((hot - SPREAD, hot), (hot, hot - SPREAD)):
+        for at, global_temperature in ((hot - SPREAD, hot), (hot, hot - SPREAD)):
             try:
                 # A host's own parts follow the global temperature in every run.
-                found = compare(self.runner, self.circuit, at, np.where(self._own_hosts, at, decoy))
+                found = compare(self.runner, self.circuit, at, np.where(self._own_hosts, at, global_temperature))
             except SpiceError as error:
                 warnings.append(f"The coupling could not be compared with the untouched models at {at:g} °C. {error}")
                 continue
             self._require_match(found, at)
             deviations[round(at, 1)] = float(found.deviation.max())
-        return Proof(tuple(deviations), max(deviations.values(), default=0.0), tuple(warnings))
+        return CouplingCheck(tuple(deviations), max(deviations.values(), default=0.0), tuple(warnings))
 
     def _require_match(self, found: Comparison, temperature: float) -> None:
         if found.deviation[k := int(found.deviation.argmax())] > self._tolerance:
             raise SpiceError(
-                f"{self.bench.netlist.name}: At {temperature:g} °C, {self.bench.taps[k].name} dissipates "
+                f"{self.setup.netlist.name}: At {temperature:g} °C, {self.setup.elements[k].name} dissipates "
                 f"{found.coupled[k]:.4g} W with a temperature of its own, but {found.untouched[k]:.4g} W in the "
                 "untouched netlist at that .temp. So there is no verdict. Try it as the only heated element.",
                 kind="mismatch",
@@ -149,11 +149,11 @@ class CircuitLosses:
         if hosts != {REST} and (names := self.circuit.global_only(REST)):
             yield (
                 f"ngspice holds {names[0].upper()} only at the global temperature, which goes to a heated element. "
-                f"Its model's TNOM is shifted to imitate {self.bench.temperature:g} °C, which misses its leakage."
+                f"Its model's TNOM is shifted to imitate {self.setup.temperature:g} °C, which misses its leakage."
             )
         if errors:
             gaps = errors[min(errors, key=lambda x: float(np.abs(np.array(x) - temperature).max()))]
-            imitated = [tap.name for tap, own in zip(self.bench.taps, self._own_hosts, strict=True) if own]
+            imitated = [element.name for element, own in zip(self.setup.elements, self._own_hosts, strict=True) if own]
             yield (
                 f"Only the global temperature reaches all of {' and '.join(imitated)}, so each loss comes from a run "
                 "at that element's temperature, in which the others are imitated. That changes their losses by up to "

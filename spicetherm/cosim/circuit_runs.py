@@ -7,9 +7,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit_losses import CircuitLosses
-from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.sampling import AdaptiveSampler, Neighbour
+from spicetherm.cosim.surrogate.sampling import AdaptiveSampler, Neighbour
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.spice.runner import Ngspice
 
@@ -37,8 +37,8 @@ class CircuitRuns:
     def __init__(self, system: ElectrothermalSystem, ngspice: Ngspice) -> None:
         self._system, self._ngspice = system, ngspice
         self.losses = CircuitLosses(CircuitSetup.of(system.design, ngspice), ngspice)
-        self.period = self.losses.bench.timing.period
-        self.sampler = AdaptiveSampler(self.losses, self.losses.bench.ports, self.period)
+        self.period = self.losses.setup.timing.period
+        self.sampler = AdaptiveSampler(self.losses, self.losses.setup.ports, self.period)
         self._samplers = {_variant(system): self.sampler}
         self._losses: dict[Variant | None, CircuitLosses] = {}
         self._ends: dict[Variant, Array] = {}
@@ -56,18 +56,18 @@ class CircuitRuns:
         setup = CircuitSetup.of(system.design, self._ngspice)
         losses = self._losses[variant] = CircuitLosses(setup, self._ngspice, self._losses.get(nearest, self.losses))
         neighbour = Neighbour(self._samplers[nearest].source(system), self._ends[nearest]) if nearest else None
-        self._samplers[variant] = AdaptiveSampler(losses, losses.bench.ports, losses.bench.timing.period, neighbour)
+        self._samplers[variant] = AdaptiveSampler(losses, losses.setup.ports, losses.setup.timing.period, neighbour)
         return self._samplers[variant]
 
-    def note_end(self, system: ElectrothermalSystem, held: Array) -> None:
+    def note_end(self, system: ElectrothermalSystem, tj: Array) -> None:
         """Keep the elements' temperatures at which a variant came to rest."""
-        self._ends[_variant(system)] = np.minimum(held, _SURELY_RUNS)
+        self._ends[_variant(system)] = np.minimum(tj, _SURELY_RUNS)
 
     def element_warnings(self) -> Iterator[str]:
         """What is doubtful in each element. The first runs are at ambient, and then with each warmer by itself."""
-        samples, bench, network = self.sampler.samples, self.losses.bench, self._system.network
+        samples, setup, network = self.sampler.samples, self.losses.setup, self._system.network
         first, stored = samples[0], {x.a for x in network.graph.capacitors}
-        for k, (element, port) in enumerate(zip(bench.taps, bench.ports, strict=True)):
+        for k, (element, port) in enumerate(zip(setup.elements, setup.ports, strict=True)):
             name, watts = network.ports[port], first.watts[k]
             if self._ignores_temperature(k):
                 yield (

@@ -6,11 +6,11 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError, SpiceError
+from spicetherm.cosim.circuit.meters import Deck
+from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit_losses import CircuitLosses, loss_runner
-from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.instrument import Deck
-from spicetherm.cosim.self_heating import SelfHeatingCircuit
-from spicetherm.cosim.switching_losses import PeriodicLossRunner
+from spicetherm.cosim.switching.losses import PeriodicLossRunner
+from spicetherm.cosim.temperatures.self_heating import SelfHeatingCircuit
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.spice.runner import Ngspice, failure
 from spicetherm.spice.thermal_netlist import ThermalNetlist
@@ -22,74 +22,74 @@ _MAX_ROWS = 20_000  # of profiles, which a PWL source holds at the square of the
 _DC_MISMATCH, _SWITCHING_MISMATCH = 2e-3, 1e-2
 
 
-def _proven(held: CircuitLosses, ngspice: Ngspice, temperature: float) -> float:
+def _checked_peak_watts(losses: CircuitLosses, ngspice: Ngspice, temperature: float) -> float:
     """The highest watts at a temperature, once the self-heating elements are seen to match the plain ones."""
-    bench, held_at = held.bench, np.full(len(held.bench.taps), temperature)
+    setup, temperatures = losses.setup, np.full(len(losses.setup.elements), temperature)
 
     def self_heating(at: Array, shunts: bool) -> Deck:
-        circuit = SelfHeatingCircuit(bench.netlist, bench.taps, [repr(x) for x in at.tolist()], shunts=shunts)
-        return circuit.deck(bench.settings, bench.flags)
+        circuit = SelfHeatingCircuit(setup.netlist, setup.elements, [repr(x) for x in at.tolist()], shunts=shunts)
+        return circuit.deck(setup.settings, setup.flags)
 
-    rewritten = loss_runner(bench, ngspice, self_heating)(held_at).watts
-    plain = (sample := held(held_at)).watts
-    allowed = (_SWITCHING_MISMATCH if bench.timing.period else _DC_MISMATCH) * np.abs(plain).max() + 1e-9
-    for tap, a, b in zip(bench.taps, plain, rewritten, strict=True):
+    rewritten = loss_runner(setup, ngspice, self_heating)(temperatures).watts
+    plain = (sample := losses(temperatures)).watts
+    allowed = (_SWITCHING_MISMATCH if setup.timing.period else _DC_MISMATCH) * np.abs(plain).max() + 1e-9
+    for element, a, b in zip(setup.elements, plain, rewritten, strict=True):
         if abs(a - b) > allowed:
             raise SpiceError(
-                f"In ngspice {ngspice.version} the self-heating form of {tap.name} dissipates {b:.4g} W where the "
+                f"In ngspice {ngspice.version} the self-heating form of {element.name} dissipates {b:.4g} W where the "
                 f"plain one dissipates {a:.4g} W, so one netlist would mislead. Use the built-in engine.",
                 kind="mismatch",
             )
     return float(np.abs(plain if sample.cycle is None else sample.cycle).max())
 
 
-def direct_netlist(
-    system: ElectrothermalSystem, held: CircuitLosses, initial: Array, duration: float, stop: float, ngspice: Ngspice
+def monolithic_netlist(
+    system: ElectrothermalSystem, losses: CircuitLosses, initial: Array, duration: float, stop: float, ngspice: Ngspice
 ) -> str:
     """A netlist that runs from the free nodes' `initial` temperatures, and prints where each junction ends."""
-    bench, period = held.bench, held.bench.timing.period
+    setup, period = losses.setup, losses.setup.timing.period
     if sum(x.count(duration) for x in system.waveforms if len(x.time) > 2) > _MAX_ROWS:
         raise InputError(f"One netlist holds {_MAX_ROWS} rows of profiles. Shorten the run, or use --engine builtin.")
-    watts = _proven(held, ngspice, float(np.clip(system.ambient + 50, 100, 150)))
-    netlist = ThermalNetlist(system, f"{bench.netlist.name} with the thermal network of {system.design.name}")
+    watts = _checked_peak_watts(losses, ngspice, float(np.clip(system.ambient + 50, 100, 150)))
+    netlist = ThermalNetlist(system, f"{setup.netlist.name} with the thermal network of {system.design.name}")
     junctions = [netlist.nodes[name] for name in system.design.device]
-    _require_apart(bench, netlist)
+    _require_apart(setup, netlist)
     add_signals(netlist, 0.0, duration)
     netlist.add_losses(None)
     netlist.fill_bare_ports(10 * period if period else 1e-6 * duration)
     # More watts than any balance needs. The limit keeps a runaway's last steps above ngspice's least, and keeps
     # Newton's wilder guesses from tripping a switch that watches a junction.
     most = max(30 * watts, 1e4 / system.resistance.diagonal().min())
-    runner, heated = held.runner, [junctions[port] for port in bench.ports]
+    runner, heated = losses.runner, [junctions[port] for port in setup.ports]
     shunts = isinstance(runner, PeriodicLossRunner) and runner.options.shunts
-    deck = SelfHeatingCircuit(bench.netlist, bench.taps, [f"v({x})" for x in heated], shunts=shunts)
+    deck = SelfHeatingCircuit(setup.netlist, setup.elements, [f"v({x})" for x in heated], shunts=shunts)
     deck.drive(heated, most)
     cards, notes = [netlist.options(), f".tran {duration / 1e7:.3g} {float(duration)!r} 0 {duration / 2000:.3g}"], []
     if isinstance(runner, PeriodicLossRunner) and period:
-        cards = runner.options.cards(bench, float(duration), 0.0)
+        cards = runner.options.cards(setup, float(duration), 0.0)
         notes = [f"It runs through {duration / period:,.0f} cycles."]
-    cards = [*bench.notes, f".global {' '.join(junctions)}", *deck.lines, *bench.settings, *cards]
+    cards = [*setup.notes, f".global {' '.join(junctions)}", *deck.lines, *setup.settings, *cards]
     saved = [f"save v({node})" for node in junctions] * bool(period)
     start = dict(zip(system.network.graph.index, initial.tolist(), strict=True))
     return netlist.text(notes, start, cards, [*saved, *netlist.stop_and_print(stop)])
 
 
-def _require_apart(bench: CircuitSetup, netlist: ThermalNetlist) -> None:
+def _require_apart(setup: CircuitSetup, netlist: ThermalNetlist) -> None:
     ours = set(netlist.nodes.values()) - {"0"}
-    for card in bench.netlist.cards:
+    for card in setup.netlist.cards:
         if card.name[0] != "." and (same := ours.intersection(card.words[1:])):
             raise InputError(f"{card.place}: One netlist needs the name {min(same)} for a thermal node. Rename one.")
 
 
-def run_direct(
-    system: ElectrothermalSystem, held: CircuitLosses, initial: Array, duration: float, stop: float, ngspice: Ngspice
+def run_monolithic(
+    system: ElectrothermalSystem, losses: CircuitLosses, initial: Array, duration: float, stop: float, ngspice: Ngspice
 ) -> tuple[Array, Array]:
     """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
-    cycles = duration / (held.bench.timing.period or np.inf)
+    cycles = duration / (losses.setup.timing.period or np.inf)
     if cycles > MAX_CYCLES:
         raise InputError(f"ngspice would need hours for {cycles:.2g} cycles. Shorten the run, or use --engine builtin.")
-    netlist = direct_netlist(system, held, initial, duration, stop, ngspice)
-    vectors = ngspice.run(netlist, default_timeout=120 + cycles / 20, flags=held.bench.flags, duration=duration)
+    netlist = monolithic_netlist(system, losses, initial, duration, stop, ngspice)
+    vectors = ngspice.run(netlist, default_timeout=120 + cycles / 20, flags=losses.setup.flags, duration=duration)
     names = ThermalNetlist(system, "")
     time, tj = vectors["time"], np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T
     if time[-1] < duration * (1 - 1e-6) and tj[-1].max() < stop * (1 - 1e-5):

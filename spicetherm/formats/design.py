@@ -12,8 +12,8 @@ from pydantic import ValidationError
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError, error_context, suggest
-from spicetherm.cosim.devices import resolve_element
-from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.cosim.circuit.heated_elements import resolve_element
+from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.design.parameters import first_step
 from spicetherm.design.schema import Design
 from spicetherm.formats.captures.curves import read_points, read_waveform

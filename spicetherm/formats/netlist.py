@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from spicetherm.core.errors import InputError, error_context
-from spicetherm.cosim.devices import HeatedElement
-from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.cosim.circuit.heated_elements import HeatedElement
+from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.formats.files import read_library, read_text, unfenced
 from spicetherm.formats.models.ladder import ThermalPins, between_pins, selector_notes
 from spicetherm.formats.models.spice_elements import ZERO, Instance, flatten

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
-from spicetherm.cosim.heat_source import MODEL_T_MAX
+from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX
 from spicetherm.report.figures import BLUE, GREY, RED, label
 from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
 from spicetherm.report.network import draw_network, model_grids

@@ -26,8 +26,8 @@ def part_in_use(top: Block, own: Path | None, is_command: Callable[[Card], bool]
     """
     strays = stray_lines(top, own, is_command)
     circuit = replace(top, cards=[x for x in top.cards if id(x) not in strays])
-    bench, notes = leftover_circuits(circuit, own, {x.file for x in top.cards if id(x) in strays})
-    circuit = replace(circuit, cards=[x for x in circuit.cards if id(x) not in bench])
+    leftovers, notes = leftover_circuits(circuit, own, {x.file for x in top.cards if id(x) in strays})
+    circuit = replace(circuit, cards=[x for x in circuit.cards if id(x) not in leftovers])
     usage = Usage(circuit)
     notes += stray_notes(top, strays, usage)
     skipped: set[int] = set()

@@ -9,7 +9,7 @@ import numpy as np
 from spicetherm.core.errors import error_context, require_type
 from spicetherm.core.progress import counting
 from spicetherm.core.result import Result
-from spicetherm.cosim.heat_source import MODEL_T_MAX
+from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.boundary import Limit

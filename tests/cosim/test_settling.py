@@ -8,10 +8,10 @@ from pytest import approx
 
 import spicetherm as st
 from spicetherm.core.progress import parallel_map
+from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit_losses import CircuitLosses
-from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.settling import Trend
-from spicetherm.cosim.transient_options import TransientOptions
+from spicetherm.cosim.switching.options import TransientOptions
+from spicetherm.cosim.switching.settling import Trend
 from tests.cosim.helpers import design, printed
 
 pytestmark = pytest.mark.usefixtures("ngspice")

@@ -9,9 +9,9 @@ from scipy.special import lambertw
 import spicetherm as st
 from spicetherm.cli.output import ProgressLines
 from spicetherm.core.progress import watching
-from spicetherm.cosim.loss_surrogate import Sample, interpolate
-from spicetherm.cosim.relaxation import DC_ACCURACY, RelaxationSolver
-from spicetherm.cosim.sampling import DC_SPACING, AdaptiveSampler, Budget, LossesUnknownError
+from spicetherm.cosim.surrogate.relaxation import DC_ACCURACY, RelaxationSolver
+from spicetherm.cosim.surrogate.sampling import DC_SPACING, AdaptiveSampler, Budget, LossesUnknownError
+from spicetherm.cosim.surrogate.spline import Sample, interpolate
 from spicetherm.design.system import ElectrothermalSystem
 from tests.commands import document, run
 from tests.cosim.helpers import design, stage

@@ -9,9 +9,9 @@ from pytest import approx
 from scipy.optimize import brentq
 
 import spicetherm as st
-from spicetherm.cosim import zones
+from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit_losses import CircuitLosses
-from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.temperatures import zones
 from tests.commands import document, refusal
 from tests.cosim.helpers import CASES, design, printed
 

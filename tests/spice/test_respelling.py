@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as some
 from pytest import approx
 
-from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.spice.parser import split_cards
 from tests.cosim.helpers import at_rest, printed
 

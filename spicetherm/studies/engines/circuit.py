@@ -12,19 +12,19 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError, SpiceError
 from spicetherm.core.progress import counting
 from spicetherm.cosim.circuit_runs import CircuitRuns
-from spicetherm.cosim.continuation import UNBOUNDED, dominant_eigenpair, held_balance, oscillates
-from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
-from spicetherm.cosim.monolithic import direct_netlist, run_direct
-from spicetherm.cosim.relaxation import (
+from spicetherm.cosim.monolithic import monolithic_netlist, run_monolithic
+from spicetherm.cosim.surrogate.continuation import UNBOUNDED, clamped_balance, dominant_eigenpair, oscillates
+from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
+from spicetherm.cosim.surrogate.relaxation import (
     DC_ACCURACY,
     PERIODIC_ACCURACY,
     RelaxationSolver,
     Solution,
     estimated_error,
+    exceeds_unity_gain,
     jump_at,
-    surges,
 )
-from spicetherm.cosim.sampling import Budget, LossesUnknownError
+from spicetherm.cosim.surrogate.sampling import Budget, LossesUnknownError
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.boundary import Limit, OutOfReachError, margins
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
@@ -38,7 +38,7 @@ from spicetherm.studies.engines.base import RUNNING, Coupling, Engine
 from spicetherm.studies.plot_data import BalanceCurves, Curves, warm_up
 
 # Each run of a switching circuit is dear, and the most would go on temperatures that no device lives through.
-_SOUGHT = 250.0
+_SEARCH_CEILING = 250.0
 _SLACK = 10.0  # a run at the answer agrees within so many times the error aimed at
 # Runs for each element and for one more: as usual in a check; at most for an answer; and at most for its margins.
 _DC_RATIONS, _PERIODIC_RATIONS = (15, 100, 50), (5, 15, 5)
@@ -56,7 +56,7 @@ class _Answer:
 
 
 class Cosimulation(Engine):
-    """ngspice gives the losses at held temperatures, and the thermal engine carries the slow part.
+    """ngspice gives the losses at fixed temperatures, and the thermal engine carries the slow part.
 
     The answer for the design as it stands is found before any other steady state, and no later run changes it.
     """
@@ -64,16 +64,16 @@ class Cosimulation(Engine):
     def __init__(self, system: ElectrothermalSystem, ngspice: Ngspice) -> None:
         super().__init__(ngspice)
         self._system, self._runs = system, CircuitRuns(system, ngspice)
-        self._held, self._sampler, self._period = self._runs.losses, self._runs.sampler, self._runs.period
+        self._losses, self._sampler, self._period = self._runs.losses, self._runs.sampler, self._runs.period
         self._coupling: Coupling | None = None
         self._accuracy = PERIODIC_ACCURACY if self._period else DC_ACCURACY
-        rations, size = _PERIODIC_RATIONS if self._period else _DC_RATIONS, len(self._held.bench.ports) + 1
+        rations, size = _PERIODIC_RATIONS if self._period else _DC_RATIONS, len(self._losses.setup.ports) + 1
         self.expected_runs, self._for_answer, self._for_search = (size * x for x in rations)
         self.tolerance, self.verify_offset = (1e-3, 2e-2) if self._period else (1e-4, 1e-2)
         if self._period:
             self.circuit_tolerance, self.reach = 3e-3, 15.0
-        for doubt in self._held.bench.doubts(system.ambient):
-            self.warn(doubt)
+        for warning in self._losses.setup.validity_warnings(system.ambient):
+            self.warn(warning)
 
     def _solver(self, system: ElectrothermalSystem, budget: Budget | None = None) -> RelaxationSolver:
         """Without a `budget`, it has the ration of a search from now on."""
@@ -92,7 +92,7 @@ class Cosimulation(Engine):
             if (state := solver.reached(error)) is None:
                 raise
             source = self._sampler.source(system)
-            fate = "has a loop gain above one" if surges(source, state.mean[None]) else "is still warming"
+            fate = "has a loop gain above one" if exceeds_unity_gain(source, state.mean[None]) else "is still warming"
             self.warn(f"Tj is only a lower bound: the design {fate} there, and may run away. {error}")
             self._judge(system, source, state.mean[None], rise=np.inf, gain_margin=1)
             return _Answer(state, None, error, self._sampler.spent)
@@ -104,14 +104,14 @@ class Cosimulation(Engine):
         if self._sampler.failure:
             self.warn(f"Neighbouring temperatures stand in for one at which ngspice failed. {self._sampler.failure}")
         self._judge(system, source, path.decisive[None], rise=path.rise, gain_margin=path.gain_margin if state else 1)
-        self._runs.note_end(system, solution.source.held(solution.path.temperature[-1]))
+        self._runs.note_end(system, solution.source.element_temperatures(solution.path.temperature[-1]))
         return _Answer(state, solution, None, self._sampler.spent)
 
     @cached_property
     def _ceiling(self) -> float:
         """The temperature beyond which no limit is sought."""
         state = self._answer.state
-        return max(_SOUGHT, float(state.mean.max()) + 50 if state else 0) if self._period else UNBOUNDED
+        return max(_SEARCH_CEILING, float(state.mean.max()) + 50 if state else 0) if self._period else UNBOUNDED
 
     @cached_property
     def _margin_budget(self) -> Budget:
@@ -119,7 +119,7 @@ class Cosimulation(Engine):
         return Budget(self._answer.spent + self._for_search)
 
     def warnings(self) -> list[str]:
-        return [*super().warnings(), *self._held.warnings]
+        return [*super().warnings(), *self._losses.warnings]
 
     def coupling(self) -> Coupling | None:
         return self._coupling and replace(self._coupling, runs=self._runs.count)
@@ -137,7 +137,7 @@ class Cosimulation(Engine):
             raise OutOfReachError(str(error), overheats=solver.reached(error) is not None) from None
         except (InputError, SpiceError) as error:
             raise OutOfReachError(str(error), overheats=False) from None
-        self._runs.note_end(system, solution.source.held(solution.path.temperature[-1]))
+        self._runs.note_end(system, solution.source.element_temperatures(solution.path.temperature[-1]))
         if solution.path.state is None and not solution.path.passed_unity_gain:
             overheats = excess(system, solution.path.temperature[-1]) > 0
             raise OutOfReachError(f"A junction passes {ceiling:g} °C.", overheats=overheats, trouble=False)
@@ -165,7 +165,7 @@ class Cosimulation(Engine):
         gain_margin: float,
     ) -> None:
         """Prove the coupling of a result that rests on rows of `temperature`, and estimate its error."""
-        proof = self._held.prove(source.held(temperature[temperature.max(axis=1).argmax()]))
+        proof = self._losses.check_coupling(source.element_temperatures(temperature[temperature.max(axis=1).argmax()]))
         error = estimated_error(source, temperature) / gain_margin
         self._coupling = Coupling(
             runs=self._runs.count,
@@ -177,7 +177,7 @@ class Cosimulation(Engine):
         if jump_at(source, temperature[-1]):
             self.warn(
                 "The losses jump at the temperature reached, as a shutdown's do, so the circuit will switch itself on "
-                "and off there. Runs at held temperatures can't show that; `simulate --engine ngspice` may."
+                "and off there. Runs at fixed temperatures can't show that; `simulate --engine ngspice` may."
             )
         elif temperature.max() < MODEL_T_MAX and error > max(0.5, 0.01 * rise):
             self.warn(f"The result may be off by {error:.2g} K: the ripple is wide, or the circuit's runs noisy.")
@@ -257,12 +257,12 @@ class Cosimulation(Engine):
         solution = self._answer.solution
         marks = [x for device in devices.values() for x in (device.tj, device.tj_max, device.tj_unstable) if x]
         top = cold.min() + 1.15 * (max([*marks, cold.max() + (20 if state else 120)]) - cold.min())
-        port = solver.leading_port(solution) if solution else self._held.bench.ports[0]
+        port = solver.leading_port(solution) if solution else self._losses.setup.ports[0]
         try:
             rows, net_power, source = solver.balance(port, cold, float(top))
         except LossesUnknownError as error:  # the picture ends where the losses do
             source, end = self._sampler.source(system), error.reached[:, port].max(initial=cold[port] + 1)
-            rows, net_power = held_balance(source, port, cold, np.linspace(cold[port], end, 80))
+            rows, net_power = clamped_balance(source, port, cold, np.linspace(cold[port], end, 80))
         if solution and (
             len(rows) < 40 or (len(source.ports) > 1 and (state is None or state.equilibrium.passed_unity_gain))
         ):
@@ -301,7 +301,7 @@ class Cosimulation(Engine):
         return self.netlist_over_time(system, initial_temperatures(system, "ambient"), duration)
 
     def netlist_over_time(self, system: ElectrothermalSystem, initial: Array, duration: float) -> str:
-        return direct_netlist(system, self._held, initial, duration, MODEL_T_MAX, self.ngspice)
+        return monolithic_netlist(system, self._losses, initial, duration, MODEL_T_MAX, self.ngspice)
 
     def steady_start(self, system: ElectrothermalSystem) -> Array:
         before = {x: x.before if x.period is None else x.mean for x in system.waveforms}
@@ -322,7 +322,7 @@ class Cosimulation(Engine):
             history, points, source = solver.history(initial, duration)
         if history.runaway_time is None:
             self._note_range(points[:, source.ports])
-            if surges(source, points[-1:]):
+            if exceeds_unity_gain(source, points[-1:]):
                 self.warn("At the end the loop gain is above one, so any disturbance will grow. Use `check`.")
         else:  # the error is of interest only up to about the ratings
             points = points[points.max(axis=1) <= max(points[0].max(), 200)]
@@ -335,10 +335,10 @@ class Cosimulation(Engine):
         return self._solver(system, Budget(self._for_answer)).solve(rough=True).path.state is not None
 
     def _direct(self, system: ElectrothermalSystem, initial: Array, duration: float) -> History:
-        """One netlist knows no loop gain, so held runs say whether its passing a temperature is a runaway."""
+        """One netlist knows no loop gain, so runs at fixed temperatures tell a runaway from a hot junction."""
 
         def run(stop: float) -> History:
-            time, tj = run_direct(system, self._held, initial, duration, stop, self.ngspice)
+            time, tj = run_monolithic(system, self._losses, initial, duration, stop, self.ngspice)
             return history_of(system, time, tj, stop, self._period or 0.0)
 
         try:
@@ -348,7 +348,7 @@ class Cosimulation(Engine):
             if error.kind != "timestep" or system.waveforms or self._settles(system):
                 raise
             stop = float(np.max(system.tj_max, where=np.isfinite(system.tj_max), initial=175) + 25)
-            self.warn(f"Runs at held temperatures show a runaway. One netlist was run only up to {stop:g} °C. {error}")
+            self.warn(f"Runs at fixed temperatures show a runaway. One netlist was run only up to {stop:g} °C. {error}")
             return run(stop)
         merely_hot = history.runaway_time is not None and not system.waveforms and self._settles(system)
         return run(RUNAWAY_CUTOFF) if merely_hot else history

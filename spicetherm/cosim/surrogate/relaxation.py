@@ -8,16 +8,16 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
-from spicetherm.cosim.continuation import (
+from spicetherm.cosim.surrogate.continuation import (
     UNBOUNDED,
     ContinuationPath,
+    clamped_balance,
     dominant_eigenpair,
-    held_balance,
     path_from_ambient,
 )
-from spicetherm.cosim.heat_source import MODEL_T_MAX, SurrogateHeatSource
-from spicetherm.cosim.loss_surrogate import Bracket, Sample, distances
-from spicetherm.cosim.sampling import AdaptiveSampler, Budget, Demand, LossesUnknownError
+from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, SurrogateHeatSource
+from spicetherm.cosim.surrogate.sampling import AdaptiveSampler, Budget, Demand, LossesUnknownError
+from spicetherm.cosim.surrogate.spline import Bracket, Sample, distances
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF, Equilibrium
 from spicetherm.solvers.steady_state import SteadyState, excess, unpowered
@@ -142,7 +142,7 @@ class RelaxationSolver:
     def _with_run(self, solution: Solution) -> Solution:
         path, source, z = solution.path, solution.source, self.system.resistance
         temperature = path.decisive
-        if (sample := self.sampler.take([source.held(temperature)])[0]) is None:
+        if (sample := self.sampler.take([source.element_temperatures(temperature)])[0]) is None:
             return solution
         watts, slopes = source.linearised(temperature)
         watts[source.ports] += sample.watts - source.surrogate(sample.temperature)[: len(source.ports)]
@@ -166,7 +166,7 @@ class RelaxationSolver:
 
         def attempt(source: SurrogateHeatSource) -> tuple[Array, Demand]:
             watts = source.watts(temperature)
-            allowed = self.accuracy.atol + 2 * self.accuracy.rtol * source.kelvins(watts[None, source.ports])
+            allowed = self.accuracy.atol + 2 * self.accuracy.rtol * source.temperature_error(watts[None, source.ports])
             return watts, Demand(temperature[None], allowed, self.sampler.spacing.furthest)
 
         return self.sampler.answer(self.system, attempt, self.budget)[0]
@@ -180,15 +180,15 @@ class RelaxationSolver:
     def balance(
         self, port: int, start: Array, top: float, *, to_unstable: bool = False
     ) -> tuple[Array, Array, SurrogateHeatSource]:
-        """`held_balance` from `start` up to `top`, or just past the unstable point."""
+        """`clamped_balance` from `start` up to `top`, or just past the unstable point."""
         grid = start[port] + np.linspace(0, 1, 40 if to_unstable else 80) ** 1.5 * max(top - start[port], 1)
         own = float(self.system.resistance[port, port])
 
         def attempt(source: SurrogateHeatSource) -> tuple[tuple[Array, Array], Demand]:
-            rows, net_power = held_balance(source, port, start, grid)
+            rows, net_power = clamped_balance(source, port, start, grid)
             if to_unstable and (past := np.flatnonzero(net_power[1:] * own > 1e-6)).size:
                 k = past[0]
-                more, extra = held_balance(source, port, rows[k], np.linspace(grid[k], grid[k + 1], 30)[1:])
+                more, extra = clamped_balance(source, port, rows[k], np.linspace(grid[k], grid[k + 1], 30)[1:])
                 rows, net_power = np.vstack([rows[: k + 1], more]), np.append(net_power[: k + 1], extra)
             share = _ON_THE_WAY if to_unstable else 0.05
             allowed = 10 * self.accuracy.atol + np.append(0, np.abs(net_power)) * own * share
@@ -209,7 +209,7 @@ class RelaxationSolver:
                 share = net_power[k] / (net_power[k] - net_power[k + 1])
                 return np.asarray(rows[k] + (rows[k + 1] - rows[k]) * share)
             if rows[-1:, port].max(initial=0) > top - 1:
-                break  # no other device ran away while this one was held
+                break  # no other device ran away while this one was clamped
         return None
 
     def history(self, initial: Array, duration: float) -> tuple[History, Array, SurrogateHeatSource]:
@@ -217,11 +217,11 @@ class RelaxationSolver:
 
         def attempt(source: SurrogateHeatSource) -> tuple[tuple[History, Array], Demand]:
             history = transient(self.system, initial, duration, source, MODEL_T_MAX)
-            if history.runaway_time is not None and not surges(source, _thinned(history.ports)):
+            if history.runaway_time is not None and not exceeds_unity_gain(source, _thinned(history.ports)):
                 history = transient(self.system, initial, duration, source, RUNAWAY_CUTOFF)
             points = _thinned(history.ports)
             # In a runaway the watts are far more than the network sheds, and only their share matters.
-            rise = source.kelvins(source.watts(points)[:, source.ports])
+            rise = source.temperature_error(source.watts(points)[:, source.ports])
             allowed = self.accuracy.atol + max(self.accuracy.rtol, 3e-4) * rise
             return (history, points), Demand(points, allowed, self.sampler.spacing.furthest)
 
@@ -231,31 +231,31 @@ class RelaxationSolver:
 
 def jump_at(source: SurrogateHeatSource, temperature: Array) -> Bracket | None:
     """The bracket that a point lies in, if the losses on its two sides have nothing between them."""
-    held = source.held(temperature)
+    tj = source.element_temperatures(temperature)
     for bracket in source.surrogate.brackets:
         # A steep but smooth loss has brackets side by side.
         beside = [x for x in source.surrogate.brackets if bracket.low == x.high or bracket.high == x.low]
-        if bracket.holds(held) and len(beside) < 2:
+        if bracket.holds(tj) and len(beside) < 2:
             return bracket
     return None
 
 
 def estimated_error(source: SurrogateHeatSource, temperature: Array) -> float:
     """The K by which an answer that rests on rows of `temperature` may be off, before feedback."""
-    points = np.minimum(source.held(temperature), MODEL_T_MAX)
+    points = np.minimum(source.element_temperatures(temperature), MODEL_T_MAX)
     noise = np.array([source.samples[k].noise for k in distances(points, source.sampled).argmin(axis=1)])
     watts, slope = source.power_and_slope(temperature, {x: x.mean for x in source.waveforms})
     ripple, share = source.peak(temperature) - temperature, noise / (np.abs(watts[:, source.ports]) + 1e-12)
-    scatter = source.kelvins(noise) + (ripple[:, source.ports] * np.minimum(share, 1)).max(axis=1)
+    scatter = source.temperature_error(noise) + (ripple[:, source.ports] * np.minimum(share, 1)).max(axis=1)
     # The losses are those of one temperature, although the junction moves within a cycle.
     moving = ripple**2 * np.abs(slope) / (np.abs(watts) + 1e-12) / 2
-    error = source.kelvins(source.surrogate.error_estimate(points)) + scatter + moving.max(axis=1)
+    error = source.temperature_error(source.surrogate.error_estimate(points)) + scatter + moving.max(axis=1)
     for bracket in source.surrogate.brackets:
         error[bracket.holds(points)] = bracket.high - bracket.low
     return float(error.max())
 
 
-def surges(source: SurrogateHeatSource, points: Array) -> bool:
+def exceeds_unity_gain(source: SurrogateHeatSource, points: Array) -> bool:
     """Whether the loop gain passes one at any of `points`."""
     own = source.system.power_and_slope(points, {x: x.mean for x in source.waveforms})[1]
     slopes = np.nan_to_num(source.slopes(points)[1] + own[..., None] * np.eye(points.shape[1]))

@@ -7,14 +7,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from spicetherm.core.errors import InputError
-from spicetherm.cosim.circuit_setup import CircuitSetup
+from spicetherm.cosim.circuit.setup import CircuitSetup
 
 # By level, the least steps in a cycle of the fastest source. With a whole number, one may end just short of its end.
 STEPS = (20.7, 60.7, 160.7, 450.7, 1300.7)
 _MAX_STEPS_FOR_PULSES = 20_000.7  # in a period; a pulse narrower than that allows for is left to its breakpoints
 
 
-class Aid(NamedTuple):
+class ConvergenceAid(NamedTuple):
     """A way to convergence. With `own`, the options and the steps are those of the user's netlist."""
 
     abstol: float = 0.0
@@ -25,12 +25,12 @@ class Aid(NamedTuple):
 
 # To try in turn. No meter gives ngspice's usual picoampere with ease.
 AIDS = (
-    Aid(1e-6, "trtol=1", shunts=True),
-    Aid(1e-9, "trtol=1"),
-    Aid(1e-6, "method=gear", shunts=True),
-    Aid(1e-4, "itl4=100"),
-    Aid(own=True),
-    Aid(1e-4, "itl4=100 method=gear vntol=1e-4 chgtol=1e-12", shunts=True),
+    ConvergenceAid(1e-6, "trtol=1", shunts=True),
+    ConvergenceAid(1e-9, "trtol=1"),
+    ConvergenceAid(1e-6, "method=gear", shunts=True),
+    ConvergenceAid(1e-4, "itl4=100"),
+    ConvergenceAid(own=True),
+    ConvergenceAid(1e-4, "itl4=100 method=gear vntol=1e-4 chgtol=1e-12", shunts=True),
 )
 
 
@@ -46,16 +46,16 @@ class TransientOptions:
         """Whether the currents are measured across shunts."""
         return AIDS[self.aid].shunts
 
-    def steps(self, bench: CircuitSetup) -> float:
+    def steps(self, setup: CircuitSetup) -> float:
         """At least so many in a period. ngspice can lose track of a pulse's corners, so none may fit between two."""
-        timing = bench.timing
+        timing = setup.timing
         steps = max(STEPS[self.level] * timing.repeats, min(3.07 / timing.narrowest, _MAX_STEPS_FOR_PULSES))
-        return max(steps, own_steps(bench)) if AIDS[self.aid].own else steps
+        return max(steps, own_steps(setup)) if AIDS[self.aid].own else steps
 
-    def cards(self, bench: CircuitSetup, end: float, start: float, *, uic: bool = False) -> list[str]:
+    def cards(self, setup: CircuitSetup, end: float, start: float, *, uic: bool = False) -> list[str]:
         """The options, and an analysis that saves its results from `start` to `end`."""
-        netlist, aid = bench.netlist, AIDS[self.aid]
-        step = (bench.timing.period or 0.0) / self.steps(bench)
+        netlist, aid = setup.netlist, AIDS[self.aid]
+        step = (setup.timing.period or 0.0) / self.steps(setup)
         # The first number also stands in for a pulse's rise or fall time of zero.
         first = step if aid.own else step / 10
         analysis = f".tran {first:.9g} {end!r} {start!r} {step:.9g}" + (" uic" if uic or netlist.uic else "")
@@ -66,13 +66,13 @@ class TransientOptions:
         return [f".options reltol={reltol:.3g} abstol={abstol:g} {aid.options}", analysis]
 
 
-def own_steps(bench: CircuitSetup) -> float:
+def own_steps(setup: CircuitSetup) -> float:
     """The number of steps in a period that the user's own .tran asks for; zero without one."""
-    netlist = bench.netlist
+    netlist = setup.netlist
     words = [x for x in netlist.tran.words[1:5] if x[0] in "0123456789.{'+"] if netlist.tran else []
     with suppress(InputError):
         numbers = [netlist.scope.value(x) for x in words]
         # The longest step is the fourth number if there is one, or else the first. A lone number is the stop time.
         if len(numbers) > 1 and (step := sum(numbers[3:]) or numbers[0]) > 0:
-            return (bench.timing.period or 0.0) / step
+            return (setup.timing.period or 0.0) / step
     return 0.0

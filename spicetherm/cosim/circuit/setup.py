@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 from spicetherm.core.errors import InputError, SpiceError
-from spicetherm.cosim.devices import HeatedElement, definition_of, inside, resolve_element
-from spicetherm.cosim.timing import Timing, timing
-from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.cosim.circuit.heated_elements import HeatedElement, definition_of, inside, resolve_element
+from spicetherm.cosim.circuit.timing import Timing, timing
+from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.design.schema import Design
 from spicetherm.spice.dialect import FLAGS
 from spicetherm.spice.flatten import flatten
@@ -23,10 +23,10 @@ _DIALECT_HINT = 'If it is written for another simulator, set circuit.compatibili
 
 @dataclass(frozen=True, eq=False)
 class CircuitSetup:
-    """`taps` heat the devices at `ports`. Every other element stays at `temperature`, in °C."""
+    """`elements` heat the devices at `ports`. Every other element stays at `temperature`, in °C."""
 
     netlist: UserNetlist
-    taps: tuple[HeatedElement, ...]
+    elements: tuple[HeatedElement, ...]
     ports: tuple[int, ...]
     timing: Timing
     flags: tuple[str, ...]
@@ -36,16 +36,16 @@ class CircuitSetup:
 
     @classmethod
     def of(cls, design: Design, ngspice: Ngspice) -> CircuitSetup:
-        """The bench of a design that has a circuit."""
+        """The setup of a design that has a circuit."""
         circuit = design.circuit
         assert circuit and isinstance(circuit.netlist, UserNetlist)
         own = circuit.netlist
         netlist = own.with_values({name: x for name, x in circuit.param.items() if x != own.values[name]})
-        tapped = {k: x for k, x in enumerate(design.device.values()) if x.element}
-        taps = tuple(resolve_element(netlist.top, x.element or "", x.pins, x.parameter) for x in tapped.values())
-        for k, tap in enumerate(taps):
-            for other in (x for x in taps[:k] if all(a == b for a, b in zip(x.path, tap.path, strict=False))):
-                raise InputError(f"Two devices name {other.name} and {tap.name}, whose heat would count twice.")
+        heated = {k: x for k, x in enumerate(design.device.values()) if x.element}
+        elements = tuple(resolve_element(netlist.top, x.element or "", x.pins, x.parameter) for x in heated.values())
+        for k, element in enumerate(elements):
+            for other in (x for x in elements[:k] if all(a == b for a, b in zip(x.path, element.path, strict=False))):
+                raise InputError(f"Two devices name {other.name} and {element.name}, whose heat would count twice.")
         temperature = netlist.option("temp", _SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
         flags = FLAGS[circuit.compatibility]
         _expanded_size(netlist.top, {}, 0)
@@ -54,7 +54,7 @@ class CircuitSetup:
         except SpiceError as error:
             raise explained(error, netlist.name, flags) from None
         times = timing(flat.cards, netlist, circuit.period)
-        return cls(netlist, taps, tuple(tapped), times, flags, temperature, flat.cards, flat.ignored)
+        return cls(netlist, elements, tuple(heated), times, flags, temperature, flat.cards, flat.ignored)
 
     @property
     def settings(self) -> list[str]:
@@ -66,15 +66,15 @@ class CircuitSetup:
         """Comments for whoever runs a netlist by hand."""
         return [comment(f"Run it with: ngspice -b {' '.join(self.flags)} FILE")] * bool(self.flags)
 
-    def doubts(self, ambient: float) -> Iterator[str]:
+    def validity_warnings(self, ambient: float) -> Iterator[str]:
         """What a user may not expect of the coupling."""
         yield from self.timing.warnings
         for model, names in self.ignored.items():
             listed = ", ".join(x.capitalize() for x in names[:12])
             remedy = "Check whether the loss depends on that." if self.flags else _DIALECT_HINT
             yield f"ngspice ignores {listed} in the model {model.upper()[:60]}. {remedy}"
-        cards, tapped = self.netlist.top.cards, {tap.path[0] for tap in self.taps}
-        rest = [x.name.upper() for x in cards if x.name[0] in "dqmjx" and x.name not in tapped]
+        cards, heated = self.netlist.top.cards, {element.path[0] for element in self.elements}
+        rest = [x.name.upper() for x in cards if x.name[0] in "dqmjx" and x.name not in heated]
         rest = [x for x in rest if not self._is_only_sources(x.lower())]
         if rest and abs(ambient - self.temperature) > 10:
             yield (
@@ -82,13 +82,15 @@ class CircuitSetup:
                 "ambient. Set circuit.temperature if it matters."
             )
         shared = {word for x in cards if x.name == ".global" for word in x.words[1:]} - {"0", "gnd"}
-        for tap in self.taps:
-            if tap.definition and (found := [x for card in inside(tap.definition) for x in card.words if x in shared]):
-                yield f"{tap.name} is on the global node {found[0]}, whose power is not counted. Make that a pin."
-            if tap.kind != "x" and tap.card.assignments.keys() & {"temp", "dtemp"}:
-                yield f"The `temp` or `dtemp` of {tap.name} is not used, as it takes its junction's temperature."
-            if tap.kind in "qm" and tap.model and tap.model.assignments.keys() & {"rth", "rth0"}:
-                yield f"The model of {tap.name} has a thermal resistance, which may add to the design's. Take it out."
+        for element in self.elements:
+            if element.definition and (
+                found := [x for card in inside(element.definition) for x in card.words if x in shared]
+            ):
+                yield f"{element.name} is on the global node {found[0]}, whose power is not counted. Make that a pin."
+            if element.kind != "x" and element.card.assignments.keys() & {"temp", "dtemp"}:
+                yield f"The `temp` or `dtemp` of {element.name} is not used, as it takes its junction's temperature."
+            if element.kind in "qm" and element.model and element.model.assignments.keys() & {"rth", "rth0"}:
+                yield f"The model of {element.name} has a thermal resistance, which may add to the design's. Remove it."
 
     def _is_only_sources(self, instance: str) -> bool:
         """Whether a subcircuit holds nothing but sources that ignore the temperature, as a clock or a drive does."""

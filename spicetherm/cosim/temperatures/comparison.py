@@ -11,16 +11,16 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicetherm.core.arrays import Array
-from spicetherm.cosim.dc_losses import DcLossRunner
-from spicetherm.cosim.instrument import DeckMaker
-from spicetherm.cosim.zones import REST, ZonedCircuit
+from spicetherm.cosim.circuit.meters import DeckMaker
+from spicetherm.cosim.dc.losses import DcLossRunner
+from spicetherm.cosim.temperatures.zones import REST, ZonedCircuit
 
-# K between the two temperatures of a proof. It is enough for 0.1% per K in a tenth of the loss to show.
+# K between the two temperatures of a coupling check. It is enough for 0.1% per K in a tenth of the loss to show.
 SPREAD = 60.0
 
 
 @dataclass(frozen=True)
-class Proof:
+class CouplingCheck:
     """At which `temperatures` in °C the losses matched those of the untouched text, and their largest relative gap.
 
     If `by_construction`, every run was of that very text at a global temperature, so nothing was left to compare.
@@ -46,15 +46,15 @@ class Comparison:
         return np.asarray(np.abs(self.coupled - self.untouched) / size)
 
 
-def compare(runner: DcLossRunner, circuit: ZonedCircuit, temperature: float, decoys: Array) -> Comparison:
-    """Both forms at one temperature. Each element's coupled loss is taken with the global temperature at its decoy."""
-    count = len(decoys)
+def compare(runner: DcLossRunner, circuit: ZonedCircuit, temperature: float, global_temperatures: Array) -> Comparison:
+    """Both forms at one temperature. Each element's coupled loss is taken at its entry in `global_temperatures`."""
+    count = len(global_temperatures)
 
-    def pinned_under(decoy: float) -> DeckMaker:
+    def pinned_under(global_temperature: float) -> DeckMaker:
         zones = dict.fromkeys((REST, *range(count)), temperature)
-        return lambda _, shunts: circuit.pinned(zones, decoy, shunts, uniform=True)
+        return lambda _, shunts: circuit.pinned(zones, global_temperature, shunts, uniform=True)
 
-    distinct, row = np.unique(decoys, return_inverse=True)
+    distinct, row = np.unique(global_temperatures, return_inverse=True)
     forms = [lambda _, shunts: circuit.uniform(temperature, shunts), *map(pinned_under, distinct.tolist())]
     watts = runner.trial(forms, np.full(count, temperature))
     return Comparison(watts[0], watts[1 + row, np.arange(count)])

@@ -1,4 +1,4 @@
-"""The circuit's losses at held junction temperatures, and at DC how ngspice is brought to its operating point."""
+"""The circuit's losses at fixed junction temperatures, and at DC how ngspice is brought to its operating point."""
 
 from __future__ import annotations
 
@@ -10,9 +10,9 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import SpiceError
-from spicetherm.cosim.circuit_setup import CircuitSetup, explained
-from spicetherm.cosim.instrument import Deck, DeckMaker
-from spicetherm.cosim.loss_surrogate import Sample
+from spicetherm.cosim.circuit.meters import Deck, DeckMaker
+from spicetherm.cosim.circuit.setup import CircuitSetup, explained
+from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.spice.parser import Card
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure
 
@@ -48,8 +48,8 @@ _TIME_LIMIT = 20.0  # s for one run of up to a thousand cards, unless the user s
 class DcLossRunner:
     """Runs a circuit that has no period."""
 
-    def __init__(self, bench: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> None:
-        self.bench, self._ngspice, self._decks = bench, ngspice, decks
+    def __init__(self, setup: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> None:
+        self.setup, self._ngspice, self._decks = setup, ngspice, decks
         self._methods: Sequence[_Method] = _METHODS
         self._nodeset: Sequence[str] | None = None  # the first solution, as a starting point for the others
         self.warnings: dict[str, None] = {}
@@ -59,8 +59,10 @@ class DcLossRunner:
         try:
             return self._sample(temperature)
         except SpiceError as error:
-            held = ", ".join(f"{tap.name} at {x:.1f} °C" for tap, x in zip(self.bench.taps, temperature, strict=True))
-            raise explained(error, f"{self.bench.netlist.name}, with {held}", self.bench.flags) from None
+            conditions = ", ".join(
+                f"{element.name} at {x:.1f} °C" for element, x in zip(self.setup.elements, temperature, strict=True)
+            )
+            raise explained(error, f"{self.setup.netlist.name}, with {conditions}", self.setup.flags) from None
 
     def deck(self, temperature: Array, *, shunts: bool) -> Deck:
         """The circuit with the junctions at `temperature`."""
@@ -68,13 +70,13 @@ class DcLossRunner:
 
     def trial(self, decks: Sequence[DeckMaker], temperature: Array) -> Array:
         """A row of watts for each of several forms of the same circuit, all run in the same way, for comparison."""
-        runners = [DcLossRunner(self.bench, self._ngspice, x) for x in decks]
+        runners = [DcLossRunner(self.setup, self._ngspice, x) for x in decks]
         for runner in runners:
             runner._methods, runner._nodeset = self._methods, self._nodeset
         return np.array([runner(temperature).watts for runner in runners])
 
     def _netlist(self, lines: Sequence[str], cards: Sequence[str], control: Sequence[str]) -> str:
-        head = ["spicetherm: a circuit at held junction temperatures", *self.bench.notes, *lines, *cards]
+        head = ["spicetherm: a circuit at fixed junction temperatures", *self.setup.notes, *lines, *cards]
         return "\n".join([*head, ".control", *control, "run", QUIT, ".endc", ".end", ""])
 
     def _sample(self, temperature: Array) -> Sample:
@@ -85,18 +87,18 @@ class DcLossRunner:
                 runs = [self._operating_point(deck, method, optran) for optran in method.optran]
             except SpiceError as error:
                 if error.kind in ("missing", "hung", "dialect"):
-                    _forget(failures)
+                    _delete_netlists(failures)
                     raise
                 failures.append(error)
                 continue
             watts, vectors = runs[-1]
             if np.all(np.abs(runs[0][0] - watts) <= 10 * method.reltol * (np.abs(watts).max() + 1e-9)):
-                _forget(failures)
+                _delete_netlists(failures)
                 self._learn(method, vectors)
                 mean, rms = deck.currents(vectors)
                 noise = min(10 * method.reltol, 1e-3) * np.abs(watts)
                 return Sample(temperature, watts, noise, current_mean=mean, current_rms=rms)
-        _forget(failures[1:])
+        _delete_netlists(failures[1:])
         raise failures[0]
 
     def _learn(self, method: _Method, vectors: Vectors) -> None:
@@ -110,14 +112,14 @@ class DcLossRunner:
     def _operating_point(self, deck: Deck, method: _Method, optran: str) -> tuple[Array, Vectors]:
         cards = [f".options reltol={method.reltol:g} itl1={method.iterations} method=gear", ".op"]
         if method.nodeset:
-            cards += self._nodeset or _off_zero(self.bench.flat, deck)
+            cards += self._nodeset or _off_zero(self.setup.flat, deck)
         netlist = self._netlist(deck.lines, cards, [f"optran {optran}"])
-        limit = _TIME_LIMIT * max(len(self.bench.flat) / 1000, 1)
+        limit = _TIME_LIMIT * max(len(self.setup.flat) / 1000, 1)
         vectors = self._ngspice.run(netlist, default_timeout=limit, flags=deck.flags)
         return np.asarray(dissipation(deck, vectors, netlist)[0]), vectors
 
 
-def _forget(failures: Sequence[SpiceError]) -> None:
+def _delete_netlists(failures: Sequence[SpiceError]) -> None:
     for error in failures:
         error.delete_netlist()
 
@@ -132,10 +134,10 @@ def _off_zero(flat: Sequence[Card], deck: Deck) -> list[str]:
 
 def dissipation(deck: Deck, vectors: Vectors, netlist: str) -> Array:
     """A column of watts for each element."""
-    if missing := [x for tap in deck.terminals for pair in tap for x in pair if x not in vectors]:
+    if missing := [x for leads in deck.terminals for pair in leads for x in pair if x not in vectors]:
         raise failure(f"ngspice gave no value for {missing[0]}: the element is not in the circuit.", netlist)
     idle = np.zeros_like(next(iter(vectors.values())))
-    watts = np.array([sum((vectors[v] * vectors[i] for v, i in tap), idle) for tap in deck.terminals]).T
+    watts = np.array([sum((vectors[v] * vectors[i] for v, i in leads), idle) for leads in deck.terminals]).T
     if not np.isfinite(watts).all():
         raise failure("ngspice gave a loss that is not a number.", netlist)
     return watts * deck.amperes

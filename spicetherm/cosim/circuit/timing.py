@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.units import positive, show
-from spicetherm.cosim.sources import Source, Waveform, varying_source
-from spicetherm.cosim.time_expressions import TIME, time_dependences
-from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.cosim.circuit.sources import Source, Waveform, varying_source
+from spicetherm.cosim.circuit.time_expressions import TIME, time_dependences
+from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.spice.parser import Card
 
 _ROUNDING = 5e-3  # of the slowest source's cycle: how far a period that is written to three digits may miss its end

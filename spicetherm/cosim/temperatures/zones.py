@@ -14,9 +14,9 @@ from functools import cached_property, lru_cache
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
-from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.global_temperature import MARKER, UniformCircuit
-from spicetherm.cosim.instrument import Deck
+from spicetherm.cosim.circuit.meters import Deck
+from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.temperatures.uniform import MARKER, UniformCircuit
 from spicetherm.spice.flatten import flat_flags, flatten
 from spicetherm.spice.numbers import Scope
 from spicetherm.spice.parser import Card
@@ -96,16 +96,16 @@ class ZonedCircuit:
 
     def uniform(self, temperature: float, shunts: bool) -> Deck:
         """The user's own text, with everything at one temperature."""
-        circuit = UniformCircuit(self._setup.netlist, self._setup.taps, temperature, shunts=shunts)
+        circuit = UniformCircuit(self._setup.netlist, self._setup.elements, temperature, shunts=shunts)
         return circuit.deck([f".temp {temperature!r}"], self._setup.flags)
 
     @cached_property
     def is_uniform(self) -> bool:
         """Whether one element alone can feel the temperature, so that the user's own text serves."""
-        if len(self._setup.taps) > 1:
+        if len(self._setup.elements) > 1:
             return False
         rest = self._zones(None, False)[0][REST]
-        if self._setup.taps[0].parameter:
+        if self._setup.elements[0].parameter:
             probed = self._zones(_PROBE, False)[0][REST]
             if list(probed.lines("", 0, 0, 0)) != list(rest.lines("", 0, 0, 0)):
                 return False
@@ -130,7 +130,7 @@ class ZonedCircuit:
         lines: list[str] = []
         tnom = setup.netlist.option("tnom", 27.0)
         for zone, temperature in temperatures.items():
-            has_parameter = any(x.parameter for x in setup.taps) and (uniform or zone != REST)
+            has_parameter = any(x.parameter for x in setup.elements) and (uniform or zone != REST)
             zones, deck = self._zones(temperature if has_parameter else None, shunts)
             lines += zones[zone].lines("" if zone == REST else f"_zone{zone}", temperature, global_temperature, tnom)
         # The options are not among the expanded cards, and may use the parameters.
@@ -139,12 +139,14 @@ class ZonedCircuit:
 
     def _expand(self, parameter: float | None, shunts: bool) -> tuple[dict[int, Zone], Deck]:
         setup = self._setup
-        deck = UniformCircuit(setup.netlist, setup.taps, parameter, shunts=shunts, marked=True).deck([], setup.flags)
+        deck = UniformCircuit(setup.netlist, setup.elements, parameter, shunts=shunts, marked=True).deck(
+            [], setup.flags
+        )
         zones = _split(flatten(deck.lines, deck.flags, self._ngspice).cards)
-        for number, tap in enumerate(setup.taps):
+        for number, element in enumerate(setup.elements):
             if number not in zones:
                 raise InputError(
-                    f"{tap.card.place}: An .if leaves {tap.name} out of the circuit. Name another element."
+                    f"{element.card.place}: An .if leaves {element.name} out of the circuit. Name another element."
                 )
         return zones, deck
 

@@ -9,10 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from spicetherm.core.arrays import Array, Mask
-from spicetherm.cosim.dc_losses import dissipation
-from spicetherm.cosim.instrument import Deck
-from spicetherm.cosim.restart import ITERATOR_NODE, State, Stores
-from spicetherm.cosim.settling import interpolated, means, size_of
+from spicetherm.cosim.circuit.meters import Deck
+from spicetherm.cosim.dc.losses import dissipation
+from spicetherm.cosim.switching.restart import ITERATOR_NODE, EnergyStorage, State
+from spicetherm.cosim.switching.settling import interpolated, means, size_of
 from spicetherm.spice.runner import Vectors
 
 BINS = 2048
@@ -45,9 +45,11 @@ class Cycles:
     netlist: str
 
     @classmethod
-    def of(cls, vectors: Vectors, watts: Array, bounds: Array, deck: Deck, stores: Stores, netlist: str) -> Cycles:
+    def of(
+        cls, vectors: Vectors, watts: Array, bounds: Array, deck: Deck, storage: EnergyStorage, netlist: str
+    ) -> Cycles:
         """The cycles between `bounds`, from the watts in each time step."""
-        time, quantities = vectors["time"], _quantities(vectors, deck, stores)
+        time, quantities = vectors["time"], _quantities(vectors, deck, storage)
         values = np.array(list(quantities.values())).T
         # About its last value, so that a small ripple on a large voltage is not lost to rounding.
         middles = (values[1:] + values[:-1]) / 2 - values[-1]
@@ -135,11 +137,11 @@ def step_watts(deck: Deck, vectors: Vectors, longest_step: float, netlist: str) 
     return np.asarray(is_long * (at_points[1:] + at_points[:-1]) / 2 + (1 - is_long) * product_of_means)
 
 
-def _quantities(vectors: Vectors, deck: Deck, stores: Stores) -> dict[str, Array]:
+def _quantities(vectors: Vectors, deck: Deck, storage: EnergyStorage) -> dict[str, Array]:
     """Every node's voltage, every inductor's current and every capacitor's voltage."""
     found = {name: x for name, x in vectors.items() if name.startswith(("v(", "i(l")) and not set(name) & set("@#")}
     # These are not in every run, as the kind of meter changes with the aid to convergence.
     for name in (ITERATOR_NODE, *(current for leads in deck.terminals for _, current in leads)):
         found.pop(name, None)
     nodes = {**found, "v(0)": np.zeros_like(vectors["time"])}
-    return found | {name: nodes[a] - nodes[b] for name, (a, b) in stores.capacitors.items() if {a, b} <= nodes.keys()}
+    return found | {name: nodes[a] - nodes[b] for name, (a, b) in storage.capacitors.items() if {a, b} <= nodes.keys()}

@@ -7,8 +7,8 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError, SpiceError
 from spicetherm.core.units import show
-from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.instrument import Deck
+from spicetherm.cosim.circuit.meters import Deck
+from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors
 
 _POINTS = 4000  # enough for some twenty sharp-edged cycles; a vendor's MOSFET takes 0.2 s over them
@@ -19,18 +19,18 @@ _SUSTAINED = 0.99  # the last cycles' swing against the earlier ones'; ringing d
 _REGULAR = 0.1  # how far the lengths of the cycles may differ, as those of numerical chatter do
 _ROUGHLY_REGULAR = 0.5  # the same, for a swing that is worth a closer look
 _LEAST_POINTS = 8  # in a cycle; fewer are a pattern of the time steps
-_PATIENCE = 3.0  # s; the operating point does not wait for a transient that is stuck
+_TIME_LIMIT = 3.0  # s; the operating point does not wait for a transient that is stuck
 
 
-def require_no_oscillation(bench: CircuitSetup, deck: Deck, ngspice: Ngspice) -> None:
+def require_no_oscillation(setup: CircuitSetup, deck: Deck, ngspice: Ngspice) -> None:
     """Switch the circuit on, and watch it for a limited number of time steps.
 
     Raises:
         InputError: An element's dissipation keeps swinging.
     """
-    if bench.timing.warnings or not _could_oscillate(bench):  # a source that varies has been reported as such
+    if setup.timing.warnings or not _could_oscillate(setup):  # a source that varies has been reported as such
         return
-    stop = bench.netlist.stop_time or _LONGEST
+    stop = setup.netlist.stop_time or _LONGEST
     vectors = _power_on(deck, ngspice, stop, stop / 2000)
     found = _swinging(deck, vectors, _REGULAR)
     # Long steps overshoot an oscillator's thresholds, which makes its cycles uneven. Shorter ones tell it from chatter.
@@ -38,7 +38,7 @@ def require_no_oscillation(bench: CircuitSetup, deck: Deck, ngspice: Ngspice) ->
         found = _swinging(deck, _power_on(deck, ngspice, stop, min(rough[1] / 100, stop / 2000)), _REGULAR)
     if found:
         raise InputError(
-            f"{bench.netlist.name} oscillates by itself: {bench.taps[found[0]].name} swings about every "
+            f"{setup.netlist.name} oscillates by itself: {setup.elements[found[0]].name} swings about every "
             f"{show(found[1], 's', 3)}, so a DC answer would be wrong. "
             "Give [circuit] that time as its `period`, or stop the oscillation."
         )
@@ -51,7 +51,7 @@ def _power_on(deck: Deck, ngspice: Ngspice, stop: float, longest_step: float) ->
     control = [".control", *(f"save {x}" for x in saved), f"stop after {_POINTS}", "run", QUIT, ".endc", ".end", ""]
     netlist = "\n".join(["spicetherm: a circuit at power-on", *deck.lines, *analysis, *control])
     try:
-        vectors = ngspice.run(netlist, default_timeout=_PATIENCE, flags=deck.flags)
+        vectors = ngspice.run(netlist, default_timeout=_TIME_LIMIT, flags=deck.flags)
     except SpiceError as error:  # many a model can't start from zero volts, which says nothing against its DC answer
         error.delete_netlist()
         return {}
@@ -71,11 +71,11 @@ def _swinging(deck: Deck, vectors: Vectors, regularity: float) -> tuple[int, flo
     return None
 
 
-def _could_oscillate(bench: CircuitSetup) -> bool:
-    """Whether the user simulates it over time, or has stores of energy outside the heated elements' own models."""
-    within = tuple("".join(f".{step}" for step in tap.path) + "." for tap in bench.taps)
-    outside = (x for x in bench.flat if not x.name[1:].startswith(within))
-    return bench.netlist.tran is not None or any(x.name[0] in "cl" for x in outside)
+def _could_oscillate(setup: CircuitSetup) -> bool:
+    """Whether the user simulates it over time, or has energy storage outside the heated elements' own models."""
+    within = tuple("".join(f".{step}" for step in element.path) + "." for element in setup.elements)
+    outside = (x for x in setup.flat if not x.name[1:].startswith(within))
+    return setup.netlist.tran is not None or any(x.name[0] in "cl" for x in outside)
 
 
 def sustained_period(time: Array, signal: Array, regularity: float) -> float | None:

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicetherm.core.arrays import Array
-from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
+from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
 from spicetherm.solvers.monotone_newton import Equilibrium, UndefinedLossError
 from spicetherm.solvers.steady_state import SteadyState, excess, undefined, unpowered
 
@@ -88,7 +88,7 @@ def first_balance(source: SurrogateHeatSource, ceiling: float) -> ContinuationPa
     start = cold + z @ system.power_and_slope(cold, {})[0] * (np.arange(len(cold)) != port)
 
     def balance(tj: Array) -> tuple[Array, Array]:
-        """The ports' temperatures with the junction held at each of `tj`, and the K by which it would warm."""
+        """The ports' temperatures with the junction clamped at each of `tj`, and the K by which it would warm."""
         rows = np.tile(start, (len(tj), 1))
         rows[:, port] = tj
         reached = cold + (source.watts(rows) + system.power_and_slope(rows, {})[0]) @ z
@@ -141,15 +141,15 @@ def _leaps(source: SurrogateHeatSource, temperature: Array, step: Array) -> bool
     """Whether a step passes right over a jump in the losses, where a balance may lie."""
     if not source.surrogate.brackets:
         return False
-    ends = np.sort(source.held(np.array([temperature, temperature + step])), axis=0)
+    ends = np.sort(source.element_temperatures(np.array([temperature, temperature + step])), axis=0)
     return any(ends[0, x.axis] < x.low and ends[1, x.axis] > x.high for x in source.surrogate.brackets)
 
 
 def pseudo_transient(source: SurrogateHeatSource, ceiling: float) -> ContinuationPath:
     """With feedback at several ports: implicit steps through time."""
     system, tau = source.system, _time_constants(source)
-    (_, shape, held_in), z, cold = system.modes, system.resistance, unpowered(system)
-    modes = rest = system.boundary_temperatures({}) @ held_in
+    (_, shape, boundary_input), z, cold = system.modes, system.resistance, unpowered(system)
+    modes = rest = system.boundary_temperatures({}) @ boundary_input
     longest, dt, reach, passed_unity_gain, last = 50 * float(tau.max()), float(tau.min()), _REACH, False, 0 * cold
     points, residuals, unit = [], [], np.eye(len(z))
     for _ in range(_MAX_STEPS):
@@ -195,8 +195,8 @@ def oscillates(source: SurrogateHeatSource, state: SteadyState) -> bool:
     return bool(np.any((rates.imag != 0) & (rates.real > 1e-3 * np.abs(rates))))
 
 
-def held_balance(source: SurrogateHeatSource, port: int, start: Array, grid: Array) -> tuple[Array, Array]:
-    """The ports' temperatures with one held at each of `grid`, and the watts by which its loss exceeds its cooling.
+def clamped_balance(source: SurrogateHeatSource, port: int, start: Array, grid: Array) -> tuple[Array, Array]:
+    """The ports' temperatures with one clamped at each of `grid`, and the watts by which its loss exceeds its cooling.
 
     They end early where the other ports find no rest.
     """
@@ -206,7 +206,7 @@ def held_balance(source: SurrogateHeatSource, port: int, start: Array, grid: Arr
         temperature[port] = value
         for _ in range(12):
             watts, slopes = source.linearised(temperature)
-            # The unknowns are the other temperatures and, in the held port's place, the watts drawn off it.
+            # The unknowns are the other temperatures and, in the clamped port's place, the watts drawn off it.
             matrix = np.where(unit[port] > 0, z[:, [port]], unit - z @ np.nan_to_num(slopes))
             step = np.linalg.lstsq(matrix, np.nan_to_num(cold + z @ watts - temperature), rcond=None)[0]
             drawn, step[port] = step[port], 0

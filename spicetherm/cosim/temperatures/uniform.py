@@ -9,9 +9,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spicetherm.cosim.devices import HeatedElement
-from spicetherm.cosim.instrument import MeteredCircuit, copied, edit, without_own_temperature
-from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.cosim.circuit.heated_elements import HeatedElement
+from spicetherm.cosim.circuit.meters import MeteredCircuit, copied, edit, without_own_temperature
+from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.spice.parser import Block, Card
 
 # Cards that stand before and after each heated element. ngspice keeps their order when it expands the netlist.
@@ -24,32 +24,34 @@ class UniformCircuit(MeteredCircuit):
     def __init__(
         self,
         netlist: UserNetlist,
-        taps: Sequence[HeatedElement],
+        elements: Sequence[HeatedElement],
         temperature: float | None,
         *,
         shunts: bool,
         marked: bool = False,
     ) -> None:
         self._marked = marked
-        super().__init__(netlist, taps, ["temper"] * len(taps), shunts=shunts)
-        for tap, chain in zip(taps, self._chains, strict=True):
-            if tap.parameter and temperature is not None:
-                self._set_parameter(tap, chain, tap.parameter, temperature)
+        super().__init__(netlist, elements, ["temper"] * len(elements), shunts=shunts)
+        for element, chain in zip(elements, self._chains, strict=True):
+            if element.parameter and temperature is not None:
+                self._set_parameter(element, chain, element.parameter, temperature)
 
-    def prepare(self, number: int, tap: HeatedElement, block: Block) -> None:
-        if tap.kind != "x":
-            edit(block, tap.card.name, lambda x: [without_own_temperature(x)])
+    def prepare(self, number: int, element: HeatedElement, block: Block) -> None:
+        if element.kind != "x":
+            edit(block, element.card.name, lambda x: [without_own_temperature(x)])
         if self._marked:
-            edit(block, tap.card.name, lambda x: [f"rzone_th_begin{number} 0 0 1", x, f"rzone_th_end{number} 0 0 1"])
+            edit(
+                block, element.card.name, lambda x: [f"rzone_th_begin{number} 0 0 1", x, f"rzone_th_end{number} 0 0 1"]
+            )
 
-    def _set_parameter(self, tap: HeatedElement, chain: Sequence[Block], name: str, value: float) -> None:
+    def _set_parameter(self, element: HeatedElement, chain: Sequence[Block], name: str, value: float) -> None:
         """Set it in the innermost block that has it, and on the instance of that block."""
-        blocks = [*chain, self.own_copy(chain[-1], tap.card.name)] if tap.kind == "x" else list(chain)
+        blocks = [*chain, self.own_copy(chain[-1], element.card.name)] if element.kind == "x" else list(chain)
         depth = max((k for k, x in enumerate(blocks) if name in x.parameters), default=0)
         block = blocks[depth]
         block.cards[:] = [_assigned(x, name, value) if x.name.startswith(".param") else x for x in block.cards]
         if block.header and block.outer and name in block.header.assignments:
-            instance = tap.path[depth - 1]
+            instance = element.path[depth - 1]
             edit(blocks[depth - 1], instance, lambda x: [_assigned(x, name, value)])
             header = _assigned(block.header, name, value)
             changed = block.outer.definitions[header.words[1]] = copied(block, block.outer, header)

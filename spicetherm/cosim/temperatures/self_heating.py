@@ -7,9 +7,9 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from spicetherm.core.errors import InputError
-from spicetherm.cosim.devices import HeatedElement, mention, model_card
-from spicetherm.cosim.instrument import MeteredCircuit, as_cards, copied, edit, without_own_temperature
-from spicetherm.cosim.user_circuit import UserNetlist
+from spicetherm.cosim.circuit.heated_elements import HeatedElement, mention, model_card
+from spicetherm.cosim.circuit.meters import MeteredCircuit, as_cards, copied, edit, without_own_temperature
+from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.spice.parser import MAX_DEPTH, Block, Card
 
 _VBIC_AND_HICUM = ("4", "8", "9")
@@ -19,14 +19,16 @@ class SelfHeatingCircuit(MeteredCircuit):
     """`temperatures` holds an expression for each element's Tj, which can move during a run."""
 
     def __init__(
-        self, netlist: UserNetlist, taps: Sequence[HeatedElement], temperatures: Sequence[str], *, shunts: bool
+        self, netlist: UserNetlist, elements: Sequence[HeatedElement], temperatures: Sequence[str], *, shunts: bool
     ) -> None:
-        super().__init__(netlist, taps, temperatures, shunts=shunts)
-        for tap, chain, temperature in zip(taps, self._chains, temperatures, strict=True):
-            if tap.kind == "x":
-                self._heat_subcircuit(self.own_copy(chain[-1], tap.card.name), tap, tap.parameter, temperature, 0)
+        super().__init__(netlist, elements, temperatures, shunts=shunts)
+        for element, chain, temperature in zip(elements, self._chains, temperatures, strict=True):
+            if element.kind == "x":
+                self._heat_subcircuit(
+                    self.own_copy(chain[-1], element.card.name), element, element.parameter, temperature, 0
+                )
             else:
-                self._heat_element(tap, chain[-1], temperature)
+                self._heat_element(element, chain[-1], temperature)
 
     def drive(self, junctions: Sequence[str], most: float) -> None:
         """Add sources that drive each element's power, up to `most` watts, into the node of its junction."""
@@ -34,29 +36,33 @@ class SelfHeatingCircuit(MeteredCircuit):
             source = f"{self.fresh('bheat')} 0 {node} i=max(min({watts},{most:.3g}),{-most:.3g})"
             chain[-1].cards.append(replace(chain[-1].cards[0], text=source))
 
-    def _heat_element(self, tap: HeatedElement, block: Block, temperature: str) -> None:
-        if tap.model:
-            self._substituted(tap.model, tap.parameter, temperature)  # refuses a model that uses the temperature
+    def _heat_element(self, element: HeatedElement, block: Block, temperature: str) -> None:
+        if element.model:
+            self._substituted(
+                element.model, element.parameter, temperature
+            )  # refuses a model that uses the temperature
         edit(
-            block, tap.card.name, lambda x: self._heated(without_own_temperature(x), block, tap.parameter, temperature)
+            block,
+            element.card.name,
+            lambda x: self._heated(without_own_temperature(x), block, element.parameter, temperature),
         )
 
     def _heat_subcircuit(
-        self, block: Block, tap: HeatedElement, parameter: str | None, temperature: str, depth: int
+        self, block: Block, element: HeatedElement, parameter: str | None, temperature: str, depth: int
     ) -> None:
         if depth > MAX_DEPTH:
-            raise InputError(f"{tap.card.place}: A subcircuit holds itself, or nests over {MAX_DEPTH} deep.")
+            raise InputError(f"{element.card.place}: A subcircuit holds itself, or nests over {MAX_DEPTH} deep.")
         assert block.header and block.outer
         if (header := self._substituted(block.header, parameter, temperature)) is not block.header:
             block = block.outer.definitions[header.words[1]] = copied(block, block.outer, header)
         for name in [x.name for x in block.cards if x.name[0] == "x"]:
             inner = self.own_copy(block, name)
             self._heat_subcircuit(
-                inner, tap, None if parameter in inner.parameters else parameter, temperature, depth + 1
+                inner, element, None if parameter in inner.parameters else parameter, temperature, depth + 1
             )
         for card in list(block.cards):
             place = block.cards.index(card)
-            if tap.junction:  # its parts take their temperature from the pin; the comparison shows any that don't
+            if element.junction:  # its parts take their temperature from the pin; the comparison shows any that don't
                 block.cards[place] = self._substituted(card, parameter, temperature)
             else:
                 block.cards[place : place + 1] = as_cards(card, self._heated(card, block, parameter, temperature))

@@ -95,24 +95,24 @@ def inside(block: Block, depth: int = 0, seen: set[Block] | None = None) -> Iter
 
 
 def resolve_element(
-    top: Block, element: str, pins: Sequence[str] | None = None, parameter: str | None = None
+    top: Block, name: str, pins: Sequence[str] | None = None, parameter: str | None = None
 ) -> HeatedElement:
     """The element of a name such as M1, or X1.M1 for one inside an instance."""
     path: list[str] = []
-    block, rest = top, element.strip().lower()
+    block, rest = top, name.strip().lower()
     while True:
         cards = {x.name: x for x in block.cards if x.name[0] not in ".ka"}
         step = rest if rest in cards else rest.partition(".")[0]
         if step not in cards or (step != rest and step[0] != "x"):
             names = [".".join([*path, x]).upper() for x in sorted(cards, key=lambda x: x[0] not in "mqdxjr")]
-            raise InputError(f"The netlist has no element {element[:60]}. {suggest('', names)}")
+            raise InputError(f"The netlist has no element {name[:60]}. {suggest('', names)}")
         path.append(step)
         if step == rest:
             break
         block, rest = definition_of(cards[step], block) or block, rest[len(step) + 1 :]
-    tap = HeatedElement(tuple(path), cards[step], block, _node_count(cards[step], block))
-    tap = _with_pins(tap, pins) if tap.kind == "x" else _with_own_nodes(tap, pins)
-    return tap if tap.junction and not parameter else replace(tap, parameter=_parameter(tap, parameter))
+    element = HeatedElement(tuple(path), cards[step], block, _node_count(cards[step], block))
+    element = _with_pins(element, pins) if element.kind == "x" else _with_own_nodes(element, pins)
+    return element if element.junction and not parameter else replace(element, parameter=_parameter(element, parameter))
 
 
 def _node_count(card: Card, block: Block) -> int:
@@ -127,45 +127,45 @@ def _node_count(card: Card, block: Block) -> int:
     return count
 
 
-def _with_own_nodes(tap: HeatedElement, pins: Sequence[str] | None) -> HeatedElement:
+def _with_own_nodes(element: HeatedElement, pins: Sequence[str] | None) -> HeatedElement:
     """ngspice's self-heating devices have their thermal nodes last."""
     if pins:
-        raise InputError(f"{tap.name} is no subcircuit, so it has no pins to choose. Leave out `pins`.")
-    vdmos = tap.model is not None and any(x.startswith("vdmos") for x in tap.model.words[2:3])
-    electrical = {"d": 2, "m": 3 if vdmos else tap.nodes, "q": 4}.get(tap.kind, tap.nodes)
-    return replace(tap, thermal=tuple(range(electrical, tap.nodes)) if tap.nodes != 4 or not vdmos else ())
+        raise InputError(f"{element.name} is no subcircuit, so it has no pins to choose. Leave out `pins`.")
+    vdmos = element.model is not None and any(x.startswith("vdmos") for x in element.model.words[2:3])
+    electrical = {"d": 2, "m": 3 if vdmos else element.nodes, "q": 4}.get(element.kind, element.nodes)
+    return replace(element, thermal=tuple(range(electrical, element.nodes)) if element.nodes != 4 or not vdmos else ())
 
 
-def _with_pins(tap: HeatedElement, given: Sequence[str] | None) -> HeatedElement:
-    definition = tap.definition
+def _with_pins(element: HeatedElement, given: Sequence[str] | None) -> HeatedElement:
+    definition = element.definition
     assert definition
     pins = definition.pins
     inner = [x for card in definition.cards if card.name[0] in "rc" for x in card.words[1:3] if x not in pins]
     junctions, case, ambient = _thermal_pins(definition)
     if given is not None:
         for name in (x for x in given if x.lower() not in (*pins, *inner)):
-            raise InputError(f"{tap.name} has no pin {name[:40]}. {suggest('', pins)}")
+            raise InputError(f"{element.name} has no pin {name[:40]}. {suggest('', pins)}")
         junctions, case, ambient = ([x.lower() for x in part] for part in (given[:1], given[1:2], given[2:]))
     elif not junctions and case + ambient:
         junctions = list(dict.fromkeys(x for x in inner if re.fullmatch(_JUNCTION_PIN, x)))
     if given is None and (len(junctions) > 1 or (not junctions and case + ambient)):
         raise InputError(
-            f"The thermal pins of {tap.name} are not obvious among {', '.join(pins[:20])}. Name the junction, the "
+            f"The thermal pins of {element.name} are not obvious among {', '.join(pins[:20])}. Name the junction, the "
             'case and any others, as in pins = ["TJ", "TC"], or say with pins = [] that all are electrical.'
         )
     if not junctions:
-        return tap
-    _require_input(tap, definition, junctions[0])
+        return element
+    _require_input(element, definition, junctions[0])
     thermal = tuple(k for k, x in enumerate(pins) if x in junctions + case + ambient)
     reference = next(iter(case + ambient), None)
     others = tuple(x for x in ambient if x != reference)
-    return replace(tap, thermal=thermal, junction=junctions[0], case=reference, ambient=others)
+    return replace(element, thermal=thermal, junction=junctions[0], case=reference, ambient=others)
 
 
 def _thermal_pins(definition: Block) -> tuple[list[str], list[str], list[str]]:
     """The junction, case and ambient pins by their names, but for those that are wired to the electrical ones.
 
-    A diode's CASE may be its cathode, and a regulator's TEMP an output. A name such as Tj leaves no such doubt.
+    A diode's CASE may be its cathode, and a regulator's TEMP an output. A name such as Tj leaves no such ambiguity.
     """
     junctions, case, ambient = (
         [x for x in definition.pins if re.fullmatch(pattern, x)] for pattern in (_JUNCTION_PIN, _CASE_PIN, _AMBIENT_PIN)
@@ -182,24 +182,24 @@ def _thermal_pins(definition: Block) -> tuple[list[str], list[str], list[str]]:
     return junctions, case, ambient
 
 
-def _require_input(tap: HeatedElement, definition: Block, junction: str) -> None:
+def _require_input(element: HeatedElement, definition: Block, junction: str) -> None:
     """A junction node that the model drives itself can't be given a temperature."""
     for card in definition.cards:
         drives = card.name[0] in "eh" or (card.name[0] == "b" and "v" in card.assignments)
         if drives and {*card.words[1:3]} == {junction, "0"}:
             raise InputError(
-                f"{card.place}: {card.name.upper()[:40]} drives {junction}, so {tap.name} reports a temperature there "
-                "and takes none. Use the maker's model without self-heating, or give pins = [] and a `thermal`."
+                f"{card.place}: {card.name.upper()[:40]} drives {junction}, so {element.name} outputs a temperature "
+                "and accepts none. Use the maker's model without self-heating, or give pins = [] and a `thermal`."
             )
 
 
-def _parameter(tap: HeatedElement, given: str | None) -> str | None:
+def _parameter(element: HeatedElement, given: str | None) -> str | None:
     """The parameter that stands for its temperature: a subcircuit's own, or one from outside that it uses."""
-    definition = tap.definition
-    cards = [definition.header, *inside(definition)] if definition else [tap.card, tap.model]
+    definition = element.definition
+    cards = [definition.header, *inside(definition)] if definition else [element.card, element.model]
     text = " ; ".join(x.split_at_values()[1] for x in cards if x)
     known = dict(definition.parameters if definition else {})
-    block: Block | None = tap.block
+    block: Block | None = element.block
     while block:
         known.update({name: x for name, x in block.parameters.items() if name not in known})
         block = block.outer
@@ -209,12 +209,14 @@ def _parameter(tap: HeatedElement, given: str | None) -> str | None:
         names = (x for x in used if re.fullmatch(_PARAMETER, x) and not _follows_temperature(x, known))
         if (name := next(names, None)) and (value := spice_number(known[name].strip("{} "))) and value > _LEAST_KELVIN:
             raise InputError(
-                f"The parameter {name} of {tap.name} is {value:g}, so it seems to be in kelvin. Wrap the model in a "
+                f"The parameter {name} of {element.name} is {value:g}, so it seems to be in kelvin. Wrap it in a "
                 f'subcircuit that takes °C; or, if it is in °C, confirm that with parameter = "{name}".'
             )
         return name
     if given.lower() not in used:
-        raise InputError(f"{tap.name} uses no parameter {given[:40]}. {suggest('', used) if used else 'Leave it out.'}")
+        raise InputError(
+            f"{element.name} uses no parameter {given[:40]}. {suggest('', used) if used else 'Leave it out.'}"
+        )
     return given.lower()
 
 

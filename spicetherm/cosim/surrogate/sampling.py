@@ -11,14 +11,14 @@ import numpy as np
 from spicetherm.core.arrays import Array, Mask
 from spicetherm.core.errors import SpiceError
 from spicetherm.core.progress import count, parallel_map
-from spicetherm.cosim.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
-from spicetherm.cosim.loss_surrogate import Sample, Spline, distances
+from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
+from spicetherm.cosim.surrogate.spline import Sample, Spline, distances
 from spicetherm.design.system import ElectrothermalSystem
 
 # Runs go in pairs on any machine, so that the result does not depend on its number of cores.
 _BATCH = 2
 _FIRST_STEP = (20.0, 60.0)  # K; the least and the most by which each element is first warmed
-_DETOURS = (12.0, 30.0)  # K above a temperature at which ngspice fails, where it is tried again
+_RETRY_OFFSETS = (12.0, 30.0)  # K above a temperature at which ngspice fails, where it is tried again
 _FINAL = ("missing", "hung", "dialect")  # the kinds of failure after which no other start is tried
 _PAST_FAILURE = 25.0  # K; a run this far from a failed one is worth trying
 # What a run that fails, and one that hangs, count for in a budget. Both have tried every aid to convergence.
@@ -26,7 +26,7 @@ _FAILURE_COST, _HANG_COST = 3, 40
 _SOUND_UP_TO = 175.0  # °C; above the usual ratings, a loss that jumps upward is the fitted model's and not the device's
 _LOCATED = 4.0  # K; how closely that place, or the edge of a range in which ngspice fails, is found
 # Where no more runs can be had, an error of so many times the tolerance is accepted, or of so many K.
-_LENIENT_FACTOR, _LENIENT_ERROR = 4.0, 0.2
+_FALLBACK_FACTOR, _FALLBACK_ERROR = 4.0, 0.2
 
 
 @dataclass(frozen=True)
@@ -152,7 +152,7 @@ class AdaptiveSampler:
 
     def _start(self, point: Array) -> None:
         """Take the first sample at `point`, or if ngspice fails there, somewhat warmer."""
-        for offset in (0.0, *_DETOURS):
+        for offset in (0.0, *_RETRY_OFFSETS):
             if self.samples or (self.failure and self.failure.kind in _FINAL):
                 break
             self.take([self._snapped(point + offset)])
@@ -185,7 +185,7 @@ class AdaptiveSampler:
 
     def _targets(self, source: SurrogateHeatSource, points: Array) -> tuple[Array, Array]:
         """Where to run for each point, and its estimated error in K. A bracket is halved until it is one step wide."""
-        error, targets = source.kelvins(source.surrogate.error_estimate(points)), self._snapped(points)
+        error, targets = source.temperature_error(source.surrogate.error_estimate(points)), self._snapped(points)
         for bracket in source.surrogate.brackets:
             inside, middle = bracket.holds(points), self._snapped(np.array((bracket.low + bracket.high) / 2))
             if bracket.low < middle < bracket.high:
@@ -196,31 +196,31 @@ class AdaptiveSampler:
 
     def _wanted(self, source: SurrogateHeatSource, demand: Demand, budget: Budget) -> list[Array]:
         """The next runs; none if the demand is met."""
-        points = np.clip(source.held(demand.temperature), MODEL_T_MIN, MODEL_T_MAX)
+        points = np.clip(source.element_temperatures(demand.temperature), MODEL_T_MIN, MODEL_T_MAX)
         targets, error = self._targets(source, points)
-        gaps, (erratic, leap) = distances(targets, source.sampled).min(axis=1), _erratic(source, points)
+        gaps, (invalid, leap) = distances(targets, source.sampled).min(axis=1), _beyond_valid_range(source, points)
         # An error far beyond any noise is a sign of a jump.
         apart = gaps > np.where(error > 10 * demand.allowed + 1, self.spacing.grid / 2, self.spacing.closest)
         # What lies beyond the first stretch of unknown ground may never be reached, and ngspice may fail there.
         in_sight = np.cumsum(np.append(False, gaps[:-1] > self.spacing.furthest + _PAST_FAILURE)) == 0
-        runnable = apart & (in_sight | bool(self.prior)) & ~erratic & self._clear_of_failures(targets, gaps)
+        runnable = apart & (in_sight | bool(self.prior)) & ~invalid & self._clear_of_failures(targets, gaps)
         runnable &= self.spent < budget.runs
         need = np.maximum(error / demand.allowed, gaps / demand.max_gap)
         if wanted := _spread_out(targets, gaps, need * runnable, self.spacing.closest):
             return wanted
-        too_rough = error > np.maximum(_LENIENT_FACTOR * demand.allowed, _LENIENT_ERROR)
-        unknown = (erratic | (apart & (too_rough | (gaps > demand.max_gap))))[: len(points) - demand.optional]
+        too_rough = error > np.maximum(_FALLBACK_FACTOR * demand.allowed, _FALLBACK_ERROR)
+        unknown = (invalid | (apart & (too_rough | (gaps > demand.max_gap))))[: len(points) - demand.optional]
         if not unknown.any():
             return []
         first = int(unknown.argmax())
-        if budget.persistent and self.spent < budget.runs and not erratic[first]:
+        if budget.persistent and self.spent < budget.runs and not invalid[first]:
             before = runnable & (np.arange(len(gaps)) < first)
             closer = _spread_out(targets, gaps, before * 2 * gaps / _LOCATED, self.spacing.closest)
-            if wanted := closer or self._detour(source, points[first]):
+            if wanted := closer or self._retry_point(source, points[first]):
                 return wanted
         # Only what lies within the runs is known for certain.
         reached = demand.temperature[:first][(points[:first] <= source.sampled.max(axis=0) + 1e-9).all(axis=1)]
-        if erratic[first]:
+        if invalid[first]:
             raise LossesUnknownError(leap, reached)
         if self.failure and distances(points[first:], self._failed).min() < 2 * _PAST_FAILURE:
             raise LossesUnknownError(str(self.failure), reached, self.failure)
@@ -232,14 +232,14 @@ class AdaptiveSampler:
         to_failure = distances(targets, self._failed).min(axis=1, initial=np.inf)
         return np.asarray(to_failure >= np.minimum(gaps, _PAST_FAILURE))
 
-    def _detour(self, source: SurrogateHeatSource, point: Array) -> list[Array]:
+    def _retry_point(self, source: SurrogateHeatSource, point: Array) -> list[Array]:
         """A run beyond a place at which ngspice fails, if one is left to try."""
-        beyond = self._snapped(np.minimum(point + np.array(_DETOURS)[:, None], MODEL_T_MAX))
+        beyond = self._snapped(np.minimum(point + np.array(_RETRY_OFFSETS)[:, None], MODEL_T_MAX))
         untried = distances(beyond, np.vstack([source.sampled, self._failed])).min(axis=1) > _LOCATED
         return list(beyond[untried][:1])
 
 
-def _erratic(source: SurrogateHeatSource, points: Array) -> tuple[Mask, str]:
+def _beyond_valid_range(source: SurrogateHeatSource, points: Array) -> tuple[Mask, str]:
     """The points from the first on that lies past the range in which the models are sound, and a message on that."""
     hot = [x for x in source.surrogate.brackets if x.low >= _SOUND_UP_TO]
     for leap in (x for x in hot if x.rises and x.high - x.low <= _LOCATED):

@@ -10,10 +10,11 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
-from spicetherm.cosim.devices import HeatedElement, definition_of
-from spicetherm.cosim.user_circuit import UserNetlist, cards_in_use
+from spicetherm.cosim.circuit.heated_elements import HeatedElement, definition_of
+from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.spice.parser import Block, Card, nest
 from spicetherm.spice.runner import Vectors
+from spicetherm.spice.usage import cards_in_use
 
 _GROUND = ("0", "gnd")
 _SHUNT = 1e-5  # ohm
@@ -62,21 +63,21 @@ class MeteredCircuit:
     """
 
     def __init__(
-        self, netlist: UserNetlist, taps: Sequence[HeatedElement], temperatures: Sequence[str], *, shunts: bool
+        self, netlist: UserNetlist, elements: Sequence[HeatedElement], temperatures: Sequence[str], *, shunts: bool
     ) -> None:
         self.netlist, self._top, self._serial = netlist, nest(netlist.cards), 0
         # The blocks from the top level down to the one in which each element stands.
-        self._chains = [self._own_chain(tap) for tap in taps]
+        self._chains = [self._own_chain(element) for element in elements]
         # An m= on an instance around an element would divide its shunts.
-        self._shunts = shunts and not any(map(_is_multiplied, taps, self._chains))
+        self._shunts = shunts and not any(map(_is_multiplied, elements, self._chains))
         self.amperes = round(1 / _SHUNT) if self._shunts else 1
         self.terminals: list[tuple[tuple[str, str], ...]] = []
         self.watts: list[str] = []  # each element's power, as an expression that holds in its block
-        for number, (tap, chain, temperature) in enumerate(zip(taps, self._chains, temperatures, strict=True)):
-            self.prepare(number, tap, chain[-1])
-            self._add_meters(tap, chain[-1])
-            if tap.thermal:
-                self._hold_thermal_nodes(tap, chain[-1], temperature)
+        for number, (element, chain, temperature) in enumerate(zip(elements, self._chains, temperatures, strict=True)):
+            self.prepare(number, element, chain[-1])
+            self._add_meters(element, chain[-1])
+            if element.thermal:
+                self._hold_thermal_nodes(element, chain[-1], temperature)
 
     @property
     def lines(self) -> list[str]:
@@ -87,7 +88,7 @@ class MeteredCircuit:
         """The circuit followed by `more` cards."""
         return Deck((*self.lines, *more), tuple(flags), tuple(self.terminals), self.amperes)
 
-    def prepare(self, number: int, tap: HeatedElement, block: Block) -> None:
+    def prepare(self, number: int, element: HeatedElement, block: Block) -> None:
         """Called for each element before anything is added to it."""
 
     def fresh(self, stem: str) -> str:
@@ -107,9 +108,9 @@ class MeteredCircuit:
         edit(block, instance, lambda x: [x.with_words({len(x.words) - 1: name})])
         return copy
 
-    def _own_chain(self, tap: HeatedElement) -> list[Block]:
+    def _own_chain(self, element: HeatedElement) -> list[Block]:
         chain = [self._top]
-        for step in tap.path[:-1]:
+        for step in element.path[:-1]:
             card = next(x for x in chain[-1].cards if x.name == step)
             definition = definition_of(card, chain[-1])
             assert definition
@@ -117,12 +118,14 @@ class MeteredCircuit:
             chain.append(definition if is_own else self.own_copy(chain[-1], step))
         return chain
 
-    def _add_meters(self, tap: HeatedElement, block: Block) -> None:
+    def _add_meters(self, element: HeatedElement, block: Block) -> None:
         """A meter in each lead, so that the power counts all that flows in: a base's and a gate's too."""
-        electrical = [k for k in range(tap.nodes) if k not in tap.thermal and tap.card.words[k + 1] not in _GROUND]
+        electrical = [
+            k for k in range(element.nodes) if k not in element.thermal and element.card.words[k + 1] not in _GROUND
+        ]
         probes = {k + 1: self.fresh("probe") for k in electrical}
-        edit(block, tap.card.name, lambda x: [x.with_words(probes), *self._meters(x, probes)])
-        scope = "".join(f"{step}." for step in tap.path[:-1])
+        edit(block, element.card.name, lambda x: [x.with_words(probes), *self._meters(x, probes)])
+        scope = "".join(f"{step}." for step in element.path[:-1])
         self.terminals.append(tuple((f"v({scope}{x})", self._reading(scope, x)) for x in probes.values()))
         self.watts.append("+".join(f"v({x})*{self._reading('', x)}*{self.amperes!r}" for x in probes.values()) or "0")
 
@@ -137,23 +140,25 @@ class MeteredCircuit:
             return f"v({scope}drop_{probe})"
         return f"i(v.{scope}v{probe})" if scope else f"i(v{probe})"
 
-    def _hold_thermal_nodes(self, tap: HeatedElement, block: Block, temperature: str) -> None:
+    def _hold_thermal_nodes(self, element: HeatedElement, block: Block, temperature: str) -> None:
         """Hold them all at Tj: then the element's own ladder carries nothing, and no heat is counted twice."""
-        node, nets = self.fresh("junction"), {tap.card.words[k + 1] for k in tap.thermal}
+        node, nets = self.fresh("junction"), {element.card.words[k + 1] for k in element.thermal}
         driven = {
             word for x in block.cards if x.name[0] in "vehb" and "i" not in x.assignments for word in x.words[1:3]
         }
         # What the user wired to those pins must not float, and may be watching the temperature.
         kept = [f"{self.fresh('r')} {node} {net} 1e-4" for net in sorted(nets - driven - {*_GROUND, *block.pins})]
-        changes = {k + 1: node if tap.kind == "x" else "" for k in tap.thermal}
-        edit(block, tap.card.name, lambda x: [x.with_words(changes), f"b{node} {node} 0 v={temperature}", *kept])
-        if tap.junction and tap.definition and tap.junction not in tap.definition.pins:
-            hold = f"b{node} {tap.junction} 0 v={temperature}"
-            self.own_copy(block, tap.card.name).cards.append(replace(tap.card, text=hold))
+        changes = {k + 1: node if element.kind == "x" else "" for k in element.thermal}
+        edit(block, element.card.name, lambda x: [x.with_words(changes), f"b{node} {node} 0 v={temperature}", *kept])
+        if element.junction and element.definition and element.junction not in element.definition.pins:
+            hold = f"b{node} {element.junction} 0 v={temperature}"
+            self.own_copy(block, element.card.name).cards.append(replace(element.card, text=hold))
 
 
-def _is_multiplied(tap: HeatedElement, chain: Sequence[Block]) -> bool:
-    instances = (x for step, block in zip(tap.path[:-1], chain, strict=False) for x in block.cards if x.name == step)
+def _is_multiplied(element: HeatedElement, chain: Sequence[Block]) -> bool:
+    instances = (
+        x for step, block in zip(element.path[:-1], chain, strict=False) for x in block.cards if x.name == step
+    )
     return any("m" in x.assignments for x in instances)
 
 

@@ -13,9 +13,9 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import SpiceError
-from spicetherm.cosim.cycles import Cycles
-from spicetherm.cosim.restart import State
-from spicetherm.cosim.settling import Trend, late_mean, scatter, size_of
+from spicetherm.cosim.switching.cycles import Cycles
+from spicetherm.cosim.switching.restart import State
+from spicetherm.cosim.switching.settling import Trend, late_mean, scatter, size_of
 from spicetherm.spice.runner import failure
 
 TOLERANCE = 1e-3  # of a loss: how far it may still move, and how far the halves of a run may differ
@@ -24,7 +24,7 @@ _NOISY_CYCLES = 48  # the scatter that is allowed grows in proportion to a run's
 _NOISY_TOLERANCE = 5e-3  # how closely two runs must agree where ngspice's own scatter hides any finer trend
 _BEAT_TRACE = 0.25  # of a quantity's swing within the last block of cycles
 _MAX_JUMP = 2.0  # times a quantity's size, so that a ramp does not leap far over a clamp
-_SURPRISE = 0.25  # a jump is undone if a loss after it misses the forecast by this share
+_FORECAST_TOLERANCE = 0.25  # a jump is undone if a loss after it misses the forecast by this share
 _REACH_FACTOR = 4.0  # by which the longest jump grows after a good one, and shrinks after a bad one
 _FAR = 1e6  # cycles, after which any ringing has died away
 _MAX_RUNS = 80
@@ -198,7 +198,7 @@ def _as_forecast(before: Assessment, jump: float, following: Cycles) -> bool:
     forecast = last + before.trend.change(jump)[: len(last)] * size_of(watts.mean(axis=0))
     found = following.watts[: max(len(following.watts) // 4, 1)].mean(axis=0)
     nearest = np.clip(found, np.minimum(last, forecast), np.maximum(last, forecast))
-    allowed = _SURPRISE * size_of(np.maximum(np.abs(nearest), np.abs(found))) + np.ptp(watts, axis=0)
+    allowed = _FORECAST_TOLERANCE * size_of(np.maximum(np.abs(nearest), np.abs(found))) + np.ptp(watts, axis=0)
     return bool(np.all(np.abs(found - nearest) <= allowed))
 
 
@@ -207,4 +207,4 @@ def _rang_out(before: Assessment, following: Cycles) -> bool:
     swings = [np.max(np.ptp(x.mean, axis=0) / before.cycles.size) for x in (before.cycles, following)]
     remainder = np.abs(before.shift(2 * _FAR) - before.shift(_FAR)).max()
     reached = (following.mean[-1] - before.cycles.mean[-1]) * before.cycles.slow / before.cycles.size
-    return bool(max(swings[1], remainder, np.abs(reached - before.shift(_FAR)).max()) < _SURPRISE * swings[0])
+    return bool(max(swings[1], remainder, np.abs(reached - before.shift(_FAR)).max()) < _FORECAST_TOLERANCE * swings[0])

@@ -11,9 +11,9 @@ from functools import cached_property
 import numpy as np
 
 from spicetherm.core.arrays import Array
-from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.instrument import Deck
-from spicetherm.cosim.time_expressions import TIME
+from spicetherm.cosim.circuit.meters import Deck
+from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.circuit.time_expressions import TIME
 from spicetherm.spice.numbers import spice_number
 from spicetherm.spice.parser import Card
 
@@ -38,17 +38,17 @@ def _node(name: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Stores:
+class EnergyStorage:
     """Where a circuit keeps energy and memory, at any depth of subcircuits."""
 
-    bench: CircuitSetup
+    setup: CircuitSetup
 
     def _cards(self, letters: str) -> list[Card]:
-        return [x for x in self.bench.flat if x.name[0] in letters and len(x.words) > 2]
+        return [x for x in self.setup.flat if x.name[0] in letters and len(x.words) > 2]
 
     @cached_property
     def _models(self) -> dict[str, Card]:
-        return {x.words[1]: x for x in self.bench.flat if x.name == ".model" and len(x.words) > 2}
+        return {x.words[1]: x for x in self.setup.flat if x.name == ".model" and len(x.words) > 2}
 
     def _model(self, card: Card) -> Card | None:
         return next((self._models[x] for x in reversed(card.words[1:]) if x in self._models), None)
@@ -75,9 +75,9 @@ class Stores:
     @cached_property
     def restartable(self) -> bool:
         """Whether all the circuit's memory can be read at the end of one run, and set at the start of another."""
-        if not self.bench.timing.restartable or self._cards(_DELAY_LINES):
+        if not self.setup.timing.restartable or self._cards(_DELAY_LINES):
             return False
-        named = [*(x.name for x in self._cards("cldq")), *(x.name for x in self.bench.timing.sources)]
+        named = [*(x.name for x in self._cards("cldq")), *(x.name for x in self.setup.timing.sources)]
         code_models = [self._model(x) for x in self._cards("a")]
         return (
             all(map(_PLAIN_NAME.fullmatch, named))
@@ -105,17 +105,17 @@ class Stores:
             for name, value in steady.items()
             if name.startswith("v(") and np.abs(temperature - value).min() < _IS_TJ
         }
-        for number, tap in enumerate(self.bench.taps):
-            outer, inner = ("".join(f"{x}." for x in path) for path in (tap.path[:-1], tap.path))
-            pins = {outer + tap.card.words[k + 1] for k in tap.thermal}
-            if tap.junction:
-                pins.add(inner + tap.junction)
+        for number, element in enumerate(self.setup.elements):
+            outer, inner = ("".join(f"{x}." for x in path) for path in (element.path[:-1], element.path))
+            pins = {outer + element.card.words[k + 1] for k in element.thermal}
+            if element.junction:
+                pins.add(inner + element.junction)
             found.update({_node(x): number for x in self._ladder(pins - {"0", "gnd"}, inner)})
         return found | {name: found[x] for name, nodes in self.capacitors.items() for x in nodes if x in found}
 
     def _ladder(self, pins: set[str], prefix: str) -> set[str]:
         """The nodes under `prefix` that are reached from `pins` by R and C, and that nothing else is on or reads."""
-        others = " ".join(x.text for x in self.bench.flat if x.name[0] not in "rc.")
+        others = " ".join(x.text for x in self.setup.flat if x.name[0] not in "rc.")
         used = set(re.findall(r"[^\s,()=]+", others))
         branches = [set(x.words[1:3]) for x in self._cards("rc")]
         reached = set(pins)
@@ -160,14 +160,14 @@ class Stores:
         return volts
 
     def _final_sources(self) -> Iterator[str]:
-        for source in self.bench.timing.sources:
+        for source in self.setup.timing.sources:
             if source.waveform.restart:
                 shape, numbers = source.waveform.restart
                 yield f"alter @{source.name}[{shape}] = [ {' '.join(map(repr, numbers))} ]"
 
     def with_final_time(self, lines: Sequence[str]) -> Sequence[str]:
         """The cards with `time` moved on by whole periods, past every delay and soft start that is written with it."""
-        timing = self.bench.timing
+        timing = self.setup.timing
         if not (timing.clock and timing.period):
             return lines
         later = f"(time+{timing.period * math.ceil(timing.clock / timing.period)!r})"

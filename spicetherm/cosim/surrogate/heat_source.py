@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from spicetherm.core.arrays import Array
-from spicetherm.cosim.loss_surrogate import Sample, Spline, interpolate
+from spicetherm.cosim.surrogate.spline import Sample, Spline, interpolate
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Signals
 
@@ -53,32 +53,32 @@ class SurrogateHeatSource:
             cycles = np.array([x.cycle for x in samples])
             ripple, weights = ripples(system, ports, cycles, period), np.maximum(cycles, 1e-300)
             own = (ripple + np.roll(ripple, -1, axis=1))[..., self.ports] / 2
-            # An element makes most of its heat while it is warmer than its mean, so that is where it is held.
+            # An element makes most of its heat while it is warmer than its mean, so that is where it is run.
             lead = (own * weights).sum(axis=1) / weights.sum(axis=1)
             values = np.hstack([values, lead, ripple.max(axis=1)])
         floor = np.append(floor, np.full(values.shape[1] - len(floor), 0.3))
         self.surrogate = interpolate(self.sampled, values, floor, grain, prior)
 
-    def _values(self, held: Array) -> Array:
-        edge = np.minimum(np.maximum(held, MODEL_T_MIN), MODEL_T_MAX)
-        values, beyond = self.surrogate(edge), held - edge
+    def _values(self, tj: Array) -> Array:
+        edge = np.minimum(np.maximum(tj, MODEL_T_MIN), MODEL_T_MAX)
+        values, beyond = self.surrogate(edge), tj - edge
         if beyond.any():
             far = np.abs(beyond).max(axis=-1, keepdims=True)
             straight = values + (values - self.surrogate(edge - beyond / np.maximum(far, 1))) * np.maximum(far, 1)
             values = np.where(values < 0, values, np.maximum(straight, 0))
         return values
 
-    def held(self, temperature: Array) -> Array:
-        """Where to hold the elements for mean `temperature` at the ports."""
-        mean = held = temperature[..., self.ports]
+    def element_temperatures(self, temperature: Array) -> Array:
+        """The temperatures at which to run the elements for mean `temperature` at the ports."""
+        mean = tj = temperature[..., self.ports]
         for _ in range(3 if self._period else 0):
-            held = mean + self._values(held)[..., len(self.ports) : 2 * len(self.ports)]
-        return held
+            tj = mean + self._values(tj)[..., len(self.ports) : 2 * len(self.ports)]
+        return tj
 
     def watts(self, temperature: Array) -> Array:
         """The circuit's part of the heat into each port."""
         watts = np.zeros_like(temperature)
-        watts[..., self.ports] = self._values(self.held(temperature))[..., : len(self.ports)]
+        watts[..., self.ports] = self._values(self.element_temperatures(temperature))[..., : len(self.ports)]
         return watts
 
     def slopes(self, temperature: Array) -> tuple[Array, Array]:
@@ -101,18 +101,20 @@ class SurrogateHeatSource:
         return watts + more, slopes.diagonal(0, -1, -2) + own
 
     def boundary_temperatures(self, signals: Signals) -> Array:
-        """The temperatures of the held nodes."""
+        """The temperatures of the boundary nodes."""
         return self.system.boundary_temperatures(signals)
 
     def ripple(self, temperature: Array, signals: Signals) -> Array | None:
         """How far the peak within a cycle stands above the mean."""
-        return self._values(self.held(temperature))[..., 2 * len(self.ports) :] if self._period else None
+        return (
+            self._values(self.element_temperatures(temperature))[..., 2 * len(self.ports) :] if self._period else None
+        )
 
     def peak(self, temperature: Array) -> Array:
         """The highest temperatures within a cycle."""
         ripple = self.ripple(temperature, {})
         return temperature if ripple is None else temperature + ripple
 
-    def kelvins(self, watts: Array) -> Array:
+    def temperature_error(self, watts: Array) -> Array:
         """The most that an error of so many watts in each element could move any port, before feedback."""
         return np.asarray((np.abs(watts[..., : len(self.ports)]) @ self.system.resistance[self.ports]).max(axis=-1))

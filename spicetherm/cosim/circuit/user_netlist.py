@@ -18,9 +18,7 @@ from spicetherm.spice.library import part_in_use
 from spicetherm.spice.numbers import Scope, spice_number
 from spicetherm.spice.parser import Block, Card, nest
 from spicetherm.spice.respelling import respelling_notes, respelt
-from spicetherm.spice.usage import cards_in_use, without_unused_parameters
-
-__all__ = ["UserNetlist", "cards_in_use"]
+from spicetherm.spice.usage import without_unused_parameters
 
 _KEPT = re.compile(r"\.(model|subckt|ends|params?|func|global|ic|nodeset|opt(ions?)?|temp|if|elseif|else|endif)")
 _LEFT_OUT = re.compile(r"\.(control|tran|dc|ac|noise|tf|pz|sens|disto|pss|sp|four|step|mc|wcase|meas(ure)?)")

@@ -1,4 +1,4 @@
-"""The losses of a switching circuit at held junction temperatures, once its cycle repeats."""
+"""The losses of a switching circuit at fixed junction temperatures, once its cycle repeats."""
 
 from __future__ import annotations
 
@@ -14,15 +14,15 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import SpiceError
 from spicetherm.core.units import show
-from spicetherm.cosim.circuit_setup import CircuitSetup
-from spicetherm.cosim.cycles import Cycles, step_watts
-from spicetherm.cosim.dc_losses import DcLossRunner
-from spicetherm.cosim.instrument import DeckMaker
-from spicetherm.cosim.loss_surrogate import Sample
-from spicetherm.cosim.restart import State, Stores
-from spicetherm.cosim.settling import BLOCKS, late_mean, size_of
-from spicetherm.cosim.shooting import TOLERANCE, Settled, Shooting
-from spicetherm.cosim.transient_options import AIDS, STEPS, TransientOptions, own_steps
+from spicetherm.cosim.circuit.meters import DeckMaker
+from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.dc.losses import DcLossRunner
+from spicetherm.cosim.surrogate.spline import Sample
+from spicetherm.cosim.switching.cycles import Cycles, step_watts
+from spicetherm.cosim.switching.options import AIDS, STEPS, TransientOptions, own_steps
+from spicetherm.cosim.switching.restart import EnergyStorage, State
+from spicetherm.cosim.switching.settling import BLOCKS, late_mean, size_of
+from spicetherm.cosim.switching.shooting import TOLERANCE, Settled, Shooting
 from spicetherm.spice.runner import Ngspice, failure
 
 Result = TypeVar("Result")
@@ -64,17 +64,17 @@ class PeriodicLossRunner(DcLossRunner):
     So a sample depends on its temperatures alone, and not on the samples before or beside it.
     """
 
-    def __init__(self, bench: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> None:
-        super().__init__(bench, ngspice, decks)
-        self._period, self._stores = bench.timing.period or 0.0, Stores(bench)
-        self._is_long = bench.timing.repeats >= _LONG_PERIOD
-        self._late = math.ceil(bench.timing.begins / self._period)  # the cycles before every source repeats
+    def __init__(self, setup: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> None:
+        super().__init__(setup, ngspice, decks)
+        self._period, self._storage = setup.timing.period or 0.0, EnergyStorage(setup)
+        self._is_long = setup.timing.repeats >= _LONG_PERIOD
+        self._late = math.ceil(setup.timing.begins / self._period)  # the cycles before every source repeats
         # Odd and unequal, so that the nodes which hold them can be told by their values.
-        self._reference_temperature = bench.temperature + 0.37 + 1.13 * np.arange(len(bench.taps))
+        self._reference_temperature = setup.temperature + 0.37 + 1.13 * np.arange(len(setup.elements))
         self._found: _Reference | None = None
         self._neighbour: PeriodicLossRunner | None = None
         self._lock = threading.Lock()
-        self._pace: float | None = None  # seconds that a step of the longest size has cost
+        self._seconds_per_step: float | None = None  # seconds that a step of the longest size has cost
 
     def start_from(self, other: DcLossRunner) -> None:
         """Begin at the steady state of the same circuit with another value of a parameter, and not at power-on."""
@@ -89,7 +89,7 @@ class PeriodicLossRunner(DcLossRunner):
     def trial(self, decks: Sequence[DeckMaker], temperature: Array) -> Array:
         """A row of watts for each of several forms of the circuit, over the same cycles from the same state."""
         reference = self._reference()
-        state = reference.state and self._stores.at_temperature(reference.state, reference.thermal, temperature)
+        state = reference.state and self._storage.at_temperature(reference.state, reference.thermal, temperature)
         count = reference.single or reference.count
 
         def attempt(options: TransientOptions) -> Array:
@@ -121,7 +121,7 @@ class PeriodicLossRunner(DcLossRunner):
 
     def _from_neighbour(self) -> _Reference | None:
         other = self._neighbour and self._neighbour._found
-        if not (self._neighbour and other and other.state and self._stores.restartable):
+        if not (self._neighbour and other and other.state and self._storage.restartable):
             return None
         memory = other.memory * max(self._neighbour._period / self._period, 1.0)
         start = replace(other, memory=memory, single=other.single if self._is_long else 0)
@@ -130,7 +130,7 @@ class PeriodicLossRunner(DcLossRunner):
         except SpiceError as error:
             error.delete_netlist()
             return None
-        if self._stores.in_hysteresis(settled.cycles.state):
+        if self._storage.in_hysteresis(settled.cycles.state):
             return None
         reference = replace(start, options=options, state=settled.cycles.state)
         # Steps that resolved a period resolve a shorter one.
@@ -138,15 +138,15 @@ class PeriodicLossRunner(DcLossRunner):
 
     def _from_power_on(self) -> tuple[Settled, _Reference]:
         """Run the circuit as its user does, for as long as their own .tran, and then on until it has settled."""
-        temperature, restartable = self._reference_temperature, self._stores.restartable
+        temperature, restartable = self._reference_temperature, self._storage.restartable
         least = _FIRST_LONG_CYCLES if self._is_long else _FIRST_CYCLES
-        wanted = max(self._late + least, round((self.bench.netlist.stop_time or 0.0) / self._period))
-        most = (_MAX_FIRST_CYCLES if restartable else MAX_CYCLES) // self.bench.timing.repeats
+        wanted = max(self._late + least, round((self.setup.netlist.stop_time or 0.0) / self._period))
+        most = (_MAX_FIRST_CYCLES if restartable else MAX_CYCLES) // self.setup.timing.repeats
         total = max(min(wanted, most), least if restartable else self._late + least)
         kept = min(max((total - self._late) // 2, math.ceil(0.75 * least)), 8 * BLOCKS)
         options = TransientOptions(level=0 if self._is_long else 1)
         first, options = _with_aids(lambda x: self._run(self._decks, temperature, x, None, total, kept), options)
-        thermal = self._stores.thermal_nodes(first.steady, temperature)
+        thermal = self._storage.thermal_nodes(first.steady, temperature)
         reference = _Reference(options=options, count=self._count(first), memory=total, thermal=thermal)
         has_begun = total >= self._late + kept
         forgets = self._is_long and has_begun and first.are_alike(thermal)
@@ -160,7 +160,7 @@ class PeriodicLossRunner(DcLossRunner):
         reference = replace(reference, state=restarted.state)
         settled, options = self._settled(temperature, reference, first=restarted, horizon=_HORIZON)
         reference = replace(reference, options=options, memory=total + settled.elapsed)
-        if self._stores.in_hysteresis(settled.cycles.state):
+        if self._storage.in_hysteresis(settled.cycles.state):
             return self._without_restarts(reference, total, wanted)
         return settled, replace(reference, state=settled.cycles.state, count=self._count(settled.cycles))
 
@@ -183,10 +183,10 @@ class PeriodicLossRunner(DcLossRunner):
 
     def _restarted(self, first: Cycles, reference: _Reference, count: int, *, compare: bool) -> Cycles | None:
         """The cycles after a restart from the end of `first`; None if there can be none, or it is not faithful."""
-        if not self._stores.restartable or self._stores.in_hysteresis(first.state):
+        if not self._storage.restartable or self._storage.in_hysteresis(first.state):
             return None
         temperature = self._reference_temperature
-        state = self._stores.at_temperature(first.state, reference.thermal, temperature)
+        state = self._storage.at_temperature(first.state, reference.thermal, temperature)
         try:
             following = _with_aids(lambda x: self._run(self._decks, temperature, x, state, count), reference.options)[0]
         except SpiceError as error:
@@ -214,10 +214,10 @@ class PeriodicLossRunner(DcLossRunner):
                     error.delete_netlist()
             return level in found
 
-        steps = {x: replace(first, level=x).steps(self.bench) for x in range(first.level + 1, len(STEPS))}
+        steps = {x: replace(first, level=x).steps(self.setup) for x in range(first.level + 1, len(STEPS))}
         levels = [x for x in steps if x == first.level + 1 or steps[x] <= _MAX_STEPS]
         # Two coarse runs can agree by chance, so the first comparison is with steps near the user's own.
-        own = min(own_steps(self.bench), STEPS[-1] * self.bench.timing.repeats) / 3
+        own = min(own_steps(self.setup), STEPS[-1] * self.setup.timing.repeats) / 3
         if not any(map(run, sorted(levels, key=lambda x: (steps[x] < own, abs(steps[x] - own))))):
             self.warnings["ngspice failed with finer time steps, so the error of its steps is not known."] = None
             return reference
@@ -247,12 +247,12 @@ class PeriodicLossRunner(DcLossRunner):
 
         def run(state: State | None, count: int) -> Cycles:
             nonlocal options
-            start = state and self._stores.at_temperature(state, reference.thermal, temperature)
+            start = state and self._storage.at_temperature(state, reference.thermal, temperature)
             cycles, options = _with_aids(lambda x: self._run(self._decks, temperature, x, start, count), options)
             return cycles
 
         def advance(state: State, count: int) -> Cycles | None:
-            return None if self._stores.in_hysteresis(state) else run(state, count)
+            return None if self._storage.in_hysteresis(state) else run(state, count)
 
         def again(more: int) -> Cycles:
             return run(None, max(reference.count, self._late + _LEAST_CYCLES) + more)
@@ -267,8 +267,8 @@ class PeriodicLossRunner(DcLossRunner):
             memory=reference.memory,
             horizon=max(horizon, 4 * reference.memory),
             ignored=reference.thermal,
-            labels=tuple(f"The loss of {x.name}" for x in self.bench.taps),
-            budget=max(MAX_CYCLES // self.bench.timing.repeats, 25 * _LEAST_LONG_CYCLES),
+            labels=tuple(f"The loss of {x.name}" for x in self.setup.elements),
+            budget=max(MAX_CYCLES // self.setup.timing.repeats, 25 * _LEAST_LONG_CYCLES),
         )
         try:
             first = first or run(state, reference.count)
@@ -276,7 +276,7 @@ class PeriodicLossRunner(DcLossRunner):
             if error.kept is None or not state:
                 raise
             error.delete_netlist()
-            first = again(int(min(reference.memory, _MAX_FIRST_CYCLES // self.bench.timing.repeats)))
+            first = again(int(min(reference.memory, _MAX_FIRST_CYCLES // self.setup.timing.repeats)))
         settled = shooting.settle(first, reference.count, advance if reference.state else None, again)
         return settled, options
 
@@ -290,27 +290,27 @@ class PeriodicLossRunner(DcLossRunner):
         kept: int | None = None,
     ) -> Cycles:
         """Run `total` cycles from a state or from power-on, and keep the last ones."""
-        bench, deck = self.bench, decks(temperature, options.shunts)
+        setup, deck = self.setup, decks(temperature, options.shunts)
         if kept is None:
             # A restart is not quite seamless, and what follows power-on says little of the end.
             skipped = max(total // 7, min(total - 2, 1)) if state else (total + self._late) // 2
-            kept = min(total - skipped, max(_MAX_KEPT_CYCLES // bench.timing.repeats, 2 * BLOCKS))
+            kept = min(total - skipped, max(_MAX_KEPT_CYCLES // setup.timing.repeats, 2 * BLOCKS))
         bounds: Array = self._period * np.arange(total - kept, total + 1, dtype=np.float64)
         end, start = float(bounds[-1]), max(float(bounds[0] - self._period / 10), 0.0)
-        cards, commands = self._stores.initial_conditions(state, deck) if state else ([], [])
+        cards, commands = self._storage.initial_conditions(state, deck) if state else ([], [])
         netlist = self._netlist(
-            self._stores.with_final_time(deck.lines) if state else deck.lines,
-            [*cards, *options.cards(bench, end, start, uic=bool(state))],
-            [*commands, "save all", *(f"save {x}" for x in self._stores.junctions)],
+            self._storage.with_final_time(deck.lines) if state else deck.lines,
+            [*cards, *options.cards(setup, end, start, uic=bool(state))],
+            [*commands, "save all", *(f"save {x}" for x in self._storage.junctions)],
         )
-        steps, began = total * options.steps(bench), time.monotonic()
-        default_timeout = 10 + 30 * self._pace * steps if self._pace else 60 + steps / 300
+        steps, began = total * options.steps(setup), time.monotonic()
+        default_timeout = 10 + 30 * self._seconds_per_step * steps if self._seconds_per_step else 60 + steps / 300
         vectors = self._ngspice.run(netlist, default_timeout=default_timeout, flags=deck.flags)
-        self._pace = max(self._pace or 0, (time.monotonic() - began) / steps)
+        self._seconds_per_step = max(self._seconds_per_step or 0, (time.monotonic() - began) / steps)
         if vectors["time"][-1] < end * (1 - 1e-9):
             raise failure("ngspice stopped before the end of its run.", netlist)
-        watts = step_watts(deck, vectors, self._period / options.steps(bench), netlist)
-        return Cycles.of(vectors, watts, bounds, deck, self._stores, netlist)
+        watts = step_watts(deck, vectors, self._period / options.steps(setup), netlist)
+        return Cycles.of(vectors, watts, bounds, deck, self._storage, netlist)
 
 
 def _with_aids(

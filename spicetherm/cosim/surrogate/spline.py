@@ -26,7 +26,7 @@ _ALONE, _BESIDE_PRIOR = (1e4, 0.15), (30.0, 2e-4)
 
 @dataclass(frozen=True, eq=False)
 class Sample:
-    """Each element's mean `watts` at held temperatures, how far they may be off, and a row for each bin of a cycle."""
+    """Each element's mean `watts` at fixed temperatures, how far they may be off, and a row for each bin of a cycle."""
 
     temperature: Array
     watts: Array

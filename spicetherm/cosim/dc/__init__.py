@@ -1,0 +1,1 @@
+"""The losses of a circuit at its operating point."""

@@ -1,0 +1,1 @@
+"""The losses of a switching circuit in its periodic steady state."""
