@@ -24,6 +24,7 @@ from spicetherm.solvers.stability import loop_gain
 from spicetherm.solvers.steady_state import SteadyState, excess, lowest, undefined
 
 MAX_EDGES = 200_000
+_EXACT_RATIO = 1e-7  # a ratio of periods this near a whole number differs from it by rounding alone
 
 
 def _ratio(value: float) -> Fraction | None:
@@ -32,14 +33,10 @@ def _ratio(value: float) -> Fraction | None:
     return next((x for x in fractions if abs(x / value - 1) < 5e-5), None)
 
 
-def drifting(waveforms: Sequence[Waveform]) -> list[str]:
-    """A warning if the periods fit together only nearly."""
+def periods_drift(waveforms: Sequence[Waveform]) -> bool:
+    """Whether the periods fit into their common period only nearly."""
     period = common_period(waveforms)
-    if all(abs(period / x.period - round(period / x.period)) < 1e-7 for x in waveforms if x.period):
-        return []
-    return [
-        f"Its periods are taken to repeat together every {show(period, 's')}. As they drift, the peak may be higher."
-    ]
+    return any(abs(period / x.period - round(period / x.period)) >= _EXACT_RATIO for x in waveforms if x.period)
 
 
 def common_period(waveforms: Sequence[Waveform]) -> float:

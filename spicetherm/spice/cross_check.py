@@ -18,6 +18,7 @@ from spicetherm.spice.thermal_netlist import ThermalNetlist
 TOLERANCE = 0.02  # K
 # Close to the border of runaway a design lingers for thousands of time constants before it goes.
 _HORIZON = 1e6
+_STOP_ROUNDING = 1e-5  # a netlist gives the stop temperature to six digits
 
 
 @dataclass(frozen=True)
@@ -34,6 +35,11 @@ class Verification:
 def ceiling(state: SteadyState | None) -> float:
     """The temperature past which a run is stopped as a runaway."""
     return RUNAWAY_CUTOFF if state is None else max(RUNAWAY_CUTOFF, 2 * float(state.peak.max()))
+
+
+def reached_stop(tj: np.ndarray, stop: float) -> bool:
+    """Whether a run that ended at the temperatures `tj` was stopped because one passed `stop`."""
+    return bool(tj.max() >= stop * (1 - _STOP_ROUNDING))
 
 
 def steady_netlist(system: ElectrothermalSystem, stop: float) -> str:
@@ -63,7 +69,7 @@ def verify(system: ElectrothermalSystem, state: SteadyState | None, netlist: str
     nodes = identifiers(system.design.device, "t_")
     time, traces = vectors["time"], np.array([vectors[f"v({node})"] for node in nodes.values()])
     final = traces[:, -1]
-    if final.max() >= ceiling(state) * (1 - 1e-5):
+    if reached_stop(final, ceiling(state)):
         return compare(system, state, None, ngspice.version, TOLERANCE)
     drift = np.abs(final - traces[:, np.searchsorted(time, time[-1] / 2)]).max()
     if not drift <= TOLERANCE / 4 + 1e-7 * final.max():

@@ -13,6 +13,7 @@ from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.waveform import Waveform
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.transient import DeviceHistory, History, first_crossing
+from spicetherm.spice.cross_check import reached_stop
 from spicetherm.spice.runner import Ngspice, Vectors, failure
 from spicetherm.spice.thermal_netlist import ThermalNetlist
 
@@ -104,7 +105,7 @@ def run_transient(
         times.append(begin + vectors["time"][bool(times) :])
         traces.append(np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T[bool(traces) :])
         report_progress("ngspice", end / duration)
-        if traces[-1][-1].max() >= stop * (1 - 1e-5):
+        if reached_stop(traces[-1][-1], stop):
             break
         if vectors["time"][-1] < (end - begin) * (1 - 1e-6):
             raise failure("ngspice stopped before the end of its run.", netlist)
@@ -134,7 +135,7 @@ def history_of(system: ElectrothermalSystem, time: Array, tj: Array, stop: float
         )
         for name, x, limit in zip(system.design.device, tj.T, system.tj_max, strict=True)
     }
-    return History(time, tj, devices, float(time[-1]) if tj[-1].max() >= stop * (1 - 1e-5) else None)
+    return History(time, tj, devices, float(time[-1]) if reached_stop(tj[-1], stop) else None)
 
 
 def stop_for(system: ElectrothermalSystem) -> float:

@@ -17,8 +17,10 @@ from spicetherm.solvers.steady_state import Verdict, node_temperatures, verdict_
 from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import MISSING, Ngspice
 from spicetherm.studies.device_summary import DeviceState, device_warnings, outside_tables
-from spicetherm.studies.engines.base import RUNNING, Coupling, Engine, engine_for, fitted_times
+from spicetherm.studies.engines import engine_for
+from spicetherm.studies.engines.base import RUNNING, Coupling, Engine
 from spicetherm.studies.plot_data import Curves
+from spicetherm.studies.validity import fitted_times
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +75,15 @@ def _check(system: ElectrothermalSystem, engine: Engine, *, spice: bool) -> Chec
         *fitted_times(system),
         *device_warnings(system, devices, settled),
         *_margin_warnings(system, limits),
+        *engine.state_warnings(system),
     ]
     verification = None
     if spice and engine.ngspice.program is None:
         warnings.append(f"Not verified: {MISSING}")
     elif spice:
-        verification = engine.verify(system, state)
+        cross_check = engine.verify(system, state)
+        verification = cross_check.verification
+        warnings += cross_check.warnings
         if verification and not verification.agrees:
             warnings.append("ngspice disagrees with the built-in engine, so trust neither. Look at the --netlist.")
     return CheckResult(

@@ -16,7 +16,9 @@ from spicetherm.solvers.steady_state import Verdict, node_temperatures, verdict_
 from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import MISSING, Ngspice
 from spicetherm.studies.device_summary import outside_tables
-from spicetherm.studies.engines.base import RUNNING, Engine, engine_for, fitted_times
+from spicetherm.studies.engines import engine_for
+from spicetherm.studies.engines.base import RUNNING, CrossCheck, Engine
+from spicetherm.studies.validity import fitted_times
 
 MAX_POINTS = 1000
 _CHECKS_WORTH = 4  # a limit of a circuit's own number takes about the runs of so many checks
@@ -88,12 +90,14 @@ def limit(
             if found.stopped and found.danger is None:
                 raise SpiceError(f"The search for a limit of {key} stopped short. {found.stopped}")
             warnings = [*design.warnings, *fitted_times(system), *_warnings(engine, system, number, found, verdict)]
-            checks = _both_sides(engine, design, number, found) if spice and ngspice.program else ()
+            cross_checks = _both_sides(engine, design, number, found) if spice and ngspice.program else ()
         curve = None if against is None else _curve(engine, design, number, against, values, rated)
     if stopped := next((x.stopped for x in (found, *(curve.limits if curve else ())) if x.stopped), None):
         warnings.append(f"The search for a limit stopped short, so one may lie further out. {stopped}")
     if spice and ngspice.program is None:
         warnings.append(f"Not verified: {MISSING}")
+    checks = tuple(x.verification for x in cross_checks if x.verification)
+    warnings += dict.fromkeys(warning for x in cross_checks for warning in x.warnings)
     if not all(x.agrees for x in checks):
         warnings.append("ngspice disagrees with the built-in engine next to a limit, so trust neither.")
     return LimitResult(
@@ -114,7 +118,7 @@ def _limit(engine: Engine, design: Design, number: ParameterRef) -> Limit:
     # Feedback may be absent as the design stands, as it is at zero current.
     livelier = ElectrothermalSystem.of(number.set(design, number.value or 1e-9))
     return find_limit(
-        livelier, lambda x, _: engine.probe(ElectrothermalSystem.of(number.set(design, x))), span, tolerance
+        livelier, lambda x, _: engine.trial_state(ElectrothermalSystem.of(number.set(design, x))), span, tolerance
     )
 
 
@@ -168,7 +172,9 @@ def _warnings(
         )
     for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
         try:
-            state = None if value is None else engine.probe(ElectrothermalSystem.of(number.set(system.design, value)))
+            state = (
+                None if value is None else engine.trial_state(ElectrothermalSystem.of(number.set(system.design, value)))
+            )
         except OutOfReachError:
             continue
         for name, tj in zip(system.design.device, [] if state is None else state.peak, strict=False):
@@ -177,7 +183,7 @@ def _warnings(
     return warnings
 
 
-def _both_sides(engine: Engine, design: Design, number: ParameterRef, found: Limit) -> tuple[Verification, ...]:
+def _both_sides(engine: Engine, design: Design, number: ParameterRef, found: Limit) -> tuple[CrossCheck, ...]:
     checks = []
     for value in dict.fromkeys(x for x in (found.overheats, found.runaway) if x is not None):
         step = (
@@ -189,4 +195,4 @@ def _both_sides(engine: Engine, design: Design, number: ParameterRef, found: Lim
             except InputError:
                 continue  # the limit lies on the edge of what makes sense
             checks.append(engine.verify_side(system))
-    return tuple(filter(None, checks))
+    return tuple(checks)

@@ -17,7 +17,9 @@ from spicetherm.solvers.steady_state import Verdict
 from spicetherm.solvers.transient import DeviceHistory, History, Start, initial_temperatures
 from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.device_summary import negative_loss, outside_tables
-from spicetherm.studies.engines.base import Coupling, engine_for, fitted_times
+from spicetherm.studies.engines import engine_for
+from spicetherm.studies.engines.base import Coupling
+from spicetherm.studies.validity import fitted_times
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,17 @@
-"""One engine for each kind of design."""
+"""One engine for each kind of design: constant, periodic, or heated by a circuit."""
+
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.spice.runner import Ngspice
+from spicetherm.studies.engines.base import Engine
+from spicetherm.studies.engines.constant import ConstantEngine
+from spicetherm.studies.engines.periodic import PeriodicEngine
+
+
+def engine_for(system: ElectrothermalSystem, ngspice: Ngspice) -> Engine:
+    """The engine that suits a design."""
+    if system.design.circuit:
+        # Imported late for speed alone: a design without a circuit needs none of the co-simulation.
+        from spicetherm.studies.engines.circuit import CircuitEngine
+
+        return CircuitEngine(system, ngspice)
+    return PeriodicEngine(ngspice) if system.waveforms else ConstantEngine(ngspice)

@@ -1,31 +1,19 @@
-"""One way to judge each kind of design, behind the same few questions."""
+"""The questions that the studies ask of a design, whatever its kind."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-
 from spicetherm.core.arrays import Array
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.networks.model import Model
 from spicetherm.solvers.boundary import Limit, margins
-from spicetherm.solvers.periodic import common_period, drifting, periodic_gain, periodic_state
-from spicetherm.solvers.stability import loop_gain
-from spicetherm.solvers.steady_state import SteadyState, cold_start, steady_state
+from spicetherm.solvers.steady_state import SteadyState
 from spicetherm.solvers.transient import History, initial_temperatures, transient
-from spicetherm.spice.cross_check import TOLERANCE, Verification, ceiling, compare, steady_netlist, verify
+from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import Ngspice
-from spicetherm.spice.transient import (
-    cap_time_constants,
-    cycle_peaks,
-    run_transient,
-    spice_transient,
-    stop_for,
-    transient_netlist,
-)
-from spicetherm.studies.device_summary import DeviceState, device_states, periodic_devices
-from spicetherm.studies.plot_data import Curves, balance_curves, cycle_curves
-from spicetherm.studies.pulse import too_short
+from spicetherm.spice.transient import spice_transient, stop_for, transient_netlist
+from spicetherm.studies.device_summary import DeviceState
+from spicetherm.studies.plot_data import Curves
 
 RUNNING = "Running the circuit"  # the name of that task in a display of progress
 
@@ -45,162 +33,87 @@ class Coupling:
     by_construction: bool = False
 
 
-class Engine:
-    """For a design in which nothing varies with time; the others override what differs."""
+@dataclass(frozen=True)
+class CrossCheck:
+    """ngspice's answer, or None if it has none, with the warnings about that comparison."""
 
-    tolerance = 1e-12  # how closely limits are found, relative
-    verify_offset = 1e-3  # how far to either side of them they are confirmed
-    # Each value of a circuit's own number needs runs of its own: how closely, and within which factor, it is sought.
+    verification: Verification | None
+    warnings: tuple[str, ...] = ()
+
+
+class Engine(ABC):
+    """Answers questions about one kind of design. No answer depends on what was asked before."""
+
+    tolerance: float  # how closely limits are found, relative
+    verify_offset: float  # how far to either side of a limit it is confirmed, relative
+    # Each value of a circuit's own parameter needs its own runs: how closely, and within which factor, it is sought.
     circuit_tolerance, reach = 1e-4, 1e4
     expected_runs = 0  # of a circuit, in a check
 
     def __init__(self, ngspice: Ngspice) -> None:
         self.ngspice = ngspice
-        self._warnings: dict[str, None] = {}
 
-    def warn(self, warning: str) -> None:
-        """Note something about the engine's own work, once."""
-        self._warnings[warning] = None
-
-    def warnings(self) -> list[str]:
-        """All that was noted."""
-        return list(self._warnings)
-
+    @abstractmethod
     def state(self, system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
-        """The state reached from ambient, or None for runaway."""
-        return steady_state(system, below)
+        """The state reached from ambient, or None for runaway. `below` is a state known to be cooler."""
 
-    def probe(self, system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
-        """The same, as one trial in the search for a limit."""
+    @abstractmethod
+    def devices(self, system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, DeviceState]:
+        """What a state means for each device."""
+
+    @abstractmethod
+    def loop_gain(self, system: ElectrothermalSystem, state: SteadyState) -> float | None:
+        """The gain of the thermal feedback at a state."""
+
+    @abstractmethod
+    def curves(
+        self, system: ElectrothermalSystem, state: SteadyState | None, devices: Mapping[str, DeviceState]
+    ) -> Curves:
+        """The curves that explain the verdict."""
+
+    @abstractmethod
+    def netlist(self, system: ElectrothermalSystem, state: SteadyState | None) -> str:
+        """A netlist that asks ngspice for the steady state."""
+
+    @abstractmethod
+    def verify(self, system: ElectrothermalSystem, state: SteadyState | None) -> CrossCheck:
+        """Compare a state with ngspice's."""
+
+    def verify_side(self, system: ElectrothermalSystem) -> CrossCheck:
+        """The same for a design just beside a limit."""
+        return self.verify(system, self.state(system))
+
+    def trial_state(self, system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
+        """The state at one trial value in the search for a limit."""
         return self.state(system, below)
 
     def margins(self, system: ElectrothermalSystem) -> dict[str, Limit]:
         """The limits of the ambient, and of a factor on every resistance."""
-        return margins(system, self.probe, self.tolerance)
+        return margins(system, self.trial_state, self.tolerance)
+
+    def state_warnings(self, system: ElectrothermalSystem) -> list[str]:
+        """The warnings about how the steady state of `system` is found."""
+        return []
+
+    def warnings(self) -> list[str]:
+        """The warnings about the runs of a circuit; none without one."""
+        return []
 
     def coupling(self) -> Coupling | None:
-        """What the co-simulation of a circuit took."""
+        """What the co-simulation of a circuit took; None without one."""
         return None
-
-    def devices(self, system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, DeviceState]:
-        """What that means for each device."""
-        return device_states(system, state)
-
-    def loop_gain(self, system: ElectrothermalSystem, state: SteadyState) -> float | None:
-        """The gain of the feedback around that state."""
-        slope = np.nan_to_num(system.heat(state.mean, {})[1])
-        return loop_gain(system, slope, system.power_and_slope(state.mean, {})[1] - slope)
-
-    def curves(
-        self, system: ElectrothermalSystem, state: SteadyState | None, devices: Mapping[str, DeviceState]
-    ) -> Curves:
-        """What to draw."""
-        return balance_curves(system, state, devices)
-
-    def netlist(self, system: ElectrothermalSystem, state: SteadyState | None) -> str:
-        """A netlist that puts the same question to ngspice."""
-        return steady_netlist(system, ceiling(state))
-
-    def verify(self, system: ElectrothermalSystem, state: SteadyState | None) -> Verification | None:
-        """ngspice's answer, if it can give one."""
-        return verify(system, state, self.netlist(system, state), self.ngspice)
-
-    def verify_side(self, system: ElectrothermalSystem) -> Verification | None:
-        """The same for a design just beside a limit."""
-        return self.verify(system, self.state(system))
 
     def steady_start(self, system: ElectrothermalSystem) -> Array:
         """The free nodes' temperatures in the steady state."""
         return initial_temperatures(system, "steady")
 
     def netlist_over_time(self, system: ElectrothermalSystem, initial: Array, duration: float) -> str:
-        """A netlist that puts the question of `history` to ngspice."""
+        """A netlist that asks ngspice the question of `history`."""
         start = dict(zip(system.network.graph.index, initial.tolist(), strict=True))
         return transient_netlist(system, start, 0.0, duration, stop_for(system))
 
     def history(self, system: ElectrothermalSystem, initial: Array, duration: float, *, in_spice: bool) -> History:
-        """The junctions over time."""
+        """The junction temperatures over time."""
         if in_spice:
             return spice_transient(system, initial, duration, self.ngspice)
         return transient(system, initial, duration)
-
-
-class Periodic(Engine):
-    """For a design that varies with time, and so has a steady state only if it repeats."""
-
-    tolerance, verify_offset = 5e-7, 2e-2
-    _EDGES = 2000  # what ngspice runs through in half a second
-
-    def state(self, system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
-        return periodic_state(system, below)
-
-    def devices(self, system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, DeviceState]:
-        for warning in drifting(system.waveforms):
-            self.warn(warning)
-        return periodic_devices(system, state)
-
-    def loop_gain(self, system: ElectrothermalSystem, state: SteadyState) -> float:
-        return periodic_gain(system, state)
-
-    def curves(
-        self, system: ElectrothermalSystem, state: SteadyState | None, devices: Mapping[str, DeviceState]
-    ) -> Curves:
-        return cycle_curves(system, state)
-
-    def _affordable(
-        self, system: ElectrothermalSystem, state: SteadyState | None
-    ) -> tuple[ElectrothermalSystem, float, int]:
-        """A system that ngspice can run from ambient until it repeats; its period; and the cycles that takes."""
-        period = common_period(system.waveforms)
-        cycles = max(self._EDGES / sum(x.count(period) for x in system.waveforms), 10)
-        spans = 150 if state is None else 14 / (1 - np.clip(periodic_gain(system, state), 0.3, 0.99))
-        quick, slowest = cap_time_constants(system, period, cycles / spans)
-        return (
-            quick,
-            period,
-            int(np.ceil(spans * slowest / period + max(x.time[0] for x in system.waveforms) / period)) + 3,
-        )
-
-    def netlist(self, system: ElectrothermalSystem, state: SteadyState | None) -> str:
-        quick, period, cycles = self._affordable(system, state)
-        start = cold_start(quick, {x: x.before for x in quick.waveforms})
-        return transient_netlist(quick, start, 0.0, cycles * period, ceiling(state))
-
-    def verify(self, system: ElectrothermalSystem, state: SteadyState | None) -> Verification | None:
-        quick, period, cycles = self._affordable(system, state)
-        if quick is not system:
-            state = self.state(quick)
-            self.warn(
-                "ngspice can't run so many cycles, so the engines were compared on this design with its largest heat "
-                "capacities cut, which changes the ripple. The netlist has the cut values."
-            )
-        stop = ceiling(state)
-        time, tj = run_transient(quick, initial_temperatures(quick, "ambient"), cycles * period, self.ngspice, stop)
-        if tj[-1].max() >= stop * (1 - 1e-5):
-            return compare(quick, state, None, self.ngspice.version, TOLERANCE)
-        last, earlier = cycle_peaks(time, tj, period, (0, cycles // 8 + 1))
-        tolerance = max(TOLERANCE, 1e-3 * float(last.max() - system.ambient))
-        if np.abs(last - earlier).max() > tolerance:
-            self.warn("Not verified: the design is so near the border of runaway that ngspice's run did not settle.")
-            return None
-        return compare(quick, state, last, self.ngspice.version, tolerance)
-
-
-def engine_for(system: ElectrothermalSystem, ngspice: Ngspice) -> Engine:
-    """The engine that suits a design."""
-    if system.design.circuit:
-        from spicetherm.studies.engines.circuit import Cosimulation
-
-        return Cosimulation(system, ngspice)
-    return Periodic(ngspice) if system.waveforms else Engine(ngspice)
-
-
-def fitted_times(system: ElectrothermalSystem) -> list[str]:
-    """A warning for each device whose loss changes faster than its model was fitted for."""
-    devices = zip(system.design.device.items(), system.heat.expressions, strict=False)
-    return [
-        f"{name}: {warning}"
-        for (name, device), heat in devices
-        if isinstance(device.thermal, Model) and heat.waveforms
-        for warning in too_short(device.thermal, min(x.shortest for x in heat.waveforms))
-    ]

@@ -34,7 +34,7 @@ from spicetherm.spice.cross_check import Verification, compare
 from spicetherm.spice.runner import Ngspice
 from spicetherm.spice.transient import history_of
 from spicetherm.studies.device_summary import DATA_SHEET_TEMPERATURE, DeviceState, loss_parts, shares
-from spicetherm.studies.engines.base import RUNNING, Coupling, Engine
+from spicetherm.studies.engines.base import RUNNING, Coupling, CrossCheck, Engine
 from spicetherm.studies.plot_data import BalanceCurves, Curves, warm_up
 
 # Each run of a switching circuit is dear, and the most would go on temperatures that no device lives through.
@@ -55,7 +55,7 @@ class _Answer:
     spent: int
 
 
-class Cosimulation(Engine):
+class CircuitEngine(Engine):
     """ngspice gives the losses at fixed temperatures, and the thermal engine carries the slow part.
 
     The answer for the design as it stands is found before any other steady state, and no later run changes it.
@@ -63,6 +63,7 @@ class Cosimulation(Engine):
 
     def __init__(self, system: ElectrothermalSystem, ngspice: Ngspice) -> None:
         super().__init__(ngspice)
+        self._warnings: dict[str, None] = {}
         self._system, self._runs = system, CircuitRuns(system, ngspice)
         self._losses, self._sampler, self._period = self._runs.losses, self._runs.sampler, self._runs.period
         self._coupling: Coupling | None = None
@@ -118,16 +119,20 @@ class Cosimulation(Engine):
         """The margins and the unstable point share it."""
         return Budget(self._answer.spent + self._for_search)
 
+    def warn(self, warning: str) -> None:
+        """Note something about the circuit's runs, once."""
+        self._warnings[warning] = None
+
     def warnings(self) -> list[str]:
-        return [*super().warnings(), *self._losses.warnings]
+        return [*self._warnings, *self._losses.warnings]
 
     def coupling(self) -> Coupling | None:
         return self._coupling and replace(self._coupling, runs=self._runs.count)
 
     def state(self, system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
-        return self._answer.state if system is self._system else self.probe(system)
+        return self._answer.state if system is self._system else self.trial_state(system)
 
-    def probe(
+    def trial_state(
         self, system: ElectrothermalSystem, below: SteadyState | None = None, budget: Budget | None = None
     ) -> SteadyState | None:
         ceiling, solver = self._ceiling, self._solver(system, budget)
@@ -144,7 +149,7 @@ class Cosimulation(Engine):
         return solution.path.state
 
     def margins(self, system: ElectrothermalSystem) -> dict[str, Limit]:
-        limits = margins(system, lambda x, below: self.probe(x, below, self._margin_budget), self.tolerance)
+        limits = margins(system, lambda x, below: self.trial_state(x, below, self._margin_budget), self.tolerance)
         places = [
             label.format(min(searched))
             for label, x in (("an ambient of {:.0f} °C", limits["ambient"]), ("{:.3g} times Rth", limits["cooling"]))
@@ -272,19 +277,20 @@ class Cosimulation(Engine):
         loss = (source.watts(rows) + system.heat(rows, {})[0])[:, port]
         return BalanceCurves(system.network.ports[port], rows[:, port], loss, loss - net_power)
 
-    def verify(self, system: ElectrothermalSystem, state: SteadyState | None) -> Verification | None:
+    def verify(self, system: ElectrothermalSystem, state: SteadyState | None) -> CrossCheck:
         """The run at the answer's very temperatures; in runaway, where the cooling came nearest to the losses."""
         solution = self._answer.solution
-        return None if solution is None else self._verification(self._solver(system), solution, rough=False)
+        if solution is None:
+            return CrossCheck(None)
+        return CrossCheck(self._verification(self._solver(system), solution, rough=False))
 
-    def verify_side(self, system: ElectrothermalSystem) -> Verification | None:
+    def verify_side(self, system: ElectrothermalSystem) -> CrossCheck:
         try:
             solver = self._solver(system)
             solution = solver.confirmed(rough=True, ceiling=self._ceiling)
         except (InputError, SpiceError) as error:
-            self.warn(f"One side of a limit could not be verified. {error}")
-            return None
-        return self._verification(solver, solution, rough=True)
+            return CrossCheck(None, (f"One side of a limit could not be verified. {error}",))
+        return CrossCheck(self._verification(solver, solution, rough=True))
 
     def _verification(self, solver: RelaxationSolver, solution: Solution, *, rough: bool) -> Verification | None:
         if solution.shift is None:

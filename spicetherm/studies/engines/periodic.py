@@ -1,0 +1,108 @@
+"""The engine for a design that varies with time, which has a steady state only if it repeats."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.units import show
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.periodic import common_period, periodic_gain, periodic_state, periods_drift
+from spicetherm.solvers.steady_state import SteadyState, cold_start
+from spicetherm.solvers.transient import initial_temperatures
+from spicetherm.spice.cross_check import TOLERANCE, ceiling, compare, reached_stop
+from spicetherm.spice.transient import cap_time_constants, cycle_peaks, run_transient, transient_netlist
+from spicetherm.studies.device_summary import DeviceState, periodic_devices
+from spicetherm.studies.engines.base import CrossCheck, Engine
+from spicetherm.studies.plot_data import Curves, cycle_curves
+
+_AFFORDABLE_EDGES = 2000  # what ngspice runs through in half a second
+_MIN_CYCLES = 10  # with fewer, the slow nodes would no longer average over a cycle
+_SETTLING_TIME_CONSTANTS = 14  # of the closed loop; they leave a millionth of the rise
+_RUNAWAY_TIME_CONSTANTS = 150  # a design just past its limit lingers before it runs away
+_RISE_TOLERANCE = 1e-3  # ngspice's error in the peak of a ripple, as a share of the rise
+
+
+@dataclass(frozen=True, eq=False)
+class _SettlingRun:
+    """A `system` that ngspice can run from ambient until it repeats, which takes `cycles` of `period` s."""
+
+    system: ElectrothermalSystem
+    period: float
+    cycles: int
+
+    @property
+    def duration(self) -> float:
+        return self.cycles * self.period
+
+
+def _settling_run(system: ElectrothermalSystem, state: SteadyState | None) -> _SettlingRun:
+    period = common_period(system.waveforms)
+    edges_per_cycle = sum(x.count(period) for x in system.waveforms)
+    affordable_cycles = max(_AFFORDABLE_EDGES / edges_per_cycle, _MIN_CYCLES)
+    time_constants: float = _RUNAWAY_TIME_CONSTANTS
+    if state is not None:
+        # Feedback slows the settling by 1 / (1 - gain). The bounds keep a reserve, and keep the run finite.
+        time_constants = _SETTLING_TIME_CONSTANTS / (1 - np.clip(periodic_gain(system, state), 0.3, 0.99))
+    capped, slowest = cap_time_constants(system, period, affordable_cycles / time_constants)
+    delay = max(x.time[0] for x in system.waveforms)
+    return _SettlingRun(capped, period, int(np.ceil(time_constants * slowest / period + delay / period)) + 3)
+
+
+class PeriodicEngine(Engine):
+    """Solves for the temperatures over one period at once."""
+
+    tolerance = 5e-7
+    verify_offset = 2e-2
+
+    def state(self, system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
+        return periodic_state(system, below)
+
+    def state_warnings(self, system: ElectrothermalSystem) -> list[str]:
+        if not periods_drift(system.waveforms):
+            return []
+        period = show(common_period(system.waveforms), "s")
+        text = f"Its periods are taken to repeat together every {period}. As they drift, the peak may be higher."
+        return [Diagnostic("periods_drift", text)]
+
+    def devices(self, system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, DeviceState]:
+        return periodic_devices(system, state)
+
+    def loop_gain(self, system: ElectrothermalSystem, state: SteadyState) -> float:
+        return periodic_gain(system, state)
+
+    def curves(
+        self, system: ElectrothermalSystem, state: SteadyState | None, devices: Mapping[str, DeviceState]
+    ) -> Curves:
+        return cycle_curves(system, state)
+
+    def netlist(self, system: ElectrothermalSystem, state: SteadyState | None) -> str:
+        run = _settling_run(system, state)
+        start = cold_start(run.system, {x: x.before for x in run.system.waveforms})
+        return transient_netlist(run.system, start, 0.0, run.duration, ceiling(state))
+
+    def verify(self, system: ElectrothermalSystem, state: SteadyState | None) -> CrossCheck:
+        run = _settling_run(system, state)
+        if run.system is system:
+            return self._compare(run, state)
+        capped = Diagnostic(
+            "capacitances_reduced",
+            "ngspice can't run so many cycles, so the engines were compared on this design with its largest heat "
+            "capacities cut, which changes the ripple. The netlist has the cut values.",
+        )
+        check = self._compare(run, self.state(run.system))
+        return CrossCheck(check.verification, (capped, *check.warnings))
+
+    def _compare(self, run: _SettlingRun, state: SteadyState | None) -> CrossCheck:
+        system, stop = run.system, ceiling(state)
+        time, tj = run_transient(system, initial_temperatures(system, "ambient"), run.duration, self.ngspice, stop)
+        if reached_stop(tj[-1], stop):
+            return CrossCheck(compare(system, state, None, self.ngspice.version, TOLERANCE))
+        # It has settled if the peaks stood still over the last eighth of the run.
+        last, earlier = cycle_peaks(time, tj, run.period, (0, run.cycles // 8 + 1))
+        tolerance = max(TOLERANCE, _RISE_TOLERANCE * float(last.max() - system.ambient))
+        if np.abs(last - earlier).max() > tolerance:
+            text = "Not verified: the design is so near the border of runaway that ngspice's run did not settle."
+            return CrossCheck(None, (Diagnostic("ngspice_not_settled", text),))
+        return CrossCheck(compare(system, state, last, self.ngspice.version, tolerance))
