@@ -91,7 +91,7 @@ class ElectrothermalSystem:
         own = {name: call("max", total(list(x.values())), 0.0) for name, x in zip(design.device, parts, strict=True)}
         heat = [total([x[port] for x in (own, outside) if port in x]) for port in ports]
         graph = _graph(design)
-        network = PortNetwork(graph, ports, graph.steady(graph.injection(ports)), graph.steady(graph.drive))
+        network = PortNetwork(graph, ports, graph.steady(graph.injection(ports)), graph.steady(graph.boundary_coupling))
         return cls(design, network, parts, Sources(heat), tuple(map(as_expression, design.held.values())))
 
     def at_ambient(self, ambient: float) -> ElectrothermalSystem:
@@ -138,7 +138,11 @@ class ElectrothermalSystem:
         """The time constants; each port's share of each mode; and how each held temperature drives each mode."""
         graph, root = self.network.graph, np.sqrt(self.rth_scale)
         shape = graph.modes.shape
-        return graph.modes.tau * self.rth_scale, shape[self.network.rows] * root, graph.drive.T @ shape / root
+        return (
+            graph.modes.tau * self.rth_scale,
+            shape[self.network.rows] * root,
+            graph.boundary_coupling.T @ shape / root,
+        )
 
     @property
     def resistance(self) -> Array:
@@ -186,7 +190,7 @@ class ElectrothermalSystem:
         """The steady temperature of every named node."""
         network = self.network
         free = network.per_degree @ held + self.rth_scale * network.per_watt @ watts
-        known = dict(zip(network.graph.held, held, strict=True))
+        known = dict(zip(network.graph.boundary, held, strict=True))
         return {x: float(known[x] if x in known else free[network.graph.index[x]]) for x in self.design.nodes}
 
 

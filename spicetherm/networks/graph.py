@@ -44,7 +44,7 @@ def ladder_branches(ladder: Cauer, start: str, end: str, label: str) -> tuple[li
 class Branched:
     """A network with side branches, such as a bond wire's. Its nodes are numbered from the junction, 0, to the case.
 
-    A ladder can match its impedance while the case is held, but then passes heat to the case at another pace.
+    A ladder can match its impedance while the case temperature is fixed, but not the heat flow into the case.
     """
 
     resistors: tuple[tuple[int, int, float], ...]
@@ -78,17 +78,17 @@ def reachable(starts: Iterable[str], links: Iterable[tuple[str, str]]) -> set[st
 
 @dataclass(frozen=True, eq=False)
 class Graph:
-    """Resistors and capacitors between named nodes. Those in `held` have their temperature set from outside."""
+    """Resistors and capacitors between named nodes. Those in `boundary` have a fixed temperature."""
 
     resistors: tuple[Branch, ...]
     capacitors: tuple[Branch, ...]
-    held: tuple[str, ...]
+    boundary: tuple[str, ...]
 
     @cached_property
     def index(self) -> Mapping[str, int]:
         """The row of each free node."""
         named = dict.fromkeys(node for x in (*self.resistors, *self.capacitors) for node in (x.a, x.b))
-        free = [node for node in named if node != GROUND and node not in self.held]
+        free = [node for node in named if node != GROUND and node not in self.boundary]
         if len(free) > MAX_NODES:
             raise InputError(
                 f"The network has {len(free)} nodes; the limit is {MAX_NODES}. "
@@ -98,8 +98,8 @@ class Graph:
 
     @cached_property
     def _conductance(self) -> Array:
-        """The nodal conductance matrix, with the held nodes after the free ones."""
-        rows = {**self.index, **{node: len(self.index) + k for k, node in enumerate(self.held)}}
+        """The nodal conductance matrix, with the boundary nodes after the free ones."""
+        rows = {**self.index, **{node: len(self.index) + k for k, node in enumerate(self.boundary)}}
         matrix = np.zeros((len(rows), len(rows)))
         a, b = (np.array([rows[getattr(x, end)] for x in self.resistors]) for end in "ab")
         g = 1 / np.array([x.value for x in self.resistors])
@@ -118,8 +118,8 @@ class Graph:
             ) from None
 
     @property
-    def drive(self) -> Array:
-        """The watts into each free node (rows) per °C of each held node (columns)."""
+    def boundary_coupling(self) -> Array:
+        """The watts into each free node (rows) per °C of each boundary node (columns)."""
         free = len(self.index)
         return -self._conductance[:free, free:]
 
@@ -131,7 +131,7 @@ class Graph:
         return columns
 
     def steady(self, watts: Array) -> Array:
-        """The steady temperature of each free node for each column of `watts`, with the held nodes at zero."""
+        """The steady temperature of each free node for each column of `watts`, with the boundary nodes at zero."""
         from scipy.linalg import cho_solve
 
         return np.asarray(cho_solve((self._factor, True), watts, check_finite=False))

@@ -20,7 +20,7 @@ class ThermalNetlist:
 
         graph = system.network.graph
         self.system, self.temperature = system, ""
-        self.nodes = {**identifiers([*system.design.nodes, *graph.held, *graph.index], "t_"), GROUND: "0"}
+        self.nodes = {**identifiers([*system.design.nodes, *graph.boundary, *graph.index], "t_"), GROUND: "0"}
         self.circuit = Circuit(comment(f"spicetherm: {title}")[2:])
         self.signals, self._unknowns = {x: f"th_signal{k}" for k, x in enumerate(system.waveforms, 1)}, 0
         for k, branch in enumerate(graph.resistors, 1):
@@ -28,7 +28,7 @@ class ThermalNetlist:
         self._pace, self._least = pace, 1.0
         for k, branch in enumerate(graph.capacitors, 1):
             self.add_capacitor(f"th_{k}", branch.a, branch.value)
-        for name, held in zip(graph.held, system.boundary, strict=True):
+        for name, held in zip(graph.boundary, system.boundary, strict=True):
             node = self.nodes[name]
             if isinstance(held, Constant):
                 self.circuit.V(node, node, 0, held.value)
