@@ -3,7 +3,7 @@
 from spicetherm.core.terms import OptionValue
 
 # Most flags are their Python argument with hyphens. These are not.
-_FLAGS = {"ngspice": "--ngspice", "folder": "-o", "settings": "--set", "output": "-o"}
+_FLAGS = {"ngspice": "--ngspice", "folder": "-o", "settings": "--set", "output": "-o", "topology": "--from"}
 
 
 class CommandLineVocabulary:

@@ -11,7 +11,8 @@ from spicetherm.core.units import ABSOLUTE_ZERO
 GRAVITY = 9.80665
 STEFAN_BOLTZMANN = 5.670374e-8
 PRANDTL = 0.707
-TRANSITION = 5e5
+TRANSITION = 5e5  # the Reynolds number at which the flow along a plate turns turbulent
+CHANNEL_TRANSITION = 2300  # the same in a duct, by its hydraulic diameter
 
 
 @dataclass(frozen=True)

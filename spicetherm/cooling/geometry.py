@@ -13,6 +13,7 @@ from spicetherm.cooling import correlations
 from spicetherm.core.arrays import Array
 from spicetherm.core.design_fields import DesignModel
 from spicetherm.core.errors import InputError, suggest
+from spicetherm.core.terms import option
 from spicetherm.core.units import quantity, show
 
 # Conductivity in W/(m K) and heat capacity in J/(m³ K). The aluminium is the extrusion alloy 6063.
@@ -26,6 +27,7 @@ MATERIALS = {
 EMISSIVITIES = {"anodised": 0.85, "black-paint": 0.95, "white-paint": 0.9, "bare": 0.1, "polished": 0.05}
 _CHOICES = {"material": tuple(MATERIALS), "finish": tuple(EMISSIVITIES), "orientation": ("vertical", "horizontal")}
 _SPELLINGS = {"aluminum": "aluminium", "cast-aluminum": "cast-aluminium", "anodized": "anodised"}
+# Sizes in m and a speed in m/s beyond these are a mistake of units, such as 100 meant as mm.
 SMALLEST, LARGEST = 1e-5, 5.0
 _FASTEST = 100.0
 
@@ -41,7 +43,26 @@ class Cooling:
 
 
 class HeatSink(DesignModel):
-    """`length` runs along the fins, and along the air flow or gravity. `contact` is the side of the heated spot."""
+    """A flat plate or a finned extrusion. Each size is in m, or is text with a unit, such as "100 mm".
+
+    Attributes:
+        length: Along the fins, and along the air flow or gravity, m.
+        width: Across the fins, m.
+        thickness: Of the plate, or of the base under the fins, m.
+        fins: The number of fins; None for a plate.
+        fin_height: Above the base, m.
+        fin_thickness: Of each fin, m.
+        material: "aluminium", "cast-aluminium", "copper", "brass" or "steel".
+        finish: "anodised", "black-paint", "white-paint", "bare" or "polished".
+        orientation: "vertical", or "horizontal" with any fins upward.
+        air_speed: Along the plate or between the fins, m/s.
+        contact: The side of the heated square at the middle of the base, m.
+
+    Example:
+        >>> plate = st.HeatSink(length="100 mm", width="100 mm", thickness="2 mm")
+        >>> round(plate.capacitance, 1)  # J/K
+        48.6
+    """
 
     units: ClassVar[dict[str, str]] = {
         **dict.fromkeys(("length", "width", "thickness", "fin_height", "fin_thickness", "contact"), "m"),
@@ -82,7 +103,9 @@ class HeatSink(DesignModel):
         if raw is None:
             return None
         if (value := quantity(raw, "")) < 2 or value % 1:
-            raise InputError(f"{value:g} is no count of fins. Give a whole number from 2, or none for a flat plate.")
+            raise InputError(
+                f"{value:g} is not a number of fins. Give a whole number from 2, or none for a flat plate."
+            )
         return int(value)
 
     @field_validator("material", "finish", "orientation", mode="plain")
@@ -95,8 +118,13 @@ class HeatSink(DesignModel):
 
     @model_validator(mode="after")
     def _fins_fit(self) -> Self:
-        if 0 < [self.fins, self.fin_height, self.fin_thickness].count(None) < 3:
-            raise InputError("Fins need `fins`, `fin_height` and `fin_thickness`. Give all three, or none for a plate.")
+        given = [x is not None for x in (self.fins, self.fin_height, self.fin_thickness)]
+        if any(given) and not all(given):
+            raise InputError(
+                f"Fins need {option('fins')}, {option('fin_height')} and {option('fin_thickness')}. "
+                "Give all three, or none for a plate.",
+                kind="missing",
+            )
         if self.fins and self.gap < SMALLEST:
             raise InputError(f"{self.fins} fins leave no gaps in {show(self.width, 'm')}. Give fewer or thinner fins.")
         return self
@@ -125,14 +153,14 @@ class HeatSink(DesignModel):
         """The state at each `rise` of the mounting spot. A spot below ambient mirrors one above."""
         target = np.log(np.maximum(np.abs(rise), 1e-9))
 
-        def miss(surface: Array) -> Array:
+        def residual(surface: Array) -> Array:
             return np.asarray(np.log(self._at_surface(np.exp(surface), ambient)[1]) - target)
 
         # In logarithms the curve is nearly straight, and a fixed count of Newton's steps keeps the result smooth.
         surface = target
         for _ in range(6):
-            here = miss(surface)
-            surface = surface - here * 1e-6 / (miss(surface + 1e-6) - here)
+            current = residual(surface)
+            surface = surface - current * 1e-6 / (residual(surface + 1e-6) - current)
         return self._at_surface(np.exp(surface), ambient)[0]
 
     def _at_surface(self, surface: Array, ambient: float) -> tuple[Cooling, Array]:
@@ -148,8 +176,10 @@ class HeatSink(DesignModel):
             walls, floors = 2 * self.fin_height * channels, self.gap * channels
             outer = 2 * self.fin_height * self.length + self.fins * self.fin_thickness * self.length
             fins = inner * walls + side * outer
-            reach = np.sqrt(fins * self.fin_height / (conductivity * self.fins * self.fin_thickness * self.length))
-            efficiency = np.tanh(reach) / reach
+            fin_parameter = np.sqrt(
+                fins * self.fin_height / (conductivity * self.fins * self.fin_thickness * self.length)
+            )
+            efficiency = np.tanh(fin_parameter) / fin_parameter
             rest = inner * floors + bottom * base + side * rim
             ideal, actual = fins + rest, efficiency * fins + rest
             radiating = efficiency * (grey * walls + emissivity * outer) + grey * floors + emissivity * (base + rim)
@@ -185,6 +215,7 @@ class HeatSink(DesignModel):
         return correlations.blend(still, correlations.forced_channel(air, self.air_speed, self.gap, self.length))
 
 
+# The logarithms of the coefficients, in W/(m² K), at which the spreading is tabulated: beyond any air cooling.
 _LOG_H = np.linspace(-5, 17, 45)
 
 

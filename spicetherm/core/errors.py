@@ -79,6 +79,8 @@ class InputError(SpicethermError, ValueError):
         missing power
     """
 
+    kind: InputFault
+
     def __init__(
         self, message: str = "", *, kind: InputFault = "invalid", place: object = None, parameter: str | None = None
     ) -> None:

@@ -1,4 +1,4 @@
-"""Tables out."""
+"""Writing CSV."""
 
 import csv
 import io
@@ -9,12 +9,15 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 
+_ROWS_AT_ONCE = 100_000  # one format operation for many rows is fast, and this many take little memory
+
 
 def _cell(value: object) -> object:
     if isinstance(value, float):
         return f"{value:.12g}" if math.isfinite(value) else ""
-    # A spreadsheet would run a text that starts like a formula.
-    return f"'{value}" if isinstance(value, str) and value.lstrip()[:1] in tuple("=+-@") else value
+    if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@")):
+        return f"'{value}"  # a spreadsheet would run it as a formula
+    return value
 
 
 def csv_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -28,6 +31,10 @@ def csv_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
 def csv_numbers(header: Sequence[str], columns: Sequence[Array]) -> str:
     """The same for columns of numbers, however long. The first keeps enough digits for close times."""
-    row, table = "%.15g" + ",%.10g" * (len(columns) - 1) + "\n", np.column_stack(columns)
-    stretches = (table[k : k + 100_000] for k in range(0, len(table), 100_000))
-    return "".join([csv_table(header, []), *(row * len(x) % tuple(x.ravel().tolist()) for x in stretches)])
+    row_format = "%.15g" + ",%.10g" * (len(columns) - 1) + "\n"
+    table = np.column_stack(columns)
+    parts = [csv_table(header, [])]
+    for start in range(0, len(table), _ROWS_AT_ONCE):
+        rows = table[start : start + _ROWS_AT_ONCE]
+        parts.append((row_format * len(rows)) % tuple(rows.ravel().tolist()))
+    return "".join(parts)

@@ -1,9 +1,11 @@
 """Design files."""
 
+import json
 import os
 import re
 import tomllib
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +13,20 @@ import numpy as np
 from pydantic import ValidationError
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context, suggest
+from spicetherm.core.terms import OptionValue, command, option
 from spicetherm.cosim.circuit.heated_elements import resolve_element
 from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.design.parameters import first_step
 from spicetherm.design.schema import Design
 from spicetherm.formats.captures.curves import read_points, read_waveform
 from spicetherm.formats.captures.recording import ReadOptions
-from spicetherm.formats.files import FileName, read_text, unfenced
+from spicetherm.formats.files import FileName, read_text, require_version, unfenced
 from spicetherm.formats.models.native import model_from
 from spicetherm.formats.models.registry import read_model
 from spicetherm.formats.netlist import own_ladder, read_netlist
+from spicetherm.formats.remedies import NO_READ_OPTIONS, reworded, reworded_errors
 from spicetherm.losses.context import Context, Netlist, Package
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.model import Model, Source
@@ -29,8 +34,23 @@ from spicetherm.networks.model import Model, Source
 VERSION = 1
 
 
+class _DesignKeys:
+    """The vocabulary of a design file, in which an option is a key."""
+
+    def option(self, name: str, value: OptionValue) -> str:
+        if name == "settings":  # these come from the caller, not from the file
+            return option(name, value)
+        return f"`{name}`" if value is None else f"`{name} = {json.dumps(value)}`"
+
+    def command(self, name: str) -> str:
+        return command(name)
+
+
+_DESIGN_KEYS = _DesignKeys()
+
+
 class _Folder:
-    """Reads the files that a design names, relative to it, and keeps account of them."""
+    """Reads the files that a design names, relative to it, and collects their checksums and warnings."""
 
     def __init__(self, folder: Path, sources: list[Source]) -> None:
         self._folder, self.sources = folder, sources
@@ -42,16 +62,19 @@ class _Folder:
         return self._folder / name.replace("\\", "/")
 
     def _note(self, warnings: tuple[str, ...], *sources: Source) -> None:
-        self.warnings += warnings
+        self.warnings += [reworded(x, _DESIGN_KEYS) for x in warnings]
         self.sources += sources
 
     def points(self, name: str, unit: str, column: str | None) -> tuple[Array, Array]:
-        temperature, values, warnings, source = read_points(self._path(name), unit, column)
-        self._note(warnings, source)
-        return temperature, values
+        with reworded_errors(NO_READ_OPTIONS):
+            points = read_points(self._path(name), unit, column)
+        self._note(points.warnings, points.source)
+        return points.temperature, points.values
 
     def profile(self, name: str, unit: str, column: str | None) -> Waveform:
-        waveform = read_waveform(self._path(name), unit, ReadOptions(column=column))
+        with reworded_errors(NO_READ_OPTIONS):
+            waveform = read_waveform(self._path(name), unit, ReadOptions(column=column))
+        waveform = replace(waveform, warnings=tuple(reworded(x, NO_READ_OPTIONS) for x in waveform.warnings))
         self._note(waveform.warnings, *waveform.sources)
         return waveform
 
@@ -60,11 +83,13 @@ class _Folder:
             self._note(source.warnings, *source.sources)
             return source
         if isinstance(source, dict):
-            for key in source.keys() - {"foster", "cauer"}:
+            if unknown := source.keys() - {"foster", "cauer"}:
+                key = min(unknown)
                 raise InputError(f"The key {key!r} is unknown. {suggest(key, ['foster', 'cauer'])}")
             return model_from(source)
         if source not in self._models:
-            model = self._models[source] = read_model(self._path(source))
+            with reworded_errors(NO_READ_OPTIONS):
+                model = self._models[source] = read_model(self._path(source))
             self._note(model.warnings, *model.sources)
         return self._models[source]
 
@@ -77,20 +102,25 @@ class _Folder:
         self, netlist: Netlist, element: str, pins: Sequence[str] | None, parameter: str | None, *, replaced: bool
     ) -> Package | None:
         assert isinstance(netlist, UserNetlist)
-        tap = resolve_element(netlist.top, element, pins, parameter)
+        heated = resolve_element(netlist.top, element, pins, parameter)
         try:
-            package = own_ladder(netlist, tap)
+            package = own_ladder(netlist, heated)
         except InputError as error:
             if replaced:
                 return None
-            raise InputError(f"{str(error).replace('--pins', '`pins`')} Or give the device a `thermal`.") from None
+            advice = f"{error.cause} Or give the device a `thermal`."
+            raise InputError(advice, kind=error.kind, place=error.place) from None
         if package and replaced:
             self.warnings.append(
-                f"{tap.name} carries its own ladder of {package.model.rth:.4g} K/W to the case. The device's `thermal` "
-                "takes its place; to use the ladder, leave that out and cool the `case` by a [path]."
+                Diagnostic(
+                    "ladder_replaced",
+                    f"{heated.name} carries its own ladder of {package.model.rth:.4g} K/W to the case. "
+                    "The device's `thermal` takes its place; to use the ladder, leave that out "
+                    "and cool the `case` by a [path].",
+                )
             )
         elif package:
-            self._note(tuple(f"{tap.name}: {x}" for x in package.model.warnings))
+            self._note(tuple(about(heated.name, x) for x in package.model.warnings))
         return package
 
 
@@ -100,6 +130,16 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
     Args:
         design: A TOML file, or a mapping, whose file names are then relative to the working folder.
         settings: Values to use instead of the file's, by dotted key: `{"path.heatsink.thermal": 2.5}`.
+
+    Returns:
+        The design, with every file that it names already read.
+
+    Raises:
+        InputError: A key is unknown, missing or out of range, or a file can't be read. Its `place` has the key.
+
+    Example:
+        >>> st.read_design("netlists/mosfet_stable.toml", {"ambient": 60}).ambient
+        60.0
     """
     if isinstance(design, Mapping):
         name, files = "design", _Folder(Path(), [])
@@ -109,17 +149,14 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
         name, files = source.name, _Folder(Path(design).parent, [source])
         with error_context(design):
             raw = parse_toml(unfenced(text))
-    with error_context(name if isinstance(design, Mapping) else design):
+    with error_context(name if isinstance(design, Mapping) else design), reworded_errors(_DESIGN_KEYS):
         for key, value in (settings or {}).items():
             _set(raw, key, _plain(value))
-        if (version := raw.pop("version", VERSION)) != VERSION:
-            raise InputError(
-                f"Its version is {str(version)[:20]}, and this release reads {VERSION}. Upgrade spicetherm."
-            )
+        require_version(raw.pop("version", VERSION), VERSION)
         try:
             result = Design.model_validate(raw, context=Context(files))
         except ValidationError as error:
-            raise InputError(_explained(error)) from None
+            raise _input_error(error) from None
     result._origin = name, tuple(dict.fromkeys(files.sources)), tuple(dict.fromkeys(files.warnings))
     result._settings = {
         key: x if isinstance(x, int | float | list | dict) else str(x) for key, x in (settings or {}).items()
@@ -141,7 +178,7 @@ def _plain_tables(tables: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
-    """The tables of a TOML text. Curly quotes and hard spaces, as word processors leave them, are forgiven."""
+    """The tables of a TOML text. Curly quotes and hard spaces, as word processors leave them, are accepted."""
     try:
         try:
             return tomllib.loads(text)
@@ -149,12 +186,15 @@ def parse_toml(text: str) -> dict[str, Any]:
             return tomllib.loads(re.sub("[\u00a0\u3000]", " ", re.sub("[“”„]", '"', text)).replace("−", "-"))
     except tomllib.TOMLDecodeError as error:
         hint = 'Correct it; a value with a unit needs quotes, as in "47 mOhm", and decimals need a point.'
-        raise InputError(f"It is not valid TOML: {error}. {hint}") from None
+        raise InputError(f"It is not valid TOML: {error}. {hint}", kind="unreadable") from None
     except (RecursionError, ValueError):
-        raise InputError("It is nested too deeply, or has too long a number, to be a design.") from None
+        raise InputError(
+            "It is nested too deeply, or has too long a number, to be a design.", kind="too_large"
+        ) from None
 
 
 def _set(tables: dict[str, Any], key: str, value: Any) -> None:
+    """Put a value at a dotted key. It may add a key or a node, but not a device or a path."""
     table, rest, depth = tables, key, 0
     while True:
         step, rest = first_step(rest, table)
@@ -162,28 +202,30 @@ def _set(tables: dict[str, Any], key: str, value: Any) -> None:
             table[step] = value
             return
         if step not in table and depth == 1 and not key.startswith(("node.", "circuit.")):
-            raise InputError(f"{key}: The design has no {step}. {suggest(step, table)}")
+            raise InputError(f"The design has no {step}. {suggest(step, table)}", kind="missing", place=key)
         table, depth = table.setdefault(step, {}), depth + 1
         if not isinstance(table, dict):
-            raise InputError(f"{key}: {step} is a single value, so it has no {rest}.")
+            raise InputError(f"{step} is a single value, so it has no {rest}.", place=key)
 
 
-def _explained(error: ValidationError) -> str:
-    """The first fault, at its dotted key."""
+def _input_error(error: ValidationError) -> InputError:
+    """The first fault that pydantic found, at its dotted key."""
     fault = error.errors()[0]
-    place = [str(x)[:60] for x in fault["loc"] if not isinstance(x, int) and x != "[key]"]
-    if "between" in place[-1:] and len(fault["loc"]) > 2 and fault["input"] and isinstance(fault["input"], list | str):
-        cause = 'Give two names, such as ["case", "sink"].'
+    keys = [str(x)[:60] for x in fault["loc"] if not isinstance(x, int) and x != "[key]"]
+    inner = fault.get("ctx", {}).get("error")
+    is_pair_of_nodes = keys[-1:] == ["between"] and len(fault["loc"]) > 2
+    if is_pair_of_nodes and fault["input"] and isinstance(fault["input"], list | str):
+        result = InputError('Give two names, such as ["case", "sink"].')
     elif fault["type"] == "string_pattern_mismatch":
-        cause = "A name must not be empty, nor hold a tab or a line break."
+        result = InputError("A name must not be empty, nor hold a tab or a line break.")
     elif fault["type"] == "missing":
-        cause = f"The key `{place.pop()}` is missing. Add it."
+        result = InputError(f"The key `{keys.pop()}` is missing. Add it.", kind="missing")
+    elif isinstance(inner, InputError):
+        result = inner
     elif fault["type"] == "value_error":
-        cause = str(fault["ctx"]["error"])
+        result = InputError(str(inner))
     else:
-        cause = f"{fault['msg']}."
-    return (
-        f"{'.'.join(place)}: {cause[0].upper() + cause[1:] if cause.startswith('expected') else cause}"
-        if place
-        else cause
-    )
+        result = InputError(f"{fault['msg']}.")
+    if keys:
+        result.locate(".".join(keys))
+    return result

@@ -10,14 +10,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from spicetherm.core.errors import InputError
+from spicetherm.core.errors import InputError, error_context
 from spicetherm.networks.model import Source
 
 FileName = str | os.PathLike[str]
 MAX_TABLE_BYTES = 2_000_000_000
 MAX_DOCUMENT_BYTES = 20_000_000
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -25,69 +25,103 @@ _MARKS = (
 )
 _CODE_PAGES = ("cp1252", "cp1251", "cp932", "gbk", "cp949", "cp850", "mac_roman")
 # A header has too few letters for a statistical detector, so the code page is the one that spells these.
-_TELLTALES = (
-    "°c", "°f", "µs", "µv", "μs", "μv", "℃", "température", "время", "температура", "напряжение", "мс", "мв",
-    "时间", "時間", "温度", "电压", "電圧", "시간", "온도", "전압",
-)  # fmt: skip
+_COMMON_WORDS = (
+    *("°c", "°f", "µs", "µv", "μs", "μv", "℃", "température"),
+    *("время", "температура", "напряжение", "мс", "мв"),
+    *("时间", "時間", "温度", "电压", "電圧", "시간", "온도", "전압"),
+)
+# In UTF-16 without a byte order mark, digits have one zero byte each, always on the same side. These are the least
+# share of all bytes that are zeros on that side, and the largest share on the other.
+_UTF16_ZEROS, _UTF16_STRAY_ZEROS = 0.3, 0.05
 
 
 def read_bytes(name: FileName, limit: int = MAX_DOCUMENT_BYTES) -> tuple[bytes, Source]:
     """A file's content, and its name and checksum."""
     path = Path(name)
-    try:
-        if path.is_dir():
-            raise InputError(f"{path}: This is a folder. Name a file in it.")
-        if path.stat().st_size > limit:
-            raise InputError(f"{path}: It is larger than the limit for such a file, {limit / 1e6:g} MB.")
-        with path.open("rb") as stream:
-            data = stream.read() if path.is_file() else stream.read(MAX_DOCUMENT_BYTES + 1)
-    except FileNotFoundError:
-        raise InputError(f"{path}: There is no such file. Check its name and folder.") from None
-    except (OSError, ValueError) as error:
-        if isinstance(error, InputError):
+    with error_context(path):
+        try:
+            data = _content(path, limit)
+        except InputError:
             raise
-        raise InputError(f"{path}: It can't be read ({getattr(error, 'strerror', error)}).") from None
-    if not path.is_file() and len(data) > MAX_DOCUMENT_BYTES:
-        raise InputError(f"{path}: A stream may hold {MAX_DOCUMENT_BYTES / 1e6:g} MB. Save it as a file first.")
-    if not data or data.isspace():
-        raise InputError(f"{path}: The file is empty. Export or save it again.")
+        except FileNotFoundError:
+            raise InputError("There is no such file. Check its name and folder.", kind="missing") from None
+        except (OSError, ValueError) as error:
+            raise InputError(f"It can't be read ({getattr(error, 'strerror', error)}).", kind="unreadable") from None
+        if not data or data.isspace():
+            raise InputError("The file is empty. Export or save it again.", kind="unreadable")
     return data, Source(path.name, hashlib.sha256(data).hexdigest(), path)
+
+
+def _content(path: Path, limit: int) -> bytes:
+    if path.is_dir():
+        raise InputError("This is a folder. Name a file in it.")
+    if path.stat().st_size > limit:
+        raise InputError(f"It is larger than the limit for such a file, {limit / 1e6:g} MB.", kind="too_large")
+    if path.is_file():
+        return path.read_bytes()
+    # A pipe or a device has no size, and may never end.
+    with path.open("rb") as stream:
+        data = stream.read(MAX_DOCUMENT_BYTES + 1)
+    if len(data) > MAX_DOCUMENT_BYTES:
+        raise InputError(
+            f"A stream may hold {MAX_DOCUMENT_BYTES / 1e6:g} MB. Save it as a file first.", kind="too_large"
+        )
+    return data
 
 
 def decode(data: bytes) -> str:
     """Text in any common encoding, with every kind of line end made a line feed."""
-    text = _decoded(data).lstrip("\ufeff").rstrip("\0\x1a")
+    text = decode_library(data)
     if "\0" in text:
-        raise InputError("It is a binary file, not text. Export it as CSV, text or .xlsx.")
-    return _with_line_feeds(text)
+        raise InputError("It is a binary file, not text. Export it as CSV, text or .xlsx.", kind="unreadable")
+    return text
 
 
 def decode_library(data: bytes) -> str:
     """As `decode`, for a SPICE library, which may be binary in parts."""
-    return _with_line_feeds(_decoded(data).lstrip("\ufeff").rstrip("\0\x1a"))
-
-
-def _with_line_feeds(text: str) -> str:
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
+    text = _decoded(data).lstrip("\ufeff").rstrip("\0\x1a")
+    if "\r" not in text:
+        return text
+    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _decoded(data: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if data.startswith(mark):
-            return data.decode(encoding, "replace")
-    head = data[:2000]
-    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
-        if head[offset::2].count(0) > 0.3 * len(head) and head[1 - offset :: 2].count(0) < 0.05 * len(head):
-            return data.decode(encoding, "replace")
+    if encoding := _wide_encoding(data):
+        return data.decode(encoding, "replace")
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
-        mostly = data[:100_000].decode("utf-8", "replace")
-        if len(re.findall("[^\0-\x7f\ufffd]", mostly)) > mostly.count("\ufffd") and not re.search("\ufffd{2}", mostly):
-            return data.decode("utf-8", "replace")  # a stray byte in UTF-8
-        heads = {page: data[:20_000].decode(page, "replace").lower() for page in _CODE_PAGES}
-        page = max(heads, key=lambda page: sum(word in heads[page] for word in _TELLTALES))
-        return data.removeprefix(codecs.BOM_UTF8).decode(page, "replace")
+        if _is_damaged_utf8(data):
+            return data.decode("utf-8", "replace")
+        return data.removeprefix(codecs.BOM_UTF8).decode(_code_page(data), "replace")
+
+
+def _wide_encoding(data: bytes) -> str | None:
+    """The form of UTF-16 or UTF-32 that the data are in, if any."""
+    for mark, encoding in _BYTE_ORDER_MARKS:
+        if data.startswith(mark):
+            return encoding
+    head = data[:2000]
+    for offset, encoding in ((1, "utf-16-le"), (0, "utf-16-be")):
+        zeros, stray_zeros = head[offset::2].count(0), head[1 - offset :: 2].count(0)
+        if zeros > _UTF16_ZEROS * len(head) and stray_zeros < _UTF16_STRAY_ZEROS * len(head):
+            return encoding
+    return None
+
+
+def _is_damaged_utf8(data: bytes) -> bool:
+    """Whether the bytes that are not UTF-8 stand alone, and are fewer than the valid characters beyond ASCII."""
+    head = data[:100_000].decode("utf-8", "replace")
+    valid = len(re.findall("[^\0-\x7f\ufffd]", head))
+    return valid > head.count("\ufffd") and "\ufffd\ufffd" not in head
+
+
+def _code_page(data: bytes) -> str:
+    def words_spelt(page: str) -> int:
+        head = data[:20_000].decode(page, "replace").lower()
+        return sum(word in head for word in _COMMON_WORDS)
+
+    return max(_CODE_PAGES, key=words_spelt)
 
 
 def read_text(name: FileName) -> tuple[str, Source]:
@@ -96,14 +130,14 @@ def read_text(name: FileName) -> tuple[str, Source]:
     try:
         return decode(data), source
     except InputError:
-        raise InputError(f"{name}: It is a binary file, not text. Check its name.") from None
+        raise InputError("It is a binary file, not text. Check its name.", kind="unreadable", place=name) from None
 
 
 def read_library(path: Path) -> tuple[str, Source]:
     """A file that a netlist includes as text, and its name and checksum."""
     with suppress(OSError):  # read_bytes says what is wrong
         if path.exists() and not path.is_file():
-            raise InputError(f"{path} is not an ordinary file. Include a netlist.")
+            raise InputError("This is not an ordinary file. Include a netlist.", place=path)
     data, source = read_bytes(path)
     return decode_library(data), source
 
@@ -112,11 +146,15 @@ def require_writable(name: FileName, inputs: Iterable[Source] = ()) -> Path:
     """The path, unless it is one of `inputs` or has no folder to go in."""
     path = Path(name)
     if path.is_dir():
-        raise InputError(f"{path}: This is a folder. Name a file in it.")
+        raise InputError("This is a folder. Name a file in it.", kind="unwritable", place=path)
     if not path.parent.is_dir():
-        raise InputError(f"{path}: The folder {path.parent} does not exist. Make it, or choose another.")
+        raise InputError(
+            f"The folder {path.parent} does not exist. Make it, or choose another.", kind="unwritable", place=path
+        )
     if path.exists() and any(x.path and x.path.exists() and path.samefile(x.path) for x in inputs):
-        raise InputError(f"{path}: This is one of the inputs, so it is not overwritten. Choose another name.")
+        raise InputError(
+            "This is one of the inputs, so it is not overwritten. Choose another name.", kind="unwritable", place=path
+        )
     return path
 
 
@@ -134,7 +172,9 @@ def write_file(name: FileName, content: str | bytes, inputs: Iterable[Source] = 
                 shutil.copymode(path, partial)
             partial.replace(path)
     except OSError as error:
-        raise InputError(f"{name}: It can't be written ({error.strerror}). Choose another place.") from None
+        raise InputError(
+            f"It can't be written ({error.strerror}). Choose another place.", kind="unwritable", place=name
+        ) from None
     finally:
         partial.unlink(missing_ok=True)
 
@@ -142,3 +182,12 @@ def write_file(name: FileName, content: str | bytes, inputs: Iterable[Source] = 
 def unfenced(text: str) -> str:
     """Text without the fence that it had when it was copied from Markdown; line numbers stay."""
     return re.sub(r"(?m)^```\w*[ \t]*$", "", text) if text.lstrip().startswith("```") else text
+
+
+def require_version(found: object, supported: int) -> None:
+    """Refuse a file in a version of its format that this release does not read."""
+    if found != supported:
+        raise InputError(
+            f"Its version is {str(found)[:20]}, and this release reads {supported}. Upgrade spicetherm.",
+            kind="unsupported",
+        )

@@ -6,12 +6,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
 
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.cosim.circuit.heated_elements import HeatedElement
 from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.formats.files import read_library, read_text, unfenced
 from spicetherm.formats.models.ladder import ThermalPins, between_pins, selector_notes
-from spicetherm.formats.models.spice_elements import ZERO, Instance, flatten
+from spicetherm.formats.models.spice_elements import ZERO, Element, Instance, flatten
 from spicetherm.losses.context import Package
 from spicetherm.networks.model import Model, Source
 from spicetherm.networks.rc import Cauer
@@ -41,40 +42,43 @@ def read_netlist(source: object, folder: Path, given: Mapping[str, object]) -> t
 
     netlist = UserNetlist.of(path.name, read_cards(path, read, title=True), own=path)
     if re.match(_TITLE_LIKE_A_CARD, first := texts[path].partition("\n")[0].strip()):
-        note = f"{path.name}: A netlist's first line is its title, so {first[:40]!r} is not part of the circuit."
-        netlist = replace(netlist, warnings=(*netlist.warnings, note))
+        note = Diagnostic(
+            "first_line_is_title", f"A netlist's first line is its title, so {first[:40]!r} is not part of the circuit."
+        )
+        netlist = replace(netlist, warnings=(*netlist.warnings, about(path.name, note)))
     return netlist.with_values(given), sources
 
 
-def own_ladder(netlist: UserNetlist, tap: HeatedElement) -> Package | None:
+def own_ladder(netlist: UserNetlist, heated: HeatedElement) -> Package | None:
     """The network from junction to case that an element carries within it."""
-    with error_context(f"The thermal network in {tap.name}"):
-        if tap.definition and tap.junction and tap.case:
-            pins = ThermalPins(tap.junction, tap.case, tap.ambient)
-            return _package(Instance.alone(netlist.top).along(tap.path), pins, tap)
-        if tap.kind == "m" and tap.thermal and tap.model and "rthjc" in tap.model.assignments:
-            holder = Instance.alone(netlist.top).along(tap.path[:-1])
-            given = {"cthj": "10u", **tap.model.assignments}  # ngspice's default
-            r, c = (holder.scope.value(given[key].split()[0].rstrip(")")) for key in ("rthjc", "cthj"))
-            copies = holder.copies_of(tap.card)
+    with error_context(f"The thermal network in {heated.name}"):
+        if heated.definition and heated.junction and heated.case:
+            pins = ThermalPins(heated.junction, heated.case, heated.ambient)
+            return _package(Instance.alone(netlist.top).along(heated.path), pins, heated)
+        if heated.kind == "m" and heated.thermal and heated.model and "rthjc" in heated.model.assignments:
+            parent = Instance.alone(netlist.top).along(heated.path[:-1])
+            given = {"cthj": "10u", **heated.model.assignments}  # ngspice's default
+            r = parent.scope.value(given["rthjc"].split()[0].rstrip(")"))
+            c = parent.scope.value(given["cthj"].split()[0].rstrip(")"))
+            copies = parent.copies_of(heated.card)
             return Package(Model.of(Cauer([r / copies], [c * copies])))
     return None
 
 
-def _package(instance: Instance, pins: ThermalPins, tap: HeatedElement) -> Package | None:
+def _conducts_to_case(element: Element, pins: ThermalPins) -> bool:
+    """Whether an element joins the case pin to something other than thermal ground."""
+    conducts = element.kind == "r" or element.is_ammeter
+    return conducts and pins.reference in element.nodes and {ZERO, *pins.ambient}.isdisjoint(element.nodes)
+
+
+def _package(instance: Instance, pins: ThermalPins, heated: HeatedElement) -> Package | None:
     elements = flatten(instance)
-    if not any(
-        (x.kind == "r" or x.is_ammeter) and pins.reference in x.nodes and {ZERO, *pins.ambient}.isdisjoint(x.nodes)
-        for x in elements
-    ):
+    if not any(_conducts_to_case(x, pins) for x in elements):
         return None
     ladder = between_pins(elements, pins, instance.block.pins)
     notes = [
         *ladder.left_out(ladder.beyond),
-        *(
-            f"{x} Set it on the instance to choose."
-            for x in selector_notes(instance, pins, ladder, chosen=tap.card.assignments)
-        ),
+        *selector_notes(instance, pins, ladder, "Set it on the instance to choose.", chosen=heated.card.assignments),
     ]
     model = replace(ladder.model, warnings=(*ladder.model.warnings, *notes))
     return Package(model, ladder.case_capacitance)

@@ -10,9 +10,11 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
+from spicetherm.core.terms import command
 from spicetherm.networks.rc import Cauer
 
 MAX_NODES = 5000
+_ROUNDING = 1e-13  # of the largest singular value; a smaller one is a node without capacitance
 GROUND = ""  # what heat capacities refer to; no node that a user names can be called this
 
 
@@ -92,7 +94,8 @@ class Graph:
         if len(free) > MAX_NODES:
             raise InputError(
                 f"The network has {len(free)} nodes; the limit is {MAX_NODES}. "
-                "Reduce its models with `spicetherm convert --stages`."
+                f"Reduce its models to fewer stages with {command('convert')}.",
+                kind="too_large",
             )
         return {node: row for row, node in enumerate(free)}
 
@@ -101,7 +104,8 @@ class Graph:
         """The nodal conductance matrix, with the boundary nodes after the free ones."""
         rows = {**self.index, **{node: len(self.index) + k for k, node in enumerate(self.boundary)}}
         matrix = np.zeros((len(rows), len(rows)))
-        a, b = (np.array([rows[getattr(x, end)] for x in self.resistors]) for end in "ab")
+        a = np.array([rows[x.a] for x in self.resistors])
+        b = np.array([rows[x.b] for x in self.resistors])
         g = 1 / np.array([x.value for x in self.resistors])
         for first, second, sign in ((a, a, 1), (b, b, 1), (a, b, -1), (b, a, -1)):
             np.add.at(matrix, (first, second), sign * g)
@@ -114,7 +118,7 @@ class Graph:
             return np.asarray(np.linalg.cholesky(self._conductance[:free, :free]), dtype=float)
         except np.linalg.LinAlgError:
             raise InputError(
-                "The resistances span too many decades to be solved. Leave out the negligible ones."
+                "The resistances span too many decades to be solved. Leave out the negligible ones.", kind="no_answer"
             ) from None
 
     @property
@@ -156,5 +160,5 @@ class Graph:
                     storage[self.index[node], column] += sign * np.sqrt(branch.value)
         left, singular, _ = svd(solve_triangular(self._factor, storage, lower=True))
         tau = np.zeros(len(self.index))
-        tau[: len(singular)] = np.where(singular > 1e-13 * singular[0], singular**2, 0)
+        tau[: len(singular)] = np.where(singular > _ROUNDING * singular[0], singular**2, 0)
         return Modes(tau, solve_triangular(self._factor.T, left))

@@ -40,7 +40,23 @@ class FitRecord:
 
 @dataclass(frozen=True)
 class Model(Result):
-    """Both forms of one network, as a model file holds them; and, if it was read with side branches, those."""
+    """A thermal network in both forms, as a model file holds it.
+
+    Attributes:
+        foster: Its Foster form.
+        cauer: Its Cauer form.
+        origin: Where it came from, in words.
+        fit: How it was fitted, or None: `residual_rms` and the 95% `rth_interval` in K/W, `valid_from` and `valid_to`
+            in s, and the `inputs`, `settings` and `warnings` of the fit.
+        warnings: What to know before relying on it.
+        sources: The files that it was read from, with their checksums.
+        branched: The network as it was read, if it has side branches; otherwise None.
+
+    Example:
+        >>> model = st.Model.of(st.Foster(r=[2.0], tau=[0.5]))
+        >>> model.rth, model.cauer.c.tolist()
+        (2.0, [0.25])
+    """
 
     foster: Foster
     cauer: Cauer
@@ -86,6 +102,6 @@ Topology = Literal["foster", "cauer"]
 
 
 def require_topology(topology: str | None) -> None:
-    """Refuse the name of a form that there isn't."""
+    """Refuse the name of an unknown form."""
     if topology not in (None, "foster", "cauer"):
         raise InputError(f"The topology is foster or cauer, not {topology}.")

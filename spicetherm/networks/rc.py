@@ -15,6 +15,8 @@ from spicetherm.core.result import Result
 from spicetherm.networks.transform import cauer_to_foster, foster_to_cauer
 
 MAX_STAGES = 1000
+# Curves are compared this factor beyond their time constants: before, they have hardly risen; after, they have settled.
+TIME_MARGIN = 30
 
 
 def _elements(kind: str, r: ArrayLike, name: str, other: ArrayLike) -> tuple[Array, Array]:
@@ -28,7 +30,7 @@ def _elements(kind: str, r: ArrayLike, name: str, other: ArrayLike) -> tuple[Arr
             f"this has {pair[0].size} and {pair[1].size}."
         )
     if len(pair[0]) > MAX_STAGES:
-        raise InputError(f"This network has {len(pair[0])} stages; the limit is {MAX_STAGES}.")
+        raise InputError(f"This network has {len(pair[0])} stages; the limit is {MAX_STAGES}.", kind="too_large")
     for label, values in zip(("r", name), pair, strict=True):
         bad = np.flatnonzero(~(np.isfinite(values) & (values > 0)))
         if bad.size:
@@ -43,7 +45,8 @@ def _representable(first: Array, second: Array) -> tuple[Array, Array]:
     if not all(np.all(np.isfinite(values) & (values > 0)) for values in (first, second)):
         raise InputError(
             "This network's other form has values beyond the range of floating point. "
-            "Check the units, and leave out stages that are negligible or nearly repeat another."
+            "Check the units, and leave out stages that are negligible or nearly repeat another.",
+            kind="no_answer",
         )
     return first, second
 
@@ -53,6 +56,18 @@ class Foster(Frozen, Result):
     """Parallel RC pairs in series: `r` in K/W and `tau` in s, stored by rising tau.
 
     Its inner nodes have no physical meaning, so it becomes a ladder before anything is joined to it.
+
+    Attributes:
+        r: The resistance of each stage, K/W.
+        tau: The time constant of each stage, s.
+
+    Raises:
+        InputError: The lists differ in length, or a value is not finite and above zero.
+
+    Example:
+        >>> network = st.Foster(r=[0.5, 1.0], tau=[0.001, 0.1])
+        >>> network.rth, round(float(network.zth(0.1)), 3)
+        (1.5, 1.132)
     """
 
     r: Array
@@ -109,7 +124,20 @@ class Foster(Frozen, Result):
 
 @dataclass(frozen=True, eq=False, init=False)
 class Cauer(Frozen, Result):
-    """A ladder from the junction outward: `c` in J/K from each node to ground, `r` in K/W to the next."""
+    """An RC ladder from the junction outward.
+
+    Attributes:
+        r: The resistance from each node to the next, K/W.
+        c: The heat capacity from each node to ground, J/K.
+
+    Raises:
+        InputError: The lists differ in length, or a value is not finite and above zero.
+
+    Example:
+        >>> package = st.Cauer(r=[0.2, 0.5], c=[0.005, 0.1])
+        >>> round(package.chain(st.Cauer(r=[2.0], c=[50.0])).rth, 6)
+        2.7
+    """
 
     r: Array
     c: Array
@@ -168,6 +196,6 @@ class Cauer(Frozen, Result):
 def zth_error(reference: Foster | Cauer, other: Foster | Cauer) -> tuple[float, float]:
     """The largest difference between two Zth curves in K/W, and the time in s at which it falls."""
     tau = np.append(reference.to_foster().tau, other.to_foster().tau)
-    time = np.geomspace(tau.min() / 30, tau.max() * 30, 3000)
+    time = np.geomspace(tau.min() / TIME_MARGIN, tau.max() * TIME_MARGIN, 3000)
     error = np.abs(other.zth(time) - reference.zth(time))
     return float(error.max()), float(time[error.argmax()])

@@ -4,19 +4,24 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError, suppress_warnings
+from spicetherm.core.terms import option
 from spicetherm.core.units import positive
-from spicetherm.networks.rc import Cauer, Foster, zth_error
+from spicetherm.networks.rc import TIME_MARGIN, Cauer, Foster, zth_error
 
-# Past this many stages the error is far below that of any measurement, and the search is slow.
-_MAX_POLISHED = 20
+# The most stages for the minimax search, and for any search. Past these the error is far below that of any
+# measurement, and the search is slow.
+_MAX_MINIMAX = 20
 _MAX_OPTIMISED = 60
+_ROUNDING = 1e-9  # of Rth; a smaller difference counts as none
 
 
 def cut_ladder(ladder: Cauer, resistance: float) -> Cauer:
     """The ladder from the junction up to `resistance` in K/W; the last resistor is shortened to end there."""
-    if positive("--cut", resistance) > ladder.rth * (1 + 1e-9):
-        raise InputError(f"--cut is {resistance:g} K/W, but the model has only {ladder.rth:.6g} K/W. Give less.")
-    count = min(int(np.searchsorted(np.cumsum(ladder.r), resistance * (1 - 1e-9))) + 1, len(ladder))
+    if positive(option("cut"), resistance) > ladder.rth * (1 + _ROUNDING):
+        raise InputError(
+            f"{option('cut')} is {resistance:g} K/W, but the model has only {ladder.rth:.6g} K/W. Give less."
+        )
+    count = min(int(np.searchsorted(np.cumsum(ladder.r), resistance * (1 - _ROUNDING))) + 1, len(ladder))
     return Cauer(np.append(ladder.r[: count - 1], resistance - ladder.r[: count - 1].sum()), ladder.c[:count])
 
 
@@ -30,19 +35,23 @@ def reduce_stages(network: Foster, stages: int) -> Foster:
     shares = (np.cumsum(network.r) - network.r / 2) / network.rth
     even = np.interp((np.arange(stages) + 0.5) / stages, shares, np.log(network.tau))
     starts = merged, Foster(np.ones(stages), np.exp(even + np.linspace(-0.1, 0.1, stages)))
-    found = [merged, *(x for start in starts for x in _optimised(network, start))]
+    found = [merged]
+    for start in starts:
+        found += _optimised(network, start)
     return min(found, key=lambda x: zth_error(network, x)[0])
 
 
 def _merged(network: Foster, stages: int) -> Foster:
     """Join the neighbours whose joining costs least, until few enough are left."""
-    r, place = network.r.copy(), np.log(network.tau)
+    r, log_tau = network.r.copy(), np.log(network.tau)
     while len(r) > stages:
-        k = int(np.argmin(r[:-1] * r[1:] / (r[:-1] + r[1:]) * np.tanh(np.diff(place) / 3) ** 2))
-        place[k] = np.average(place[k : k + 2], weights=r[k : k + 2])
+        # Ward's cost of merging two clusters, levelled off for time constants that are far apart.
+        cost = r[:-1] * r[1:] / (r[:-1] + r[1:]) * np.tanh(np.diff(log_tau) / 3) ** 2
+        k = int(np.argmin(cost))
+        log_tau[k] = np.average(log_tau[k : k + 2], weights=r[k : k + 2])
         r[k] += r[k + 1]
-        r, place = np.delete(r, k + 1), np.delete(place, k + 1)
-    return Foster(r, np.exp(place))
+        r, log_tau = np.delete(r, k + 1), np.delete(log_tau, k + 1)
+    return Foster(r, np.exp(log_tau))
 
 
 def _optimised(network: Foster, start: Foster) -> list[Foster]:
@@ -50,7 +59,7 @@ def _optimised(network: Foster, start: Foster) -> list[Foster]:
     from scipy.optimize import least_squares, minimize
 
     size = len(start)
-    time = np.geomspace(network.tau[0] / 30, network.tau[-1] * 30, 400)
+    time = np.geomspace(network.tau[0] / TIME_MARGIN, network.tau[-1] * TIME_MARGIN, 400)
     target = network.zth(time) / network.rth
     low = np.repeat([-30, np.log(network.tau[0]) - 3], size)
     high = np.repeat([5, np.log(network.tau[-1]) + 3], size)
@@ -59,25 +68,27 @@ def _optimised(network: Foster, start: Foster) -> list[Foster]:
         return np.exp(x[:size]) / np.exp(x[:size]).sum(), time[:, None] / np.exp(x[size:])
 
     def error(x: Array) -> Array:
-        share, age = parts(x)
-        return np.asarray(-np.expm1(-age) @ share - target)
+        share, t_over_tau = parts(x)
+        return np.asarray(-np.expm1(-t_over_tau) @ share - target)
 
-    def slope(x: Array) -> Array:
-        share, age = parts(x)
-        rise = -np.expm1(-age)
-        return np.hstack([(rise - (rise @ share)[:, None]) * share, -age * np.exp(-age) * share])
+    def jacobian(x: Array) -> Array:
+        share, t_over_tau = parts(x)
+        rise = -np.expm1(-t_over_tau)
+        return np.hstack([(rise - (rise @ share)[:, None]) * share, -t_over_tau * np.exp(-t_over_tau) * share])
 
     first = np.clip(np.log(np.append(start.r / start.rth, start.tau)), low + 1e-6, high - 1e-6)
-    points = [least_squares(error, first, slope, (low, high), gtol=1e-14, max_nfev=100).x]
-    if size <= _MAX_POLISHED and (scale := float(np.abs(error(points[0])).max())) > 1e-9:
+    points = [least_squares(error, first, jacobian, (low, high), gtol=1e-14, max_nfev=100).x]
+    scale = float(np.abs(error(points[0])).max())
+    if size <= _MAX_MINIMAX and scale > _ROUNDING:
+        # Minimax as a constrained problem: y is x and then a bound on every error, which is to be least.
 
-        def room(y: Array) -> Array:
-            gap = error(y[:-1]) / scale
-            return np.append(y[-1] - gap, y[-1] + gap)
+        def slack(y: Array) -> Array:
+            scaled = error(y[:-1]) / scale
+            return np.append(y[-1] - scaled, y[-1] + scaled)
 
-        def room_slope(y: Array) -> Array:
-            gap = slope(y[:-1]) / scale
-            return np.column_stack([np.vstack([-gap, gap]), np.ones(2 * len(time))])
+        def slack_jacobian(y: Array) -> Array:
+            scaled = jacobian(y[:-1]) / scale
+            return np.column_stack([np.vstack([-scaled, scaled]), np.ones(2 * len(time))])
 
         last = np.eye(2 * size + 1)[-1]
         with suppress_warnings():  # older scipy warns when it steps a hair past a bound
@@ -87,7 +98,7 @@ def _optimised(network: Foster, start: Foster) -> list[Foster]:
                 jac=lambda _: last,
                 method="SLSQP",
                 bounds=[*zip(low, high, strict=True), (0, 2)],
-                constraints={"type": "ineq", "fun": room, "jac": room_slope},
+                constraints={"type": "ineq", "fun": slack, "jac": slack_jacobian},
             )
         points.append(np.clip(best.x[:-1], low, high))
     return [Foster(parts(x)[0] * network.rth, np.exp(x[size:])) for x in points if np.isfinite(x).all()]

@@ -14,7 +14,11 @@ import numpy as np
 from spicetherm.core.arrays import Array
 
 _SERIES = 0.01  # below this many time constants a step's weights would cancel, so their series serve
-_PARTS = 8
+_PARTS = 8  # into which a search cuts each step that may hold what it seeks
+_PEAK_ROUNDS, _CROSSING_ROUNDS = 16, 10  # of such cuts; they resolve 4e-15 and 1e-9 of a step
+# Where more steps than these could hold the peak or the crossing, they are repeats of one another.
+_PEAK_CANDIDATES, _CROSSING_CANDIDATES = 2000, 500
+_EVEN_STEPS = 1e-9  # steps that differ by less than this share do so only by rounding
 
 
 class Discretization:
@@ -23,7 +27,7 @@ class Discretization:
     def __init__(self, tau: Array, dt: Array) -> None:
         self.size, self.instant = len(dt), tau == 0
         # Even steps share one column of weights.
-        lengths = np.array([dt.mean()]) if np.ptp(dt) <= 1e-9 * dt[0] else dt
+        lengths = np.array([dt.mean()]) if np.ptp(dt) <= _EVEN_STEPS * dt[0] else dt
         self.ratio = np.multiply.outer(1 / np.maximum(tau, 1e-100), lengths)
         self.level: Array = -np.expm1(-self.ratio)
 
@@ -115,33 +119,35 @@ class Segments:
 
     def highest(self, weights: Array, best: tuple[float, float]) -> tuple[float, float]:
         """The true peak of the weighted sum and its time, if that beats `best`: by branch and bound."""
-        pieces = self
-        for _ in range(16):
-            ends = weights @ pieces.last()
+        segments = self
+        for _ in range(_PEAK_ROUNDS):
+            ends = weights @ segments.last()
             slack = 1e-13 * (abs(float(ends.max())) + 1e-300)
             if ends.max() > best[0] + slack:
                 k = int(np.flatnonzero(ends >= ends.max() - slack)[-1])
-                best = float(ends[k]), float(pieces.begin[k] + pieces.dt[k])
-            bound = np.maximum(ends, weights @ pieces.first) + pieces.bulge(weights)
-            hopeful = np.flatnonzero(bound > best[0] + 100 * slack)
-            if not hopeful.size:
+                best = float(ends[k]), float(segments.begin[k] + segments.dt[k])
+            bound = np.maximum(ends, weights @ segments.first) + segments.bulge(weights)
+            candidates = np.flatnonzero(bound > best[0] + 100 * slack)
+            if not candidates.size:
                 break
-            # Thousands of steps that could all hold the peak are repeats of one another.
-            pieces = pieces.pick(np.sort(hopeful[np.argsort(-bound[hopeful])[:2000]])).split(_PARTS)
+            segments = segments.pick(np.sort(candidates[np.argsort(-bound[candidates])[:_PEAK_CANDIDATES]])).split(
+                _PARTS
+            )
         return best
 
     def crossing(self, weights: Array, level: float) -> float | None:
         """The first time at which the weighted sum reaches `level`."""
-        pieces, found = self, None
-        for _ in range(10):
-            ends = weights @ pieces.last()
+        segments, found = self, None
+        for _ in range(_CROSSING_ROUNDS):
+            ends = weights @ segments.last()
             above = np.flatnonzero(ends >= level)
             stop = above[0] + 1 if above.size else len(ends)
-            found = float(pieces.begin[stop - 1] + pieces.dt[stop - 1]) if above.size else found
-            bound = np.maximum(ends, weights @ pieces.first) + pieces.bulge(weights)
-            if not (hopeful := np.flatnonzero(bound[:stop] >= level)).size:
+            if above.size:
+                found = float(segments.begin[stop - 1] + segments.dt[stop - 1])
+            bound = np.maximum(ends, weights @ segments.first) + segments.bulge(weights)
+            if not (candidates := np.flatnonzero(bound[:stop] >= level)).size:
                 break
-            pieces = pieces.pick(np.union1d(hopeful[:500], hopeful[-1:])).split(_PARTS)
+            segments = segments.pick(np.union1d(candidates[:_CROSSING_CANDIDATES], candidates[-1:])).split(_PARTS)
         return found
 
 

@@ -4,25 +4,41 @@ import re
 from typing import Any
 
 from spicetherm.core.errors import InputError
+from spicetherm.core.terms import option
 from spicetherm.core.units import show
 from spicetherm.networks.model import Model, Network, Topology, require_topology
 from spicetherm.spice.names import comment
 
+_RESERVED_NAMES = ("0", "gnd", "temper", "time")
+
 
 def valid_name(name: str) -> str:
-    """`name`, if every simulator takes it for a subcircuit."""
-    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,99}", name) or name.lower() in (
-        "0",
-        "gnd",
-        "temper",
-        "time",
-    ):
-        raise InputError(f"{name[:40]!r} can't name a subcircuit. Give a --name of letters, digits and underscores.")
+    """`name`, if it is safe as the name of a subcircuit."""
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_-]{0,99}", name) or name.lower() in _RESERVED_NAMES:
+        raise InputError(
+            f"{name[:40]!r} can't name a subcircuit. Give a {option('name')} of letters, digits and underscores."
+        )
     return name
 
 
 def subcircuit(network: Network, name: str = "thermal", topology: Topology = "cauer") -> Any:
-    """The network as a PySpice `SubCircuit` with the pins tj and tref, in which 1 V is 1 °C and 1 A is 1 W."""
+    """The network as a PySpice `SubCircuit` with the pins tj and tref, in which 1 V is 1 °C and 1 A is 1 W.
+
+    Args:
+        network: A model, or a Foster or Cauer network.
+        name: The subcircuit's name, of letters, digits and underscores.
+        topology: "cauer", whose tref may be joined to a heat sink, or "foster", whose tref must be fixed.
+
+    Returns:
+        The subcircuit, for a PySpice `Circuit`'s `subcircuit` method.
+
+    Raises:
+        InputError: The name or the topology is not valid.
+
+    Example:
+        >>> str(st.subcircuit(st.Cauer([0.5], [0.01]), "package")).splitlines()[0]
+        '.subckt package tj tref'
+    """
     from PySpice.Spice.Netlist import SubCircuit
 
     require_topology(topology)

@@ -51,5 +51,5 @@ def test_pyspice_subcircuit():
 
 
 def test_a_name_that_is_no_identifier_is_refused():
-    with pytest.raises(st.InputError, match="--name"):
+    with pytest.raises(st.InputError, match="`name="):
         st.subcircuit(st.Foster(R, TAU), "a b\n.end")

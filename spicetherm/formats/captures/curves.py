@@ -1,16 +1,19 @@
 """Calibration tables, curves against temperature, and profiles in time."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.terms import option
 from spicetherm.core.units import show
 from spicetherm.formats.captures.recording import ReadOptions, complete_rows, one_channel, read_recording
 from spicetherm.formats.captures.timebase import choose
 from spicetherm.formats.files import FileName
+from spicetherm.formats.remedies import CallerOptions, reworded_errors
 from spicetherm.formats.tables.cells import Kind
 from spicetherm.formats.tables.names import INDEX
 from spicetherm.formats.tables.table import Column, read_table
@@ -18,69 +21,111 @@ from spicetherm.losses.waveform import Waveform
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.networks.model import Source
 
-Points = tuple[Array, Array, tuple[str, ...], Source]
+# A column that reaches this can't be a diode's voltage in V, and from here up it is likelier mV than °C.
+_HIGHEST_CALIBRATION_TEMPERATURE = 280
+# A profile that starts this many times its own length after zero has times of day or of a logger's uptime.
+_LATE_START = 100
+
+
+@dataclass(frozen=True, eq=False)
+class Points:
+    """Values against `temperature` in °C."""
+
+    temperature: Array
+    values: Array
+    warnings: tuple[str, ...]
+    source: Source
 
 
 def _require_unit(column: Column, base: str) -> list[str]:
     """Refuse a column in another unit; warn of one that has none."""
-    if column.unit is None and column.label and base:
-        raise InputError(
-            f"The unit of {column.name}, {column.label!r}, is not known. Write it in {base}, with a prefix or not."
-        )
     if column.unit is not None and column.unit.base != base:
         raise InputError(
             f"{column.name} is in {column.unit.base}, but {base or 'a plain number'} is needed. Check the file."
         )
-    return [f"{column.name} has no unit, so {base} was taken."] if column.unit is None and base else []
-
-
-def _against_temperature(columns: list[Column], base: str, name: str | None) -> tuple[Column, Column]:
-    if len(columns) < 2:
-        raise InputError("It needs two columns: temperature, and the value at that temperature.")
-    named = [x for x in columns if x.base == "°C"] or [x for x in columns if x.name in "tT" or x.base == "s"]
-    unnamed = [x for x in columns if x.base is None] or columns
-    if not named and base == "V" and len(unnamed) == 2:
-        # A diode's volts span far less than its degrees.
-        unnamed.sort(
-            key=lambda x: -float(np.ptp(np.nan_to_num(x.values, nan=x.values[0]))) * (np.nanmax(x.values) < 280)
-        )
-    if len(named) > 1 and name is None:
-        raise InputError(f"It has several columns of temperature ({', '.join(x.name for x in named)}). Keep one.")
-    temperature = (named or unnamed)[0]
-    others = [x for x in columns if x is not temperature]
-    fitting = [x for x in others if x.base == base] or [x for x in others if x.base != "s"]
-    if name is None and len(fitting) != 1:
-        listed = ", ".join(x.name for x in others)
+    if column.unit is not None or not base:
+        return []
+    if column.label:
         raise InputError(
-            f"It has several columns of values ({listed}). Choose one with `column` or --calibration-column."
+            f"The unit of {column.name}, {column.label!r}, is not known. Write it in {base}, with a prefix or not."
         )
-    return temperature, fitting[0] if name is None else choose(others, name, "`column`")
+    return [Diagnostic("unit_assumed", f"{column.name} has no unit, so {base} was taken.")]
+
+
+def _temperature_span(column: Column) -> float:
+    """The range of a column's values, or zero if they are too high to be a calibration's temperatures."""
+    if not np.nanmax(column.values) < _HIGHEST_CALIBRATION_TEMPERATURE:
+        return 0.0
+    return float(np.ptp(np.nan_to_num(column.values, nan=column.values[0])))
+
+
+def _temperature_column(columns: list[Column], base: str, name: str | None) -> Column:
+    named = [x for x in columns if x.base == "°C"] or [x for x in columns if x.name in "tT" or x.base == "s"]
+    if len(named) > 1 and name is None:
+        listed = ", ".join(x.name for x in named)
+        raise InputError(f"It has several columns of temperature ({listed}). Keep one.", kind="ambiguous")
+    if named:
+        return named[0]
+    unnamed = [x for x in columns if x.base is None] or columns
+    if base == "V" and len(unnamed) == 2:
+        return max(unnamed, key=_temperature_span)  # a diode's volts span far less than its degrees
+    return unnamed[0]
+
+
+def _value_column(columns: list[Column], base: str, name: str | None) -> Column:
+    if name is not None:
+        return choose(columns, name, "column")
+    candidates = [x for x in columns if x.base == base] or [x for x in columns if x.base != "s"]
+    if len(candidates) != 1:
+        listed = ", ".join(x.name for x in columns)
+        raise InputError(
+            f"It has several columns of values ({listed}). Choose one with {option('column')}.", kind="ambiguous"
+        )
+    return candidates[0]
 
 
 def read_points(path: FileName, base: str, column: str | None = None) -> Points:
-    """Temperatures in °C and values in the unit `base`, with the warnings and the file's checksum."""
+    """A table of temperature and a value in the unit `base`."""
     table = read_table(path)
     with error_context(path):
         numbers = [x for x in table.columns if x.kind is Kind.NUMBER]
-        numbers = [x for x in numbers if x.hint != INDEX] if len(numbers) > 2 else numbers
-        x, y = _against_temperature(numbers, base, column)
-        warnings = [*table.warnings, *_require_unit(x, "°C"), *_require_unit(y, base)]
-    kept = ~np.isnan(x.values) & ~np.isnan(y.values)
+        if len(numbers) > 2:
+            numbers = [x for x in numbers if x.hint != INDEX]
+        if len(numbers) < 2:
+            raise InputError("It needs two columns: temperature, and the value at that temperature.", kind="missing")
+        temperature = _temperature_column(numbers, base, column)
+        value = _value_column([x for x in numbers if x is not temperature], base, column)
+        warnings = [*table.warnings, *_require_unit(temperature, "°C"), *_require_unit(value, base)]
+    kept = ~np.isnan(temperature.values) & ~np.isnan(value.values)
     if not kept.all():
-        warnings.append(f"Rows with an empty cell were dropped: {np.count_nonzero(~kept)} of {len(kept)}.")
-    return (
-        x.scaled()[kept],
-        y.scaled()[kept],
-        tuple(f"{table.source.name}: {x}" for x in warnings),
-        table.source,
-    )
+        count = f"{np.count_nonzero(~kept)} of {len(kept)}"
+        warnings.append(Diagnostic("rows_dropped", f"Rows with an empty cell were dropped: {count}."))
+    named = tuple(about(table.source.name, x) for x in warnings)
+    return Points(temperature.scaled()[kept], value.scaled()[kept], named, table.source)
 
 
 def read_calibration(path: FileName, *, column: str | None = None) -> Calibration:
-    """Read a table of a diode's voltage against temperature; `column` chooses among several diodes."""
-    temperature, voltage, warnings, source = read_points(path, "V", column)
+    """Read a table of a diode's voltage against temperature.
+
+    Args:
+        path: A text table or an .xlsx workbook. Without units, its values are taken as °C and V.
+        column: The column of voltage, by name or number, if the table has several diodes.
+
+    Returns:
+        The calibration, which turns a capture's volts into °C.
+
+    Raises:
+        InputError: The file can't be read, its columns are ambiguous, or its points make no calibration.
+
+    Example:
+        >>> calibration = st.read_calibration("measurements/mosfet_calibration.csv")
+        >>> round(calibration.slope * 1000)  # mV/K
+        -2
+    """
+    with reworded_errors(CallerOptions(lacking=["sheet"])):
+        points = read_points(path, "V", column)
     with error_context(path):
-        return Calibration(temperature, voltage, warnings=warnings, sources=(source,))
+        return Calibration(points.temperature, points.values, warnings=points.warnings, sources=(points.source,))
 
 
 def read_profile(
@@ -105,9 +150,23 @@ def read_profile(
         time_unit: The unit of time, if the file has none.
         sample_interval: The seconds between rows, for a file without times.
         sheet: The sheet of a workbook.
+
+    Returns:
+        The power in W against time in s.
+
+    Raises:
+        InputError: The file can't be read, is ambiguous, or has no column of power.
+
+    Example:
+        >>> profile = st.read_profile("netlists/mission.csv")
+        >>> float(profile.time[0]), profile.warnings
+        (0.0, ())
     """
-    options = ReadOptions(column, None, time_column, time_unit, sample_interval, None, sheet)
-    waveform = read_waveform(path, "W", options, interpolate=interpolate)
+    options = ReadOptions(
+        column=column, time_column=time_column, time_unit=time_unit, sample_interval=sample_interval, sheet=sheet
+    )
+    with reworded_errors(CallerOptions(lacking=["run"])):
+        waveform = read_waveform(path, "W", options, interpolate=interpolate)
     with error_context(path):
         return waveform if period is None else replace(waveform, period=period)
 
@@ -121,8 +180,10 @@ def read_waveform(path: FileName, base: str, options: ReadOptions, *, interpolat
             channel.values[-1] = np.nan_to_num(channel.values[-2])  # the last row only marks the end
         time, values, dropped = complete_rows(recording.time, channel)
         warnings = [*recording.warnings, *_require_unit(channel, base), *dropped]
-        if time[0] < 0 or time[0] > 100 * np.ptp(time):
-            warnings.append(f"Its first row, at {show(time[0], 's')}, was taken as time zero.")
+        if time[0] < 0 or time[0] > _LATE_START * np.ptp(time):
+            warnings.append(
+                Diagnostic("time_shifted", f"Its first row, at {show(time[0], 's')}, was taken as time zero.")
+            )
             time = time - time[0]
-        named = tuple(f"{Path(path).name}: {warning}" for warning in warnings)
+        named = tuple(about(Path(path).name, warning) for warning in warnings)
         return Waveform(time, values, interpolate, warnings=named, sources=(recording.table.source,))

@@ -7,8 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.result import Result
+from spicetherm.core.terms import option
 from spicetherm.formats.captures.recording import ReadOptions, complete_rows, one_channel, read_recording
 from spicetherm.formats.captures.t3ster import is_t3ster, t3ster_power, t3ster_scale
 from spicetherm.formats.captures.timebase import choose, stated
@@ -19,6 +21,8 @@ from spicetherm.measurement.capture import UNITS, Capture
 from spicetherm.networks.model import Source
 
 _NORMALISED = re.compile(r"(?i)normali[sz]ed|normiert")
+# Rounding moves a time stamp by half its resolution. The rest allows for the error of the line fitted to the stamps.
+_ROUNDING_ERROR = 0.75
 
 
 @dataclass(frozen=True)
@@ -34,7 +38,24 @@ class Channel:
 
 @dataclass(frozen=True)
 class Inspection(Result):
-    """What was understood of a file. `time` holds the first and the last time in s."""
+    """How a file was read.
+
+    Attributes:
+        name: The file's name.
+        rows: The number of rows with a reading.
+        time: The first and the last time, s.
+        timebase: Where the times came from, in words.
+        channels: Each column of readings, with its `name`, its base `unit`, its `first` and `last` value, and the
+            number that are `missing`.
+        power: The power step that the file states, W, or None.
+        sensitivity: The sensitivity that the file states, V/K, or None.
+        warnings: What was assumed or dropped.
+        sources: The files that were read, with their checksums.
+
+    Example:
+        >>> [channel.unit for channel in st.inspect("measurements/mosfet_greased.csv").channels]
+        ['V']
+    """
 
     name: str
     rows: int
@@ -71,58 +92,98 @@ def read_capture(
         sample_interval: The seconds between rows, for a file without times.
         run: Which of several runs in the file, from 1.
         sheet: The sheet of a workbook.
+
+    Returns:
+        The readings in V, °C or K/W against time in s, with any power and calibration that the file states.
+
+    Raises:
+        InputError: The file can't be read, or is ambiguous. Then its `parameter` is the option to give.
+
+    Example:
+        >>> st.read_capture("measurements/mosfet_greased.csv").unit
+        'V'
     """
-    unit = "K/W" if (normalised := bool(_NORMALISED.search(unit or ""))) else unit
-    recording = read_recording(path, ReadOptions(column, unit, time_column, time_unit, sample_interval, run, sheet))
+    normalised = bool(_NORMALISED.search(unit or ""))
+    if normalised:
+        unit = "K/W"
+    options = ReadOptions(
+        column=column,
+        unit=unit,
+        time_column=time_column,
+        time_unit=time_unit,
+        sample_interval=sample_interval,
+        run=run,
+        sheet=sheet,
+    )
+    recording = read_recording(path, options)
     name = Path(path).name
     with error_context(path):
         channel = one_channel(recording, column, UNITS)
-        normalised |= channel.base == "K/W" and bool(_NORMALISED.search(f"{channel.name} {channel.label}"))
+        if channel.base == "K/W" and _NORMALISED.search(f"{channel.name} {channel.label}"):
+            normalised = True
         if channel.unit is None and channel.label and channel.base in UNITS and not normalised:
-            raise InputError(f"The unit of {channel.name}, {channel.label!r}, is not known. Give --unit (such as mV).")
+            raise InputError(
+                f"The unit of {channel.name}, {channel.label!r}, is not known. Give {option('unit')} (such as mV).",
+                kind="ambiguous",
+            )
         time, values, dropped = complete_rows(_respaced(recording.time), channel)
-        power, sensitivity, calibration, sources = _stated(Path(path), recording.table, channel)
-        doubts = [] if normalised else _unit_warnings(channel)
-        warnings = tuple(f"{name}: {x}" for x in (*recording.warnings, *dropped, *doubts))
-        given = power, sensitivity, calibration, normalised
-        return Capture(time, values, channel.base, name, *given, warnings=warnings, sources=sources)
+        scaling = _stated_scaling(Path(path), recording.table, channel)
+        warnings = [*recording.warnings, *dropped]
+        if channel.unit is None and not normalised:
+            warnings.append(_unit_warning(channel))
+        return Capture(
+            time,
+            values,
+            channel.base,
+            name,
+            power=scaling.power,
+            sensitivity=scaling.sensitivity,
+            calibration=scaling.calibration,
+            normalised=normalised,
+            warnings=tuple(about(name, x) for x in warnings),
+            sources=scaling.sources,
+        )
 
 
-def _unit_warnings(channel: Column) -> list[str]:
-    if channel.unit:
-        return []
+def _unit_warning(channel: Column) -> Diagnostic:
     taken = f"{channel.hint} was taken from its name" if channel.hint else "a sensitivity takes it to be in volts"
-    return [f"The reading ({channel.name}) has no unit; {taken}. If that is wrong, give --unit."]
+    return Diagnostic(
+        "unit_assumed", f"The reading ({channel.name}) has no unit; {taken}. If that is wrong, give {option('unit')}."
+    )
 
 
-def _stated(
-    path: Path, table: Table, channel: Column
-) -> tuple[float | None, float | None, Calibration | None, tuple[Source, ...]]:
-    """The power, sensitivity and calibration that come with a file, and every file that was read."""
+@dataclass(frozen=True)
+class _Scaling:
+    """The power (W), sensitivity (V/K) and calibration that come with a file, and every file that was read."""
+
+    power: float | None
+    sensitivity: float | None
+    calibration: Calibration | None
+    sources: tuple[Source, ...]
+
+
+def _stated_scaling(path: Path, table: Table, channel: Column) -> _Scaling:
     if not is_t3ster(table):
-        return stated(table, ["powerstep"], "W"), stated(table, ["sensitivity"], "V/K"), None, (table.source,)
+        return _Scaling(stated(table, ["powerstep"], "W"), stated(table, ["sensitivity"], "V/K"), None, (table.source,))
     power, sources = t3ster_power(path)
     sensitivity, calibration = t3ster_scale(path, table, channel.name)
-    return (
-        power,
-        sensitivity,
-        calibration,
-        (table.source, *sources, *(calibration.sources if calibration else ())),
-    )
+    if calibration:
+        sources += calibration.sources
+    return _Scaling(power, sensitivity, calibration, (table.source, *sources))
 
 
 def _respaced(time: Array) -> Array:
     """Undo the rounding that makes time stamps repeat."""
-    fresh = np.flatnonzero(np.diff(time, prepend=-np.inf))
-    if len(fresh) == len(time) or len(fresh) < 3:
+    firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
+    if len(firsts) == len(time) or len(firsts) < 3:
         return time
-    stamps, count, index = time[fresh], np.diff(fresh, append=len(time)), np.arange(len(time), dtype=float)
-    centres = fresh + (count - 1) / 2
-    grain = np.gradient(stamps)
+    stamps, count, index = time[firsts], np.diff(firsts, append=len(time)), np.arange(len(time), dtype=float)
+    centres = firsts + (count - 1) / 2
+    resolution = np.gradient(stamps)
     # Finely rounded stamps say most about an even clock, and the two end groups are cut short.
-    inner = slice(1, -1) if len(fresh) > 4 else slice(None)
-    slope, offset = np.polyfit(centres[inner], stamps[inner], 1, w=1 / grain[inner])
-    if np.all(np.abs(offset + slope * centres - stamps) <= 0.75 * grain):
+    inner = slice(1, -1) if len(firsts) > 4 else slice(None)
+    slope, offset = np.polyfit(centres[inner], stamps[inner], 1, w=1 / resolution[inner])
+    if np.all(np.abs(offset + slope * centres - stamps) <= _ROUNDING_ERROR * resolution):
         return np.asarray((max(offset, 0.0) if time[0] >= 0 else offset) + slope * index)
     return np.asarray(np.interp(index, centres, stamps))
 
@@ -138,26 +199,69 @@ def inspect(
     run: int | None = None,
     sheet: str | None = None,
 ) -> Inspection:
-    """Show how a file is read: its rows, times and channels. The options are those of `read_capture`."""
-    recording = read_recording(path, ReadOptions(column, unit, time_column, time_unit, sample_interval, run, sheet))
+    """Show how a file is read: its rows, times and channels.
+
+    Args:
+        path: Any file that `read_capture` reads.
+        column: One channel, by name or number; by default all.
+        unit: The unit of the readings, such as "mV".
+        time_column: The column of time.
+        time_unit: The unit of time, such as "ms".
+        sample_interval: The seconds between rows, for a file without times.
+        run: Which of several runs in the file, from 1.
+        sheet: The sheet of a workbook.
+
+    Returns:
+        What was understood of the file.
+
+    Raises:
+        InputError: The file can't be read, or is ambiguous. Then its `parameter` is the option to give.
+
+    Example:
+        >>> st.inspect("measurements/mosfet_greased.csv").warnings
+        ()
+    """
+    options = ReadOptions(
+        column=column,
+        unit=unit,
+        time_column=time_column,
+        time_unit=time_unit,
+        sample_interval=sample_interval,
+        run=run,
+        sheet=sheet,
+    )
+    recording = read_recording(path, options)
     with error_context(path):
-        columns = recording.channels if column is None else (choose(recording.channels, column, "--column"),)
-        power, sensitivity, calibration, sources = _stated(Path(path), recording.table, columns[0])
+        columns = recording.channels if column is None else (choose(recording.channels, column, "column"),)
+        scaling = _stated_scaling(Path(path), recording.table, columns[0])
     channels = tuple(map(_summary, columns))
-    warnings = [*recording.warnings]
-    warnings += [f"{x.name}: Empty or out-of-range readings are dropped: {x.missing}." for x in channels if x.missing]
-    rows = int(np.any([~np.isnan(x.values) for x in columns], axis=0).sum())
-    span = float(recording.time[0]), float(recording.time[-1])
-    slope = calibration.slope if calibration else sensitivity
-    return Inspection(Path(path).name, rows, span, recording.timebase, channels, power, slope, tuple(warnings), sources)
+    dropped = [
+        Diagnostic("rows_dropped", f"{x.name}: Empty or out-of-range readings are dropped: {x.missing}.")
+        for x in channels
+        if x.missing
+    ]
+    return Inspection(
+        name=Path(path).name,
+        rows=int(np.any([~np.isnan(x.values) for x in columns], axis=0).sum()),
+        time=(float(recording.time[0]), float(recording.time[-1])),
+        timebase=recording.timebase,
+        channels=channels,
+        power=scaling.power,
+        sensitivity=scaling.calibration.slope if scaling.calibration else scaling.sensitivity,
+        warnings=(*recording.warnings, *dropped),
+        sources=scaling.sources,
+    )
 
 
 def _summary(column: Column) -> Channel:
     values = column.scaled()[~np.isnan(column.values)]
-    ends = (float(values[0]), float(values[-1])) if values.size else (None, None)
-    unit = (
-        column.unit.base
-        if column.unit
-        else column.label or (column.hint if column.hint in (*UNITS, "W", "A") else None)
-    )
-    return Channel(column.name, unit, ends[0], ends[1], len(column.values) - len(values))
+    first, last = (float(values[0]), float(values[-1])) if values.size else (None, None)
+    return Channel(column.name, _shown_unit(column), first, last, missing=len(column.values) - len(values))
+
+
+def _shown_unit(column: Column) -> str | None:
+    if column.unit:
+        return column.unit.base
+    if column.label:
+        return column.label
+    return column.hint if column.hint in (*UNITS, "W", "A") else None

@@ -8,13 +8,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.terms import option
 from spicetherm.core.units import Unit, find_unit
 from spicetherm.formats.captures.t3ster import is_t3ster, t3ster_table
 from spicetherm.formats.captures.timebase import choose, find_timebase
 from spicetherm.formats.files import FileName
 from spicetherm.formats.tables.names import bare_unit
 from spicetherm.formats.tables.table import Column, Table, read_table
+
+# A new run sets the time back by more than this share of its range; a smaller step back is a row out of order.
+_RESTART_SHARE = 0.2
+# Points picked off a graph go back as well, but for a few rows and to anywhere. So a run has at least _MIN_RUN_ROWS,
+# and runs shorter than _LONG_RUN_ROWS must all start at the same time, to _SAME_START of the range.
+_MIN_RUN_ROWS, _LONG_RUN_ROWS, _SAME_START = 3, 50, 1e-6
 
 
 @dataclass(frozen=True)
@@ -41,10 +49,13 @@ class Recording:
     warnings: tuple[str, ...]
 
 
-def _given_unit(text: str | None, option: str) -> Unit | None:
-    unit = None if text is None else find_unit(text)
-    if text is not None and unit is None:
-        raise InputError(f"{option} {text} is no unit that spicetherm knows. Give one such as ms, mV, degC or K/W.")
+def _given_unit(text: str | None, parameter: str) -> Unit | None:
+    if text is None:
+        return None
+    if (unit := find_unit(text)) is None:
+        raise InputError(
+            f"{option(parameter)} {text} is no unit that spicetherm knows. Give one such as ms, mV, degC or K/W."
+        )
     return unit
 
 
@@ -53,54 +64,71 @@ def read_recording(name: FileName, options: ReadOptions) -> Recording:
     table = read_table(name, options.sheet)
     with error_context(name):
         table = t3ster_table(table) if is_t3ster(table) else table
-        time_unit = _given_unit(options.time_unit, "--time-unit")
+        time_unit = _given_unit(options.time_unit, "time_unit")
         base = find_timebase(table, options.column, options.time_column, time_unit, options.sample_interval)
         channels = [_with_unit(x, table, options) for x in table.columns if x not in base.used and not _is_setting(x)]
         if not channels:
-            raise InputError("It has times but no readings. Export the time and the reading side by side.")
+            raise InputError(
+                "It has times but no readings. Export the time and the reading side by side.", kind="missing"
+            )
         rows, warnings = _order(base.time, options.run)
     chosen = tuple(replace(x, values=x.values[rows]) for x in channels)
     return Recording(base.time[rows], chosen, base.method, table, (*table.warnings, *base.warnings, *warnings))
 
 
 def _with_unit(column: Column, table: Table, options: ReadOptions) -> Column:
+    """The column in the caller's unit, else its own, else the one that a scope states for all its channels."""
     stated = [bare_unit(x.split(":")[-1]) for x in table.metadata.get("verticalunits", ()) if x]
     shared = stated[0] if stated and len(set(stated)) == 1 and column.hint is None else None
-    return replace(column, unit=_given_unit(options.unit, "--unit") or column.unit or shared)
+    return replace(column, unit=_given_unit(options.unit, "unit") or column.unit or shared)
 
 
 def _order(time: Array, run: int | None) -> tuple[slice | np.ndarray, list[str]]:
     """The rows to keep, in the order of time."""
     rows: slice | np.ndarray = slice(None)
-    warnings = []
+    warnings: list[str] = []
     if (missing := np.isnan(time)).any():
         rows = np.flatnonzero(~missing)
-        warnings.append(f"Rows without a time were dropped: {missing.sum()}.")
+        warnings.append(Diagnostic("rows_dropped", f"Rows without a time were dropped: {missing.sum()}."))
     kept = time[rows]
     if not len(kept):
-        raise InputError("No row has a time. Name the column with --time-column, or give --sample-interval.")
+        raise InputError(
+            f"No row has a time. Give {option('time_column')}, or {option('sample_interval')}.", kind="missing"
+        )
     runs = _runs(kept)
-    if (len(runs) > 1 and run is None) or not 1 <= (1 if run is None else run) <= len(runs):
-        count = f"{len(runs)} runs, one after another" if len(runs) > 1 else "one run"
-        raise InputError(f"It holds {count}. Choose with --run, from 1 to {len(runs)}.")
+    _require_run(run, len(runs))
     if len(runs) > 1:
         rows = np.arange(len(time))[rows][runs[(run or 1) - 1]]
         kept = time[rows]
     if falls := np.count_nonzero(kept[1:] < kept[:-1]):
         if np.any(kept[1:] > kept[:-1]):
-            warnings.append(f"The rows were sorted by time; {falls} of them came earlier than the row before.")
+            warnings.append(
+                Diagnostic(
+                    "rows_sorted", f"The rows were sorted by time; {falls} of them came earlier than the row before."
+                )
+            )
         rows = np.arange(len(time))[rows][np.argsort(kept, kind="stable")]
     return rows, warnings
+
+
+def _require_run(run: int | None, count: int) -> None:
+    if run is None and count > 1:
+        raise InputError(
+            f"It holds {count} runs, one after another. To choose one, give {option('run')}.", kind="ambiguous"
+        )
+    if run is not None and not 1 <= run <= count:
+        runs = f"{count} runs, one after another" if count > 1 else "one run"
+        raise InputError(f"It holds {runs}. Give {option('run')} from 1 to {count}.")
 
 
 def _runs(time: Array) -> list[slice]:
     """The stretches between the places where the time starts again."""
     restarts = np.flatnonzero(time[1:] < time[:-1]) + 1
-    restarts = restarts[time[restarts - 1] - time[restarts] > 0.2 * np.ptp(time)]
+    restarts = restarts[time[restarts - 1] - time[restarts] > _RESTART_SHARE * np.ptp(time)]
     edges = np.concatenate([[0], restarts, [len(time)]])
-    # Points picked off a graph go back as well, but for a few rows and to anywhere.
     shortest = np.diff(edges).min()
-    if shortest < 3 or (shortest < 50 and np.ptp(time[edges[:-1]]) > 1e-6 * np.ptp(time)):
+    starts_differ = np.ptp(time[edges[:-1]]) > _SAME_START * np.ptp(time)
+    if shortest < _MIN_RUN_ROWS or (shortest < _LONG_RUN_ROWS and starts_differ):
         return [slice(None)]
     return [slice(a, b) for a, b in itertools.pairwise(edges)]
 
@@ -109,12 +137,15 @@ def one_channel(recording: Recording, name: str | None, bases: Sequence[str]) ->
     """The named channel, or the only one that could be in one of the units `bases`."""
     channels = recording.channels
     if name is not None:
-        return choose(channels, name, "--column")
-    fitting = [x for x in channels if x.base in bases or (x.base is None and _varies(x) and not x.label)]
-    if len(fitting) == 1 or len(channels) == 1:
-        return (fitting or channels)[0]
-    names = ", ".join(x.name for x in fitting or channels)
-    raise InputError(f"It has {len(fitting or channels)} columns of readings ({names}). Choose one with --column.")
+        return choose(channels, name, "column")
+    candidates = [x for x in channels if x.base in bases or (x.base is None and _varies(x) and not x.label)]
+    if len(candidates) == 1 or len(channels) == 1:
+        return (candidates or channels)[0]
+    names = ", ".join(x.name for x in candidates or channels)
+    raise InputError(
+        f"It has {len(candidates or channels)} columns of readings ({names}). Choose one with {option('column')}.",
+        kind="ambiguous",
+    )
 
 
 def _varies(column: Column) -> bool:
@@ -132,8 +163,10 @@ def complete_rows(time: Array, column: Column) -> tuple[Array, Array, list[str]]
     values = column.scaled()
     missing = np.isnan(values)
     if missing.all():
-        raise InputError(f"{column.name} has no readings: every cell is empty or out of range.")
+        raise InputError(f"{column.name} has no readings: every cell is empty or out of range.", kind="missing")
     if not missing.any():
         return time, values, []
-    warning = f"Rows whose reading is empty or out of range were dropped: {missing.sum()} of {len(values)}."
+    warning = Diagnostic(
+        "rows_dropped", f"Rows whose reading is empty or out of range were dropped: {missing.sum()} of {len(values)}."
+    )
     return time[~missing], values[~missing], [warning]

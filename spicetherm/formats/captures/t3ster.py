@@ -15,7 +15,7 @@ from spicetherm.formats.tables.table import Column, Table, read_table
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.networks.model import Source
 
-_MID_SCALE = 2047.5
+_MID_SCALE = 2047.5  # of the 12-bit converter; this code is the reference voltage
 
 
 def is_t3ster(table: Table) -> bool:
@@ -29,7 +29,10 @@ def _header(table: Table) -> Array:
     rows = [[number(x) for x in cells] for cells in lines if cells and all(re.search("[.,]", x) for x in cells)]
     floats = [[x[0] for x in row if x] for row in rows if all(row) and len(row) == len(table.columns) - 1]
     if len(floats) != 3:
-        raise InputError("Its T3Ster header lacks the three rows of scale, sensitivity and reference. Export it again.")
+        raise InputError(
+            "Its T3Ster header lacks the three rows of scale, sensitivity and reference. Export it again.",
+            kind="unreadable",
+        )
     return np.array(floats)
 
 

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, suggest
+from spicetherm.core.terms import option
 from spicetherm.core.units import Unit, positive
 from spicetherm.formats.tables.cells import Kind, number
 from spicetherm.formats.tables.clocks import DAY
@@ -25,8 +27,16 @@ _INTERVAL_KEYS = (
     "hresolution",
     "dt",
 )
+_BEFORE_UNIT = (" (", " [", "(", "[", " in ", "_", "/", " ")
 _RATE_KEYS = ("samplerate", "samplingrate")
 _START_KEYS = ("x0", "t0", "start", "xstart")
+_INTERVAL_TOLERANCE = 0.02  # a stated interval is often rounded to two or three digits
+# Spreadsheets count days from 1900. These span the years 1998 to 2091, and a thermal log lasts under a month.
+_SERIAL_DATES, _LONGEST_LOG_DAYS = (36_000, 70_000), 30
+_MIDNIGHT_DROP = 0.75 * DAY  # a clock that falls by more has passed midnight; by less, the rows are out of order
+# Points picked off a graph by hand are few, and hardly any two share an x.
+_MAX_PICKED_POINTS, _MIN_DISTINCT_SHARE = 1000, 0.95
+_MAX_BACKWARD_SHARE = 0.02  # of a time column's steps, for rows out of order and for the starts of new runs
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,21 +62,23 @@ def stated(table: Table, keys: Sequence[str], base: str) -> float | None:
     return None
 
 
-def choose(columns: Sequence[Column], name: str, option: str) -> Column:
-    """The column called `name`, with or without its unit and in any case; or the `name`-th."""
+def choose(columns: Sequence[Column], name: str, parameter: str) -> Column:
+    """The column called `name`, with or without its unit and in any case; or the `name`-th.
+
+    `parameter` is the option that gave the name.
+    """
     wanted = str(name).strip().casefold()
     for column in columns:
-        spellings = [
-            column.name,
-            *(f"{column.name}{gap}{column.label}" for gap in (" (", " [", "(", "[", " in ", "_", "/", " ")),
-        ]
+        spellings = [column.name, *(f"{column.name}{gap}{column.label}" for gap in _BEFORE_UNIT)]
         if wanted.rstrip(")]") in [x.casefold().rstrip(")]") for x in spellings]:
             return column
     if wanted.isdecimal() and (unnamed := [x for x in columns if x.name == f"column {wanted}"]):
         return unnamed[0]
     if wanted.isdecimal() and 1 <= int(wanted) <= len(columns) and not columns[0].name.startswith("column "):
         return columns[int(wanted) - 1]
-    raise InputError(f"It has no column {name} for {option}. {suggest(name, [x.name for x in columns])}")
+    raise InputError(
+        f"It has no column {name} for {option(parameter)}. {suggest(name, [x.name for x in columns])}", kind="missing"
+    )
 
 
 def find_timebase(
@@ -80,10 +92,12 @@ def find_timebase(
     counters = [x for x in numbers if x.base == INDEX and np.all(np.nan_to_num(x.values[:1000]) % 1 == 0)]
     used = (*clocks, *timed, *counters)
     if interval is not None:
-        step = positive("--sample-interval", interval)
-        return Timebase(np.arange(len(table.columns[0].values), dtype=np.float64) * step, used, "--sample-interval")
+        step = positive(option("sample_interval"), interval)
+        return Timebase(
+            np.arange(len(table.columns[0].values), dtype=np.float64) * step, used, "the given sample interval"
+        )
     if time_column is not None:
-        chosen = choose(table.columns, time_column, "--time-column")
+        chosen = choose(table.columns, time_column, "time_column")
         return _from_column(table, chosen, unit, (*used, chosen))
     has_clock = any(x.kind in (Kind.CLOCK, Kind.STAMP) for x in clocks)
     if timed and (any(x.unit for x in timed) or not has_clock):
@@ -99,7 +113,7 @@ def _own_time(table: Table, timed: Sequence[Column], channel: str | None) -> Col
     places = [table.columns.index(x) for x in timed]
     if channel is None or len(timed) == 1 or places[1] == places[0] + 1:
         return timed[0]
-    place = table.columns.index(choose([x for x in table.columns if x not in timed], channel, "--column"))
+    place = table.columns.index(choose([x for x in table.columns if x not in timed], channel, "column"))
     return table.columns[max((p for p in places if p < place), default=places[0])]
 
 
@@ -113,13 +127,15 @@ def _unit_by_interval(column: Column, interval: float | None) -> Unit | None:
     """The unit in which the column's steps are the stated interval."""
     finite = column.values[np.isfinite(column.values)]
     step = (finite[-1] - finite[0]) / (len(finite) - 1) if len(finite) > 1 else 0
-    scales = (scale for scale in (1, 1e-3, 1e-6, 1e-9) if interval and abs(step * scale / interval - 1) < 0.02)
-    return next((Unit("s", scale) for scale in scales), None)
+    for scale in (1, 1e-3, 1e-6, 1e-9):
+        if interval and abs(step * scale / interval - 1) < _INTERVAL_TOLERANCE:
+            return Unit("s", scale)
+    return None
 
 
 def _like_serial_dates(values: Array) -> bool:
-    """Spreadsheets count days from 1900."""
-    return bool(36_000 < values[0] < 70_000 and abs(values[-1] - values[0]) < 30)
+    earliest, latest = _SERIAL_DATES
+    return bool(earliest < values[0] < latest and abs(values[-1] - values[0]) < _LONGEST_LOG_DAYS)
 
 
 def _from_column(table: Table, column: Column, unit: Unit | None, used: tuple[Column, ...]) -> Timebase:
@@ -127,12 +143,22 @@ def _from_column(table: Table, column: Column, unit: Unit | None, used: tuple[Co
     confirmed = bare_unit(table.metadata.get("horizontalunits", ("",))[0]) == Unit("s")
     unit = unit or column.unit or _unit_by_interval(column, _interval(table)) or (Unit("s") if confirmed else None)
     if unit is None and column.label:
-        raise InputError(f"The unit of time, {column.label!r}, is not known. Give --time-unit (such as ms).")
+        raise InputError(
+            f"The unit of time, {column.label!r}, is not known. Give {option('time_unit')} (such as ms).",
+            kind="ambiguous",
+        )
     if unit is None and _like_serial_dates(column.values):
-        raise InputError(f"{column.name} could be a spreadsheet's dates. Give --time-unit days, or --time-unit s.")
+        raise InputError(
+            f"{column.name} could be a spreadsheet's dates. Give {option('time_unit')}: days or s.", kind="ambiguous"
+        )
     if unit is not None and unit.base != "s":
-        raise InputError(f"{column.name} is in {unit.base}, so it can't be the time. Choose another --time-column.")
-    warning = f"The time ({column.name}) has no unit, so seconds were taken. If that is wrong, give --time-unit."
+        raise InputError(
+            f"{column.name} is in {unit.base}, so it can't be the time. Give {option('time_column')} to choose another."
+        )
+    warning = Diagnostic(
+        "time_unit_assumed",
+        f"The time ({column.name}) has no unit, so seconds were taken. If that is wrong, give {option('time_unit')}.",
+    )
     return Timebase(column.scaled(unit), used, column.name, () if unit else (warning,))
 
 
@@ -140,11 +166,14 @@ def _from_clock(clocks: Sequence[Column], unit: Unit | None, used: tuple[Column,
     clock = next(x for x in clocks if x.kind in (Kind.CLOCK, Kind.STAMP))
     dates = [x for x in clocks if x.kind is Kind.DATE and clock.kind is Kind.CLOCK][:1]
     if clock.unit is None and unit is None and not dates:
-        raise InputError(f"{clock.name} could be hours:minutes or minutes:seconds. Give --time-unit min or s.")
+        raise InputError(
+            f"{clock.name} could be hours:minutes or minutes:seconds. Give {option('time_unit')}: min or s.",
+            kind="ambiguous",
+        )
     parts = [*dates, *[x for x in clocks if x.hint == FRACTION][:1]]
     time = clock.scaled(clock.unit or unit or Unit("s", 60))
     if not dates and clock.kind is Kind.CLOCK:
-        time = time + DAY * np.cumsum(np.diff(time, prepend=time[0]) < -0.75 * DAY)  # past midnight
+        time = time + DAY * np.cumsum(np.diff(time, prepend=time[0]) < -_MIDNIGHT_DROP)
     time = time + sum(x.values for x in parts)
     finite = time[np.isfinite(time)]
     return Timebase(time - finite.min(initial=np.inf), used, " + ".join(x.name for x in (clock, *parts)))
@@ -157,6 +186,7 @@ def _without_name(
     unit: Unit | None,
     used: tuple[Column, ...],
 ) -> Timebase:
+    """The times of a table in which no heading says time: by its stated interval, or its first unnamed column."""
     interval = _interval(table)
     unnamed = [x for x in free if x.base is None] if len(free) > 1 else []
     if interval:
@@ -170,8 +200,9 @@ def _without_name(
     if unnamed and _could_be_time(unnamed[0].values, first=unnamed[0] is free[0] and len(free) == 2):
         return _from_column(table, unnamed[0], unit, (*used, unnamed[0]))
     raise InputError(
-        "It has no column of time. Give the time between rows with --sample-interval (such as 2us), "
-        "or name the column with --time-column."
+        f"It has no column of time. For evenly spaced rows give {option('sample_interval')}; "
+        f"otherwise give {option('time_column')}.",
+        kind="missing",
     )
 
 
@@ -181,5 +212,5 @@ def _could_be_time(values: Array, first: bool) -> bool:
     steps = np.diff(finite)
     if not steps.any():
         return False
-    picked = first and len(finite) <= 1000 and len(np.unique(finite)) >= 0.95 * len(finite)
-    return picked or min((steps < 0).sum(), (steps > 0).sum()) <= 0.02 * np.count_nonzero(steps)
+    picked = first and len(finite) <= _MAX_PICKED_POINTS and len(np.unique(finite)) >= _MIN_DISTINCT_SHARE * len(finite)
+    return picked or min((steps < 0).sum(), (steps > 0).sum()) <= _MAX_BACKWARD_SHARE * np.count_nonzero(steps)

@@ -8,14 +8,18 @@ from typing import Any
 
 import numpy as np
 
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.terms import command
 from spicetherm.core.units import quantity
+from spicetherm.formats.files import require_version
 from spicetherm.networks.model import FitRecord, Model
 from spicetherm.networks.rc import MAX_STAGES, Cauer, Foster
 
 FORMAT, VERSION = "spicetherm-model", 1
 # Published pairs are rounded to about 0.3%.
 _AGREEMENT = 0.005
+_EDITED = 1e-4  # a larger difference in Zth between the two forms is not the rounding of a written file
 _UNITS = {"r": "K/W", "tau": "s", "c": "J/K"}
 
 
@@ -32,8 +36,10 @@ def model_data(model: Model) -> dict[str, Any]:
         data["origin"] = model.origin
     if model.fit:
         inputs = [{"name": source.name, "sha256": source.sha256} for source in model.fit.inputs]
-        data["fit"] = {**asdict(model.fit), "inputs": inputs}
-    if others := [x for x in model.warnings if not (model.fit and any(map(x.endswith, model.fit.warnings)))]:
+        data["fit"] = {**asdict(model.fit), "inputs": inputs, "warnings": tuple(map(str, model.fit.warnings))}
+    # A model repeats its fit's warnings, perhaps with a file's name in front. The file holds each once.
+    recorded = tuple(model.fit.warnings) if model.fit else ()
+    if others := [str(x) for x in model.warnings if not x.endswith(recorded)]:
         data["warnings"] = others
     return data
 
@@ -47,7 +53,7 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     table = dict(pairs)
     if len(table) < len(pairs):
         [(key, _)] = Counter(key for key, _ in pairs).most_common(1)
-        raise InputError(f"The key {key[:40]!r} stands twice. Keep one.")
+        raise InputError(f"The key {key[:40]!r} appears twice. Keep one.", kind="ambiguous")
     return table
 
 
@@ -56,24 +62,26 @@ def parse_native(text: str) -> Model:
     try:
         data = json.loads(text, object_pairs_hook=_unique)
     except json.JSONDecodeError as error:
-        raise InputError(f"Line {error.lineno} is not valid JSON: {error.msg}. Correct it.") from None
+        raise InputError(
+            f"Line {error.lineno} is not valid JSON: {error.msg}. Correct it.", kind="unreadable"
+        ) from None
     except InputError:
         raise
     except (RecursionError, ValueError):
-        raise InputError("It is nested too deeply, or has too long a number, to be a model file.") from None
-    if not isinstance(data, dict) or data.get("format", FORMAT) != FORMAT:
-        raise InputError(f"It is not a {FORMAT} file. Write one with `spicetherm fit -o`.")
-    if data.get("version", VERSION) != VERSION:
         raise InputError(
-            f"Its version is {str(data['version'])[:20]}, and this release reads {VERSION}. Upgrade spicetherm."
-        )
-    model, origin, record, said = model_from(data), data.get("origin"), _record(data.get("fit")), data.get("warnings")
-    warnings = [
-        *model.warnings,
-        *(record.warnings if record else ()),
-        *map(str, said if isinstance(said, list) else ()),
-    ]
-    origin = origin if isinstance(origin, str) else ""
+            "It is nested too deeply, or has too long a number, to be a model file.", kind="too_large"
+        ) from None
+    if not isinstance(data, dict) or data.get("format", FORMAT) != FORMAT:
+        raise InputError(f"It is not a {FORMAT} file. Save the model that {command('fit')} gives.", kind="unreadable")
+    require_version(data.get("version", VERSION), VERSION)
+    model = model_from(data)
+    record = _record(data.get("fit"))
+    warnings = list(model.warnings)
+    if record:
+        warnings += record.warnings
+    if isinstance(data.get("warnings"), list):
+        warnings += map(str, data["warnings"])
+    origin = data["origin"] if isinstance(data.get("origin"), str) else ""
     return replace(model, origin=origin, fit=record, warnings=tuple(dict.fromkeys(warnings)))
 
 
@@ -85,7 +93,7 @@ def model_from(data: Mapping[str, Any]) -> Model:
     elif (network := foster or cauer) is not None:
         model = Model.of(network)
     else:
-        raise InputError("It needs `foster` with the lists r and tau, or `cauer` with r and c.")
+        raise InputError("It needs `foster` with the lists r and tau, or `cauer` with r and c.", kind="missing")
     with error_context("rth"):
         if data.get("rth") is not None and abs(quantity(data["rth"], "K/W") / model.rth - 1) > _AGREEMENT:
             raise InputError(
@@ -104,7 +112,7 @@ def _network(form: str, table: Any) -> Foster | Cauer:
         ):
             raise InputError(f"It needs the lists r and {'c' if form == 'cauer' else 'tau'}, and nothing else.")
         if (longest := max(map(len, table.values()))) > MAX_STAGES:
-            raise InputError(f"It has {longest} stages; the limit is {MAX_STAGES}.")
+            raise InputError(f"It has {longest} stages; the limit is {MAX_STAGES}.", kind="too_large")
         values = {}
         for key, items in table.items():
             with error_context(key):
@@ -117,13 +125,18 @@ def _network(form: str, table: Any) -> Foster | Cauer:
 
 def _pair(foster: Foster, cauer: Cauer) -> Model:
     time = np.geomspace(foster.tau[0] / 3, foster.tau[-1] * 10, 400)
-    gap = float(np.abs(cauer.zth(time) / foster.zth(time) - 1).max())
-    if gap > 2 * _AGREEMENT or abs(cauer.rth / foster.rth - 1) > _AGREEMENT:
+    difference = float(np.abs(cauer.zth(time) / foster.zth(time) - 1).max())
+    if difference > 2 * _AGREEMENT or abs(cauer.rth / foster.rth - 1) > _AGREEMENT:
         raise InputError(
-            f"Its foster and cauer networks disagree, by up to {gap:.1%} in Zth. Delete the one that is wrong."
+            f"Its foster and cauer networks disagree, by up to {difference:.1%} in Zth. Delete the one that is wrong."
         )
-    warning = f"Its foster and cauer networks differ by up to {gap:.2%} in Zth. If one was edited, delete the other."
-    return Model(foster, cauer, warnings=(warning,) if gap > 1e-4 else ())
+    if difference <= _EDITED:
+        return Model(foster, cauer)
+    warning = Diagnostic(
+        "forms_differ",
+        f"Its foster and cauer networks differ by up to {difference:.2%} in Zth. If one was edited, delete the other.",
+    )
+    return Model(foster, cauer, warnings=(warning,))
 
 
 def _record(data: Any) -> FitRecord | None:
@@ -135,5 +148,5 @@ def _record(data: Any) -> FitRecord | None:
         record = TypeAdapter(FitRecord).validate_python(data)
         json.dumps(data, allow_nan=False)
     except (ValidationError, ValueError):
-        raise InputError("Its `fit` record is damaged. Delete that key, or fit again.") from None
+        raise InputError("Its `fit` record is damaged. Delete that key, or fit again.", kind="unreadable") from None
     return record

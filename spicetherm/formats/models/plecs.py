@@ -19,20 +19,25 @@ def parse_plecs(text: str) -> Model:
     try:
         root = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
     except DefusedXmlException:
-        raise InputError("It declares XML entities, which are not read. Take out its DOCTYPE.") from None
+        raise InputError(
+            "It declares XML entities, which are not read. Take out its DOCTYPE.", kind="unsupported"
+        ) from None
     except Xml.ParseError as error:
-        raise InputError(f"It is not valid XML: {error}. Save it again.") from None
+        raise InputError(f"It is not valid XML: {error}. Save it again.", kind="unreadable") from None
     branches = root.findall(".//{*}ThermalModel/{*}Branch")
     if len(branches) != 1:
-        raise InputError(f"It has {len(branches)} thermal branches. Give a PLECS thermal description with one.")
+        raise InputError(
+            f"It has {len(branches)} thermal branches. Give a PLECS thermal description with one.", kind="unsupported"
+        )
     form = branches[0].get("type", "").lower()
     if form not in ("foster", "cauer"):
-        raise InputError(f"Its branch has the type {form[:30]!r}. Only Foster and Cauer are read.")
+        raise InputError(f"Its branch has the type {form[:30]!r}. Only Foster and Cauer are read.", kind="unsupported")
     stages = []
     for count, element in enumerate(branches[0], 1):
         with error_context(f"Thermal element {count}"):
             stages.append(_stage(element, form))
-    return Model.of((Foster if form == "foster" else Cauer)([x[0] for x in stages], [x[1] for x in stages]))
+    r, tau_or_c = [x[0] for x in stages], [x[1] for x in stages]
+    return Model.of(Foster(r, tau_or_c) if form == "foster" else Cauer(r, tau_or_c))
 
 
 def _stage(element: Xml.Element, form: str) -> tuple[float, float]:

@@ -17,7 +17,7 @@ _NAMES = {
 }
 _TOTAL = re.compile(r"(?i)(?:totals?|summe|sum|gesamt|σ|∑)(?!\w)")
 _BLANK = ("", "-", "--")
-_LOST = r"(?i:n/?a|nan|inf|tb[dc]|null|none|err(?:or)?|x+|\?+|#\S+)"
+_PLACEHOLDER = r"(?i:n/?a|nan|inf|tb[dc]|null|none|err(?:or)?|x+|\?+|#\S+)"
 Row = tuple[int, list[str]]
 
 
@@ -39,7 +39,7 @@ def find_series(lines: list[str]) -> list[Series]:
         rows = [(k, _cells(line, separator)) for k, line in enumerate(lines, 1)]
         rows = [row for row in rows if any(x.strip("-: =") for x in row[1])]
         comments = {k for k, _ in rows if uncommented(lines[k - 1], separator) is not None}
-        named = _down(rows, comments, separator == WHITESPACE) or _along(
+        named = _in_columns(rows, comments, separator == WHITESPACE) or _in_rows(
             [row for row in rows if row[0] not in comments]
         )
         if named:
@@ -63,6 +63,7 @@ def _cells(line: str, separator: str) -> list[str]:
 
 
 def _series(cell: str, beside: str = "") -> Series | None:
+    """The empty series that a cell names, if it names R, tau or C. The cell `beside` it may hold the unit."""
     if not cell or len(cell) > 100 or number(cell):
         return None
     title = heading(cell.rstrip(":= "))
@@ -81,6 +82,7 @@ def _series(cell: str, beside: str = "") -> Series | None:
 
 
 def _header(cells: list[str], below: list[str]) -> dict[int, Series]:
+    """The series that a line of headings starts, by position. The line `below` may hold their units."""
     if any(map(number, cells)) or sum(map(bool, cells)) < 2:
         return {}
     units = [] if any(map(number, below)) or any(map(_series, below)) else below
@@ -93,31 +95,31 @@ def _header(cells: list[str], below: list[str]) -> dict[int, Series]:
 
 def _is_garbled(cell: str) -> bool:
     """Whether a cell looks like a mistyped number, a factor or a lost value, and not like a word of a note."""
-    return bool(re.fullmatch(rf"\S{{0,2}}[\d.,^eE+-]*\d\S{{0,2}}|{_LOST}", cell)) and not bare_unit(cell)
+    return bool(re.fullmatch(rf"\S{{0,2}}[\d.,^eE+-]*\d\S{{0,2}}|{_PLACEHOLDER}", cell)) and not bare_unit(cell)
 
 
-def _require_rising(counts: list[str]) -> None:
+def _require_rising(stage_numbers: list[str]) -> None:
     """A ladder's order matters, and rows that were sorted or lost would give another network."""
-    stages = [int(x) for x in counts if x.isdecimal() and len(x) < 6]
-    if (
-        stages
-        and len(stages) == len(counts)
-        and stages != list(range(min(stages[0], 1), len(stages) + min(stages[0], 1)))
-    ):
+    stages = [int(x) for x in stage_numbers if x.isdecimal() and len(x) < 6]
+    if not stages or len(stages) != len(stage_numbers):
+        return
+    first = min(stages[0], 1)
+    if stages != list(range(first, first + len(stages))):
         raise InputError("Its stages are not numbered 1, 2, 3 and so on. Give every stage, from the junction outward.")
 
 
-def _down(rows: list[Row], comments: set[int], spaced: bool) -> list[Series]:
+def _in_columns(rows: list[Row], comments: set[int], spaced: bool) -> list[Series]:
+    """The series of a table with a column for each quantity. `spaced` says that only spaces part its cells."""
     columns: dict[int, Series] = {}
-    width, gap = 0, 0
-    counts: list[str] = []
+    width, text_line = 0, 0
+    stage_numbers: list[str] = []
     for (line, cells), (_, below) in zip(rows, [*rows[1:], (0, [])], strict=False):
         started = any(x.cells for x in columns.values())
         if started and line in comments:
             continue
         if header := _header(cells, below):
             if started:
-                raise InputError(f"Line {line} starts a second table. Keep one network in a file.")
+                raise InputError(f"Line {line} starts a second table. Keep one network in a file.", kind="ambiguous")
             columns, width = header, len(cells)
         elif columns and line not in comments and not any(_TOTAL.match(x) for x in cells):
             if 0 in columns and len(cells) == width + 1 and cells[0] == str(len(columns[0].cells) + 1) and spaced:
@@ -125,25 +127,35 @@ def _down(rows: list[Row], comments: set[int], spaced: bool) -> list[Series]:
             values = ["".join(cells[k : k + 1]) for k in columns]
             if not any(map(number, values)) and not (cells and number(cells[0])):
                 if len(cells) == width and any(map(_is_garbled, values)):
-                    raise InputError(f"Line {line} holds neither numbers nor known units. Correct it, or take it out.")
-                gap = line if started else 0
+                    raise InputError(
+                        f"Line {line} holds neither numbers nor known units. Correct it, or take it out.",
+                        kind="unreadable",
+                    )
+                text_line = line if started else 0
                 continue
-            if gap or any(map(number, cells[width:])):
-                raise InputError(f"Line {gap or line} does not fit the table's headings. Correct it, or take it out.")
+            if text_line or any(map(number, cells[width:])):
+                raise InputError(
+                    f"Line {text_line or line} does not fit the table's headings. Correct it, or take it out.",
+                    kind="unreadable",
+                )
             if not all(x in _BLANK for x in values):
                 for column, value in zip(columns.values(), values, strict=True):
                     column.cells.append((line, value))
-                counts += [] if 0 in columns else cells[:1]
-    _require_rising(counts)
+                if 0 not in columns:
+                    stage_numbers += cells[:1]
+    _require_rising(stage_numbers)
     return [x for x in columns.values() if x.cells]
 
 
-def _along(rows: list[Row]) -> list[Series]:
+def _in_rows(rows: list[Row]) -> list[Series]:
+    """The series whose values follow their name on the same line."""
     found: list[Series] = []
     for line, cells in rows:
         filled = [x for x in cells if x]
         if found and len(found[-1].cells) > 1 and all(map(number, filled)):
-            raise InputError(f"Line {line} has numbers without a name. Put each quantity on one line.")
+            raise InputError(
+                f"Line {line} has numbers without a name. Put each quantity on one line.", kind="unreadable"
+            )
         if len(filled) > 2 and (hint_of(filled[0]) == INDEX or filled[0].lower() == "stage"):
             _require_rising(filled[1:])
         starts = [k for k, cell in enumerate(cells) if _series(cell)]
@@ -157,5 +169,5 @@ def _along(rows: list[Row]) -> list[Series]:
                 series.cells.extend((line, x) for x in values)
                 found.append(series)
     if any(_TOTAL.match(x) for _, cells in rows for x in cells[2:]) and found:
-        raise InputError("A column of totals would be read as a stage. Take it out.")
+        raise InputError("A column of totals would be read as a stage. Take it out.", kind="ambiguous")
     return found

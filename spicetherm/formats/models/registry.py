@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from spicetherm.core.diagnostics import about
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.formats.files import FileName, decode, decode_library, read_bytes, read_library, unfenced, write_file
 from spicetherm.formats.models.native import native_text, parse_native
@@ -39,26 +40,37 @@ def read_model(
         subcircuit: Which subcircuit, in a library of several.
         pins: The junction and the reference of a subcircuit, such as "TJ,TC".
         sheet: Which sheet of a workbook.
+
+    Returns:
+        The model in both forms, with any warnings that the file has stored.
+
+    Raises:
+        InputError: The file holds no model, or is ambiguous. Then its `parameter` is the option to give.
+
+    Example:
+        >>> model = st.read_model("netlists/mosfet.lib")
+        >>> round(model.rth / st.read_model("netlists/mosfet.json").rth, 3)
+        1.0
     """
     require_topology(topology)
     data, source = read_bytes(path)
     sources = [source]
     with error_context(path):
-        try:
-            text = unfenced(workbook_text(data, sheet) if is_workbook(data) else _text(data))
-            if _is_netlist(text):
-                model = _read_circuit(Path(path), text, sources, subcircuit, pins)
-            elif subcircuit or pins:
-                raise InputError("It is no netlist, so it has no subcircuits or pins. Leave those options out.")
-            elif _JSON.match(text):
-                model = parse_native(text)
-            else:
-                model = parse_plecs(text) if text.lstrip().startswith("<") else parse_table(text, topology)
-        except InputError as error:
-            if not re.search(r"--(?:from|pins|subcircuit|sheet)\b", str(error)):
-                raise
-            raise InputError(f"{error} `spicetherm convert` takes that option, and -o saves a model file.") from None
-    warnings = tuple(f"{source.name}: {warning}" for warning in model.warnings)
+        text = unfenced(workbook_text(data, sheet) if is_workbook(data) else _text(data))
+        if _is_netlist(text):
+            model = _read_circuit(Path(path), text, sources, subcircuit, pins)
+        elif subcircuit or pins:
+            raise InputError(
+                "It is not a netlist, so it has no subcircuits or pins. Leave those options out.",
+                parameter="subcircuit" if subcircuit else "pins",
+            )
+        elif _JSON.match(text):
+            model = parse_native(text)
+        elif text.lstrip().startswith("<"):
+            model = parse_plecs(text)
+        else:
+            model = parse_table(text, topology)
+    warnings = tuple(about(source.name, warning) for warning in model.warnings)
     return replace(model, origin=model.origin or source.name, warnings=warnings, sources=tuple(dict.fromkeys(sources)))
 
 
@@ -94,6 +106,14 @@ def export(network: Network, path: FileName, *, name: str | None = None, topolog
             .asy for an LTspice symbol of the subcircuit in the .lib file of the same name.
         name: The subcircuit's or the part's name; by default the file's.
         topology: "cauer", the default, or "foster".
+
+    Raises:
+        InputError: The extension or the name is not valid, or the file can't be written or is one of the inputs.
+
+    Example:
+        >>> st.export(st.Foster([0.5, 1.0], [0.001, 0.1]), "package.lib")
+        >>> round(st.read_model("package.lib").rth, 6)
+        1.5
     """
     require_topology(topology)
     model, suffix, stem = Model.of(network), Path(path).suffix.lower(), Path(path).stem
@@ -109,5 +129,9 @@ def export(network: Network, path: FileName, *, name: str | None = None, topolog
     elif suffix == ".asy":
         text = symbol_text(name, f"{stem}.lib")
     else:
-        raise InputError(f"{path}: The extension chooses the format. Use .json, .csv, .xml, .lib, .sub, .cir or .asy.")
+        raise InputError(
+            "The extension chooses the format. Use .json, .csv, .xml, .lib, .sub, .cir or .asy.",
+            kind="unsupported",
+            place=path,
+        )
     write_file(path, text, model.sources)

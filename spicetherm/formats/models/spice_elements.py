@@ -51,7 +51,9 @@ class Element:
         with error_context(f"{card.place}, {card.name.upper()[:40]}"):
             copies = self.copies * self.scope.value(given.pop("m", "1"))
             if len(texts) != 1 or given or copies <= 0:
-                raise InputError("It needs two nodes and one constant value, with no model or coefficients.")
+                raise InputError(
+                    "It needs two nodes and one constant value, with no model or coefficients.", kind="unsupported"
+                )
             if (value := self.scope.value(texts[0])) < 0:
                 raise InputError(f"Its value is {value:g}, which no thermal network has. Correct it.")
         return value / copies if self.kind == "r" else value * copies
@@ -103,7 +105,9 @@ def flatten(instance: Instance) -> list[Element]:
     """The elements of an instance, and of every instance within it."""
     found = list(islice(_elements(instance, {}, "", 0), MAX_ELEMENTS + 1))
     if len(found) > MAX_ELEMENTS:
-        raise InputError(f"It expands to over {MAX_ELEMENTS} elements, the limit. Copy out the thermal network.")
+        raise InputError(
+            f"It expands to over {MAX_ELEMENTS} elements, the limit. Copy out the thermal network.", kind="too_large"
+        )
     return found
 
 
@@ -112,11 +116,17 @@ def _elements(instance: Instance, pins: Mapping[str, str], prefix: str, depth: i
     block.require_readable()
     for count, card in enumerate(block.cards):
         if card.name.startswith(".if"):
-            raise InputError(f"{card.place}: Conditional netlists are not read. Keep the branch that applies.")
+            raise InputError(
+                "Conditional netlists are not read. Keep the branch that applies.", kind="unsupported", place=card.place
+            )
         if card.name[0] == ".":
             continue
         if not (card.name[0].isascii() and card.name[0].isalpha()) or (card.name[0] in "rcx" and len(card.words) < 3):
-            raise InputError(f"{card.place}: {card.text[:40]!r} is no element. Correct it, or make it a comment.")
+            raise InputError(
+                f"{card.text[:40]!r} is no element. Correct it, or make it a comment.",
+                kind="unreadable",
+                place=card.place,
+            )
         names = _terminals(card)
         nodes = tuple(
             pins.get(x) or (ZERO if x in (ZERO, "gnd") and x not in block.pins else prefix + x) for x in names
@@ -126,9 +136,13 @@ def _elements(instance: Instance, pins: Mapping[str, str], prefix: str, depth: i
             yield Element(card, nodes, scope, instance.copies)
             continue
         if depth >= MAX_DEPTH:
-            raise InputError(f"{card.place}: A subcircuit holds itself, or nests over {MAX_DEPTH} deep. Flatten it.")
+            raise InputError(
+                f"A subcircuit holds itself, or nests over {MAX_DEPTH} deep. Flatten it.",
+                kind="too_large",
+                place=card.place,
+            )
         if len(nodes) != len(inner.pins):
-            raise InputError(f"{card.place}: This instance needs {len(inner.pins)} nodes. Correct it.")
+            raise InputError(f"This instance needs {len(inner.pins)} nodes. Correct it.", place=card.place)
         yield Element(card, (), scope)  # counts toward the limit even if its definition is empty
         joined = dict(zip(inner.pins, nodes, strict=True))
         yield from _elements(instance.inner(card, inner), joined, f"{prefix}{count} ", depth + 1)

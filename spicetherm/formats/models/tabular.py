@@ -5,7 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError
+from spicetherm.core.terms import command, option
 from spicetherm.core.units import Unit
 from spicetherm.formats.models.printed import BASES, Series, find_series
 from spicetherm.formats.tables.cells import decimal_mark, number, ordinary
@@ -22,18 +24,21 @@ def parse_table(text: str, topology: Topology | None) -> Model:
     """The model in a table of R with tau or with C."""
     lines = ordinary(text).rstrip().split("\n")
     if len(lines) > _MAX_LINES or max(map(len, lines)) > _MAX_WIDTH:
-        raise InputError(f"It is too long for a model, whose limit is {MAX_STAGES} stages. For a curve, use `fit`.")
+        raise InputError(
+            f"It is too long for a model, whose limit is {MAX_STAGES} stages. For a curve, use {command('fit')}.",
+            kind="too_large",
+        )
     found = find_series(lines)
     if topology and any(topology in x.title.lower() for x in found):
         found = [x for x in found if ("cauer" if topology == "foster" else "foster") not in x.title.lower()]
-    totals = [x for x in found if x.key == "r" and x.stage is None and len(x.cells) == 1]
-    totals = totals if any(x.key == "r" and len(x.cells) > 1 for x in found) else []
+    totals = _totals(found)
     found = [x for x in found if x not in totals]
     groups = {key: group for key in BASES if (group := [x for x in found if x.key == key])}
     if "r" not in groups or len(groups) < 2:
         raise InputError(
             "No model was found in it. Give a model file, PLECS XML, a subcircuit, "
-            "or a table with headings such as R (K/W) and tau (s) or C (J/K)."
+            "or a table with headings such as R (K/W) and tau (s) or C (J/K).",
+            kind="unreadable",
         )
     if len({frozenset(x.stage for x in group) for group in groups.values()}) > 1:
         raise InputError("Its names number the stages differently. Give every stage each of its values.")
@@ -44,7 +49,18 @@ def parse_table(text: str, topology: Topology | None) -> Model:
         if abs(_values(total, mark, lines)[0] / model.rth - 1) > _ROUNDING / 2:
             raise InputError(f"Its stages add up to {model.rth:.6g} K/W, which is not its {total.title}. Check both.")
     bare = [f"{key} in {BASES[key]}" for key, group in groups.items() if not all(map(_has_unit, group))]
-    return replace(model, warnings=(f"Where it states no unit, it was read as {', '.join(bare)}.",) if bare else ())
+    if not bare:
+        return model
+    warning = Diagnostic("unit_assumed", f"Where it states no unit, it was read as {', '.join(bare)}.")
+    return replace(model, warnings=(warning,))
+
+
+def _totals(found: list[Series]) -> list[Series]:
+    """Single resistances beside a series of them, which state the total Rth."""
+    resistances = [x for x in found if x.key == "r"]
+    if not any(len(x.cells) > 1 for x in resistances):
+        return []
+    return [x for x in resistances if x.stage is None and len(x.cells) == 1]
 
 
 def _has_unit(series: Series) -> bool:
@@ -58,7 +74,8 @@ def _in_order(group: list[Series]) -> list[Series]:
     if len(group) > 1 and (not stages or stages != list(range(stages[0], stages[0] + len(group)))):
         raise InputError(
             f"It has both {group[0].title!r} and {group[1].title!r}, which are not the stages of one network. "
-            "Keep one network in a file, or choose a named form with --from foster or --from cauer."
+            f"Keep one network in a file, or give {option('topology')} to choose between foster and cauer.",
+            kind="ambiguous",
         )
     return sorted(group, key=lambda x: x.stage or 0)
 
@@ -72,7 +89,10 @@ def _values(series: Series, mark: str, lines: list[str]) -> list[float]:
         if read is None or (read[1] and read[1].base != base):
             raise InputError(f"Line {line} has {cell[:40]!r} for {series.title}. Give a number in {base}.")
         if (not mark and "," in cell) or (("." if mark == "," else ",") in cell and mark not in cell):
-            raise InputError(f"Line {line}: The mark in {cell!r} may be for decimals or thousands. Write it as 1.5e3.")
+            raise InputError(
+                f"Line {line}: The mark in {cell!r} may be for decimals or thousands. Write it as 1.5e3.",
+                kind="ambiguous",
+            )
         scale = (read[1] or series.unit or Unit(base)).scale
         values.append(read[0] if scale == 1 else float(f"{read[0] * scale:.15g}"))
     return values
@@ -84,12 +104,13 @@ def _require_no_loose_unit(series: Series, lines: list[str]) -> None:
         for word in re.findall(r"(?<![\w/°])[^\s\d,;|()\[\]\"=:.]{2,}", line):
             if (unit := bare_unit(word)) and unit.base == BASES[series.key] and unit.scale not in (1, 60, 3600):
                 raise InputError(
-                    f"{series.title} has no unit, and line {count} mentions {word}. Put the unit in the heading."
+                    f"{series.title} has no unit, and line {count} mentions {word}. Put the unit in the heading.",
+                    kind="ambiguous",
                 )
 
 
-def _network(values: dict[str, list[float]], topology: Topology | None, said: set[str]) -> Foster | Cauer:
-    form: str | None = topology or (said.pop() if len(said) == 1 else None)
+def _network(values: dict[str, list[float]], topology: Topology | None, mentioned: set[str]) -> Foster | Cauer:
+    form: str | None = topology or (mentioned.pop() if len(mentioned) == 1 else None)
     if "tau" in values and form != "cauer":
         network = Foster(values["r"], values["tau"])
         if "c" in values:
@@ -98,9 +119,13 @@ def _network(values: dict[str, list[float]], topology: Topology | None, said: se
                 raise InputError("Its tau is not R times C. Check the units, or take out the column that is wrong.")
         return network
     if "c" not in values:
-        raise InputError("A Cauer ladder needs C, and this has tau. If it is a Foster table, add --from foster.")
+        raise InputError(
+            f"A Cauer ladder needs C, and this has tau. If it is a Foster table, give {option('topology', 'foster')}."
+        )
     if form is None:
-        raise InputError("R and C may be a Foster or a Cauer network. Say which with --from foster or --from cauer.")
+        raise InputError(
+            f"R and C may be a foster or a cauer network. To say which, give {option('topology')}.", kind="ambiguous"
+        )
     pairs = Cauer(values["r"], values["c"])
     return pairs if form == "cauer" else Foster(pairs.r, pairs.r * pairs.c)
 

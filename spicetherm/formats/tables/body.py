@@ -25,6 +25,9 @@ from spicetherm.formats.tables.layout import Layout, Slot
 _CHUNK = 200_000  # characters; small enough to stay in the cache
 # Instruments write 9.9E37 or 9.91E37 for a reading that is out of range.
 _OVERRANGE = 9e36
+# A chunk that numpy refuses is cut into parts, so that only the few lines around the fault are read cell by cell.
+_PARTS, _FEW_LINES = 8, 40
+_MIN_NUMPY_LINES = 5  # fewer are as quick cell by cell
 
 
 class Body:
@@ -44,7 +47,7 @@ class Body:
         line = self._layout.start + 1
         while begin < len(text):
             end = text.find("\n", begin + _CHUNK) + 1 or len(text)
-            line += self._take(ordinary(text[begin : end - (text[end - 1] == "\n")]), line)
+            line += self._read_lines(ordinary(text[begin:end].removesuffix("\n")), line)
             begin = end
             report_progress("Reading", begin / len(text))
         self.skipped += [line for line, fault in self._footer if fault]
@@ -56,50 +59,55 @@ class Body:
             columns.append(calendar.seconds(values) if calendar else values)
         return columns
 
-    def _take(self, text: str, first: int) -> int:
+    def _read_lines(self, text: str, first: int) -> int:
         """Read some lines, the first of which has the number `first`, and count them."""
-        quick = not self._calendars and not self.units and not any(x.unit_beside for x in self._layout.slots)
-        if quick and (block := self._clean(text)) is not None:
-            self._close_gap()
-            self._blocks.append(block[0])
-            return block[1]
+        plain = not self._calendars and not self.units and not any(x.unit_beside for x in self._layout.slots)
+        if plain and (parsed := self._parse_plain(text)) is not None:
+            block, count = parsed
+            self._resume_rows()
+            self._blocks.append(block)
+            return count
         lines = text.split("\n")
-        if quick and len(lines) > 40:
-            size = len(lines) // 8 + 1
+        if plain and len(lines) > _FEW_LINES:
+            size = len(lines) // _PARTS + 1
             for offset in range(0, len(lines), size):
-                self._take("\n".join(lines[offset : offset + size]), first + offset)
+                self._read_lines("\n".join(lines[offset : offset + size]), first + offset)
         elif rows := [row for k, line in enumerate(lines, first) if (row := self._row(line, k))]:
             self._blocks.append(np.array(rows))
         return len(lines)
 
-    def _clean(self, text: str) -> tuple[Array, int] | None:
+    def _parse_plain(self, text: str) -> tuple[Array, int] | None:
         """The rows and the count of lines, if every line is blank or a plain row of the same width."""
         separator, positions = self._layout.separator, [slot.position for slot in self._layout.slots]
         if self._shared_mark == "," and (separator == "," or "." in text):
             return None
         lines = (text.replace(",", ".") if self._shared_mark == "," else text).split("\n")
-        cells = split(lines[0] or lines[len(lines) > 1], separator)
-        if len(lines) < 5 or not any(cells) or any(cells[self._layout.width :]):
+        if len(lines) < _MIN_NUMPY_LINES:
+            return None
+        cells = split(lines[0] or lines[1], separator)
+        if not any(cells) or any(cells[self._layout.width :]):
             return None
         # Asked for every column, numpy checks the widths itself.
         whole = len(positions) == len(cells)
+        delimiter = None if separator == WHITESPACE else separator
+        wanted = None if whole else positions
         try:
-            delimiter, wanted = None if separator == WHITESPACE else separator, None if whole else positions
             block = np.loadtxt(lines, delimiter=delimiter, usecols=wanted, comments=None, quotechar='"', ndmin=2)
         except ValueError:
             return None
         even = whole or separator == WHITESPACE or text.count(separator) == (len(cells) - 1) * len(block)
         return (block, len(lines)) if even else None
 
-    def _close_gap(self) -> None:
-        """More rows follow, so the lines that were held back were no footer."""
+    def _resume_rows(self) -> None:
+        """More rows follow, so the lines of text before them were not a footer."""
         for line, fault in self._footer:
             if fault:
-                raise InputError(fault)
+                raise InputError(fault, kind="unreadable")
             self.skipped.append(line)
         self._footer.clear()
 
     def _row(self, line: str, place: int) -> list[float] | None:
+        """The values on the line with the number `place`, or None if it is blank, a comment or text."""
         layout = self._layout
         cells = [] if uncommented(line, layout.separator) is not None else split(line, layout.separator)
         if not any(cells):
@@ -116,13 +124,18 @@ class Body:
             fault = f"Line {place} has {cell[:30]!r} where a number should be. Correct it, or delete the line."
             # A summary such as "Mean, 0.61" may close the table; anything with a digit was meant as a number.
             if row[0] is not None or any(map(str.isdigit, cell)):
-                raise InputError(fault)
+                raise InputError(fault, kind="unreadable")
             self._footer.append((place, fault))
         elif any(number(cell) for cell in cells[layout.width :] if cell):
-            raise InputError(f"Line {place} has a different number of cells from the rest. Correct it, or delete it.")
+            raise InputError(
+                f"Line {place} has a different number of cells from the rest. Correct it, or delete it.",
+                kind="unreadable",
+            )
         else:
-            self._close_gap()
-            return values if not (short and layout.separator == WHITESPACE) else [math.nan] * len(values)
+            self._resume_rows()
+            if short and layout.separator == WHITESPACE:
+                return [math.nan] * len(values)  # nothing shows which of its cells is the missing one
+            return values
         return None
 
     def _value(self, cells: Sequence[str], slot: Slot, place: int) -> float | None:

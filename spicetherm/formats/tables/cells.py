@@ -11,6 +11,9 @@ from spicetherm.core.units import NUMBER, Unit, find_unit
 
 WHITESPACE = " "
 _SEPARATORS = ("\t", ";", "|", ",")
+# The first separator that scores this share of the best wins, so that a title or a footer that happens to split well
+# on spaces does not outvote the rows.
+_NEARLY_BEST = 0.85
 _PLAIN = re.compile(NUMBER)
 _NUMBER = re.compile(r"([+-]?(?:\d+(?:[.,']\d+| \d{3}(?!\d))*[.,]?|[.,]\d+)(?:[eEdD][+-]?\d+)?) ?([^\d\s].*)?")
 _GROUPED = {mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}' ]\d{{3}})+") for mark in ",."}
@@ -92,7 +95,9 @@ def number(cell: str, decimal: str = "") -> tuple[float, Unit | None] | None:
     if _GROUPED[grouping].fullmatch(whole):
         whole = re.sub(r"[.,' ]", "", whole)
     text = (whole + mark + rest).replace(",", ".")
-    return (float(text), cell_unit(match[2]) if match[2] else None) if _PLAIN.fullmatch(text) else None
+    if not _PLAIN.fullmatch(text):
+        return None
+    return float(text), cell_unit(match[2]) if match[2] else None
 
 
 def kind_of(cell: str) -> Kind:
@@ -116,8 +121,7 @@ def find_separator(lines: Sequence[str]) -> str:
         return sum(character.isdigit() for cell in cells for character in cell)
 
     scores = {separator: readable(separator) for separator in (*_SEPARATORS, WHITESPACE)}
-    # A title or a footer that happens to split well on spaces must not outvote the rows.
-    return next(separator for separator, score in scores.items() if score >= 0.85 * max(scores.values()))
+    return next(separator for separator, score in scores.items() if score >= _NEARLY_BEST * max(scores.values()))
 
 
 def decimal_mark(cells: Sequence[str]) -> str:

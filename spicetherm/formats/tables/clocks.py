@@ -11,7 +11,7 @@ from spicetherm.formats.tables.cells import CLOCK, DATE, STAMP, Kind
 
 DAY = 86400.0
 # A stamp is stored as its date's serial number times this, plus its clock time, until every date is known.
-_ROOM = 1e6
+_DATE_STRIDE = 1e6
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
@@ -20,16 +20,21 @@ def is_ambiguous(cell: str) -> bool:
     return re.fullmatch(r"\d+:\d\d", cell) is not None
 
 
-def _clock(cell: str, dated: bool) -> float | None:
+def _clock(cell: str, *, dated: bool) -> float | None:
     match = CLOCK.fullmatch(cell)
     if not match:
         return None
-    first, second, third, fraction, half, zone_hours, zone_minutes = match.groups()
+    first, second, third, fraction, am_pm, zone_hours, zone_minutes = match.groups()
     part = float(f"0.{fraction or 0}")
-    if third is None and not (dated or half):
+    if third is None and not (dated or am_pm):
         return float(first) * 60 + int(second) + part
-    hours = float(first) % 12 + 12 * (half.lower() == "pm") if half else float(first)
-    zone = float(f"{zone_hours[0]}1") * (abs(int(zone_hours)) * 60 + int(zone_minutes)) if zone_hours else 0
+    hours = float(first)
+    if am_pm:
+        hours = hours % 12 + (12 if am_pm.lower() == "pm" else 0)
+    zone = 0  # minutes ahead of UTC
+    if zone_hours:
+        sign = -1 if zone_hours.startswith("-") else 1
+        zone = sign * (abs(int(zone_hours)) * 60 + int(zone_minutes))
     return hours * 3600 + (int(second) - zone) * 60 + int(third or 0) + part
 
 
@@ -43,12 +48,12 @@ class Calendar:
     def read(self, cell: str) -> float | None:
         """A provisional number for `cell`, or None if it is not of this column's kind."""
         if self._kind is Kind.CLOCK:
-            return _clock(cell, False)
+            return _clock(cell, dated=False)
         stamp = STAMP.fullmatch(cell)
         if not stamp and not DATE.fullmatch(cell):
             return None
         serial = self._dates.setdefault(stamp[1] if stamp else cell, len(self._dates))
-        return serial * _ROOM + ((_clock(stamp[2], True) or 0.0) if stamp else 0.0)
+        return serial * _DATE_STRIDE + ((_clock(stamp[2], dated=True) or 0.0) if stamp else 0.0)
 
     def seconds(self, provisional: Array) -> Array:
         """The numbers from `read` as seconds since the start of the first date."""
@@ -57,12 +62,13 @@ class Calendar:
         readings = [days for day_first in (False, True) if (days := self._days(day_first)) is not None]
         if not readings:
             raise InputError(
-                f"Its dates, from {next(iter(self._dates))} on, are not all real. Write them as 2024-12-31."
+                f"Its dates, from {next(iter(self._dates))} on, are not all valid. Write them as 2024-12-31.",
+                kind="unreadable",
             )
         # A log that passes midnight moves on by a day, not by a month.
         days = min(readings, key=lambda days: float(np.ptp(days)))
-        serial = np.clip(np.round(np.nan_to_num(provisional) / _ROOM), 0, len(days) - 1).astype(int)
-        return np.asarray(provisional - serial * _ROOM + (days[serial] - days[0]) * DAY)
+        serial = np.clip(np.round(np.nan_to_num(provisional) / _DATE_STRIDE), 0, len(days) - 1).astype(int)
+        return np.asarray(provisional - serial * _DATE_STRIDE + (days[serial] - days[0]) * DAY)
 
     def _days(self, day_first: bool) -> Array | None:
         days = []
@@ -74,8 +80,10 @@ class Calendar:
                     year, month, day = int(first), int(middle), int(last)
                 elif middle.isalpha():
                     year, month, day = int(last), _MONTHS.index(middle[:3]) + 1, int(first)
+                elif day_first:
+                    year, month, day = int(last), int(middle), int(first)
                 else:
-                    year, month, day = (int(x) for x in ((last, middle, first) if day_first else (last, first, middle)))
+                    year, month, day = int(last), int(first), int(middle)
                 days.append(date(year if year > 99 else 2000 + year, month, day).toordinal())
             except ValueError:
                 return None

@@ -20,6 +20,9 @@ from spicetherm.formats.tables.cells import (
 from spicetherm.formats.tables.names import INDEX, Heading, bare_unit, heading, hint_of
 
 MAX_COLUMNS = 1000
+# "Key, value" lines can outnumber the rows of a short table, so a line that starts with a value has this many votes.
+_ROW_VOTES = 50
+_MAX_HEADER_LINES = 8  # how far above the rows the names are looked for; scopes put a few lines of settings between
 Metadata = Mapping[str, tuple[str, ...]]
 Shape = tuple[Kind, ...]
 
@@ -52,7 +55,10 @@ def find_layout(lines: Sequence[str]) -> Layout:
     separator = find_separator(lines)
     rows = [[] if uncommented(line, separator) is not None else split(line, separator) for line in lines]
     if max(map(len, rows)) > MAX_COLUMNS:
-        raise InputError(f"A line has over {MAX_COLUMNS} cells, the limit. Put each sample on a row of its own.")
+        raise InputError(
+            f"A line has above_columns {MAX_COLUMNS} cells, the limit. Put each sample on a row of its own.",
+            kind="too_large",
+        )
     shapes = [tuple(map(kind_of, row)) for row in rows]
     positions, typical = _dominant(shapes)
     start = _first_row(rows, shapes, positions, typical)
@@ -95,42 +101,46 @@ def _dominant(shapes: Sequence[Shape]) -> tuple[tuple[int, ...], Shape]:
     votes: Counter[tuple[int, ...]] = Counter()
     for signature, shape in zip(signatures, shapes, strict=True):
         if signature and Kind.NUMBER in shape:
-            # "Key, value" lines can outnumber the rows of a short table.
-            votes[signature] += 1 if shape[0] is Kind.TEXT else 50 * min(len(signature), 2)
+            votes[signature] += 1 if shape[0] is Kind.TEXT else _ROW_VOTES * min(len(signature), 2)
     if not votes:
-        raise InputError("It holds no rows of numbers. Export the data as columns, such as time and voltage.")
+        raise InputError(
+            "It holds no rows of numbers. Export the data as columns, such as time and voltage.", kind="unreadable"
+        )
     positions = votes.most_common(1)[0][0]
     alike = Counter(shape for shape, signature in zip(shapes, signatures, strict=True) if signature == positions)
     return positions, alike.most_common(1)[0][0]
 
 
 def _fits(shape: Shape, positions: Sequence[int]) -> bool:
+    """Whether a line could be a row: it has a value, and no text, at the positions of the columns."""
     kinds = [_kind(shape, position) for position in positions]
     return Kind.TEXT not in kinds and any(kind.is_value for kind in kinds)
 
 
 def _first_row(rows: Sequence[Sequence[str]], shapes: Sequence[Shape], positions: Sequence[int], typical: Shape) -> int:
-    def full(k: int) -> bool:
+    """The index of the line on which the block of numbers starts."""
+
+    def is_full_row(k: int) -> bool:
         labels = [kind is Kind.TEXT for kind in shapes[k][: positions[0]]]
         same = labels == [kind is Kind.TEXT for kind in typical[: positions[0]]]
         return same and all(_kind(shapes[k], p) is typical[p] for p in positions)
 
-    def heads(k: int) -> bool:
+    def is_header(k: int) -> bool:
         return all(_kind(shapes[k], p) is Kind.TEXT for p in positions)
 
-    found = [k for k in range(len(shapes)) if full(k)]
+    found = [k for k in range(len(shapes)) if is_full_row(k)]
     # Numbers that a header follows at once are metadata, such as a count of rows.
-    firm = (k for k, later in zip(found, found[2:], strict=False) if not any(map(heads, range(k, later))))
-    start = next(firm, found[0])
+    confirmed = (k for k, later in zip(found, found[2:], strict=False) if not any(map(is_header, range(k, later))))
+    start = next(confirmed, found[0])
     for k in range(start - 1, -1, -1):
         # A row with a damaged cell belongs to the block, so that it is reported and not lost.
         first = _at(rows[k], positions[0])
         numeric = _kind(shapes[k], positions[0]).is_value or (
             re.search(r"\d", first) and _fits(shapes[k], positions[1:])
         )
-        pushed = sum(kind.is_value for kind in shapes[k]) == len(positions) and shapes[k].count(Kind.TEXT) == 1
-        under_header = k > 0 and heads(k - 1) and k + 1 == start
-        if _fits(shapes[k], positions) or (numeric and len(shapes[k]) == len(typical)) or (pushed and under_header):
+        shifted = sum(kind.is_value for kind in shapes[k]) == len(positions) and shapes[k].count(Kind.TEXT) == 1
+        under_header = k > 0 and is_header(k - 1) and k + 1 == start
+        if _fits(shapes[k], positions) or (numeric and len(shapes[k]) == len(typical)) or (shifted and under_header):
             start = k
         elif any(kind is not Kind.MISSING for kind in shapes[k]):
             break
@@ -149,7 +159,7 @@ def _words(line: str, count: int) -> list[str]:
 def _header(lines: Sequence[str], separator: str, positions: Sequence[int], count: int) -> tuple[list[str], list[str]]:
     """The row of names and the row of units; either may be empty."""
     units: list[str] = []
-    for line in [line for line in reversed(lines) if re.search(r"\w", line)][:8]:
+    for line in [line for line in reversed(lines) if re.search(r"\w", line)][:_MAX_HEADER_LINES]:
         comment = uncommented(line, separator)
         text = line if comment is None else comment
         cells = split(text, separator)
@@ -158,15 +168,18 @@ def _header(lines: Sequence[str], separator: str, positions: Sequence[int], coun
             cells = cells if bracketed else _words(text, count)
         elif len(cells) == 1:
             cells = _words(text, count)
-        over = [_at(cells, position) for position in positions]
-        if not units and _are_units(over):
+        above_columns = [_at(cells, position) for position in positions]
+        if not units and _are_units(above_columns):
             units = cells
-        elif _are_names(over) and (comment is None or any(heading(x).unit or hint_of(x) for x in over)):
+        elif _are_names(above_columns) and (
+            comment is None or any(heading(x).unit or hint_of(x) for x in above_columns)
+        ):
             return cells, units
         elif separator == "," and len(cells) < len(positions) and len(cells) > 1 and all(map(hint_of, cells)):
             raise InputError(
                 f"Its header has {len(cells)} names, but its rows have {len(positions)} numbers. "
-                "If the commas are decimal commas, save it with semicolons or tabs between the columns."
+                "If the commas are decimal commas, save it with semicolons or tabs between the columns.",
+                kind="ambiguous",
             )
     return [], units
 

@@ -22,7 +22,7 @@ _INDEX = re.compile(
     r"(?i)#|n|i|no\.?|nr\.?|id|idx|index|row|point|scan|sequence|samples?|(sample|reading) ?(#|no\.?|number)"
 )
 # As a last word without brackets these are more often letters or words than units: "Channel A", "V min".
-_DOUBTFUL = {"a", "c", "f", "k", "h", "m", "j", "min", "in", "%", "std", "ma"}
+_AMBIGUOUS_UNITS = {"a", "c", "f", "k", "h", "m", "j", "min", "in", "%", "std", "ma"}
 
 
 @dataclass(frozen=True)
@@ -51,19 +51,19 @@ def bare_unit(text: str) -> Unit | None:
 def heading(text: str) -> Heading:
     """Take a heading apart: `Time (ms)`, `t/ms`, `C1 in V`, `zth_K_per_W`, `V(n001)` or `Volt`."""
     probe = re.fullmatch(r"(?i)(v|i[a-z]?)\((.+)\)", text)
-    if probe and not (cell_unit(probe[2]) and probe[2].lower() not in _DOUBTFUL):
+    if probe and not (cell_unit(probe[2]) and probe[2].lower() not in _AMBIGUOUS_UNITS):
         return Heading(text, Unit("V" if probe[1] in "vV" else "A"))
     for found in reversed(list(re.finditer(r"[(\[{<]([^()\[\]{}<>]*)[)\]}>]", text))):
         if unit := bare_unit(found[1]) or bare_unit(re.split(r"[,;]", found[1])[-1].strip()):
             name = (text[: found.start()].strip(" _,/") + text[found.end() :]).strip() or text
             return Heading(name, unit, found[1], hint_of(name))
-    if (unit := bare_unit(text)) and text.lower() not in _DOUBTFUL:
+    if (unit := bare_unit(text)) and text.lower() not in _AMBIGUOUS_UNITS:
         return Heading(text, unit, text)
     for gap in re.finditer(r"(?i) (?:in|en) |[\s_/,:-]+|(?<=ch\d)", text):
         name, label = text[: gap.start()], text[gap.end() :]
         unit, hint = cell_unit(label), hint_of(name)
-        doubtful = label.lower() in _DOUBTFUL and gap[0].strip() not in ("in", "/") and name.lower() != "t"
-        if unit and (unit.base == hint or not doubtful):
+        ambiguous = label.lower() in _AMBIGUOUS_UNITS and gap[0].strip() not in ("in", "/") and name.lower() != "t"
+        if unit and (unit.base == hint or not ambiguous):
             return Heading(name, unit, label, hint)
     unknown = re.search(r"[(\[](.+)[)\]]$", text)
     return Heading(text, None, unknown[1] if unknown else "", hint_of(text))

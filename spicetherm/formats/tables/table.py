@@ -5,6 +5,7 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.units import Unit
 from spicetherm.formats.files import MAX_TABLE_BYTES, FileName, decode, read_bytes
@@ -16,6 +17,7 @@ from spicetherm.formats.tables.names import bare_unit
 from spicetherm.formats.tables.workbook import is_workbook, workbook_text
 from spicetherm.networks.model import Source
 
+# The layout is found from this much of a file, so its rows must start within it.
 _HEAD_LINES = 500
 _HEAD_CHARACTERS = 500_000
 
@@ -70,13 +72,19 @@ def read_table(name: FileName, sheet: str | None = None) -> Table:
         body = Body(layout)
         values = body.read(text, sum(len(line) + 1 for line in head[: layout.start]))
         if not len(values[0]):
-            raise InputError("It holds no rows of numbers. Export the data as columns, such as time and voltage.")
+            raise InputError(
+                "It holds no rows of numbers. Export the data as columns, such as time and voltage.", kind="unreadable"
+            )
     first = split(lines[layout.start], layout.separator)
     columns = [_column(x, layout, body, first, numbers) for x, numbers in zip(layout.slots, values, strict=True)]
     warnings = []
     if body.skipped:
         warnings.append(
-            f"Lines of text among or under the rows were skipped: {len(body.skipped)}, from line {body.skipped[0]}."
+            Diagnostic(
+                "lines_skipped",
+                f"Lines of text among or under the rows were skipped: "
+                f"{len(body.skipped)}, from line {body.skipped[0]}.",
+            )
         )
     return Table(_distinct(columns), layout.metadata, tuple(lines[: layout.start]), source, tuple(warnings))
 
@@ -84,10 +92,12 @@ def read_table(name: FileName, sheet: str | None = None) -> Table:
 def _column(slot: Slot, layout: Layout, body: Body, first: list[str], values: Array) -> Column:
     title = slot.heading
     if slot.kind is not Kind.NUMBER:
-        unsure = any(map(is_ambiguous, first[slot.position : slot.position + 1]))
-        return Column(title.name, values, None if unsure else Unit("s"), "h:min or min:s" * unsure, "s", slot.kind)
+        if slot.position < len(first) and is_ambiguous(first[slot.position]):
+            return Column(title.name, values, label="h:min or min:s", hint="s", kind=slot.kind)
+        return Column(title.name, values, Unit("s"), hint="s", kind=slot.kind)
     # LabVIEW states each column's unit among the metadata, in the column's own place.
-    stated = ("", *layout.metadata.get("yunitlabel", ()), *[""] * (slot.position + 1))[slot.position]
+    labels = ("", *layout.metadata.get("yunitlabel", ()))
+    stated = labels[slot.position] if slot.position < len(labels) else ""
     unit = title.unit or body.units.get(slot.position) or bare_unit(stated)
     return Column(title.name, values, unit, stated or title.label, title.hint)
 

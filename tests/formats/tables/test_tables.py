@@ -128,13 +128,13 @@ def test_clock_stamps_across_midnight(saved, stamps):
 @pytest.mark.parametrize(
     ("text", "option", "settled", "time"),
     [
-        ("t (s),a (V)\n0,1\n1,2\n2,3\n0,4\n1,5\n2,6\n", "--run", {"run": 2}, [0, 1, 2]),
-        ("t (ticks),a (V)\n0,4\n1,5\n2,6\n", "--time-unit", {"time_unit": "ms"}, [0, 1e-3, 2e-3]),
-        ("t (s),Voltage (counts)\n0,4\n1,5\n2,6\n", "--unit", {"unit": "V"}, [0, 1, 2]),
-        ("time,a (V)\n10:00,4\n10:01,5\n10:02,6\n", "--time-unit", {"time_unit": "min"}, [0, 60, 120]),
-        ("time,a (V)\n45000.5,4\n45000.75,5\n45001,6\n", "--time-unit", {"time_unit": "s"}, [45000.5, 45000.75, 45001]),
-        ("Index,a (V)\n1,4\n2,5\n3,6\n", "--sample-interval", {"sample_interval": 2}, [0, 2, 4]),
-        ("t (s),a (V),t (ms),b (V)\n0,1,0,4\n1,2,5,5\n2,3,9,6\n", "--column", {"column": "b"}, [0, 5e-3, 9e-3]),
+        ("t (s),a (V)\n0,1\n1,2\n2,3\n0,4\n1,5\n2,6\n", "`run=", {"run": 2}, [0, 1, 2]),
+        ("t (ticks),a (V)\n0,4\n1,5\n2,6\n", "`time_unit=", {"time_unit": "ms"}, [0, 1e-3, 2e-3]),
+        ("t (s),Voltage (counts)\n0,4\n1,5\n2,6\n", "`unit=", {"unit": "V"}, [0, 1, 2]),
+        ("time,a (V)\n10:00,4\n10:01,5\n10:02,6\n", "`time_unit=", {"time_unit": "min"}, [0, 60, 120]),
+        ("time,a (V)\n45000.5,4\n45000.75,5\n45001,6\n", "`time_unit=", {"time_unit": "s"}, [45000.5, 45000.75, 45001]),
+        ("Index,a (V)\n1,4\n2,5\n3,6\n", "`sample_interval=", {"sample_interval": 2}, [0, 2, 4]),
+        ("t (s),a (V),t (ms),b (V)\n0,1,0,4\n1,2,5,5\n2,3,9,6\n", "`column=", {"column": "b"}, [0, 5e-3, 9e-3]),
     ],
 )
 def test_an_ambiguous_file_names_the_option_that_settles_it(saved, text, option, settled, time):
@@ -152,7 +152,7 @@ def test_units_in_cells_and_unsorted_points(saved):
 
 def test_a_missing_unit_is_never_assumed_in_silence(saved):
     warnings = st.read_capture(saved("time,temp\n1,2\n2,3\n")).warnings
-    assert [option in warning for option, warning in zip(("--time-unit", "--unit"), warnings, strict=True)] == [
+    assert [option in warning for option, warning in zip(("`time_unit=", "`unit="), warnings, strict=True)] == [
         True,
         True,
     ]
@@ -199,7 +199,7 @@ def test_workbooks(tmp_path, monkeypatch):
     assert [*capture.time, *capture.values] == approx([0, 0.5, 1, 1.5, 2, 100, 90, 80, 70, 60])
     book.copy_worksheet(sheet)
     book.save(path)
-    with pytest.raises(st.InputError, match="--sheet"):
+    with pytest.raises(st.InputError, match="`sheet="):
         st.read_capture(path)
     assert len(st.read_capture(path, sheet="Run 1").time) == 5
     monkeypatch.setattr(workbook, "MAX_UNPACKED_BYTES", 100)

@@ -37,7 +37,7 @@ def test_spellings_of_one_network(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("R,C\n1,2\n3,4", "--from"),
+        ("R,C\n1,2\n3,4", "`topology="),
         ("R,tau\n1,2\n3,x", "Line 3"),
         ("Cauer\ni,R,C\n2,1,2\n1,3,4", "not numbered"),
         ("R,tau\n(x1000),(ms)\n1,2", "Line 2"),

@@ -48,7 +48,7 @@ def test_a_file_without_time_asks_for_the_interval(reference):
 
 def test_several_channels_must_be_chosen_from(reference):
     path = reference / "instruments" / "rohde_schwarz_3ch.CSV"
-    with pytest.raises(st.InputError, match=r"\(C1, C2, C3\). Choose one with --column"):
+    with pytest.raises(st.InputError, match=r"\(C1, C2, C3\). Choose one with `column="):
         st.read_capture(path)
     for name in ("C2", "c2", "C2 in V", "2"):
         assert st.read_capture(path, column=name).values[0] == 0.0694727
