@@ -8,6 +8,7 @@ import typer
 import spicetherm
 from spicetherm.cli import measurement as m
 from spicetherm.cli import options as o
+from spicetherm.cli.inputs import read_model
 from spicetherm.cli.lot import fit_lot
 from spicetherm.cli.output import finish
 from spicetherm.core.errors import InputError
@@ -77,7 +78,7 @@ def fit(
             raise InputError("--external is for one body and an unknown power. Leave out --power, --stages, --model.")
         result = spicetherm.fit_external(captures, rth=rth, **conditions)
     else:
-        scored = spicetherm.read_model(model) if model else None
+        scored = read_model(model) if model else None
         result = spicetherm.fit(captures, stages=stages, rth=rth, model=scored, **conditions, **tolerances)
 
     def save(path: Path) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import spicetherm
+from spicetherm.cli.inputs import read_calibration
 from spicetherm.cli.options import measured, named
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.units import quantity
@@ -40,6 +41,6 @@ def conditions(arguments: dict[str, Any]) -> dict[str, Any]:
     return {
         **{key: arguments[key] or None for key in ("power", "heating_time", "optical_power")},
         "sensitivity": arguments["sensitivity"],
-        "calibration": table and spicetherm.read_calibration(table, column=arguments["calibration_column"]),
+        "calibration": table and read_calibration(table, column=arguments["calibration_column"]),
         "overrides": spicetherm.Overrides(**choices, sqrt_window=_window(arguments["sqrt_window"])),
     }

@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 
 import spicetherm
 from spicetherm.cli import options as o
+from spicetherm.cli.inputs import read_model
 from spicetherm.cli.output import finish
 from spicetherm.core.errors import InputError
 
@@ -42,7 +43,7 @@ def pulse(
         raise InputError("Give one of --power, --profile and --family; a family takes only --duty.")
     if not family and (len(duty or []) > 1 or (interpolate and not profile)):
         raise InputError("Several duties need --family, and --interpolate needs a --profile.")
-    network = spicetherm.read_model(model)
+    network = read_model(model)
     if family:
         curves = spicetherm.zth_family(network, duty) if duty else spicetherm.zth_family(network)
         return finish(curves, as_json, plot, report, table=output)

@@ -7,7 +7,7 @@ from pytest import approx
 
 import spicetherm as st
 
-CASES = Path(__file__).parent.parent / "cosim" / "cases"
+CASES = Path(__file__).parents[2] / "cosim" / "cases"
 LADDER = "Ra Tj m 0.2\nRb m Tc 0.3\nCa Tj Ta 2m\nCb m Ta 30m"
 
 
