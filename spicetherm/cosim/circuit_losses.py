@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.circuit.meters import DeckMaker
 from spicetherm.cosim.circuit.setup import CircuitSetup
@@ -72,7 +73,7 @@ class CircuitLosses:
             return self._runners[host]
 
     @property
-    def warnings(self) -> list[str]:
+    def warnings(self) -> list[Diagnostic]:
         """What the runs have noted."""
         return list(dict.fromkeys(x for runner in self._runners.values() for x in runner.warnings))
 
@@ -128,7 +129,12 @@ class CircuitLosses:
                 # A host's own parts follow the global temperature in every run.
                 found = compare(self.runner, self.circuit, at, np.where(self._own_hosts, at, global_temperature))
             except SpiceError as error:
-                warnings.append(f"The coupling could not be compared with the untouched models at {at:g} °C. {error}")
+                warnings.append(
+                    Diagnostic(
+                        "coupling_unchecked",
+                        f"The coupling could not be compared with the untouched models at {at:g} °C. {error.template}",
+                    )
+                )
                 continue
             self._require_match(found, at)
             deviations[round(at, 1)] = float(found.deviation.max())
@@ -137,27 +143,34 @@ class CircuitLosses:
     def _require_match(self, found: Comparison, temperature: float) -> None:
         if found.deviation[k := int(found.deviation.argmax())] > self._tolerance:
             raise SpiceError(
-                f"{self.setup.netlist.name}: At {temperature:g} °C, {self.setup.elements[k].name} dissipates "
+                f"At {temperature:g} °C, {self.setup.elements[k].name} dissipates "
                 f"{found.coupled[k]:.4g} W with a temperature of its own, but {found.untouched[k]:.4g} W in the "
                 "untouched netlist at that .temp. So there is no verdict. Try it as the only heated element.",
                 kind="mismatch",
+                place=self.setup.netlist.name,
             )
 
-    def _neglected(self, temperature: Array) -> Iterator[str]:
+    def _neglected(self, temperature: Array) -> Iterator[Diagnostic]:
         """A warning for each zone that is only imitated during the runs that another hosts."""
         hosts, errors = set(self._hosts), self._stand_in_errors
         if hosts != {REST} and (names := self.circuit.global_only(REST)):
             yield (
-                f"ngspice holds {names[0].upper()} only at the global temperature, which goes to a heated element. "
-                f"Its model's TNOM is shifted to imitate {self.setup.temperature:g} °C, which misses its leakage."
+                Diagnostic(
+                    "tnom_shifted",
+                    f"ngspice holds {names[0].upper()} only at the global temperature, which goes to a heated element. "
+                    f"Its model's TNOM is shifted to imitate {self.setup.temperature:g} °C, which misses its leakage.",
+                )
             )
         if errors:
             gaps = errors[min(errors, key=lambda x: float(np.abs(np.array(x) - temperature).max()))]
             imitated = [element.name for element, own in zip(self.setup.elements, self._own_hosts, strict=True) if own]
             yield (
-                f"Only the global temperature reaches all of {' and '.join(imitated)}, so each loss comes from a run "
-                "at that element's temperature, in which the others are imitated. That changes their losses by up to "
-                f"{max(100 * gaps.max(), 0.01):.2g}%, and the effect of this on its own loss is neglected."
+                Diagnostic(
+                    "global_temperature_shared",
+                    f"Only the global temperature reaches all of {' and '.join(imitated)}, so each loss comes from a run "
+                    "at that element's temperature, in which the others are imitated. That changes their losses by up to "
+                    f"{max(100 * gaps.max(), 0.01):.2g}%, and the effect of this on its own loss is neglected.",
+                )
             )
 
 

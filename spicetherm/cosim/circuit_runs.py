@@ -7,6 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.surrogate.sampling import AdaptiveSampler, Neighbour
@@ -63,21 +64,36 @@ class CircuitRuns:
         """Keep the elements' temperatures at which a variant came to rest."""
         self._ends[_variant(system)] = np.minimum(tj, _SURELY_RUNS)
 
-    def element_warnings(self) -> Iterator[str]:
-        """What is doubtful in each element. The first runs are at ambient, and then with each warmer by itself."""
+    def element_warnings(self) -> Iterator[Diagnostic]:
+        """The warnings about each element. The first runs are at ambient, and then with each warmer by itself."""
         samples, setup, network = self.sampler.samples, self.losses.setup, self._system.network
         first, stored = samples[0], {x.a for x in network.graph.capacitors}
         for k, (element, port) in enumerate(zip(setup.elements, setup.ports, strict=True)):
             name, watts = network.ports[port], first.watts[k]
             if self._ignores_temperature(k):
                 yield (
-                    f"{name}: The dissipation of {element.name}, {watts:.4g} W, ignores its temperature, so no runaway "
-                    "of it can show. Give its model temperature coefficients, or name its `pins` or its `parameter`."
+                    about(
+                        name,
+                        Diagnostic(
+                            "loss_ignores_temperature",
+                            f"The dissipation of {element.name}, {watts:.4g} W, ignores its temperature, so no runaway "
+                            "of it can show. Give its model temperature coefficients, or name its `pins` or its `parameter`.",
+                        ),
+                    )
                 )
             if watts < -1e-6:
-                yield f"{name}: {element.name} gives {-watts:.3g} W to the circuit, and so cools. Check `element`."
+                yield about(
+                    name,
+                    Diagnostic(
+                        "negative_loss",
+                        f"{element.name} gives {-watts:.3g} W to the circuit, and so cools. Check `element`.",
+                    ),
+                )
             if first.cycle is not None and name not in stored:
-                yield f"{name} has no heat capacity, so its peak leaves out the ripple within a cycle. Give it a model."
+                yield Diagnostic(
+                    "ripple_left_out",
+                    f"{name} has no heat capacity, so its peak leaves out the ripple within a cycle. Give it a model.",
+                )
 
     def _ignores_temperature(self, element: int) -> bool:
         first = self.sampler.samples[0]

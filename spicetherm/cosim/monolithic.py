@@ -6,13 +6,14 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError, SpiceError
+from spicetherm.core.terms import option
 from spicetherm.cosim.circuit.meters import Deck
 from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit_losses import CircuitLosses, loss_runner
 from spicetherm.cosim.switching.losses import PeriodicLossRunner
 from spicetherm.cosim.temperatures.self_heating import SelfHeatingCircuit
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.spice.runner import Ngspice, failure
+from spicetherm.spice.runner import Ngspice, failure, has_reached, require_complete
 from spicetherm.spice.thermal_netlist import ThermalNetlist
 from spicetherm.spice.transient import add_signals, stepped_over
 
@@ -20,6 +21,7 @@ MAX_CYCLES = 200_000
 _MAX_ROWS = 20_000  # of profiles, which a PWL source holds at the square of their length
 # The share of the loss by which the rewritten circuit may differ. Time steps fall differently in the two.
 _DC_MISMATCH, _SWITCHING_MISMATCH = 2e-3, 1e-2
+_SHORTEN = f"Shorten the run, or use {option('engine', 'builtin')}."
 
 
 def _checked_peak_watts(losses: CircuitLosses, ngspice: Ngspice, temperature: float) -> float:
@@ -49,7 +51,7 @@ def monolithic_netlist(
     """A netlist that runs from the free nodes' `initial` temperatures, and prints where each junction ends."""
     setup, period = losses.setup, losses.setup.timing.period
     if sum(x.count(duration) for x in system.waveforms if len(x.time) > 2) > _MAX_ROWS:
-        raise InputError(f"One netlist holds {_MAX_ROWS} rows of profiles. Shorten the run, or use --engine builtin.")
+        raise InputError(f"One netlist holds {_MAX_ROWS} rows of profiles. {_SHORTEN}", kind="too_large")
     watts = _checked_peak_watts(losses, ngspice, float(np.clip(system.ambient + 50, 100, 150)))
     netlist = ThermalNetlist(system, f"{setup.netlist.name} with the thermal network of {system.design.name}")
     junctions = [netlist.nodes[name] for name in system.design.device]
@@ -78,7 +80,11 @@ def _require_apart(setup: CircuitSetup, netlist: ThermalNetlist) -> None:
     ours = set(netlist.nodes.values()) - {"0"}
     for card in setup.netlist.cards:
         if card.name[0] != "." and (same := ours.intersection(card.words[1:])):
-            raise InputError(f"{card.place}: One netlist needs the name {min(same)} for a thermal node. Rename one.")
+            raise InputError(
+                f"One netlist needs the name {min(same)} for a thermal node. Rename one.",
+                kind="unsupported",
+                place=card.place,
+            )
 
 
 def run_monolithic(
@@ -87,13 +93,13 @@ def run_monolithic(
     """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
     cycles = duration / (losses.setup.timing.period or np.inf)
     if cycles > MAX_CYCLES:
-        raise InputError(f"ngspice would need hours for {cycles:.2g} cycles. Shorten the run, or use --engine builtin.")
+        raise InputError(f"ngspice would need hours for {cycles:.2g} cycles. {_SHORTEN}", kind="too_large")
     netlist = monolithic_netlist(system, losses, initial, duration, stop, ngspice)
     vectors = ngspice.run(netlist, default_timeout=120 + cycles / 20, flags=losses.setup.flags, duration=duration)
     names = ThermalNetlist(system, "")
     time, tj = vectors["time"], np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T
-    if time[-1] < duration * (1 - 1e-6) and tj[-1].max() < stop * (1 - 1e-5):
-        raise failure("ngspice stopped before the end of its run.", netlist)
+    if not has_reached(tj[-1], stop):
+        require_complete(vectors, duration, netlist)
     if stepped_over(names, vectors, 0.0):
         raise failure("ngspice stepped over a pulse of the design.", netlist)
     return time, tj

@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.spice.parser import Card
 
 FLAGS = {"ngspice": (), "pspice": ("-D", "ngbehavior=psa"), "ltspice": ("-D", "ngbehavior=ltpsa")}
@@ -28,20 +29,23 @@ class Dialect:
     place: str = ""
     has_exp: bool = False
 
-    def notes(self, compatibility: object) -> list[str]:
+    def notes(self, compatibility: object) -> list[Diagnostic]:
         """What to tell a user whose design has this `compatibility`, which is None if it was left out."""
         if self.mode == "ngspice" or compatibility in (self.mode, "ltspice"):
             return []
         found = f"{self.place} has {self.sign}"
         if compatibility is not None:
             return [
-                f'{found}, which ngspice does not read rightly with circuit.compatibility = "{compatibility}". '
-                f'Set that to "{self.mode}", or leave it out.'
+                Diagnostic(
+                    "dialect_mismatch",
+                    f'{found}, which ngspice does not read rightly with circuit.compatibility = "{compatibility}". '
+                    f'Set that to "{self.mode}", or leave it out.',
+                )
             ]
         note = f'{found}, so the circuit is read with circuit.compatibility = "{self.mode}".'
         if self.has_exp:
             note += " In that mode exp(x) in a source goes on as a straight line above x = 14."
-        return [note]
+        return [Diagnostic("dialect_chosen", note)]
 
 
 def dialect_of(cards: Sequence[Card]) -> Dialect:

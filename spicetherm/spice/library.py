@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError
 from spicetherm.spice.parser import Blemish, Block, Card
 from spicetherm.spice.strays import leftover_circuits, stray_lines, stray_notes
@@ -16,7 +17,9 @@ from spicetherm.spice.usage import NEEDS_MODEL, Usage
 _COMMENT_LIKE = '=[]?()&%$"!:,'
 
 
-def part_in_use(top: Block, own: Path | None, is_command: Callable[[Card], bool]) -> tuple[list[Card], list[str]]:
+def part_in_use(
+    top: Block, own: Path | None, is_command: Callable[[Card], bool]
+) -> tuple[list[Card], list[Diagnostic]]:
     """As `cards_in_use`, without the blemishes of the libraries; and notes on those that may matter.
 
     Args:
@@ -37,7 +40,8 @@ def part_in_use(top: Block, own: Path | None, is_command: Callable[[Card], bool]
         notes += duplicate_notes(block)
         for card, note in _passed_over(block, usage, own):
             skipped.add(id(card))
-            notes += filter(None, [note])
+            if note:
+                notes.append(note)
     return [x for x in usage.cards(circuit) if id(x) not in skipped], list(dict.fromkeys(notes))
 
 
@@ -47,9 +51,13 @@ def _require_defined(block: Block, usage: Usage) -> None:
         return
     for card in (x for x in block.cards if len(x.words) > 2):
         if card.name[0] == "x" and not block.find(card.words[-1]):
-            raise InputError(f"{card.place}: The subcircuit {card.words[-1][:60]} is not defined. {unread}")
+            raise InputError(
+                f"The subcircuit {card.words[-1][:60]} is not defined. {unread}", kind="missing", place=card.place
+            )
         if card.name[0] in NEEDS_MODEL and not any(usage.find(b, x) for b in usage.blocks for x in card.words[2:]):
-            raise InputError(f"{card.place}: {card.name.upper()[:40]} names no .model that is defined. {unread}")
+            raise InputError(
+                f"{card.name.upper()[:40]} names no .model that is defined. {unread}", kind="missing", place=card.place
+            )
 
 
 def _same(cards: Sequence[Card | None]) -> list[list[str]]:
@@ -57,7 +65,7 @@ def _same(cards: Sequence[Card | None]) -> list[list[str]]:
     return [re.findall(r"[^\s(),=]+", card.text.lower()) for card in cards if card]
 
 
-def duplicate_notes(block: Block) -> Iterator[str]:
+def duplicate_notes(block: Block) -> Iterator[Diagnostic]:
     """A note if a subcircuit is defined again in another way."""
     for other in block.duplicates:
         if block.header and other.header and _same([block.header, *block.cards]) != _same([other.header, *other.cards]):
@@ -65,14 +73,18 @@ def duplicate_notes(block: Block) -> Iterator[str]:
             return
 
 
-def _duplicate_note(kind: str, first: Card, other: Card) -> str:
-    return (
-        f"{first.place}: The {kind} {first.words[1][:60]} is defined again, and differently, in line {other.line} "
-        f"of {other.file.name}. The first is used, as in ngspice. Remove it if you mean the other."
+def _duplicate_note(kind: str, first: Card, other: Card) -> Diagnostic:
+    return about(
+        first.place,
+        Diagnostic(
+            "defined_twice",
+            f"The {kind} {first.words[1][:60]} is defined again, and differently, in line {other.line} "
+            f"of {other.file.name}. The first is used, as in ngspice. Remove it if you mean the other.",
+        ),
     )
 
 
-def _passed_over(block: Block, usage: Usage, own: Path | None) -> Iterator[tuple[Card, str]]:
+def _passed_over(block: Block, usage: Usage, own: Path | None) -> Iterator[tuple[Card, Diagnostic | None]]:
     """The cards of a block in use that ngspice is not to get, each with a note or none."""
     conditional = any(x.text[:3].lower() == ".if" for x in block.cards)
     models: dict[str, Card] = {}
@@ -80,9 +92,13 @@ def _passed_over(block: Block, usage: Usage, own: Path | None) -> Iterator[tuple
         if isinstance(card, Blemish):
             # Encrypted text in a library is nothing to warn of, as long as all that is used is defined.
             matters = card.kind in ("missing", "orphans") or (card.kind == "encrypted" and card.file == own)
-            yield card, f"{card.place}: {card.problem} The circuit is run without that." if matters else ""
+            note = about(
+                card.place, Diagnostic("library_text_unread", f"{card.problem} The circuit is run without that.")
+            )
+            yield card, note if matters else None
         elif id(card) in usage.models and not conditional:
             if (first := models.setdefault(card.words[1], card)) is not card:
-                yield card, _duplicate_note("model", first, card) if _same([first]) != _same([card]) else ""
+                yield card, _duplicate_note("model", first, card) if _same([first]) != _same([card]) else None
         elif card.text[0] in _COMMENT_LIKE and own and card.file != own:
-            yield card, f"{card.place}: {card.text[:40]!r} is no element, and is left out as ngspice leaves it out."
+            problem = f"{card.text[:40]!r} is no element, and is left out as ngspice leaves it out."
+            yield card, about(card.place, Diagnostic("line_left_out", problem))

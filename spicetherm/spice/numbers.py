@@ -66,7 +66,7 @@ class Scope:
             return self._outer.lookup(name, depth)
         if name == "pi":
             return math.pi
-        raise InputError(f"The parameter {name[:40]} has no value. Give it one with .param.")
+        raise InputError(f"The parameter {name[:40]} has no value. Give it one with .param.", kind="missing")
 
     def value(self, text: str, depth: int = 0) -> float:
         """The finite value of a number or an expression."""
@@ -86,7 +86,9 @@ class _Parser:
     def __init__(self, text: str, scope: Scope) -> None:
         self.tokens = [x[0] for x in _TOKEN.finditer(text.lower().strip("'\""))][::-1]
         self.scope = scope
-        self.refusal = InputError(f"{text[:60]!r} can't be worked out to a constant. Write it as a number.")
+        self.refusal = InputError(
+            f"{text[:60]!r} can't be worked out to a constant. Write it as a number.", kind="unsupported"
+        )
 
     def take(self, *wanted: str) -> str:
         return self.tokens.pop() if self.tokens and self.tokens[-1] in wanted else ""
@@ -126,7 +128,10 @@ class _Parser:
 
     def power(self, depth: int) -> float:
         if depth > MAX_NESTING:
-            raise InputError(f"A value refers to itself, or is nested over {MAX_NESTING} deep. Write it as a number.")
+            raise InputError(
+                f"A value refers to itself, or is nested over {MAX_NESTING} deep. Write it as a number.",
+                kind="too_large",
+            )
         if sign := self.take("+", "-"):
             return self.power(depth + 1) * (1 if sign == "+" else -1)
         base = self.atom(depth + 1)

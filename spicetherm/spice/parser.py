@@ -116,7 +116,8 @@ class Block:
         blemishes = [x for x in self.cards if isinstance(x, Blemish) and x.kind not in ("orphans", "standard")]
         if self.header and blemishes:
             first = blemishes[0]
-            raise InputError(f"{first.place}, in the subcircuit {self.header.words[1][:60]}: {first.problem}")
+            place = f"{first.place}, in the subcircuit {self.header.words[1][:60]}"
+            raise InputError(first.problem, kind="unreadable", place=place)
 
     def unread(self) -> str:
         """Sentences on the text that could not be read, where something that is not defined may be; or none."""
@@ -164,7 +165,9 @@ def _statements(lines: list[str], file: Path, *, strict: bool) -> list[tuple[int
             found.append((row, [".ends" if command.startswith(".ends") else bare]))
             control = command == ".control"
     if control and strict:
-        raise InputError(f"Line {found[-1][0] + 1} of {file.name}: This .control has no .endc. Add one.")
+        raise InputError(
+            "This .control has no .endc. Add one.", kind="unreadable", place=f"Line {found[-1][0] + 1} of {file.name}"
+        )
     return found
 
 
@@ -180,7 +183,9 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
         key = os.path.realpath(file), section
         opened.append(file)
         if len(chain) > MAX_DEPTH or len(opened) > MAX_INCLUDES:
-            raise InputError(f"Includes may go {MAX_DEPTH} deep and number {MAX_INCLUDES}. Join the files.")
+            raise InputError(
+                f"Includes may go {MAX_DEPTH} deep and number {MAX_INCLUDES}. Join the files.", kind="too_large"
+            )
         own = title and not chain
         found = list(_section(split_cards(text, file, title=own), section, file))
         for card in found if own else _balanced(found):
@@ -193,7 +198,9 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
             elif name != ".end":
                 cards.append(card)
             if len(cards) > MAX_CARDS:
-                raise InputError(f"It has over {MAX_CARDS} cards, the limit. Copy out the part that is needed.")
+                raise InputError(
+                    f"It has over {MAX_CARDS} cards, the limit. Copy out the part that is needed.", kind="too_large"
+                )
 
     def include(card: Card, chain: tuple[tuple[str, str], ...], *, required: bool) -> None:
         name = ""
@@ -208,7 +215,7 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
             standard = re.search(_STANDARD, name)
             if required and not standard:
                 raise
-            cards.append(Blemish.at(card, "standard" if standard else "missing", str(error)))
+            cards.append(Blemish.at(card, "standard" if standard else "missing", error.template))
         else:
             add(target, text, section, chain)
 
@@ -280,7 +287,7 @@ def _target(card: Card) -> tuple[str, str]:
     """The file and the section that an include names."""
     words = re.findall(r"\"[^\"]*\"|'[^']*'|\S+", card.text)[1:]
     if not words or "\0" in card.text:
-        raise InputError(f"{card.name} names no file. Add its name.")
+        raise InputError(f"{card.name} names no file. Add its name.", kind="missing")
     whole = card.text.split(None, 1)[1].strip("\"'")
     if card.name != ".lib" or len(words) == 1:
         return whole, ""
@@ -306,7 +313,7 @@ def _section(cards: list[Card], wanted: str, file: Path) -> Iterator[Card]:
         elif current == wanted:
             yield card
     if wanted not in seen:
-        raise InputError(f"{file.name} has no section {wanted[:40]}. Check its name.")
+        raise InputError(f"{file.name} has no section {wanted[:40]}. Check its name.", kind="missing")
 
 
 def nest(cards: Iterable[Card]) -> Block:
@@ -316,7 +323,11 @@ def nest(cards: Iterable[Card]) -> Block:
         name = card.name if card.text[0] == "." else ""
         if name == ".subckt":
             if len(stack) > MAX_DEPTH:
-                raise InputError(f"{card.place}: Definitions may be nested {MAX_DEPTH} deep. Check for a lost .ends.")
+                raise InputError(
+                    f"Definitions may be nested {MAX_DEPTH} deep. Check for a lost .ends.",
+                    kind="too_large",
+                    place=card.place,
+                )
             block = Block(card, stack[-1])
             if len(card.words) > 1 and (first := stack[-1].definitions.setdefault(card.words[1], block)) is not block:
                 first.duplicates.append(block)
@@ -324,7 +335,11 @@ def nest(cards: Iterable[Card]) -> Block:
         elif name != ".ends":
             stack[-1].cards.append(card)
         elif stack.pop().header is None:
-            raise InputError(f"{card.place}: This .ends closes no .subckt. Take it out.")
+            raise InputError("This .ends closes no .subckt. Take it out.", kind="unreadable", place=card.place)
     if header := stack[-1].header:
-        raise InputError(f"{header.place}: This .subckt has no .ends. The file may be cut short: copy it again.")
+        raise InputError(
+            "This .subckt has no .ends. The file may be cut short: copy it again.",
+            kind="unreadable",
+            place=header.place,
+        )
     return stack[0]

@@ -6,6 +6,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.spice.numbers import spice_number
 from spicetherm.spice.parser import Card
 
@@ -41,7 +42,7 @@ def respelt(card: Card) -> Respelling:
     return Respelling(card, tuple(_with_parasitics(changed)), tuple(remarks))
 
 
-def respelling_notes(changes: Iterable[Respelling], kept: Sequence[Card]) -> Iterator[str]:
+def respelling_notes(changes: Iterable[Respelling], kept: Sequence[Card]) -> Iterator[Diagnostic]:
     """One note for each kind of change among the cards that are `kept`."""
     places = {(x.file, x.line) for x in kept}
     found: dict[str, list[Card]] = {}
@@ -49,11 +50,12 @@ def respelling_notes(changes: Iterable[Respelling], kept: Sequence[Card]) -> Ite
         for remark in change.remarks:
             found.setdefault(remark, []).append(change.original)
     for remark, (first, *more) in found.items():
-        yield f"{first.place}{f' and {len(more)} more' if more else ''}: {remark}"
+        place = f"{first.place} and {len(more)} more" if more else first.place
+        yield about(place, Diagnostic("card_rewritten", remark))
 
 
 def _plain_spelling(card: Card) -> Card:
-    """The changes that leave no doubt, and so need no note."""
+    """The changes that are unambiguous, and so need no note."""
     text = card.text.replace("Âµ", "u").translate(_CHARACTERS)
     if card.name[0] == "r":
         text = re.sub(r"(?i)\stc\s*=\s*\(\s*([^\s,()]+)[\s,]+([^\s,()]+)\s*\)", r" tc1=\1 tc2=\2", text)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import re
 import shutil
@@ -19,6 +20,7 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import SpiceError, SpiceFailure
 from spicetherm.core.progress import check_cancelled, report_progress
+from spicetherm.core.terms import option
 from spicetherm.core.units import positive
 
 VARIABLE = "SPICETHERM_NGSPICE"
@@ -26,7 +28,7 @@ QUIT = "quit $sim_status"
 _INSTALL = {"darwin": "brew install ngspice", "win32": "choco install ngspice"}.get(
     sys.platform, "sudo apt install ngspice"
 )
-MISSING = f"ngspice was not found. Install it with `{_INSTALL}`, or give its true path by --ngspice or {VARIABLE}."
+MISSING = f"ngspice was not found. Install it with `{_INSTALL}`, or give its path by {option('ngspice')} or {VARIABLE}."
 
 # How ngspice words each kind of failure.
 _KINDS: Mapping[SpiceFailure, str] = {
@@ -35,18 +37,36 @@ _KINDS: Mapping[SpiceFailure, str] = {
 }
 
 Vectors = Mapping[str, Array]
+_DEFAULT_TIMEOUT, _VERSION_TIMEOUT = 60.0, 10.0  # s; far more than either takes on a busy machine
+_LOG_BYTES = 20_000  # read from each end of a log: errors in the netlist come first, and those of the analysis last
+_STOP_TOLERANCE = 1e-5  # relative; a netlist holds the temperature at which to stop to six digits
+_END_TOLERANCE = 1e-6  # relative; ngspice may end within its smallest step of the stop time
+_LOG = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
 class Ngspice:
-    """The program, by its path or from SPICETHERM_NGSPICE or PATH, and the seconds that one run may take."""
+    """Which ngspice to run, and for how long. Pass it as `ngspice=` to `check`, `limit` or `simulate`.
+
+    Attributes:
+        path: The program. By default the one that SPICETHERM_NGSPICE names, or else the one on PATH.
+        timeout: The time limit of one run, in s. By default each run gets a limit that suits its size.
+
+    Raises:
+        InputError: `timeout` is not a finite number above zero.
+
+    Example:
+        >>> ngspice = st.Ngspice(timeout=30)
+        >>> ngspice.program is not None, ngspice.version[0].isdigit()
+        (True, True)
+    """
 
     path: str | None = None
     timeout: float | None = None
 
     def __post_init__(self) -> None:
         if self.timeout is not None:
-            positive("--timeout", self.timeout)
+            positive(option("timeout"), self.timeout)
 
     @cached_property
     def program(self) -> str | None:
@@ -55,18 +75,26 @@ class Ngspice:
         # On Windows only the console build runs without opening a window.
         found = shutil.which(named) if named else shutil.which("ngspice_con") or shutil.which("ngspice")
         if self.path and not found:
-            raise SpiceError(f"{self.path} is not a program that can be run. Check --ngspice.")
+            raise SpiceError(
+                f"{self.path} is not a program that can be run. Check {option('ngspice')}.", kind="missing"
+            )
         return str(Path(found).absolute()) if found else None
 
     @cached_property
     def version(self) -> str:
         """Its version, such as "39"."""
         with tempfile.TemporaryDirectory(prefix="spicetherm-") as folder:
-            found = re.search(r"ngspice-(\S+)", self._start(["-v"], Path(folder), 10, None)[1])
+            log = self._start(["-v"], Path(folder), purpose="its version", default_timeout=_VERSION_TIMEOUT)[1]
+        found = re.search(r"ngspice-(\S+)", log)
         return found[1] if found else "unknown"
 
     def run(
-        self, netlist: str, *, default_timeout: float = 60, flags: Sequence[str] = (), duration: float | None = None
+        self,
+        netlist: str,
+        *,
+        default_timeout: float = _DEFAULT_TIMEOUT,
+        flags: Sequence[str] = (),
+        duration: float | None = None,
     ) -> Vectors:
         """The vectors of a netlist whose control block ends with QUIT.
 
@@ -76,8 +104,7 @@ class Ngspice:
         deck = f"{head}set filetype=binary\nwrite result.raw\n{QUIT}{tail}"
         with tempfile.TemporaryDirectory(prefix="spicetherm-") as name:
             folder = Path(name)
-            (folder / "deck.cir").write_text(deck, encoding="utf-8")
-            status, log = self._start(["-b", "-n", *flags, "deck.cir"], folder, default_timeout, duration)
+            status, log = self._batch(deck, folder, flags, default_timeout, duration)
             vectors = _read_raw(folder / "result.raw")
         if status or not vectors:
             raise _failed(status, log, netlist)
@@ -87,33 +114,58 @@ class Ngspice:
         """Have it read a netlist that runs no analysis. Gives the text of a file that it writes, and its log."""
         with tempfile.TemporaryDirectory(prefix="spicetherm-") as name:
             folder = Path(name)
-            (folder / "deck.cir").write_text(netlist, encoding="utf-8")
-            status, log = self._start(["-b", "-n", *flags, "deck.cir"], folder, 60, None)
+            status, log = self._batch(netlist, folder, flags, _DEFAULT_TIMEOUT)
             if status or not (folder / written).exists():
                 raise _failed(status, log, netlist)
             return (folder / written).read_text("utf-8", "replace"), log
 
-    def _start(
-        self, arguments: Sequence[str], folder: Path, default_timeout: float, duration: float | None
+    def _batch(
+        self, netlist: str, folder: Path, flags: Sequence[str], default_timeout: float, duration: float | None = None
     ) -> tuple[int, str]:
+        """Run a netlist without the user's start-up file. Its title says in the log what the run is for."""
+        (folder / "deck.cir").write_text(netlist, encoding="utf-8")
+        title = netlist.partition("\n")[0].lstrip("* ").removeprefix("spicetherm: ")
+        arguments = ["-b", "-n", *flags, "deck.cir"]
+        return self._start(arguments, folder, purpose=title, default_timeout=default_timeout, duration=duration)
+
+    def _start(
+        self,
+        arguments: Sequence[str],
+        folder: Path,
+        *,
+        purpose: str,
+        default_timeout: float,
+        duration: float | None = None,
+    ) -> tuple[int, str]:
+        """The exit status and the log of one process."""
         if self.program is None:
             raise SpiceError(MISSING, kind="missing")
         limit, log = self.timeout or default_timeout, folder / "log.txt"
         # Its OpenMP threads only spin against each other on circuits of this size.
         environment = {**os.environ, "OMP_NUM_THREADS": "1", "OMP_THREAD_LIMIT": "1"}
+        _LOG.debug("Starting %s %s, with a limit of %g s", self.program, " ".join(arguments), limit)
+        began = time.monotonic()
         with log.open("wb") as output:
             try:
                 process = subprocess.Popen(
-                    [self.program, *arguments], cwd=folder, env=environment,
-                    stdin=subprocess.DEVNULL, stdout=output, stderr=subprocess.STDOUT,
-                )  # fmt: skip
+                    [self.program, *arguments],
+                    cwd=folder,
+                    env=environment,
+                    stdin=subprocess.DEVNULL,
+                    stdout=output,
+                    stderr=subprocess.STDOUT,
+                )
             except OSError as error:
-                raise SpiceError(f"{self.program} could not be started ({error.strerror}). Check --ngspice.") from None
+                message = f"{self.program} could not be started ({error.strerror}). Check {option('ngspice')}."
+                raise SpiceError(message, kind="missing") from None
             try:
                 _wait(process, limit, log, duration)
             finally:
                 process.kill()
                 process.wait()
+                _LOG.info(
+                    "ngspice ran for %.2f s, with status %d: %s", time.monotonic() - began, process.returncode, purpose
+                )
         return process.returncode, _ends(log)
 
 
@@ -123,7 +175,7 @@ def _wait(process: subprocess.Popen[bytes], limit: float, log: Path, duration: f
         check_cancelled()
         elapsed = time.monotonic() - start
         if elapsed > limit:
-            message = f"ngspice hung: it was stopped after {limit:g} s. If it needs longer, give --timeout."
+            message = f"ngspice hung: it was stopped after {limit:g} s. If it needs longer, give {option('timeout')}."
             raise SpiceError(message, kind="hung")
         time.sleep(min(0.001 + elapsed / 50, 0.1))
         if duration and elapsed > 0.5 and (reached := re.findall(r"value\s*:\s*(\d\.\d+e[+-]\d\d)", _ends(log))):
@@ -133,9 +185,9 @@ def _wait(process: subprocess.Popen[bytes], limit: float, log: Path, duration: f
 def _ends(log: Path) -> str:
     """The start and the end of a log, which can be of any length."""
     with log.open("rb") as stream:
-        start = stream.read(20_000)
-        stream.seek(max(stream.tell(), log.stat().st_size - 20_000))
-        return (start + stream.read(20_000)).decode("utf-8", "replace")
+        start = stream.read(_LOG_BYTES)
+        stream.seek(max(stream.tell(), log.stat().st_size - _LOG_BYTES))
+        return (start + stream.read(_LOG_BYTES)).decode("utf-8", "replace")
 
 
 def _complaint(log: str) -> str:
@@ -160,6 +212,17 @@ def failure(message: str, netlist: str, kind: SpiceFailure = "failed") -> SpiceE
     return SpiceError(
         f"{message} This is no verdict on the design. The netlist is kept as {kept.name}.", Path(kept.name), kind
     )
+
+
+def has_reached(temperature: Array, stop: float) -> bool:
+    """Whether any of a run's last temperatures is the one at which it was told to stop."""
+    return bool(temperature.max() >= stop * (1 - _STOP_TOLERANCE))
+
+
+def require_complete(vectors: Vectors, end: float, netlist: str, tolerance: float = _END_TOLERANCE) -> None:
+    """Refuse a transient that ended before `end` s, as ngspice can give up and still exit with status 0."""
+    if vectors["time"][-1] < end * (1 - tolerance):
+        raise failure("ngspice stopped before the end of its run.", netlist)
 
 
 def _read_raw(path: Path) -> Vectors:

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError
 from spicetherm.networks.graph import reachable
 from spicetherm.spice.parser import Blemish, Block, Card
@@ -24,15 +25,15 @@ def stray_lines(top: Block, own: Path | None, is_command: Callable[[Card], bool]
     if own is None:
         return set()
     usage = Usage(Block())
-    doubtful = [
+    suspects = [
         x
         for x in top.cards
         if not (MODEL_NAME.match(x.text) or x.file == own or isinstance(x, Blemish))
         and not (is_command(x) if x.text[0] == "." else _is_element(x, top, usage))
     ]
-    found = set(map(id, doubtful))
+    found = set(map(id, suspects))
     nodes = {"0", *(word for x in top.cards if x.text[0] != "." and id(x) not in found for word in x.words[1:-1])}
-    return {id(x) for x in doubtful if not _is_wired(x, nodes)}
+    return {id(x) for x in suspects if not _is_wired(x, nodes)}
 
 
 def _is_wired(card: Card, nodes: set[str]) -> bool:
@@ -66,22 +67,27 @@ def _is_element(card: Card, top: Block, usage: Usage) -> bool:
     return bool(values) and (all(values) if card.name.isalpha() else values[0])
 
 
-def stray_notes(top: Block, strays: set[int], usage: Usage) -> Iterator[str]:
+def stray_notes(top: Block, strays: set[int], usage: Usage) -> Iterator[Diagnostic]:
     """A stray line is worth a note if it could be a mistyped element, and a refusal if it is part of a model in use."""
-    doubtful: dict[Path, list[Card]] = {}
+    suspects: dict[Path, list[Card]] = {}
     for before, card in zip([None, *top.cards], top.cards, strict=False):
         if id(card) not in strays:
             continue
         if before and id(before) in usage.models and before.file == card.file and _continues(before, card):
             raise InputError(
-                f"{card.place}: {card.text[:40]!r} seems to belong to the model {before.words[1][:60]} above it. "
-                "Start the line with +, or make it a comment."
+                f"{card.text[:40]!r} seems to belong to the model {before.words[1][:60]} above it. "
+                "Start the line with +, or make it a comment.",
+                kind="ambiguous",
+                place=card.place,
             )
         if card.text[0] == "." or (card.text[0].isalpha() and len(card.words) > 2):
-            doubtful.setdefault(card.file, []).append(card)
-    for first, *more in doubtful.values():
+            suspects.setdefault(card.file, []).append(card)
+    for first, *more in suspects.values():
         others = f", as are {len(more)} more lines of that file" if more else ""
-        yield f"{first.place}: {first.text[:40]!r} is no element or known card, and is left out{others}."
+        yield about(
+            first.place,
+            Diagnostic("line_left_out", f"{first.text[:40]!r} is no element or known card, and is left out{others}."),
+        )
 
 
 def _continues(model: Card, stray: Card) -> bool:
@@ -90,7 +96,7 @@ def _continues(model: Card, stray: Card) -> bool:
     return bool(re.search(r"\w\s*=" if is_open else r"^\w+\s*=", stray.text))
 
 
-def leftover_circuits(top: Block, own: Path | None, with_strays: set[Path]) -> tuple[set[int], list[str]]:
+def leftover_circuits(top: Block, own: Path | None, with_strays: set[Path]) -> tuple[set[int], list[Diagnostic]]:
     """The cards of libraries that make up a circuit of their own, and a note on each library that holds elements.
 
     Those that share a node with the user's circuit stay, as they do in ngspice.
@@ -114,13 +120,25 @@ def leftover_circuits(top: Block, own: Path | None, with_strays: set[Path]) -> t
         found = [(x, key in joined) for key, x in zip(shared, elements, strict=True) if x.file == file]
         if kept := [x for x, is_joined in found if is_joined]:
             notes.append(
-                f"{kept[0].place}: This library has elements outside any subcircuit that share nodes with the "
-                f"circuit, and so become part of it: {_names(kept)}. Take them out if they are not meant to."
+                about(
+                    kept[0].place,
+                    Diagnostic(
+                        "library_elements_joined",
+                        f"This library has elements outside any subcircuit that share nodes with the "
+                        f"circuit, and so become part of it: {_names(kept)}. Take them out if they are not meant to.",
+                    ),
+                )
             )
         if apart := [x for x, is_joined in found if not is_joined]:
             notes.append(
-                f"{apart[0].place}: This library has elements outside any subcircuit. They are not joined to the "
-                f"circuit, and are left out: {_names(apart)}."
+                about(
+                    apart[0].place,
+                    Diagnostic(
+                        "library_elements_left_out",
+                        f"This library has elements outside any subcircuit. They are not joined to the "
+                        f"circuit, and are left out: {_names(apart)}.",
+                    ),
+                )
             )
         dropped.update(map(id, apart))
         if not kept:

@@ -66,9 +66,11 @@ def definition_of(card: Card, block: Block) -> Block | None:
         return None
     found = block.find(card.words[-1])
     if found is None:
-        raise InputError(f"{card.place}: The subcircuit {card.words[-1][:60]} is not defined. Include its file.")
+        raise InputError(
+            f"The subcircuit {card.words[-1][:60]} is not defined. Include its file.", kind="missing", place=card.place
+        )
     if len(found.pins) != len(card.words) - 2:
-        raise InputError(f"{card.place}: This instance needs {len(found.pins)} nodes. Correct it.")
+        raise InputError(f"This instance needs {len(found.pins)} nodes. Correct it.", place=card.place)
     return found
 
 
@@ -86,7 +88,7 @@ def inside(block: Block, depth: int = 0, seen: set[Block] | None = None) -> Iter
     """The cards of a subcircuit and, once each, of those that it uses."""
     seen = set() if seen is None else seen
     if depth > MAX_DEPTH:
-        raise InputError(f"Subcircuits nest over {MAX_DEPTH} deep. Flatten them.")
+        raise InputError(f"Subcircuits nest over {MAX_DEPTH} deep. Flatten them.", kind="too_large")
     for card in block.cards:
         yield card
         if (inner := definition_of(card, block)) and inner not in seen:
@@ -105,7 +107,7 @@ def resolve_element(
         step = rest if rest in cards else rest.partition(".")[0]
         if step not in cards or (step != rest and step[0] != "x"):
             names = [".".join([*path, x]).upper() for x in sorted(cards, key=lambda x: x[0] not in "mqdxjr")]
-            raise InputError(f"The netlist has no element {name[:60]}. {suggest('', names)}")
+            raise InputError(f"The netlist has no element {name[:60]}. {suggest('', names)}", kind="missing")
         path.append(step)
         if step == rest:
             break
@@ -123,7 +125,11 @@ def _node_count(card: Card, block: Block) -> int:
     first = 3 if card.name[0] == "d" else 4
     count = next((k - 1 for k, x in enumerate(card.words) if k >= first and model_card(block, x)), None)
     if count is None:
-        raise InputError(f"{card.place}: {card.name.upper()[:40]} names no .model that is defined. Include its file.")
+        raise InputError(
+            f"{card.name.upper()[:40]} names no .model that is defined. Include its file.",
+            kind="missing",
+            place=card.place,
+        )
     return count
 
 
@@ -143,15 +149,17 @@ def _with_pins(element: HeatedElement, given: Sequence[str] | None) -> HeatedEle
     inner = [x for card in definition.cards if card.name[0] in "rc" for x in card.words[1:3] if x not in pins]
     junctions, case, ambient = _thermal_pins(definition)
     if given is not None:
-        for name in (x for x in given if x.lower() not in (*pins, *inner)):
-            raise InputError(f"{element.name} has no pin {name[:40]}. {suggest('', pins)}")
+        for name in given:
+            if name.lower() not in (*pins, *inner):
+                raise InputError(f"{element.name} has no pin {name[:40]}. {suggest('', pins)}", kind="missing")
         junctions, case, ambient = ([x.lower() for x in part] for part in (given[:1], given[1:2], given[2:]))
     elif not junctions and case + ambient:
         junctions = list(dict.fromkeys(x for x in inner if re.fullmatch(_JUNCTION_PIN, x)))
     if given is None and (len(junctions) > 1 or (not junctions and case + ambient)):
         raise InputError(
             f"The thermal pins of {element.name} are not obvious among {', '.join(pins[:20])}. Name the junction, the "
-            'case and any others, as in pins = ["TJ", "TC"], or say with pins = [] that all are electrical.'
+            'case and any others, as in pins = ["TJ", "TC"], or say with pins = [] that all are electrical.',
+            kind="ambiguous",
         )
     if not junctions:
         return element
@@ -188,8 +196,10 @@ def _require_input(element: HeatedElement, definition: Block, junction: str) -> 
         drives = card.name[0] in "eh" or (card.name[0] == "b" and "v" in card.assignments)
         if drives and {*card.words[1:3]} == {junction, "0"}:
             raise InputError(
-                f"{card.place}: {card.name.upper()[:40]} drives {junction}, so {element.name} outputs a temperature "
-                "and accepts none. Use the maker's model without self-heating, or give pins = [] and a `thermal`."
+                f"{card.name.upper()[:40]} drives {junction}, so {element.name} outputs a temperature "
+                "and accepts none. Use the maker's model without self-heating, or give pins = [] and a `thermal`.",
+                kind="unsupported",
+                place=card.place,
             )
 
 
@@ -210,12 +220,14 @@ def _parameter(element: HeatedElement, given: str | None) -> str | None:
         if (name := next(names, None)) and (value := spice_number(known[name].strip("{} "))) and value > _LEAST_KELVIN:
             raise InputError(
                 f"The parameter {name} of {element.name} is {value:g}, so it seems to be in kelvin. Wrap it in a "
-                f'subcircuit that takes °C; or, if it is in °C, confirm that with parameter = "{name}".'
+                f'subcircuit that takes °C; or, if it is in °C, confirm that with parameter = "{name}".',
+                kind="ambiguous",
             )
         return name
     if given.lower() not in used:
         raise InputError(
-            f"{element.name} uses no parameter {given[:40]}. {suggest('', used) if used else 'Leave it out.'}"
+            f"{element.name} uses no parameter {given[:40]}. {suggest('', used) if used else 'Leave it out.'}",
+            kind="missing",
         )
     return given.lower()
 

@@ -102,7 +102,11 @@ class MeteredCircuit:
         shared = definition_of(card, block)
         assert shared and shared.header and shared.outer
         if self._serial > _MAX_COPIES:
-            raise InputError(f"{card.place}: The heated subcircuits hold over 10,000 others. Name their parts instead.")
+            raise InputError(
+                "The heated subcircuits hold over 10,000 others. Name their parts instead.",
+                kind="too_large",
+                place=card.place,
+            )
         name = self.fresh(re.sub(r"\W", "_", card.words[-1]))
         copy = shared.outer.definitions[name] = copied(shared, shared.outer, shared.header.with_words({1: name}))
         edit(block, instance, lambda x: [x.with_words({len(x.words) - 1: name})])

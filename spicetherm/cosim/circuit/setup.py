@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, SpiceError
 from spicetherm.cosim.circuit.heated_elements import HeatedElement, definition_of, inside, resolve_element
 from spicetherm.cosim.circuit.timing import Timing, timing
@@ -19,6 +20,7 @@ from spicetherm.spice.runner import Ngspice
 
 _SPICE_TEMPERATURE = 27.0
 _DIALECT_HINT = 'If it is written for another simulator, set circuit.compatibility to "pspice" or "ltspice".'
+_NEAR_AMBIENT = 10.0  # K; unheated parts this near the ambient change a loss too little to warn of
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +46,9 @@ class CircuitSetup:
         heated = {k: x for k, x in enumerate(design.device.values()) if x.element}
         elements = tuple(resolve_element(netlist.top, x.element or "", x.pins, x.parameter) for x in heated.values())
         for k, element in enumerate(elements):
-            for other in (x for x in elements[:k] if all(a == b for a, b in zip(x.path, element.path, strict=False))):
-                raise InputError(f"Two devices name {other.name} and {element.name}, whose heat would count twice.")
+            for other in elements[:k]:
+                if all(a == b for a, b in zip(other.path, element.path, strict=False)):
+                    raise InputError(f"Two devices name {other.name} and {element.name}, whose heat would count twice.")
         temperature = netlist.option("temp", _SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
         flags = FLAGS[circuit.compatibility]
         _expanded_size(netlist.top, {}, 0)
@@ -64,33 +67,49 @@ class CircuitSetup:
     @property
     def notes(self) -> list[str]:
         """Comments for whoever runs a netlist by hand."""
-        return [comment(f"Run it with: ngspice -b {' '.join(self.flags)} FILE")] * bool(self.flags)
+        if not self.flags:
+            return []
+        return [comment(f"Run it with: ngspice -b {' '.join(self.flags)} FILE")]
 
-    def validity_warnings(self, ambient: float) -> Iterator[str]:
+    def validity_warnings(self, ambient: float) -> Iterator[Diagnostic]:
         """What a user may not expect of the coupling."""
         yield from self.timing.warnings
         for model, names in self.ignored.items():
             listed = ", ".join(x.capitalize() for x in names[:12])
             remedy = "Check whether the loss depends on that." if self.flags else _DIALECT_HINT
-            yield f"ngspice ignores {listed} in the model {model.upper()[:60]}. {remedy}"
+            yield Diagnostic(
+                "model_parameter_ignored", f"ngspice ignores {listed} in the model {model.upper()[:60]}. {remedy}"
+            )
         cards, heated = self.netlist.top.cards, {element.path[0] for element in self.elements}
         rest = [x.name.upper() for x in cards if x.name[0] in "dqmjx" and x.name not in heated]
         rest = [x for x in rest if not self._is_only_sources(x.lower())]
-        if rest and abs(ambient - self.temperature) > 10:
+        if rest and abs(ambient - self.temperature) > _NEAR_AMBIENT:
             yield (
-                f"No device names {', '.join(rest[:8])}, so that stays at {self.temperature:g} °C and not at the "
-                "ambient. Set circuit.temperature if it matters."
+                Diagnostic(
+                    "unheated_elements",
+                    f"No device names {', '.join(rest[:8])}, so that stays at {self.temperature:g} °C and not at the "
+                    "ambient. Set circuit.temperature if it matters.",
+                )
             )
         shared = {word for x in cards if x.name == ".global" for word in x.words[1:]} - {"0", "gnd"}
         for element in self.elements:
             if element.definition and (
                 found := [x for card in inside(element.definition) for x in card.words if x in shared]
             ):
-                yield f"{element.name} is on the global node {found[0]}, whose power is not counted. Make that a pin."
+                yield Diagnostic(
+                    "global_node_power",
+                    f"{element.name} is on the global node {found[0]}, whose power is not counted. Make that a pin.",
+                )
             if element.kind != "x" and element.card.assignments.keys() & {"temp", "dtemp"}:
-                yield f"The `temp` or `dtemp` of {element.name} is not used, as it takes its junction's temperature."
+                yield Diagnostic(
+                    "instance_temperature_unused",
+                    f"The `temp` or `dtemp` of {element.name} is not used, as it takes its junction's temperature.",
+                )
             if element.kind in "qm" and element.model and element.model.assignments.keys() & {"rth", "rth0"}:
-                yield f"The model of {element.name} has a thermal resistance, which may add to the design's. Remove it."
+                yield Diagnostic(
+                    "model_thermal_resistance",
+                    f"The model of {element.name} has a thermal resistance, which may add to the design's. Remove it.",
+                )
 
     def _is_only_sources(self, instance: str) -> bool:
         """Whether a subcircuit holds nothing but sources that ignore the temperature, as a clock or a drive does."""
@@ -101,7 +120,7 @@ class CircuitSetup:
 def explained(error: SpiceError, place: str, flags: Sequence[str]) -> SpiceError:
     """A failure of ngspice with its place, and with a hint if the netlist may be in another dialect."""
     hint = f"{_DIALECT_HINT} " if error.kind == "dialect" and not flags else ""
-    return SpiceError(f"{place}: {hint}{error}", error.kept, error.kind)
+    return SpiceError(hint + error.template, error.kept, error.kind, place=place)
 
 
 def _expanded_size(block: Block, known: dict[Block, int], depth: int) -> int:
@@ -111,9 +130,15 @@ def _expanded_size(block: Block, known: dict[Block, int], depth: int) -> int:
         for card in block.cards:
             if inner := definition_of(card, block):
                 if depth >= MAX_DEPTH:
-                    raise InputError(f"{card.place}: A subcircuit holds itself, or nests over {MAX_DEPTH} deep.")
+                    raise InputError(
+                        f"A subcircuit holds itself, or nests over {MAX_DEPTH} deep.",
+                        kind="too_large",
+                        place=card.place,
+                    )
                 size += _expanded_size(inner, known, depth + 1)
             if size > MAX_CARDS:
-                raise InputError(f"{card.place}: The circuit expands to over {MAX_CARDS} cards. Simplify it.")
+                raise InputError(
+                    f"The circuit expands to over {MAX_CARDS} cards. Simplify it.", kind="too_large", place=card.place
+                )
         known[block] = size
     return known[block]

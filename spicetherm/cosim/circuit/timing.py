@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.units import positive, show
 from spicetherm.cosim.circuit.sources import Source, Waveform, varying_source
@@ -33,7 +34,7 @@ class Timing:
     sources: tuple[Source, ...] = ()
     clock: float = 0.0
     restartable: bool = True
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
 
 
 def timing(flat: Sequence[Card], netlist: UserNetlist, period: float | str | None) -> Timing:
@@ -75,7 +76,9 @@ def _snapped(period: float, sources: Sequence[Source]) -> float:
             raise InputError(f"{_label(name)} never repeats: it grows, or has no frequency. Correct that source.")
         count = max(round(period / own), 1)
         if count > _MAX_REPEATS:
-            raise InputError(f"It holds over {_MAX_REPEATS:,} cycles of {_label(name)}, the limit. Shorten it.")
+            raise InputError(
+                f"It holds over {_MAX_REPEATS:,} cycles of {_label(name)}, the limit. Shorten it.", kind="too_large"
+            )
         # A rounded period of a fast source adds up over its cycles, and half a cycle in a thousand changes no mean.
         if abs(period / own - count) > (_SLIP * max(1, count / 4) if k else _ROUNDING):
             raise InputError(
@@ -117,27 +120,35 @@ def _ending(name: str, waveform: Waveform) -> str:
     return f"{_label(name)} does not repeat, and is constant from {show(waveform.begins, 's', 3)} on"
 
 
-def _warning(name: str, waveform: Waveform) -> str | None:
+def _warning(name: str, waveform: Waveform) -> Diagnostic | None:
     if waveform.periods:
         return None
     if waveform.random:
-        return f"{_label(name)} is random and does not repeat, so the losses are means over a limited run."
-    if not waveform.restartable:
-        return (
-            f"{_label(name)} depends on `time` in a way that may not repeat. "
-            "What it does after the cycles have settled, and after the end of the netlist's .tran, is not seen."
+        return Diagnostic(
+            "random_source",
+            f"{_label(name)} is random and does not repeat, so the losses are means over a limited run.",
         )
-    return f"{_ending(name, waveform)}. Only its final value counts in the losses."
+    if not waveform.restartable:
+        return Diagnostic(
+            "time_may_not_repeat",
+            f"{_label(name)} depends on `time` in a way that may not repeat. "
+            "What it does after the cycles have settled, and after the end of the netlist's .tran, is not seen.",
+        )
+    return Diagnostic("source_final_value", f"{_ending(name, waveform)}. Only its final value counts in the losses.")
 
 
-def _dc_warnings(sources: Sequence[Source], behavioural: Sequence[str]) -> Iterator[str]:
+def _dc_warnings(sources: Sequence[Source], behavioural: Sequence[str]) -> Iterator[Diagnostic]:
     """A warning for each source that varies although no period was given."""
     for source in sources:
         # A step inside a subcircuit is as a rule a model's own power-on signal, which the user can't edit.
         if not source.has_dc_value and (source.waveform.periods or source.name[1:2] != "."):
             raise InputError(
                 f"{_label(source.name)} varies with time, so a DC answer would be wrong. "
-                "Give [circuit] a `period`, or the source a DC value."
+                "Give [circuit] a `period`, or the source a DC value.",
+                kind="missing",
             )
     for name in [*(x.name for x in sources), *behavioural]:
-        yield f"{_label(name)} varies with time, but [circuit] has no `period`, so only its DC value counts."
+        yield Diagnostic(
+            "source_dc_value",
+            f"{_label(name)} varies with time, but [circuit] has no `period`, so only its DC value counts.",
+        )

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.spice.dialect import Dialect, dialect_of
 from spicetherm.spice.library import part_in_use
@@ -46,7 +47,10 @@ class UserNetlist:
         # An .op is what a check runs anyway, and a .tran gives the first run its length.
         others = (x.name for x in every if x.name not in (".op", ".tran"))
         if dropped := dict.fromkeys(filter(_LEFT_OUT.fullmatch, others)):
-            notes.insert(0, f"{name}: Its own {', '.join(dropped)} {'is' if len(dropped) == 1 else 'are'} left out.")
+            verb = "is" if len(dropped) == 1 else "are"
+            notes.insert(
+                0, about(name, Diagnostic("analysis_left_out", f"Its own {', '.join(dropped)} {verb} left out."))
+            )
         notes += respelling_notes(changes, kept)
         uic = any(x.name == ".tran" and "uic" in x.words for x in every)
         tran = next((x for x in reversed(needed) if x.name == ".tran"), None)
@@ -99,7 +103,7 @@ class UserNetlist:
             with error_context(f"param.{name}"):
                 if (key := name.lower()) not in self.top.parameters:
                     known = suggest(key, self.top.parameters) if self.top.parameters else "Add one, and use it."
-                    raise InputError(f"{self.name} has no such .param. {known}")
+                    raise InputError(f"{self.name} has no such .param. {known}", kind="missing")
                 changed[key] = repr(_number(raw))
         own = {id(x) for x in self.top.cards if x.name.startswith(".param") and changed.keys() & x.assignments.keys()}
         cards = (_assigned(x, changed) if id(x) in own else x for x in self.cards)
@@ -116,7 +120,7 @@ def _number(raw: object) -> float:
         return float(raw)
     text = str(raw).replace(" ", "")
     if re.search(r"\dM(?![Ee][Gg])", text):
-        raise InputError(f"SPICE reads the M in {text[:40]} as milli. Write Meg or m.")
+        raise InputError(f"SPICE reads the M in {text[:40]} as milli. Write Meg or m.", kind="ambiguous")
     if (value := spice_number(text.lstrip("+-"))) is None or value > 1e300:
         raise InputError(f"{text[:40]!r} is no number. Give one such as 4.7k.")
     return -value if text[0] == "-" else value
@@ -132,10 +136,14 @@ def _describes_the_circuit(card: Card) -> bool:
     if _LEFT_OUT.fullmatch(name) or _IDLE.fullmatch(name):
         return False
     if not _KEPT.fullmatch(name) and not re.match(r"[A-Za-z]\S*\s+\S", card.text):
-        raise InputError(f"{card.place}: {card.text[:40]!r} is no element or known card. Make it a comment.")
+        raise InputError(
+            f"{card.text[:40]!r} is no element or known card. Make it a comment.", kind="unreadable", place=card.place
+        )
     if re.search(r"(?i)`|\\$|[\0-\x08\x0a-\x1f]|\bd_(?:process|cosim)\b", card.text):
         raise InputError(
-            f"{card.place}: Backquotes, control characters, a closing backslash and models that start other programs "
-            "are not passed to ngspice. Take it out; a line goes on with + on the next."
+            "Backquotes, control characters, a closing backslash and models that start other programs "
+            "are not passed to ngspice. Take it out; a line goes on with + on the next.",
+            kind="unsupported",
+            place=card.place,
         )
     return True

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -9,12 +10,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.circuit.meters import Deck, DeckMaker
 from spicetherm.cosim.circuit.setup import CircuitSetup, explained
 from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.spice.parser import Card
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure
+
+_LOG = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -52,7 +56,10 @@ class DcLossRunner:
         self.setup, self._ngspice, self._decks = setup, ngspice, decks
         self._methods: Sequence[_Method] = _METHODS
         self._nodeset: Sequence[str] | None = None  # the first solution, as a starting point for the others
-        self.warnings: dict[str, None] = {}
+        self.warnings: dict[Diagnostic, None] = {}  # in the order of their coming, each once
+
+    def _warn(self, warning: Diagnostic) -> None:
+        self.warnings[warning] = None
 
     def __call__(self, temperature: Array) -> Sample:
         """The losses with the junctions at `temperature`."""
@@ -89,6 +96,7 @@ class DcLossRunner:
                 if error.kind in ("missing", "hung", "dialect"):
                     _delete_netlists(failures)
                     raise
+                _LOG.debug("No operating point with %s (%s)", method, error.kind)
                 failures.append(error)
                 continue
             watts, vectors = runs[-1]

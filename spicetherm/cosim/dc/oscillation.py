@@ -40,7 +40,8 @@ def require_no_oscillation(setup: CircuitSetup, deck: Deck, ngspice: Ngspice) ->
         raise InputError(
             f"{setup.netlist.name} oscillates by itself: {setup.elements[found[0]].name} swings about every "
             f"{show(found[1], 's', 3)}, so a DC answer would be wrong. "
-            "Give [circuit] that time as its `period`, or stop the oscillation."
+            "Give [circuit] that time as its `period`, or stop the oscillation.",
+            kind="missing",
         )
 
 

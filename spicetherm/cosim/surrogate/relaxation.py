@@ -8,6 +8,7 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
+from spicetherm.core.terms import command
 from spicetherm.cosim.surrogate.continuation import (
     UNBOUNDED,
     ContinuationPath,
@@ -108,7 +109,8 @@ class RelaxationSolver:
         if path.stalled:
             raise InputError(
                 "The steady-state solver did not converge. The circuit may be cycling, as with a thermal shutdown. "
-                "Use `simulate`."
+                f"Use {command('simulate')}.",
+                kind="no_answer",
             )
         return Solution(path, source)
 

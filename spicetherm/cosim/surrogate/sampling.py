@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TypeVar
@@ -27,6 +28,7 @@ _SOUND_UP_TO = 175.0  # °C; above the usual ratings, a loss that jumps upward i
 _LOCATED = 4.0  # K; how closely that place, or the edge of a range in which ngspice fails, is found
 # Where no more runs can be had, an error of so many times the tolerance is accepted, or of so many K.
 _FALLBACK_FACTOR, _FALLBACK_ERROR = 4.0, 0.2
+_LOG = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -132,6 +134,7 @@ class AdaptiveSampler:
 
     def _record(self, point: Array, outcome: Sample | SpiceError) -> None:
         self.runs += 1
+        _LOG.debug("Run %d at %s °C: %s", self.runs, point, outcome.watts if isinstance(outcome, Sample) else "failed")
         if isinstance(outcome, Sample):
             self.spent += 1
             # A run that confirms an answer lies off the grid, and may be a mere repeat of another.
@@ -223,7 +226,7 @@ class AdaptiveSampler:
         if invalid[first]:
             raise LossesUnknownError(leap, reached)
         if self.failure and distances(points[first:], self._failed).min() < 2 * _PAST_FAILURE:
-            raise LossesUnknownError(str(self.failure), reached, self.failure)
+            raise LossesUnknownError(self.failure.template, reached, self.failure)
         message = f"{self.runs} runs did not determine the circuit's losses near {points[first].max():.0f} °C."
         raise LossesUnknownError(message, reached)
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import math
 import threading
 import time
@@ -12,6 +13,7 @@ from typing import TypeVar
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import SpiceError
 from spicetherm.core.units import show
 from spicetherm.cosim.circuit.meters import DeckMaker
@@ -23,7 +25,7 @@ from spicetherm.cosim.switching.options import AIDS, STEPS, TransientOptions, ow
 from spicetherm.cosim.switching.restart import EnergyStorage, State
 from spicetherm.cosim.switching.settling import BLOCKS, late_mean, size_of
 from spicetherm.cosim.switching.shooting import TOLERANCE, Settled, Shooting
-from spicetherm.spice.runner import Ngspice, failure
+from spicetherm.spice.runner import Ngspice, require_complete
 
 Result = TypeVar("Result")
 MAX_CYCLES = 20_000  # of the fastest source, in settling one sample
@@ -36,6 +38,8 @@ _HORIZON = 1e7  # cycles for which a steady drift after power-on is followed
 _RESOLVED = 3e-3  # how closely the losses must agree with those of finer time steps
 _MAX_STEPS = 500_000  # in a period, when looking for finer steps
 _CONTINUES = 0.25  # a restart that changes a loss by this share has lost something, such as a latch's state
+_END_TOLERANCE = 1e-9  # relative; even after thousands of cycles, no part of the last may be missing
+_LOG = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +106,11 @@ class PeriodicLossRunner(DcLossRunner):
         settled = self._settled(temperature, reference)[0]
         cycles, watts = settled.cycles, settled.watts
         if cycles.uneven:
-            self.warnings["The circuit's cycles differ, so the true peak is higher. Check its `period`."] = None
+            self._warn(
+                Diagnostic(
+                    "cycles_differ", "The circuit's cycles differ, so the true peak is higher. Check its `period`."
+                )
+            )
         return Sample(
             temperature=temperature,
             watts=watts,
@@ -117,6 +125,7 @@ class PeriodicLossRunner(DcLossRunner):
         with self._lock:
             if self._found is None:
                 self._found = self._from_neighbour() or self._resolved(*self._from_power_on())
+                _LOG.debug("The circuit settles in %.0f cycles, with %s", self._found.memory, self._found.options)
             return self._found
 
     def _from_neighbour(self) -> _Reference | None:
@@ -175,10 +184,13 @@ class PeriodicLossRunner(DcLossRunner):
         settled, options = self._settled(self._reference_temperature, reference, horizon=_HORIZON)
         count = reference.count + round(settled.elapsed)
         if count < wanted:
-            self.warnings[
-                f"The circuit had settled after {show(count * self._period, 's', 3)}, and was not run to the end of "
-                "its own .tran. A digital part or a delay in it that acts later is not seen."
-            ] = None
+            self._warn(
+                Diagnostic(
+                    "tran_cut_short",
+                    f"The circuit had settled after {show(count * self._period, 's', 3)}, and was not run to the end of "
+                    "its own .tran. A digital part or a delay in it that acts later is not seen.",
+                )
+            )
         return settled, replace(reference, options=options, count=count, memory=count)
 
     def _restarted(self, first: Cycles, reference: _Reference, count: int, *, compare: bool) -> Cycles | None:
@@ -219,7 +231,12 @@ class PeriodicLossRunner(DcLossRunner):
         # Two coarse runs can agree by chance, so the first comparison is with steps near the user's own.
         own = min(own_steps(self.setup), STEPS[-1] * self.setup.timing.repeats) / 3
         if not any(map(run, sorted(levels, key=lambda x: (steps[x] < own, abs(steps[x] - own))))):
-            self.warnings["ngspice failed with finer time steps, so the error of its steps is not known."] = None
+            self._warn(
+                Diagnostic(
+                    "step_error_unknown",
+                    "ngspice failed with finer time steps, so the error of its steps is not known.",
+                )
+            )
             return reference
         chosen, change = first.level, np.zeros_like(settled.watts)
         for level in (first.level, *levels):
@@ -307,8 +324,7 @@ class PeriodicLossRunner(DcLossRunner):
         default_timeout = 10 + 30 * self._seconds_per_step * steps if self._seconds_per_step else 60 + steps / 300
         vectors = self._ngspice.run(netlist, default_timeout=default_timeout, flags=deck.flags)
         self._seconds_per_step = max(self._seconds_per_step or 0, (time.monotonic() - began) / steps)
-        if vectors["time"][-1] < end * (1 - 1e-9):
-            raise failure("ngspice stopped before the end of its run.", netlist)
+        require_complete(vectors, end, netlist, _END_TOLERANCE)
         watts = step_watts(deck, vectors, self._period / options.steps(setup), netlist)
         return Cycles.of(vectors, watts, bounds, deck, self._storage, netlist)
 
@@ -325,6 +341,7 @@ def _with_aids(
             except SpiceError as error:
                 if error.kind not in ("timestep", "hung"):
                     raise
+                _LOG.debug("Convergence aid %d failed (%s)", aid, error.kind)
                 failures.append(error)
         raise failures.pop(0)
     finally:

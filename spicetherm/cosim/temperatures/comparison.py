@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.cosim.circuit.meters import DeckMaker
 from spicetherm.cosim.dc.losses import DcLossRunner
 from spicetherm.cosim.temperatures.zones import REST, ZonedCircuit
@@ -28,7 +29,7 @@ class CouplingCheck:
 
     temperatures: tuple[float, ...]
     deviation: float
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
     by_construction: bool = False
 
 

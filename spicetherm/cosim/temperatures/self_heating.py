@@ -51,7 +51,11 @@ class SelfHeatingCircuit(MeteredCircuit):
         self, block: Block, element: HeatedElement, parameter: str | None, temperature: str, depth: int
     ) -> None:
         if depth > MAX_DEPTH:
-            raise InputError(f"{element.card.place}: A subcircuit holds itself, or nests over {MAX_DEPTH} deep.")
+            raise InputError(
+                f"A subcircuit holds itself, or nests over {MAX_DEPTH} deep.",
+                kind="too_large",
+                place=element.card.place,
+            )
         assert block.header and block.outer
         if (header := self._substituted(block.header, parameter, temperature)) is not block.header:
             block = block.outer.definitions[header.words[1]] = copied(block, block.outer, header)
@@ -125,6 +129,8 @@ class SelfHeatingCircuit(MeteredCircuit):
 def _impossible(card: Card, reason: str) -> InputError:
     name = " ".join(card.words[:2]) if card.name == ".model" else card.name
     return InputError(
-        f"{card.place}: {name.upper()[:60]} {reason}, so the circuit can't be written as one netlist. "
-        "The built-in engine needs none: leave out --netlist and --engine."
+        f"{name.upper()[:60]} {reason}, so the circuit can't be written as one netlist. "
+        "The built-in engine needs none: use that, and don't ask for the netlist.",
+        kind="unsupported",
+        place=card.place,
     )

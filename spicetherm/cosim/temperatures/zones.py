@@ -146,7 +146,9 @@ class ZonedCircuit:
         for number, element in enumerate(setup.elements):
             if number not in zones:
                 raise InputError(
-                    f"{element.card.place}: An .if leaves {element.name} out of the circuit. Name another element."
+                    f"An .if leaves {element.name} out of the circuit. Name another element.",
+                    kind="missing",
+                    place=element.card.place,
                 )
         return zones, deck
 
