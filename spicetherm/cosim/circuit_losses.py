@@ -167,9 +167,9 @@ class CircuitLosses:
             yield (
                 Diagnostic(
                     "global_temperature_shared",
-                    f"Only the global temperature reaches all of {' and '.join(imitated)}, so each loss comes from a run "
-                    "at that element's temperature, in which the others are imitated. That changes their losses by up to "
-                    f"{max(100 * gaps.max(), 0.01):.2g}%, and the effect of this on its own loss is neglected.",
+                    f"Only the global temperature reaches all of {' and '.join(imitated)}, so each loss comes from a "
+                    "run at that element's temperature, in which the others are imitated. That changes their losses by "
+                    f"up to {max(100 * gaps.max(), 0.01):.2g}%, and the effect of this on its own loss is neglected.",
                 )
             )
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from copy import copy
 
 import numpy as np
 
@@ -43,11 +44,21 @@ class CircuitRuns:
         self._samplers = {_variant(system): self.sampler}
         self._losses: dict[Variant | None, CircuitLosses] = {}
         self._ends: dict[Variant, Array] = {}
+        self._branches: list[CircuitRuns] = []
+
+    def branch(self) -> CircuitRuns:
+        """A copy that starts with the samples taken so far. What either samples later does not affect the other."""
+        branch = copy(self)
+        branch._samplers = {variant: x.branch() for variant, x in self._samplers.items()}
+        branch.sampler = branch._samplers[_variant(self._system)]
+        branch._losses, branch._ends, branch._branches = dict(self._losses), dict(self._ends), []
+        self._branches.append(branch)
+        return branch
 
     @property
     def count(self) -> int:
-        """How many runs were made in all."""
-        return sum(x.runs for x in self._samplers.values())
+        """How many runs were made, here and in every branch."""
+        return sum(x.own_runs for x in self._samplers.values()) + sum(x.count for x in self._branches)
 
     def sampler_for(self, system: ElectrothermalSystem) -> AdaptiveSampler:
         """A new variant of a switching circuit borrows from the nearest that was solved, and starts where it ended."""
@@ -76,8 +87,9 @@ class CircuitRuns:
                         name,
                         Diagnostic(
                             "loss_ignores_temperature",
-                            f"The dissipation of {element.name}, {watts:.4g} W, ignores its temperature, so no runaway "
-                            "of it can show. Give its model temperature coefficients, or name its `pins` or its `parameter`.",
+                            f"The dissipation of {element.name}, {watts:.4g} W, ignores its temperature, so "
+                            "no runaway of it can show. Give its model temperature coefficients, "
+                            "or name its `pins` or its `parameter`.",
                         ),
                     )
                 )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -111,9 +112,20 @@ class AdaptiveSampler:
         if neighbour and isinstance(neighbour.source.surrogate, Spline):
             self.prior, self._first_point = neighbour.source.surrogate, neighbour.end
         self.samples: list[Sample] = []
-        self.runs = self.spent = 0
+        self.runs = self.spent = self._inherited_runs = 0
         self.failure: SpiceError | None = None
         self._failed = np.zeros((0, len(self._ports)))
+
+    def branch(self) -> AdaptiveSampler:
+        """A copy that goes on sampling by itself."""
+        branch = copy(self)
+        branch.samples, branch._inherited_runs = list(self.samples), self.runs
+        return branch
+
+    @property
+    def own_runs(self) -> int:
+        """The runs made since it branched off."""
+        return self.runs - self._inherited_runs
 
     def _outcome(self, point: Array) -> Sample | SpiceError:
         try:

@@ -187,8 +187,8 @@ class PeriodicLossRunner(DcLossRunner):
             self._warn(
                 Diagnostic(
                     "tran_cut_short",
-                    f"The circuit had settled after {show(count * self._period, 's', 3)}, and was not run to the end of "
-                    "its own .tran. A digital part or a delay in it that acts later is not seen.",
+                    f"The circuit had settled after {show(count * self._period, 's', 3)}, and was not run to the end "
+                    "of its own .tran. A digital part or a delay in it that acts later is not seen.",
                 )
             )
         return settled, replace(reference, options=options, count=count, memory=count)

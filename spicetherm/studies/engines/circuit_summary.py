@@ -1,0 +1,141 @@
+"""What the steady state of a circuit means: each device's figures, the loop gain and the curves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.errors import SpiceError
+from spicetherm.cosim.surrogate.continuation import clamped_balance, dominant_eigenpair
+from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, SurrogateHeatSource
+from spicetherm.cosim.surrogate.relaxation import (
+    RelaxationSolver,
+    Solution,
+)
+from spicetherm.cosim.surrogate.sampling import LossesUnknownError
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
+from spicetherm.solvers.steady_state import SteadyState, unpowered
+from spicetherm.solvers.transient import initial_temperatures, transient
+from spicetherm.studies.device_summary import DATA_SHEET_TEMPERATURE, DeviceState, loss_parts, shares
+from spicetherm.studies.engines.circuit_answer import (
+    Answer,
+    range_warnings,
+)
+from spicetherm.studies.plot_data import BalanceCurves, Curves, warm_up
+
+_HEADROOM = 1.15  # the plot's span against that of the temperatures marked on it
+_LEAST_SPAN, _RUNAWAY_SPAN = 20.0, 120.0  # K that the plot shows at least, with a steady state and without
+_CURVE_POINTS = 80  # of a whole balance curve; with under half of them the other junctions have run away
+_WARM_UP = 20  # time constants, after which a plotted warm-up has long ended
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Each device's state, and the warnings about figures that are missing or extrapolated."""
+
+    devices: Mapping[str, DeviceState]
+    warnings: tuple[Diagnostic, ...] = ()
+
+
+def bare_summary(system: ElectrothermalSystem, lower_bound: SteadyState | None) -> Summary:
+    """For a design that runs away, or of which only a lower bound is known."""
+    devices = {name: DeviceState(None, None, x.tj_max) for name, x in system.design.device.items()}
+    if lower_bound is None:
+        return Summary(devices)
+    peaks = zip(devices.items(), lower_bound.peak.tolist(), strict=False)
+    return Summary({name: replace(x, tj=tj, tj_is_lower_bound=True) for (name, x), tj in peaks})
+
+
+def summarise(
+    state: SteadyState, solution: Solution, *, for_cold: RelaxationSolver, for_unstable: RelaxationSolver, top: float
+) -> Summary:
+    """For a design that settles. Each solver has its own budget of runs; no unstable point is sought above `top`."""
+    system, cold, unstable = for_cold.system, None, None
+    warnings = range_warnings(state.mean[solution.source.ports])
+    try:
+        cold = _cold_values(for_cold, state)
+    except SpiceError as error:
+        message = f"Tj with the losses of {DATA_SHEET_TEMPERATURE:g} °C is left out. {error.template}"
+        warnings.append(Diagnostic("cold_value_left_out", message))
+    try:
+        unstable = for_unstable.unstable_point(solution, top)
+    except LossesUnknownError as error:
+        reached = error.reached.max(initial=solution.path.temperature[-1].max())
+        message = f"The search for the unstable point stopped short, at {reached:.0f} °C. {error.template}"
+        warnings.append(Diagnostic("unstable_point_unknown", message))
+    return Summary(_device_states(system, state, solution, cold, unstable), tuple(warnings))
+
+
+def _cold_values(solver: RelaxationSolver, state: SteadyState) -> Array | None:
+    """The ports' temperatures if every loss kept its value at 25 °C."""
+    system = solver.system
+    if system.heatsink_correction is not None:
+        return None
+    at = np.full(len(state.mean), DATA_SHEET_TEMPERATURE)
+    watts = system.power_and_slope(at, {})[0] + solver.watts_at(at)
+    return np.asarray(unpowered(system) + system.resistance @ watts + state.peak - state.mean)
+
+
+def _device_states(
+    system: ElectrothermalSystem, state: SteadyState, solution: Solution, cold: Array | None, unstable: Array | None
+) -> dict[str, DeviceState]:
+    source, sample = solution.source, solution.sample
+    devices = dict(bare_summary(system, None).devices)
+    watts, slopes = source.slopes(state.mean)
+    for k, (name, device) in enumerate(devices.items()):
+        own = {"circuit": (float(watts[k]), float(slopes[k, k]))} if k in source.ports else {}
+        losses = shares(own | loss_parts(system, k, float(state.mean[k])))
+        element = source.ports.index(k) if own else None
+        devices[name] = replace(
+            device,
+            tj=float(state.peak[k]),
+            power=sum(x.power for x in losses.values()),
+            tj_unstable=_entry(unstable, k),
+            tj_mean=float(state.mean[k]),
+            tj_cold_value=_entry(cold, k),
+            losses=losses,
+            losses_at=float(state.mean[k]),
+            current_mean=_entry(sample.current_mean if sample else None, element),
+            current_rms=_entry(sample.current_rms if sample else None, element),
+        )
+    return devices
+
+
+def _entry(values: Array | None, index: int | None) -> float | None:
+    if values is None or index is None or not np.isfinite(values[index]):
+        return None
+    return float(values[index])
+
+
+def circuit_loop_gain(source: SurrogateHeatSource, state: SteadyState) -> float:
+    """The largest gain of the feedback through the circuit's losses and the design's own."""
+    system, slopes = source.system, source.slopes(state.mean)[1]
+    own = np.nan_to_num(system.heat(state.mean, {})[1])
+    cooling = system.power_and_slope(state.mean, {})[1] - own
+    z = np.linalg.solve(np.eye(len(own)) - system.resistance * cooling, system.resistance)
+    coupled = np.ix_(*[np.flatnonzero(system.has_feedback)] * 2)
+    return dominant_eigenpair(z[coupled] @ (slopes + np.diag(own))[coupled])[0]
+
+
+def circuit_curves(solver: RelaxationSolver, answer: Answer, devices: Mapping[str, DeviceState], port: int) -> Curves:
+    """Loss and cooling against the temperature of `port`; or the warm-up, where devices drive each other."""
+    system, state, cold = solver.system, answer.state, unpowered(solver.system)
+    marks = [x for device in devices.values() for x in (device.tj, device.tj_max, device.tj_unstable) if x]
+    marks.append(cold.max() + (_LEAST_SPAN if state else _RUNAWAY_SPAN))
+    top = cold.min() + _HEADROOM * (max(marks) - cold.min())
+    try:
+        rows, net_power, source = solver.balance(port, cold, float(top))
+    except LossesUnknownError as error:  # the picture ends where the losses do
+        source, end = solver.sampler.source(system), error.reached[:, port].max(initial=cold[port] + 1)
+        rows, net_power = clamped_balance(source, port, cold, np.linspace(cold[port], end, _CURVE_POINTS))
+    interacting = len(source.ports) > 1 and (state is None or state.equilibrium.passed_unity_gain)
+    if answer.solution and (interacting or len(rows) < _CURVE_POINTS / 2):
+        duration, initial = _WARM_UP * (system.network.graph.slowest or 1.0), initial_temperatures(system, "ambient")
+        return warm_up(transient(system, initial, duration, source, RUNAWAY_CUTOFF if state else MODEL_T_MAX))
+    loss = (source.watts(rows) + system.heat(rows, {})[0])[:, port]
+    return BalanceCurves(system.network.ports[port], rows[:, port], loss, loss - net_power)
