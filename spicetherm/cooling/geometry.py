@@ -165,32 +165,35 @@ class HeatSink(DesignModel):
 
     def _at_surface(self, surface: Array, ambient: float) -> tuple[Cooling, Array]:
         """The state at a mean rise of the surface, and the rise of the mounting spot that it takes."""
-        air, black = correlations.film(surface, ambient), correlations.black_body(surface, ambient)
+        air, h_black = correlations.film(surface, ambient), correlations.black_body(surface, ambient)
         conductivity, emissivity = MATERIALS[self.material][0], EMISSIVITIES[self.finish]
         base, rim = self.length * self.width, 2 * (self.length + self.width) * self.thickness
-        top, bottom, side = (h + emissivity * black for h in self._open_faces(air))
+        h_top, h_bottom, h_side = (h + emissivity * h_black for h in self._open_faces(air))
         # `ideal` is the conductance in W/K if all the metal were at one temperature.
         if self.fins and self.fin_height and self.fin_thickness:
             grey = 1 / (1 / emissivity - 1 + 1 / correlations.channel_view(self.gap, self.fin_height, self.length))
-            inner, channels = self._channel(air) + grey * black, (self.fins - 1) * self.length
-            walls, floors = 2 * self.fin_height * channels, self.gap * channels
+            h_channel = self._channel(air) + grey * h_black
+            channel_length = (self.fins - 1) * self.length
+            # Areas: the walls and floors of the channels, and the fins' outer faces and tips.
+            walls, floors = 2 * self.fin_height * channel_length, self.gap * channel_length
             outer = 2 * self.fin_height * self.length + self.fins * self.fin_thickness * self.length
-            fins = inner * walls + side * outer
+            fins = h_channel * walls + h_side * outer
             fin_parameter = np.sqrt(
                 fins * self.fin_height / (conductivity * self.fins * self.fin_thickness * self.length)
             )
             efficiency = np.tanh(fin_parameter) / fin_parameter
-            rest = inner * floors + bottom * base + side * rim
+            rest = h_channel * floors + h_bottom * base + h_side * rim
             ideal, actual = fins + rest, efficiency * fins + rest
             radiating = efficiency * (grey * walls + emissivity * outer) + grey * floors + emissivity * (base + rim)
         else:
-            ideal = actual = (top + bottom) * base + side * rim
-            efficiency, radiating = np.ones_like(surface), np.full_like(surface, emissivity * (2 * base + rim))
+            ideal = actual = (h_top + h_bottom) * base + h_side * rim
+            efficiency = np.ones_like(surface)
+            radiating = np.full_like(surface, emissivity * (2 * base + rim))
         spreading = _spreading(self.length, self.width, self.thickness, self.contact, conductivity)
         rth = 1 / actual + np.exp(spreading(np.clip(np.log(actual / base), _LOG_H[0], _LOG_H[-1])))
         if not self.fins:
             efficiency = 1 / (ideal * rth)
-        return Cooling(rth, surface, radiating * black / actual, efficiency), ideal * surface * rth
+        return Cooling(rth, surface, radiating * h_black / actual, efficiency), ideal * surface * rth
 
     def _open_faces(self, air: correlations.Air) -> tuple[Array, Array, Array]:
         """Convection from the front or top, the back or underside, and the sides."""
@@ -201,8 +204,8 @@ class HeatSink(DesignModel):
             up = correlations.facing_up(air, self.span)
             still = up, correlations.facing_down(air, self.span), up
         forced = correlations.forced_plate(air, self.air_speed, self.length)
-        top, bottom, side = (correlations.blend(h, forced) for h in still)
-        return top, bottom, side
+        h_top, h_bottom, h_side = (correlations.blend(h, forced) for h in still)
+        return h_top, h_bottom, h_side
 
     def _channel(self, air: correlations.Air) -> Array:
         """Convection between the fins."""

@@ -87,8 +87,7 @@ def find_timebase(
     """The times of the rows; `channel` matters only where each channel has a time column of its own."""
     numbers = [x for x in table.columns if x.kind is Kind.NUMBER]
     clocks = [x for x in table.columns if x.kind is not Kind.NUMBER or x.hint == FRACTION]
-    timed = [x for x in numbers if x.hint != FRACTION and (x.base == "s" or (x.name in "tT" and not x.unit))]
-    timed = [x for x in timed if x.base == "s"] or timed[:1]
+    timed = _time_columns(numbers)
     counters = [x for x in numbers if x.base == INDEX and np.all(np.nan_to_num(x.values[:1000]) % 1 == 0)]
     used = (*clocks, *timed, *counters)
     if interval is not None:
@@ -105,6 +104,13 @@ def find_timebase(
     if has_clock:
         return _from_clock(clocks, unit, used)
     return _without_name(table, [x for x in numbers if x not in used], counters, unit, used)
+
+
+def _time_columns(numbers: Sequence[Column]) -> list[Column]:
+    """The columns whose unit or name says time; failing those, the first that is just called t."""
+    whole = [x for x in numbers if x.hint != FRACTION]
+    in_seconds = [x for x in whole if x.base == "s"]
+    return in_seconds or [x for x in whole if x.name in "tT" and not x.unit][:1]
 
 
 def _own_time(table: Table, timed: Sequence[Column], channel: str | None) -> Column:

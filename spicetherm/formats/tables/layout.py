@@ -22,6 +22,7 @@ from spicetherm.formats.tables.names import INDEX, Heading, bare_unit, heading, 
 MAX_COLUMNS = 1000
 # "Key, value" lines can outnumber the rows of a short table, so a line that starts with a value has this many votes.
 _ROW_VOTES = 50
+_MAX_SIDE_LINES = 60  # Tektronix scopes write their settings to the left of the first rows
 _MAX_HEADER_LINES = 8  # how far above the rows the names are looked for; scopes put a few lines of settings between
 Metadata = Mapping[str, tuple[str, ...]]
 Shape = tuple[Kind, ...]
@@ -64,23 +65,40 @@ def find_layout(lines: Sequence[str]) -> Layout:
     start = _first_row(rows, shapes, positions, typical)
     body = [k for k in range(start, len(rows)) if _fits(shapes[k], positions)]
     names, units = _header(lines[:start], separator, positions, len(rows[body[len(body) // 2]]))
-    # A column that is mostly empty still counts, if the header names it.
-    sparse = {p for k in body for p, kind in enumerate(shapes[k]) if kind.is_value and _at(names, p)}
-    sparse -= {p for k in body for p, kind in enumerate(shapes[k]) if kind is Kind.TEXT}
+    body_rows, body_shapes = [rows[k] for k in body], [shapes[k] for k in body]
     slots = []
-    for order, position in enumerate(sorted({*positions, *sparse}), 1):
-        cells = [_at(rows[k], position) for k in body]
-        kind = Counter(x for k in body if (x := _kind(shapes[k], position)).is_value).most_common(1)[0][0]
-        beside = all(_is_unit(_at(rows[k], position + 1)) for k in body[:5]) and kind is Kind.NUMBER
-        title = _heading(_at(names, position), _at(units, position), order, bool(names))
-        slots.append(Slot(position, kind, title, decimal_mark(cells), beside))
-    labelled = any(Kind.TEXT in shapes[k][: positions[0]] for k in body[:3])
-    side = [rows[k][: positions[0]] for k in body[:60]] if labelled else []
-    extra = [[name, _at(units, p)] for p, name in enumerate(names) if p > slots[-1].position]
-    metadata = _metadata([*(_entry(line, separator) for line in lines[:start]), *side, *extra])
+    for order, position in enumerate(sorted({*positions, *_sparse_positions(body_shapes, names)}), 1):
+        title = _heading(_at(names, position), _at(units, position), order, named=bool(names))
+        slots.append(_slot(position, title, body_rows, body_shapes))
+    last = slots[-1].position
+
+    labelled = any(Kind.TEXT in shape[: positions[0]] for shape in body_shapes[:3])
+    above = [_entry(line, separator) for line in lines[:start]]
+    left = [row[: positions[0]] for row in body_rows[:_MAX_SIDE_LINES]] if labelled else []
+    right = [[name, _at(units, p)] for p, name in enumerate(names) if p > last]
     filled = [p for p in range(max(len(names), len(typical))) if _kind(typical, p) is not Kind.MISSING or _at(names, p)]
-    width = max(slots[-1].position, *filled) + 1
-    return Layout(separator, start, tuple(slots), width, labelled, metadata)
+    return Layout(
+        separator=separator,
+        start=start,
+        slots=tuple(slots),
+        width=max(last, *filled) + 1,
+        labelled=labelled,
+        metadata=_metadata([*above, *left, *right]),
+    )
+
+
+def _sparse_positions(shapes: Sequence[Shape], names: Sequence[str]) -> set[int]:
+    """The columns that count even if mostly empty: those with a name, some value and no text."""
+    with_value = {p for shape in shapes for p, kind in enumerate(shape) if kind.is_value and _at(names, p)}
+    with_text = {p for shape in shapes for p, kind in enumerate(shape) if kind is Kind.TEXT}
+    return with_value - with_text
+
+
+def _slot(position: int, title: Heading, rows: Sequence[Sequence[str]], shapes: Sequence[Shape]) -> Slot:
+    kinds = Counter(_kind(shape, position) for shape in shapes)
+    kind = next(kind for kind, _ in kinds.most_common() if kind.is_value)
+    unit_beside = kind is Kind.NUMBER and all(_is_unit(_at(row, position + 1)) for row in rows[:5])
+    return Slot(position, kind, title, decimal_mark([_at(row, position) for row in rows]), unit_beside)
 
 
 def _at(cells: Sequence[str], position: int) -> str:
@@ -198,7 +216,7 @@ def _are_names(cells: Sequence[str]) -> bool:
     return bool(first) and not number(first) and channels and all(cells[1:])
 
 
-def _heading(name: str, unit: str, order: int, named: bool) -> Heading:
+def _heading(name: str, unit: str, order: int, *, named: bool) -> Heading:
     if not name and not unit:
         # Data frames leave the name of their row counter empty.
         return Heading(f"column {order}", hint=INDEX if named and order == 1 else None)
