@@ -57,7 +57,7 @@ def find_layout(lines: Sequence[str]) -> Layout:
     rows = [[] if uncommented(line, separator) is not None else split(line, separator) for line in lines]
     if max(map(len, rows)) > MAX_COLUMNS:
         raise InputError(
-            f"A line has above_columns {MAX_COLUMNS} cells, the limit. Put each sample on a row of its own.",
+            f"A line has over {MAX_COLUMNS} cells, the limit. Put each sample on a row of its own.",
             kind="too_large",
         )
     shapes = [tuple(map(kind_of, row)) for row in rows]
