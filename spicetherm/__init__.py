@@ -6,6 +6,8 @@ Names are imported on first use, so that a command loads only the libraries that
 import importlib
 from typing import TYPE_CHECKING
 
+from spicetherm.core.result import set_html_renderer
+
 __version__ = "0.1.0"
 
 _HOMES = {
@@ -39,7 +41,7 @@ _HOMES = {
     "networks.rc": "Cauer Foster",
     "report.figures": "plot",
     "report.html": "write_report",
-    "report.view": "to_json",
+    "report.json_document": "to_json",
     "spice.runner": "Ngspice",
     "spice.subcircuit": "subcircuit",
     "studies.check": "CheckResult check",
@@ -47,6 +49,15 @@ _HOMES = {
     "studies.simulate": "SimulationResult simulate",
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
+
+
+def _notebook_html(result: object) -> str:
+    from spicetherm.report.html import fragment
+
+    return fragment(result)
+
+
+set_html_renderer(_notebook_html)
 
 if TYPE_CHECKING:
     from spicetherm.cooling.geometry import HeatSink as HeatSink
@@ -83,7 +94,7 @@ if TYPE_CHECKING:
     from spicetherm.networks.rc import Foster as Foster
     from spicetherm.report.figures import plot as plot
     from spicetherm.report.html import write_report as write_report
-    from spicetherm.report.view import to_json as to_json
+    from spicetherm.report.json_document import to_json as to_json
     from spicetherm.solvers.boundary import Limit as Limit
     from spicetherm.solvers.steady_state import Verdict as Verdict
     from spicetherm.solvers.transient import DeviceHistory as DeviceHistory

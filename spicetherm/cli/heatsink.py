@@ -4,10 +4,11 @@ from typing import Annotated
 
 import spicetherm
 from spicetherm.cli import options as o
-from spicetherm.cli import output
+from spicetherm.cli.output import Output
 
 
 def heatsink(
+    *,
     power: Annotated[float, o.measured("W", "The heat that the sink sheds.")],
     thickness: Annotated[float, o.measured("m", "Of the plate, or of the base under the fins.")],
     length: Annotated[float | None, o.measured("m", "Along the fins, and along the air flow or gravity.")] = None,
@@ -22,17 +23,28 @@ def heatsink(
     air_speed: Annotated[float, o.measured("m/s", "Along the plate, or between the fins.")] = 0.0,
     contact: Annotated[float, o.measured("m", "The side of the square that the device heats.")] = 0.015,
     ambient: Annotated[float, o.measured("°C", "The temperature of the air and the surroundings.")] = 25.0,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    as_json: o.Json = False,
-) -> None:
+    display: o.Display,
+) -> Output:
     """Estimate a plate or a finned heat sink, or size one.
 
     Example: spicetherm heatsink --power 10 --length 100mm --width 100mm --thickness 2mm
     """
+    from spicetherm.report.sinks import view
+
     result = spicetherm.heatsink(
-        power=power, thickness=thickness, length=length, width=width, rth=rth, fins=fins, fin_height=fin_height,
-        fin_thickness=fin_thickness, material=material, finish=finish, orientation=orientation, air_speed=air_speed,
-        contact=contact, ambient=ambient,
-    )  # fmt: skip
-    output.finish(result, as_json, plot, report)
+        power=power,
+        thickness=thickness,
+        length=length,
+        width=width,
+        rth=rth,
+        fins=fins,
+        fin_height=fin_height,
+        fin_thickness=fin_thickness,
+        material=material,
+        finish=finish,
+        orientation=orientation,
+        air_speed=air_speed,
+        contact=contact,
+        ambient=ambient,
+    )
+    return Output(view(result), display)

@@ -1,5 +1,6 @@
 """`spicetherm inspect`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -7,22 +8,19 @@ import typer
 
 import spicetherm
 from spicetherm.cli import options as o
-from spicetherm.cli.output import finish
+from spicetherm.cli.output import Output
 
 
 def inspect(
+    *,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A capture, a curve or a profile.")],
-    column: o.Column = None,
-    unit: o.Unit = None,
-    time_column: o.TimeColumn = None,
-    time_unit: o.TimeUnit = None,
-    sample_interval: o.Interval = None,
-    run: o.Run = None,
-    sheet: o.Sheet = None,
+    reading: o.CaptureReading,
     as_json: o.Json = False,
-) -> None:
+) -> Output:
     """Show how a file is read.
 
     Example: spicetherm inspect cooling.csv
     """
-    finish(spicetherm.inspect(file, **o.reading(locals())), as_json)
+    from spicetherm.report.inspection import view
+
+    return Output(view(spicetherm.inspect(file, **asdict(reading))), o.Display(as_json=as_json))

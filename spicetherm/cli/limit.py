@@ -1,5 +1,6 @@
 """`spicetherm limit`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -7,12 +8,16 @@ import typer
 
 import spicetherm
 from spicetherm.cli import options as o
-from spicetherm.cli.output import finish
+from spicetherm.cli.output import Output
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.units import quantity
 
+_DEFAULT_POINTS = 21  # steps of 5% of the range
+_MAX_POINTS = 1000  # each point is a search of its own
+
 
 def limit(
+    *,
     design: o.DesignFile,
     key: Annotated[str, typer.Argument(metavar="KEY", help="A number of the design, such as path.heatsink.thermal.")],
     against: Annotated[str | None, o.named("KEY", "Also find the limit as a curve against this number.")] = None,
@@ -21,32 +26,30 @@ def limit(
     output: Annotated[Path | None, o.named("FILE.csv", "Save the curve.", "--output", "-o")] = None,
     settings: o.Settings = None,
     no_spice: o.NoSpice = False,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    as_json: o.Json = False,
-    program: o.Program = None,
-    timeout: o.Timeout = None,
-) -> None:
+    display: o.Display,
+    simulator: o.Simulator,
+) -> Output:
     """Find the values of one number at which a design overheats and runs away.
 
     Example: spicetherm limit mosfet.toml device.Q1.loss.conduction.current --against ambient --plot derating.png
     """
     from spicetherm.design.parameters import find_parameter
+    from spicetherm.report.limits import view
 
-    subject = spicetherm.read_design(design, o.settings_of(settings))
-    values = None if span is None else _values(span, find_parameter(subject, against or key).unit)
-    cap = None if rated is None else quantity(rated, find_parameter(subject, key).unit)
-    ngspice = spicetherm.Ngspice(program, timeout)
+    subject = spicetherm.read_design(design, o.parse_settings(settings))
+    values = None if span is None else _parse_range(span, find_parameter(subject, against or key).unit)
+    rating = None if rated is None else quantity(rated, find_parameter(subject, key).unit)
     result = spicetherm.limit(
-        subject, key, against=against, values=values, rated=cap, spice=not no_spice, ngspice=ngspice
+        subject, key, against=against, values=values, rated=rating, spice=not no_spice, ngspice=simulator.ngspice()
     )
-    finish(result, as_json, plot, report, table=output)
+    return Output(view(result), display, table=output)
 
 
-def _values(text: str, unit: str) -> list[float]:
-    parts = [*text.split(":"), "21"]
+def _parse_range(text: str, unit: str) -> list[float]:
+    match = re.fullmatch(r"([^:]*):([^:]*)(?::(\d{1,9}))?", text)
+    count = int(match[3]) if match and match[3] else _DEFAULT_POINTS
     with error_context("--range"):
-        if len(parts) not in (3, 4) or not parts[2].isdecimal() or not 2 <= int(parts[2][:9]) <= 1000:
-            raise InputError("Give two values, and if you like a count from 2 to 1000, as in 25:125:11.")
-        first, last, count = quantity(parts[0], unit), quantity(parts[1], unit), int(parts[2])
+        if not match or not 2 <= count <= _MAX_POINTS:
+            raise InputError(f"Give two values, and if you like a count from 2 to {_MAX_POINTS}, as in 25:125:11.")
+        first, last = quantity(match[1], unit), quantity(match[2], unit)
     return [first + (last - first) * k / (count - 1) for k in range(count)]

@@ -1,45 +1,52 @@
 """`spicetherm fit --each`."""
 
-import importlib
 import signal
-from contextlib import nullcontext
+from concurrent.futures import Executor
+from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import spicetherm
-from spicetherm.cli.output import finish, print_stderr
+from spicetherm.cli.options import Display
+from spicetherm.cli.output import Output
+from spicetherm.cli.stderr import print_stderr
+
+_MAX_WORKERS = 60  # Windows can't wait for more processes
+
+
+def fit_lot(files: list[Path], folder: Path, jobs: int, display: Display, **options: Any) -> Output:
+    """Fit the files in `jobs` processes, and draw their overlay."""
+    from spicetherm.report.figures import picture_format
+    from spicetherm.report.html import require_html
+    from spicetherm.report.lots import view
+
+    # A bad name is to show before the work, not after it.
+    if display.plot:
+        picture_format(display.plot)
+    if display.report:
+        require_html(display.report)
+    try:
+        with _executor(min(jobs, len(files), _MAX_WORKERS)) as executor:
+            result = spicetherm.fit_each(files, folder=folder, executor=executor, **options)
+    except KeyboardInterrupt:
+        print_stderr(f"Interrupted. The finished models and their summary are in {folder}.")
+        raise
+    print_stderr(f"Wrote the models and summary.csv to {folder}")
+    overlay = None if display.plot else folder / "overlay.png"
+    return Output(view(result), display, files={overlay: partial(spicetherm.plot, result)})
+
+
+def _executor(workers: int) -> AbstractContextManager[Executor | None]:
+    if workers == 1:
+        return nullcontext()
+    from concurrent.futures import ProcessPoolExecutor
+
+    import lmfit  # noqa: F401 - imported once here, forked workers need not each import it
+
+    return ProcessPoolExecutor(workers, initializer=_leave_interrupts_to_the_parent)
 
 
 def _leave_interrupts_to_the_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
-
-
-def fit_lot(
-    files: list[Path], folder: Path, jobs: int, as_json: bool, plot: Path | None, report: Path | None, **options: Any
-) -> None:
-    """Fit the files in `jobs` processes, and draw their overlay."""
-    from concurrent.futures import ProcessPoolExecutor
-
-    from spicetherm.report.figures import picture_kind
-    from spicetherm.report.html import require_html
-
-    # A bad name is to show before the work, not after it.
-    picture_kind(plot or "overlay.png")
-    if report:
-        require_html(report)
-    fit_each, workers = spicetherm.fit_each, min(jobs, len(files), 60)  # Windows can't wait for more
-    importlib.import_module("lmfit")  # workers that are forked then have it already
-    try:
-        with (
-            ProcessPoolExecutor(workers, initializer=_leave_interrupts_to_the_parent)
-            if workers > 1
-            else nullcontext() as pool
-        ):
-            result = fit_each(files, folder=folder, executor=pool, **options)
-    except KeyboardInterrupt:
-        print_stderr(f"Interrupted. The finished models and their summary are in {folder}.")
-        raise
-    print_stderr(f"Wrote the models and summary.csv to {folder}")
-    finish(result, as_json, plot, report, {} if plot else {folder / "overlay.png": partial(spicetherm.plot, result)})

@@ -12,6 +12,7 @@ import typer
 
 from spicetherm import __version__
 from spicetherm.cli.check import check
+from spicetherm.cli.command import as_command
 from spicetherm.cli.convert import convert
 from spicetherm.cli.example import example
 from spicetherm.cli.export import export
@@ -19,14 +20,11 @@ from spicetherm.cli.fit import fit
 from spicetherm.cli.heatsink import heatsink
 from spicetherm.cli.inspect import inspect
 from spicetherm.cli.limit import limit
-from spicetherm.cli.output import print_stderr, progress_bars
 from spicetherm.cli.pulse import pulse
 from spicetherm.cli.rthjc import rthjc
 from spicetherm.cli.simulate import simulate
+from spicetherm.cli.stderr import progress_bars
 from spicetherm.cli.structure import structure
-from spicetherm.cli.vocabulary import COMMAND_LINE
-from spicetherm.core.errors import SpiceError, SpicethermError
-from spicetherm.core.terms import worded
 
 app = typer.Typer(
     add_completion=False,
@@ -36,7 +34,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 for command in (example, inspect, fit, convert, export, structure, rthjc, check, limit, pulse, simulate, heatsink):
-    app.command()(command)
+    app.command()(as_command(command))
 
 
 def _version(wanted: bool) -> None:
@@ -61,7 +59,7 @@ def _spicetherm(
 
 
 def main() -> None:
-    """Run a command, and turn spicetherm's errors into one message and an exit status."""
+    """Set the process up, and run the command that its arguments name."""
     # The matrices are small, so more threads only wait for each other.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(variable, "1")
@@ -73,9 +71,5 @@ def main() -> None:
             stream.reconfigure(errors="replace")
     # Leaving by an exception lets a running ngspice be stopped.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))
-    try:
-        with progress_bars():
-            app(prog_name="spicetherm")
-    except SpicethermError as error:
-        print_stderr(f"Error: {worded(error.template, COMMAND_LINE)}")
-        sys.exit(4 if isinstance(error, SpiceError) else 2)
+    with progress_bars():
+        app(prog_name="spicetherm")

@@ -1,10 +1,12 @@
 """Arguments and options that several commands share. Nothing heavy is imported here."""
 
+from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
+import spicetherm
 from spicetherm.core.errors import InputError
 from spicetherm.core.units import quantity
 
@@ -31,19 +33,16 @@ def flag(name: str, text: str) -> Any:
     return typer.Option(name, help=text)
 
 
+class OptionGroup:
+    """Base of the dataclasses whose fields are options. A command takes a whole group as one parameter.
+
+    Keyword-only fields are the rarely needed ones, which the help lists last.
+    """
+
+
 Topology = Literal["foster", "cauer"]
 Json = Annotated[bool, flag("--json", "Print one JSON document instead of text.")]
-Plot = Annotated[Path | None, named("FILE", "Save a picture: .png, .svg or .pdf.")]
-Report = Annotated[Path | None, named("FILE.html", "Save a self-contained report.")]
-
-Column = Annotated[str | None, named("NAME", "The channel, by name or number.")]
-Unit = Annotated[str | None, named("TEXT", "The unit of the readings, such as mV, degC or K/W.")]
-TimeColumn = Annotated[str | None, named("NAME", "The column of time.")]
-TimeUnit = Annotated[str | None, named("TEXT", "The unit of time, such as ms.")]
-Interval = Annotated[float | None, measured("s", "The time between rows, for a file without times.")]
-Run = Annotated[int | None, named("N", "Which of several runs in the file.")]
 Sheet = Annotated[str | None, named("NAME", "The sheet of a workbook.")]
-
 ModelFile = Annotated[Path, typer.Argument(metavar="MODEL", help="A model in any format that spicetherm reads.")]
 DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="A design file (TOML).")]
 Settings = Annotated[
@@ -51,11 +50,66 @@ Settings = Annotated[
 ]
 Netlist = Annotated[Path | None, named("FILE", "Save the netlist; `ngspice -b FILE` runs it.")]
 NoSpice = Annotated[bool, flag("--no-spice", "Use the built-in engine alone.")]
-Program = Annotated[str | None, named("PATH", "The ngspice program, if it is not on PATH.", "--ngspice")]
-Timeout = Annotated[float | None, measured("s", "Stop a run of ngspice after this long.")]
 
 
-def settings_of(pairs: list[str] | None) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Display(OptionGroup):
+    """How to show a result."""
+
+    plot: Annotated[Path | None, named("FILE", "Save a picture: .png, .svg or .pdf.")] = None
+    report: Annotated[Path | None, named("FILE.html", "Save a self-contained report.")] = None
+    as_json: Json = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableReading(OptionGroup):
+    """How to read a table of values over time. The fields are the readers' keyword arguments."""
+
+    column: Annotated[str | None, named("NAME", "The channel, by name or number.")] = None
+    time_column: Annotated[str | None, named("NAME", "The column of time.")] = None
+    time_unit: Annotated[str | None, named("TEXT", "The unit of time, such as ms.")] = None
+    sample_interval: Annotated[float | None, measured("s", "The time between rows, for a file without times.")] = None
+    sheet: Sheet = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CaptureReading(TableReading):
+    """How to read a capture."""
+
+    unit: Annotated[str | None, named("TEXT", "The unit of the readings, such as mV, degC or K/W.")] = None
+    run: Annotated[int | None, named("N", "Which of several runs in the file.")] = None
+
+    def read(self, file: Path) -> "spicetherm.Capture":
+        return spicetherm.read_capture(file, **asdict(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ModelReading(OptionGroup):
+    """How to read a model."""
+
+    form: Annotated[Topology | None, named("foster|cauer", "What a table of R and C holds.", "--from")] = None
+    subcircuit: Annotated[str | None, named("NAME", "Which subcircuit of a library.")] = None
+    pins: Annotated[str | None, named("TJ,TC", "A subcircuit's junction and reference.")] = None
+    sheet: Sheet = None
+
+    def read(self, file: Path) -> "spicetherm.Model":
+        return spicetherm.read_model(
+            file, topology=self.form, subcircuit=self.subcircuit, pins=self.pins, sheet=self.sheet
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Simulator(OptionGroup):
+    """Which ngspice to run, and for how long."""
+
+    program: Annotated[str | None, named("PATH", "The ngspice program, if it is not on PATH.", "--ngspice")] = None
+    timeout: Annotated[float | None, measured("s", "Stop a run of ngspice after this long.")] = None
+
+    def ngspice(self) -> "spicetherm.Ngspice":
+        return spicetherm.Ngspice(self.program, self.timeout)
+
+
+def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
     """The values of --set: TOML where they are that, and otherwise text such as 47mOhm."""
     from spicetherm.formats.design import parse_toml
 
@@ -68,12 +122,7 @@ def settings_of(pairs: list[str] | None) -> dict[str, Any]:
             settings[key] = parse_toml(f"value = {value}")["value"]
         except InputError:
             if value.startswith(("{", "[")):
-                raise InputError(f"--set {pair}: The value is not valid TOML. Check its brackets and quotes.") from None
+                message = "The value is not valid TOML. Check its brackets and quotes."
+                raise InputError(message, place=f"--set {pair}") from None
             settings[key] = value
     return settings
-
-
-def reading(arguments: dict[str, Any]) -> dict[str, Any]:
-    """Those of a command's arguments that say how to read a capture."""
-    names = ("column", "unit", "time_column", "time_unit", "sample_interval", "run", "sheet")
-    return {name: arguments[name] for name in names}

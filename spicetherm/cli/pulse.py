@@ -1,18 +1,20 @@
 """`spicetherm pulse`."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated, Literal
 
 import spicetherm
 from spicetherm.cli import options as o
 from spicetherm.cli.inputs import read_model
-from spicetherm.cli.output import finish
+from spicetherm.cli.output import Output
 from spicetherm.core.errors import InputError
 
 Shape = Literal["rectangle", "triangle", "trapezoid", "half-sine"]
 
 
 def pulse(
+    *,
     model: o.ModelFile,
     power: Annotated[float | None, o.measured("W", "The pulse's crest.")] = None,
     width: Annotated[float | None, o.measured("s", "Its length at the base.")] = None,
@@ -26,19 +28,15 @@ def pulse(
     interpolate: Annotated[bool, o.flag("--interpolate", "Join the profile's rows with straight lines.")] = False,
     family: Annotated[bool, o.flag("--family", "Give Zth against width for several duties instead.")] = False,
     output: Annotated[Path | None, o.named("FILE.csv", "Save the trace or the family.", "--output", "-o")] = None,
-    plot: o.Plot = None,
-    report: o.Report = None,
-    as_json: o.Json = False,
-    column: o.Column = None,
-    time_column: o.TimeColumn = None,
-    time_unit: o.TimeUnit = None,
-    sample_interval: o.Interval = None,
-    sheet: o.Sheet = None,
-) -> None:
+    display: o.Display,
+    reading: o.TableReading,
+) -> Output:
     """Find the junction temperature under pulses or a profile of power.
 
     Example: spicetherm pulse model.json --power 100W --width 20us --period 400us --reference 75
     """
+    from spicetherm.report.pulses import family_view, view
+
     if (profile and power is not None) or (family and (profile or power or width or period or tj_max)):
         raise InputError("Give one of --power, --profile and --family; a family takes only --duty.")
     if not family and (len(duty or []) > 1 or (interpolate and not profile)):
@@ -46,20 +44,16 @@ def pulse(
     network = read_model(model)
     if family:
         curves = spicetherm.zth_family(network, duty) if duty else spicetherm.zth_family(network)
-        return finish(curves, as_json, plot, report, table=output)
-    drive: float | spicetherm.Waveform | None = power
-    if profile:
-        drive = spicetherm.read_profile(
-            profile,
-            interpolate=interpolate,
-            column=column,
-            time_column=time_column,
-            time_unit=time_unit,
-            sample_interval=sample_interval,
-            sheet=sheet,
-        )
-    share = duty[0] if duty else None
+        return Output(family_view(curves), display, table=output)
     result = spicetherm.pulse(
-        network, drive, width, period=period, duty=share, shape=shape, edge=edge, reference=reference, tj_max=tj_max
+        network,
+        spicetherm.read_profile(profile, interpolate=interpolate, **asdict(reading)) if profile else power,
+        width,
+        period=period,
+        duty=duty[0] if duty else None,
+        shape=shape,
+        edge=edge,
+        reference=reference,
+        tj_max=tj_max,
     )
-    return finish(result, as_json, plot, report, table=output)
+    return Output(view(result), display, table=output)

@@ -27,14 +27,20 @@ UNITS = {key: unit for unit, keys in _UNITS.items() for key in keys.split()}
 
 
 _ABOVE_ZERO = {"thermal", "width", "period", "ic", "vbe", "bandgap", "scale"}
+# No physical value in base units lies outside these, so one that does is a slip, and would overflow the solvers.
+_SMALLEST, _LARGEST = 1e-30, 1e15
 
 
 def bounds(key: str) -> tuple[float, float]:
     """The least and the greatest value that `key` can have."""
     if UNITS.get(key) == "°C":
         return ABSOLUTE_ZERO + 1, 1e4
+    if key == "duty":
+        return 0.0, 1.0
     # Light that leaves an LED is a negative loss, and a circuit's parameter can be anything.
-    return (-math.inf if key == "power" or key not in UNITS else 0.0), (1.0 if key == "duty" else math.inf)
+    if key == "power" or key not in UNITS:
+        return -math.inf, math.inf
+    return 0.0, math.inf
 
 
 def checked(raw: object, key: str) -> float:
@@ -44,7 +50,7 @@ def checked(raw: object, key: str) -> float:
         least = "above zero" if key in _ABOVE_ZERO else f"at least {low:g}"
         wanted = least if high == math.inf else f"from {low:g} to {high:g}"
         raise InputError(f"{value:g} is out of range. Give a value that is {wanted}.")
-    if value and not 1e-30 < abs(value) < 1e15:
+    if value and not _SMALLEST < abs(value) < _LARGEST:
         raise InputError(f"{value:g} is beyond anything physical. Check its unit.")
     return value
 
@@ -59,6 +65,7 @@ class DesignModel(BaseModel):
     def _known_keys(cls, raw: Any) -> Any:
         if not isinstance(raw, dict):
             raise InputError(f"Expected a table with keys such as {', '.join(list(cls.model_fields)[:3])}.")
-        for key in raw.keys() - cls.model_fields.keys():
-            raise InputError(f"The key {key!r} is unknown. {suggest(str(key).lower(), cls.model_fields)}")
+        unknown = [key for key in raw if key not in cls.model_fields]
+        if unknown:
+            raise InputError(f"The key {unknown[0]!r} is unknown. {suggest(str(unknown[0]).lower(), cls.model_fields)}")
         return raw

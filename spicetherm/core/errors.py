@@ -15,7 +15,7 @@ InputFault = Literal[
     "invalid", "missing", "ambiguous", "unreadable", "unsupported", "too_large", "no_answer", "unwritable"
 ]
 SpiceFailure = Literal["failed", "missing", "hung", "timestep", "dialect", "mismatch"]
-_TURNS = threading.RLock()
+_WARNING_FILTERS_LOCK = threading.RLock()
 
 
 class SpicethermError(Exception):
@@ -131,7 +131,7 @@ def error_context(place: object) -> Iterator[None]:
 @contextmanager
 def suppress_warnings() -> Iterator[None]:
     """Without a library's warnings. Their filters are global, so threads take turns."""
-    with _TURNS, warnings.catch_warnings(action="ignore"):
+    with _WARNING_FILTERS_LOCK, warnings.catch_warnings(action="ignore"):
         yield
 
 

@@ -1,4 +1,4 @@
-"""How long work tells whoever is watching how far it has come, and is called off. The library never prints."""
+"""Progress reports and cancellation for long work. The library never prints."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,26 +9,26 @@ from typing import TypeVar
 
 Watcher = Callable[[str, float], None]
 _watcher: ContextVar[Watcher | None] = ContextVar("watcher", default=None)
-_called_off: ContextVar[Event | None] = ContextVar("called_off", default=None)
+_cancelled: ContextVar[Event | None] = ContextVar("cancelled", default=None)
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def parallel_map(work: Callable[[Item], Result], items: Sequence[Item], workers: int) -> list[Result]:
-    """`work` on each item, in threads. An interrupt or a failure calls the others off."""
+    """`work` on each item, in threads. An interrupt or a failure cancels the others."""
     from concurrent.futures import ThreadPoolExecutor
 
-    called_off = Event()
-    with ThreadPoolExecutor(workers, initializer=_called_off.set, initargs=(called_off,)) as pool:
+    cancelled = Event()
+    with ThreadPoolExecutor(workers, initializer=_cancelled.set, initargs=(cancelled,)) as pool:
         try:
             return list(pool.map(work, items))
         finally:
-            called_off.set()
+            cancelled.set()
 
 
 def check_cancelled() -> None:
-    """End this thread's work if it has been called off."""
-    if (called_off := _called_off.get()) and called_off.is_set():
+    """End this thread's work if it has been cancelled."""
+    if (cancelled := _cancelled.get()) and cancelled.is_set():
         raise InterruptedError
 
 

@@ -49,10 +49,21 @@ _SPELLINGS = {
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 _QUOTIENTS = {("°C", "W"): "K/W", ("J", "°C"): "J/K", ("V", "°C"): "V/K", ("m", "s"): "m/s"}
 _NAMES = {
-    "s": "a time", "V": "a voltage", "A": "a current", "W": "a power", "J": "an energy", "Hz": "a frequency",
-    "ohm": "a resistance", "°C": "a temperature", "K/W": "a thermal resistance", "J/K": "a heat capacity",
-    "V/K": "a sensitivity", "m": "a length", "m/s": "a speed", "": "a plain number",
-}  # fmt: skip
+    "s": "a time",
+    "V": "a voltage",
+    "A": "a current",
+    "W": "a power",
+    "J": "an energy",
+    "Hz": "a frequency",
+    "ohm": "a resistance",
+    "°C": "a temperature",
+    "K/W": "a thermal resistance",
+    "J/K": "a heat capacity",
+    "V/K": "a sensitivity",
+    "m": "a length",
+    "m/s": "a speed",
+    "": "a plain number",
+}
 
 
 def plain(text: str) -> str:

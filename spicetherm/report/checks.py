@@ -9,11 +9,17 @@ from typing import TYPE_CHECKING, Literal
 import numpy as np
 
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX
+from spicetherm.report.designs import (
+    LIMIT_COLUMNS,
+    coupling_facts,
+    draw_traces,
+    limit_cells,
+    model_tables,
+    netlist_listing,
+)
 from spicetherm.report.figures import BLUE, GREY, RED, label
-from spicetherm.report.limits import LIMIT_COLUMNS, limit_cells
-from spicetherm.report.network import draw_network, model_grids
-from spicetherm.report.simulations import coupling_facts, draw_traces, netlist_listing
-from spicetherm.report.view import TextTable, View, celsius
+from spicetherm.report.network import draw_network
+from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.solvers.steady_state import Verdict
 from spicetherm.spice.cross_check import Verification
 from spicetherm.studies.check import CheckResult
@@ -65,7 +71,7 @@ def _circuit_confirmation(spice: Verification | None) -> str:
     return f"version {spice.version}: a run at the answer confirms the interpolation, within {spice.difference:.2g} K"
 
 
-def _device_grid(devices: Mapping[str, DeviceState]) -> TextTable:
+def _device_table(devices: Mapping[str, DeviceState]) -> TextTable:
     def amount(value: float | None, unit: str, digits: int) -> str:
         return "" if value is None else f"{value:z.{digits}g} {unit}"
 
@@ -80,46 +86,54 @@ def _device_grid(devices: Mapping[str, DeviceState]) -> TextTable:
     return TextTable("Devices", ["Device", "Tj", "Loss", *columns, "tj_max", "Unstable at", "With 25 °C values"], rows)
 
 
-def _grids(result: CheckResult) -> list[TextTable]:
-    devices = result.devices
-    grids = [_device_grid(devices)]
-    losses = [
-        [
-            name,
-            kind,
-            celsius(device.losses_at),
-            f"{x.power:.5g}",
-            f"{x.slope:.4g}",
-            "" if x.share is None else f"{x.share:z.0%}",
-        ]
-        for name, device in devices.items()
-        for kind, x in (device.losses or {}).items()
+def _loss_table(devices: Mapping[str, DeviceState]) -> TextTable:
+    rows = []
+    for name, device in devices.items():
+        for kind, loss in (device.losses or {}).items():
+            share = "" if loss.share is None else f"{loss.share:z.0%}"
+            rows.append([name, kind, celsius(device.losses_at), f"{loss.power:.5g}", f"{loss.slope:.4g}", share])
+    return TextTable("Losses", ["Device", "Kind", "At", "P (W)", "dP/dT (W/K)", "Share of dP/dT"], rows)
+
+
+def _margin_table(result: CheckResult) -> TextTable:
+    rows = [
+        ["Highest ambient", *limit_cells(result.margins["ambient"], "°C")],
+        ["Largest factor on Rth", *limit_cells(result.margins["cooling"], "")],
     ]
-    grids += [TextTable("Losses", ["Device", "Kind", "At", "P (W)", "dP/dT (W/K)", "Share of dP/dT"], losses)] * bool(
-        losses
-    )
-    ambient, cooling = limit_cells(result.margins["ambient"], "°C"), limit_cells(result.margins["cooling"], "")
-    grids.append(
-        TextTable("Margins", ["", *LIMIT_COLUMNS], [["Highest ambient", *ambient], ["Largest factor on Rth", *cooling]])
-    )
-    points = [
+    return TextTable("Margins", ["", *LIMIT_COLUMNS], rows)
+
+
+def _operating_point_table(devices: Mapping[str, DeviceState]) -> TextTable:
+    rows = [
         [
             "stable" if x.stable else "unstable",
             celsius(x.tj),
             f"{x.power:.5g} W",
-            "extrapolated" * x.extrapolated,
+            "extrapolated" if x.extrapolated else "",
         ]
         for device in devices.values()
         for x in device.points
     ]
-    if len(points) > 1:
-        grids.append(TextTable("Operating points", ["Kind", "Tj", "Loss", "Data"], points))
-    nodes = [
-        [name, celsius(value)] for name, value in result.nodes.items() if name not in devices and value is not None
-    ]
-    return grids + [TextTable("Nodes", ["Node", "Temperature"], nodes)] * (len(nodes) > 1)
+    return TextTable("Operating points", ["Kind", "Tj", "Loss", "Data"], rows)
 
 
+def _node_table(result: CheckResult) -> TextTable:
+    others = {name: value for name, value in result.nodes.items() if name not in result.devices and value is not None}
+    return TextTable("Nodes", ["Node", "Temperature"], [[name, celsius(value)] for name, value in others.items()])
+
+
+def _tables(result: CheckResult) -> list[TextTable]:
+    tables = [_device_table(result.devices)]
+    losses = _loss_table(result.devices)
+    if losses.rows:
+        tables.append(losses)
+    tables.append(_margin_table(result))
+    # A single operating point is in the table of devices already, and a single node is the ambient.
+    tables += [x for x in (_operating_point_table(result.devices), _node_table(result)) if len(x.rows) > 1]
+    return tables
+
+
+@view_for(CheckResult)
 def view(result: CheckResult) -> View:
     """The view of a check."""
     facts = [] if result.loop_gain is None else [("Loop gain", f"{result.loop_gain:.4g} (stable below 1)")]
@@ -128,14 +142,14 @@ def view(result: CheckResult) -> View:
     keys = ("verdict", "loop_gain", "devices", "nodes", "margins", "ngspice", "coupling")
     status: Literal[0, 3, 4] = 0 if result.verdict is Verdict.STABLE else 3
     return View(
-        f"Check of {result.design.name}",
-        _headline(result),
-        {key: getattr(result, key) for key in keys},
-        facts,
-        _grids(result) + model_grids(result.design),
-        result.warnings,
-        result.design.sources,
-        result.design.settings,
+        title=f"Check of {result.design.name}",
+        headline=_headline(result),
+        data={key: getattr(result, key) for key in keys},
+        facts=facts,
+        tables=_tables(result) + model_tables(result.design),
+        warnings=result.warnings,
+        sources=result.design.sources,
+        settings=result.design.settings,
         draw=partial(_draw, result),
         diagram=partial(draw_network, result.design, result.nodes),
         listing=partial(netlist_listing, result),
@@ -148,8 +162,8 @@ def _draw(result: CheckResult, figure: Figure) -> None:
     if isinstance(curves, BalanceCurves):
         _draw_balance(result, curves, axes)
     else:
-        traces, lost = dict(zip(result.devices, curves.tj.T, strict=True)), result.verdict is Verdict.RUNAWAY
-        draw_traces(axes, result.design, curves.time, traces, lost=lost)
+        traces = dict(zip(result.devices, curves.tj.T, strict=True))
+        draw_traces(axes, result.design, curves.time, traces, runaway=result.verdict is Verdict.RUNAWAY)
         title += f", {curves.caption}"
     axes.set_title(title)
     axes.legend(loc="best")

@@ -13,7 +13,8 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError, suppress_warnings
 from spicetherm.formats.files import FileName, write_file
-from spicetherm.report.view import View, view_of
+from spicetherm.report.registry import view_of
+from spicetherm.report.view import View
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,12 +30,21 @@ COLOURS = BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
     "#56B4E9",
 )
 GREY = "#808080"
-_MOST_POINTS = 4000
+_MAX_POINTS = 4000  # about four for each pixel across a figure
 _STYLE: dict[Any, Any] = {
-    "axes.grid": True, "grid.color": "#e4e4e4", "axes.axisbelow": True, "axes.spines.top": False,
-    "axes.spines.right": False, "axes.titlesize": 11, "axes.titlelocation": "left", "legend.fontsize": 9,
-    "legend.framealpha": 0.9, "legend.edgecolor": "white", "lines.linewidth": 1.7, "svg.hashsalt": "spicetherm",
-}  # fmt: skip
+    "axes.grid": True,
+    "grid.color": "#e4e4e4",
+    "axes.axisbelow": True,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlesize": 11,
+    "axes.titlelocation": "left",
+    "legend.fontsize": 9,
+    "legend.framealpha": 0.9,
+    "legend.edgecolor": "white",
+    "lines.linewidth": 1.7,
+    "svg.hashsalt": "spicetherm",
+}
 
 
 def label(text: str) -> str:
@@ -51,9 +61,9 @@ def time_axis(axes: Axes) -> None:
 
 def with_peaks(time: Array, values: Array) -> tuple[Array, Array]:
     """Few enough points to draw, among them the lowest and the highest of each stretch of time."""
-    if len(time) <= _MOST_POINTS:
+    if len(time) <= _MAX_POINTS:
         return time, values
-    edges = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], _MOST_POINTS // 2, endpoint=False)))
+    edges = np.unique(np.searchsorted(time, np.linspace(time[0], time[-1], _MAX_POINTS // 2, endpoint=False)))
     ends = np.append(edges[1:], len(time))
     picks = [a + pick(values[a:b]) for a, b in zip(edges, ends, strict=True) for pick in (np.argmin, np.argmax)]
     kept = np.unique([0, *picks, len(time) - 1])
@@ -88,24 +98,41 @@ def image(figure: Figure, kind: str) -> bytes:
     return stream.getvalue()
 
 
-def picture_kind(path: FileName) -> str:
+def picture_format(path: FileName) -> str:
     """The format that a picture's extension names."""
     kind = Path(path).suffix.lower().lstrip(".")
     if kind not in ("png", "svg", "pdf"):
-        raise InputError(f"{path}: The extension chooses the picture's format. Use .png, .svg or .pdf.")
+        message = "The extension chooses the picture's format. Use .png, .svg or .pdf."
+        raise InputError(message, kind="unsupported", place=path)
     return kind
 
 
 def plot_view(view: View, path: FileName | None) -> Figure:
     """Draw a view, and save it if a `path` is given."""
     if view.draw is None:
-        raise InputError("This result has nothing to draw.")
+        raise InputError("This result has nothing to draw.", kind="unsupported")
     figure = drawn(view.draw)
     if path is not None:
-        write_file(path, image(figure, picture_kind(path)), view.sources)
+        write_file(path, image(figure, picture_format(path)), view.sources)
     return figure
 
 
 def plot(result: object, path: FileName | None = None) -> Figure:
-    """Draw any result as a matplotlib figure, and save it as PNG, SVG or PDF if a `path` is given."""
+    """Draw any result.
+
+    Args:
+        result: The result of any analysis, or a network.
+        path: A file to save the picture in. Its extension chooses PNG, SVG or PDF.
+
+    Returns:
+        The matplotlib figure, which you may change and save again.
+
+    Raises:
+        InputError: The result has nothing to draw, the extension is unknown, or the file can't be written.
+
+    Example:
+        >>> figure = st.plot(st.read_model("netlists/mosfet.json"), "zth.png")
+        >>> figure.axes[0].get_ylabel()
+        'Zth (K/W)'
+    """
     return plot_view(view_of(result), path)

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from spicetherm.core.diagnostics import as_diagnostic
 from spicetherm.core.units import show
 from spicetherm.fitting.result import CaptureFit, FitResult
 from spicetherm.formats.models.native import model_data
 from spicetherm.report.figures import COLOURS, GREY, ORANGE, label
-from spicetherm.report.models import listing, stage_grids, summary
-from spicetherm.report.view import View
+from spicetherm.report.models import listing, stage_tables, summary
+from spicetherm.report.view import View, view_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_DIE_IS_OVER = 0.02  # s
+_DIE_SETTLING_TIME = 0.02  # s; a record that starts later may miss the die's own response altogether
 
 
 def _choices(part: CaptureFit) -> list[tuple[str, str]]:
@@ -38,24 +39,29 @@ def _choices(part: CaptureFit) -> list[tuple[str, str]]:
         ),
         ("  Residual", residual if part.relative_rms is None else f"{part.relative_rms:.2%} RMS of Zth"),
     ]
-    if part.power and not part.sqrt_window and part.start > _DIE_IS_OVER:
+    if part.power and not part.sqrt_window and part.start > _DIE_SETTLING_TIME:
         facts.append(("  Too fast to see", f"any stage that settles within {show(part.start, 's', 2)}, as a die's may"))
     if part.jump is not None:
         volts = f" ({show(part.jump_voltage, 'V', 3)})" if part.jump_voltage else ""
         facts.append(("  Jump at the step", f"{part.jump:.3g} K{volts}, electrical, kept out of Rth"))
     removed = [f"hum at {part.hum:.1f} Hz"] if part.hum else []
-    removed += [f"{part.spikes} spikes"] * bool(part.spikes)
-    return facts + [("  Removed", " and ".join(removed))] * bool(removed)
+    if part.spikes:
+        removed.append(f"{part.spikes} spikes")
+    if removed:
+        facts.append(("  Removed", " and ".join(removed)))
+    return facts
 
 
+@view_for(FitResult)
 def view(result: FitResult) -> View:
     """The view of a fit."""
     model, table = result.model, result.calibration
     interval = result.rth_interval
+    reason = as_diagnostic(result.no_interval or "").template
     facts = [
         (
             "95% interval",
-            f"{interval[0]:.5g} to {interval[1]:.5g} K/W" if interval else f"none. {result.no_interval}",
+            f"{interval[0]:.5g} to {interval[1]:.5g} K/W" if interval else f"none. {reason}",
         )
     ]
     if table:
@@ -83,15 +89,15 @@ def view(result: FitResult) -> View:
         "calibration": table and {"slope": table.slope, "curvature": table.curvature, "residual": table.residual},
     }
     return View(
-        "Fit",
-        summary(model),
-        data,
-        facts,
-        stage_grids(model, "foster", loose=result.loose_stages),
-        result.warnings,
-        model.sources,
-        model.fit.settings if model.fit else {},
-        partial(_draw, result),
+        title="Fit",
+        headline=summary(model),
+        data=data,
+        facts=facts,
+        tables=stage_tables(model, "foster", loose=result.loose_stages),
+        warnings=result.warnings,
+        sources=model.sources,
+        settings=model.fit.settings if model.fit else {},
+        draw=partial(_draw, result),
         listing=partial(listing, model),
     )
 
@@ -106,7 +112,10 @@ def _draw(result: FitResult, figure: Figure) -> None:
         curve.fill_between(band.time, band.low, band.high, color="black", alpha=0.15, lw=0, label="95% band")
     top = max(float(part.fitted.max()) for part in result.captures)
     curve.set(xscale="log", ylabel="Zth (K/W)", title=summary(result.model))
-    curve.set(yscale="log") if relative else curve.set(ylim=(-0.08 * top, 1.15 * top))
+    if relative:
+        curve.set(yscale="log")
+    else:
+        curve.set(ylim=(-0.08 * top, 1.15 * top))
     curve.legend(loc="best")
     residual.axhline(0, color="black", lw=0.8)
     residual.set(xlabel="Time since the step (s)", ylabel="Residual (%)" if relative else "Residual (K/W)")
@@ -122,12 +131,12 @@ def _draw_capture(part: CaptureFit, curve: Any, residual: Any, colour: str, *, f
     }
     curve.plot(part.time[used], part.zth[used], color=colour, label=label(part.name), **dots)
     if not used.all():
-        curve.plot(part.time[~used], part.zth[~used], color=GREY, label="Discarded start" * first, **dots)
+        curve.plot(part.time[~used], part.zth[~used], color=GREY, label="Discarded start" if first else "", **dots)
     if part.sqrt_window and first:
         curve.axvspan(*part.sqrt_window, color=ORANGE, alpha=0.18, lw=0, label="Square-root window")
     shown = np.unique(
         np.searchsorted(part.time, np.geomspace(part.time[0], part.time[-1], 500)).clip(max=len(used) - 1)
     )
-    curve.plot(part.time[shown], part.fitted[shown], color="black", lw=1.1, label="Network" * first, zorder=3)
+    curve.plot(part.time[shown], part.fitted[shown], color="black", lw=1.1, label="Network" if first else "", zorder=3)
     error = (part.zth - part.fitted)[used]
     residual.plot(part.time[used], 100 * error / part.zth[used] if relative else error, color=colour, **dots)

@@ -11,30 +11,41 @@ from spicetherm import __version__
 from spicetherm.core.errors import InputError
 from spicetherm.formats.files import FileName, write_file
 from spicetherm.report.figures import drawn, image
-from spicetherm.report.view import View, view_of
+from spicetherm.report.registry import view_of
+from spicetherm.report.view import View
 
 _UNITS = {
-    **dict.fromkeys(["power", "optical_power"], "W"),
-    **dict.fromkeys(["heating_time", "step", "start", "sqrt_window", "period"], "s"),
-    **{"sensitivity": "V/K", "rth": "K/W", "reference": "°C"},
+    "power": "W",
+    "optical_power": "W",
+    "heating_time": "s",
+    "step": "s",
+    "start": "s",
+    "sqrt_window": "s",
+    "period": "s",
+    "sensitivity": "V/K",
+    "rth": "K/W",
+    "reference": "°C",
 }
 
 
-def _render(template: str, **values: Any) -> str:
+def _render(template: str, view: View, **values: Any) -> str:
     loader = PackageLoader("spicetherm.report")
     environment = Environment(loader=loader, autoescape=True, undefined=StrictUndefined, trim_blocks=True)
-    return environment.get_template(template).render(**values)
+    facts = [(name, view.word(text)) for name, text in view.facts]
+    return environment.get_template(template).render(view=view, facts=facts, **values)
 
 
-def _picture(draw: Callable[[Any], None] | None) -> str | None:
+def _picture(draw: Callable[[Any], None]) -> str:
     # As an image, a picture can run no script, whatever names are in it.
-    return draw and "data:image/svg+xml;base64," + base64.b64encode(image(drawn(draw), "svg")).decode()
+    return "data:image/svg+xml;base64," + base64.b64encode(image(drawn(draw), "svg")).decode()
 
 
 def _setting(key: str, value: object) -> str:
     """A setting for people; empty if it was not given."""
     if isinstance(value, list | tuple) and not any(isinstance(x, list | dict) for x in value):
-        return ", ".join(_setting(key, x) or "none" for x in value) * any(x is not None for x in value)
+        if all(x is None for x in value):
+            return ""
+        return ", ".join(_setting(key, x) or "none" for x in value)
     if isinstance(value, float):
         return f"{value:.7g} {_UNITS.get(key, '')}".rstrip()
     return "" if value is None else str(value)
@@ -43,21 +54,35 @@ def _setting(key: str, value: object) -> str:
 def require_html(path: FileName) -> None:
     """Refuse a report's name that no browser would open."""
     if Path(path).suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{path}: A report is HTML. End its name in .html.")
+        raise InputError("A report is HTML. End its name in .html.", kind="unsupported", place=path)
 
 
 def write_view(view: View, path: FileName) -> None:
     """Write a view as a page."""
     require_html(path)
-    pictures = [x for x in map(_picture, (view.diagram, view.draw)) if x]
+    pictures = [_picture(draw) for draw in (view.diagram, view.draw) if draw]
     settings = {key: text for key, value in view.settings.items() if (text := _setting(key, value))}
-    listing = view.listing() if view.listing else None
+    listing = [view.word(text) for text in view.listing()] if view.listing else None
     page = _render("page.html", view=view, pictures=pictures, settings=settings, listing=listing, version=__version__)
     write_file(path, page, view.sources)
 
 
 def write_report(result: object, path: FileName) -> None:
-    """Write any result as one self-contained HTML file."""
+    """Write any result as one self-contained HTML file, with its tables, pictures, warnings and inputs.
+
+    Args:
+        result: The result of any analysis, or a network.
+        path: The file to write, whose name ends in `.html`.
+
+    Raises:
+        InputError: `result` is not a result of spicetherm, the name has another ending, or the file can't be written.
+
+    Example:
+        >>> from pathlib import Path
+        >>> st.write_report(st.read_model("netlists/mosfet.json"), "model.html")
+        >>> "Foster network" in Path("model.html").read_text(encoding="utf-8")
+        True
+    """
     write_view(view_of(result), path)
 
 

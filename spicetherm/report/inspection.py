@@ -2,9 +2,10 @@
 
 from spicetherm.core.units import show
 from spicetherm.formats.captures.reader import Inspection
-from spicetherm.report.view import TextTable, View
+from spicetherm.report.view import TextTable, View, view_for
 
 
+@view_for(Inspection)
 def view(result: Inspection) -> View:
     """The view of an inspection."""
     first, last = result.time
@@ -29,5 +30,13 @@ def view(result: Inspection) -> View:
         "power": result.power,
         "sensitivity": result.sensitivity,
     }
-    grid = TextTable("Channels", ["Name", "Unit", "First", "Last", "Missing"], rows)
-    return View("File", f"{result.name}: {result.rows} rows", data, facts, [grid], result.warnings, result.sources)
+    table = TextTable("Channels", ["Name", "Unit", "First", "Last", "Missing"], rows)
+    return View(
+        title="File",
+        headline=f"{result.name}: {result.rows} rows",
+        data=data,
+        facts=facts,
+        tables=[table],
+        warnings=result.warnings,
+        sources=result.sources,
+    )

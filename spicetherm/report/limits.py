@@ -10,76 +10,62 @@ import numpy as np
 
 from spicetherm.core.units import show
 from spicetherm.formats.csv import csv_table
+from spicetherm.report.designs import (
+    LIMIT_COLUMNS,
+    limit_cells,
+    model_tables,
+)
 from spicetherm.report.figures import BLUE, RED, label
-from spicetherm.report.network import draw_network, model_grids
-from spicetherm.report.view import TextTable, View, celsius
+from spicetherm.report.network import draw_network
+from spicetherm.report.view import TextTable, View, view_for
 from spicetherm.solvers.boundary import Limit
+from spicetherm.studies.limit import Derating, LimitResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from spicetherm.studies.limit import Derating, LimitResult
-
-
-def limit_cells(found: Limit, unit: str) -> list[str]:
-    """The limit for tj_max and the one for runaway, each with its junction temperature."""
-    return [
-        _limit_cell(found.overheats, found.overheats_searched, unit),
-        celsius(found.tj_overheats, ""),
-        _limit_cell(found.runaway, found.runaway_searched, unit),
-        celsius(found.tj_runaway, ""),
-    ]
-
-
-def _limit_cell(value: float | None, searched: float | None, unit: str) -> str:
-    if value is not None:
-        return show(value, unit, 6)
-    return "none" if searched is None else f"none as far as {show(searched, unit, 3)}"
-
-
-LIMIT_COLUMNS = ["For tj_max", "Tj there", "For runaway", "Tj there"]
-
 
 def _headline(result: LimitResult) -> str:
     # The two dangers needn't lie on the same side.
-    lost = "above" if ((result.runaway or 0) >= result.value) != (result.verdict == "runaway") else "below"
-    borders = ((f"exceeds tj_max {result.danger}", result.overheats), (f"runs away {lost}", result.runaway))
-    said = [f"{fate} {show(x, result.unit, 6)}" for fate, x in borders if x is not None]
+    runaway_side = "above" if ((result.runaway or 0) >= result.value) != (result.verdict == "runaway") else "below"
+    limits = ((f"exceeds tj_max {result.danger}", result.overheats), (f"runs away {runaway_side}", result.runaway))
+    clauses = [f"{outcome} {show(x, result.unit, 6)}" for outcome, x in limits if x is not None]
     if result.overheats is not None and result.runaway and abs(result.overheats / result.runaway - 1) < 1e-6:
-        said = [f"{said[1]}, before it reaches tj_max"]
-    if said:
-        return f"{result.key}: the design {' and '.join(said)}"
+        clauses = [f"{clauses[1]}, before it reaches tj_max"]
+    if clauses:
+        return f"{result.key}: the design {' and '.join(clauses)}"
     ended_early = result.overheats_searched is not None or result.runaway_searched is not None
     return f"{result.key}: no value {'that was tried ' if ended_early else ''}changes the verdict"
 
 
+@view_for(LimitResult)
 def view(result: LimitResult) -> View:
     """The view of a limit."""
     checks, curve = result.sides, result.curve
     agrees = all(x.agrees for x in checks)
     spice = f"version {checks[0].version} {'confirms both sides' if agrees else 'DISAGREES'}" if checks else "not run"
     facts = [("As it stands", f"{show(result.value, result.unit, 6)}: {result.verdict}"), ("ngspice", spice)]
-    grids = [TextTable("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit)])]
+    tables = [TextTable("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit)])]
     if curve:
         rows = [
             [show(x, curve.unit), *limit_cells(y, result.unit)] for x, y in zip(curve.values, curve.limits, strict=True)
         ]
-        grids.append(TextTable(f"Against {curve.key}", [curve.key, *LIMIT_COLUMNS], rows))
-    grids += model_grids(result.design)
+        tables.append(TextTable(f"Against {curve.key}", [curve.key, *LIMIT_COLUMNS], rows))
+    tables += model_tables(result.design)
     data = {
         **{key: getattr(result, key) for key in ("key", "unit", "value", "verdict", *(x.name for x in fields(Limit)))},
         "ngspice": {"version": checks[0].version, "agrees": agrees} if checks else None,
         "curve": curve,
     }
     return View(
-        f"Limit of {result.design.name}",
-        _headline(result),
-        data,
-        facts,
-        grids,
-        result.warnings,
-        result.design.sources,
-        result.design.settings,
+        title=f"Limit of {result.design.name}",
+        headline=_headline(result),
+        data=data,
+        facts=facts,
+        tables=tables,
+        warnings=result.warnings,
+        sources=result.design.sources,
+        settings=result.design.settings,
         draw=partial(_draw, result, curve) if curve else partial(_draw_line, result),
         diagram=partial(draw_network, result.design, result._nodes),
         table=partial(_csv, result, curve) if curve else None,
@@ -114,11 +100,11 @@ def _draw_line(result: LimitResult, figure: Figure) -> None:
     figure.set_size_inches(8, 2.2)
     axes = figure.subplots()
     axes.plot(result.value, 0, "ko", label=f"As it stands: {result.verdict}")
-    borders = ((result.overheats, "Exceeds tj_max", BLUE, "//"), (result.runaway, "Runs away", RED, "\\\\"))
-    marks = [result.value, *(x[0] for x in borders if x[0] is not None)]
-    room = 0.3 * (max(marks) - min(marks) or abs(result.value) or 1)
-    low, high = min(marks) - room, max(marks) + room
-    for value, text, colour, hatch in borders:
+    limits = ((result.overheats, "Exceeds tj_max", BLUE, "//"), (result.runaway, "Runs away", RED, "\\\\"))
+    marks = [result.value, *(x[0] for x in limits if x[0] is not None)]
+    padding = 0.3 * (max(marks) - min(marks) or abs(result.value) or 1)
+    low, high = min(marks) - padding, max(marks) + padding
+    for value, text, colour, hatch in limits:
         if value is not None:
             axes.axvspan(
                 value, high if result.danger == "above" else low, ec=colour, fc="none", hatch=hatch, label=text

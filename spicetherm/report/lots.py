@@ -7,21 +7,24 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.report.figures import GREY, ORANGE, PURPLE, RED, SKY, label
-from spicetherm.report.view import TextTable, View
+from spicetherm.report.view import TextTable, View, counted, view_for
 from spicetherm.studies.batch import LotResult, row
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_NAMED = 9  # outliers in the legend
+_NAMED_OUTLIERS = 9  # in the legend: three colours in three styles of line
+_MAX_WARNINGS = 20  # besides one for each failure; more would bury the result
 
 
+@view_for(LotResult)
 def view(result: LotResult) -> View:
     """The view of a lot."""
     members, models = result.members, [x.model for x in result.members if x.model]
     rth, outliers = [x.rth for x in models], sum(x.outlier for x in members)
-    headline = f"Fitted {len(models)} of {len(members)} captures, with {outliers} outlier{'s' * (outliers != 1)}"
+    headline = f"Fitted {len(models)} of {len(members)} captures, with {counted(outliers, 'outlier')}"
     facts = [("Rth", f"median {np.median(rth):.5g} K/W, from {min(rth):.5g} to {max(rth):.5g}")] if rth else []
     # The terminal shows only the first rows, so those that need a look come first.
     ordered = sorted(members, key=lambda x: (x.model is not None, not x.outlier))
@@ -30,24 +33,30 @@ def view(result: LotResult) -> View:
         [x.name, *("" if cells[key] is None else format(cells[key], style) for key, style in formats.items())]
         for x, cells in zip(ordered, map(row, ordered), strict=True)
     ]
-    said, most = result.warnings, len(members) - len(models) + 20
-    warnings = [*said[:most], *[f"There are {len(said) - most} more; the summary has them."] * (len(said) > most)]
     return View(
-        "Lot",
-        headline,
-        {"members": [row(x) for x in members]},
-        facts,
-        [
+        title="Lot",
+        headline=headline,
+        data={"members": [row(x) for x in members]},
+        facts=facts,
+        tables=[
             TextTable(
                 "Captures", ["Capture", "Status", "Rth (K/W)", "Stages", "Residual (K/W)", "From the median"], rows
             )
         ],
-        warnings,
-        list(dict.fromkeys(source for x in models for source in x.sources)),
-        models[0].fit.settings if models and models[0].fit else {},
-        partial(_draw, result),
+        warnings=_first_warnings(result, len(members) - len(models) + _MAX_WARNINGS),
+        sources=list(dict.fromkeys(source for x in models for source in x.sources)),
+        settings=models[0].fit.settings if models and models[0].fit else {},
+        draw=partial(_draw, result),
         status=0 if len(models) == len(members) else 2,
     )
+
+
+def _first_warnings(result: LotResult, count: int) -> list[str]:
+    warnings = list(result.warnings)
+    if len(warnings) <= count:
+        return warnings
+    more = Diagnostic("more_warnings", f"There are {len(warnings) - count} more; the summary has them.")
+    return [*warnings[:count], more]
 
 
 def _draw(result: LotResult, figure: Figure) -> None:
@@ -64,7 +73,8 @@ def _draw(result: LotResult, figure: Figure) -> None:
             axes.plot(np.tile(np.append(time, np.nan), len(usual)), lines, **style)
         for k, member in enumerate(odd):
             style = {"color": (RED, PURPLE, ORANGE)[k % 3], "ls": ("-", "--", ":")[k // 3 % 3]}
-            axes.plot(time, curves[member] - base, label=f"Outlier: {label(member.name)}" * (k < _NAMED), **style)
+            name = f"Outlier: {label(member.name)}" if k < _NAMED_OUTLIERS else ""
+            axes.plot(time, curves[member] - base, label=name, **style)
     upper.plot(time, median, color="black", lw=1, label="Median")
     lower.axhline(0, color=GREY, lw=0.8)
     upper.set(xscale="log", xlim=(time[0], time[-1]), ylabel="Zth (K/W)")

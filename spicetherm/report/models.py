@@ -12,18 +12,19 @@ from spicetherm.core.units import show
 from spicetherm.formats.models.native import model_data
 from spicetherm.networks.convert import Conversion
 from spicetherm.networks.model import Model, Network
-from spicetherm.report.view import TextTable, View
+from spicetherm.networks.rc import Cauer, Foster
+from spicetherm.report.view import TextTable, View, counted, view_for
 from spicetherm.spice.subcircuit import subcircuit_text
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def stage_grids(model: Model, shown: str | None = None, loose: tuple[int, ...] = ()) -> list[TextTable]:
+def stage_tables(model: Model, shown: str | None = None, loose: tuple[int, ...] = ()) -> list[TextTable]:
     """The tables of both forms; only the form `shown`, if one is, goes to the terminal."""
     foster, cauer = model.foster, model.cauer
     pairs = [
-        [f"{k}{' (loose)' * (k in loose)}", f"{r:.6g}", f"{tau:.6g}", f"{c:.6g}"]
+        [f"{k} (loose)" if k in loose else str(k), f"{r:.6g}", f"{tau:.6g}", f"{c:.6g}"]
         for k, (r, tau, c) in enumerate(zip(foster.r, foster.tau, foster.c, strict=True), 1)
     ]
     rungs = [[str(k), f"{r:.6g}", f"{c:.6g}"] for k, (r, c) in enumerate(zip(cauer.r, cauer.c, strict=True), 1)]
@@ -45,7 +46,7 @@ def listing(model: Model) -> tuple[str, str]:
 
 def summary(model: Model) -> str:
     """A model in a line."""
-    return f"Rth {model.rth:.5g} K/W in {len(model.foster)} stage{'s' * (len(model.foster) > 1)}"
+    return f"Rth {model.rth:.5g} K/W in {counted(len(model.foster), 'stage')}"
 
 
 def _draw(models: dict[str, Model], figure: Figure) -> None:
@@ -58,7 +59,9 @@ def _draw(models: dict[str, Model], figure: Figure) -> None:
     axes.legend()
 
 
-def _conversion_view(result: Conversion) -> View:
+@view_for(Conversion)
+def conversion_view(result: Conversion) -> View:
+    """The view of a converted or reduced model."""
     model, plain = result.model, view(result.model)
     facts = list(plain.facts)
     if result.max_error_time is not None:
@@ -68,24 +71,23 @@ def _conversion_view(result: Conversion) -> View:
         plain,
         data={**plain.data, "max_error": result.max_error, "max_error_time": result.max_error_time},
         facts=facts,
-        grids=stage_grids(model, result.to),
+        tables=stage_tables(model, result.to),
         draw=plain.draw if model is result.original else partial(_draw, {"Given": result.original, "Result": model}),
     )
 
 
-def view(network: Network | Conversion) -> View:
-    """The view of a model, a bare network or a conversion."""
-    if isinstance(network, Conversion):
-        return _conversion_view(network)
+@view_for(Model, Foster, Cauer)
+def view(network: Network) -> View:
+    """The view of a model or a bare network."""
     model = Model.of(network)
     return View(
-        "Thermal model",
-        summary(model),
-        model_data(model),
-        [("Origin", model.origin)] if model.origin else [],
-        stage_grids(model),
-        model.warnings,
-        model.sources,
+        title="Thermal model",
+        headline=summary(model),
+        data=model_data(model),
+        facts=[("Origin", model.origin)] if model.origin else [],
+        tables=stage_tables(model),
+        warnings=model.warnings,
+        sources=model.sources,
         draw=partial(_draw, {"Model": model}),
         listing=partial(listing, model),
     )

@@ -1,36 +1,27 @@
-"""A design's thermal network, drawn from the junctions on the left to the held nodes on the right."""
+"""A design's thermal network, drawn from the junctions on the left to the fixed temperatures on the right."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from spicetherm.design.schema import Design
 from spicetherm.networks.model import Model
 from spicetherm.report.figures import BLUE, GREY, RED, label
-from spicetherm.report.models import stage_grids
-from spicetherm.report.view import TextTable
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_DEVICES = 12
-
-
-def model_grids(design: Design) -> list[TextTable]:
-    """The stages of each model in a design, for a report."""
-    models = [(key, x) for key, _, _, x in design.links() if isinstance(x, Model)][:_MOST_DEVICES]
-    return [replace(x, title=f"{key}: {x.title}") for key, model in models for x in stage_grids(model, "neither")]
+MAX_DEVICES = 12  # more would not be legible on a page
 
 
 def _places(design: Design) -> dict[str, tuple[float, float]]:
     """A column for each step away from the junctions; the nodes of a column are spread evenly."""
-    devices, held = list(design.device)[:_MOST_DEVICES], design.held
+    devices, held = list(design.device)[:MAX_DEVICES], design.held
     columns, seen = [devices], {*design.device, *held}
     pairs = [pair for _, a, b, _ in design.links() for pair in ((a, b), (b, a))]
     while fresh := list(dict.fromkeys(b for a, b in pairs if a in columns[-1] and b not in seen)):
-        columns.append(fresh[: 2 * _MOST_DEVICES])
+        columns.append(fresh[: 2 * MAX_DEVICES])
         seen.update(fresh)
     columns.append([node for node in held if any(node == a for a, _ in pairs)])
     return {node: (x, (len(nodes) - 1) / 2 - y) for x, nodes in enumerate(columns) for y, node in enumerate(nodes)}
@@ -50,16 +41,12 @@ def draw_network(design: Design, temperatures: Mapping[str, float | None], figur
             axes.plot([x1, middle[0], x2], [y1, middle[1], y2], color=GREY, lw=1.2, zorder=1)
             name = key.partition(".")[2]
             value = f"{thermal.rth if isinstance(thermal, Model) else thermal:.4g} K/W"
-            value += " at 50 K" * bool(key.startswith("path.") and design.path[name].heatsink)
+            if key.startswith("path."):
+                value = f"{label(name)}\n{value}"
+                if design.path[name].heatsink:
+                    value += " at 50 K"
             box = {"boxstyle": "square,pad=0.2", "fc": "white", "ec": "none"}
-            axes.text(
-                *middle,
-                f"{label(name)}\n" * key.startswith("path.") + value,
-                ha="center",
-                va="center",
-                size=8,
-                bbox=box,
-            )
+            axes.text(*middle, value, ha="center", va="center", size=8, bbox=box)
             drawn.append({a, b})
     for node, place in places.items():
         colour = RED if node in design.device else BLUE if node in design.held else GREY
@@ -68,6 +55,6 @@ def draw_network(design: Design, temperatures: Mapping[str, float | None], figur
         axes.text(*place, text, ha="center", va="center", size=9, bbox=frame)
     low, high = min(axes.dataLim.y0, -height) - 0.5, max(axes.dataLim.y1, height) + 0.5
     figure.set_size_inches(max(8, 1.9 * width), 0.5 + 0.95 * (high - low))
-    more = f", with the first {_MOST_DEVICES} devices" * (len(design.device) > _MOST_DEVICES)
+    more = f", with the first {MAX_DEVICES} devices" if len(design.device) > MAX_DEVICES else ""
     axes.set(xlim=(-0.35, width + 0.35), ylim=(low, high), title=f"Thermal network{more}")
     axes.axis("off")

@@ -10,8 +10,8 @@ import numpy as np
 from spicetherm.core.units import show
 from spicetherm.formats.csv import csv_numbers
 from spicetherm.report.figures import BLUE, GREY, RED, time_axis, with_peaks
-from spicetherm.report.models import listing, stage_grids
-from spicetherm.report.view import TextTable, View, celsius
+from spicetherm.report.models import listing, stage_tables
+from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.studies.pulse import PulseResult, ZthFamily
 
 if TYPE_CHECKING:
@@ -26,10 +26,9 @@ def _limits(result: PulseResult) -> list[tuple[str, str]]:
     return [("tj_max", celsius(result.tj_max)), *facts]
 
 
-def view(result: PulseResult | ZthFamily) -> View:
-    """The view of a pulse or of a family."""
-    if isinstance(result, ZthFamily):
-        return _family(result)
+@view_for(PulseResult)
+def view(result: PulseResult) -> View:
+    """The view of a pulse or a profile."""
     power, hot = result.power, result.tj_max is not None and result.peak > result.tj_max
     repeats = f"every {show(power.period, 's')}" if power.period else "once"
     facts = [
@@ -39,20 +38,21 @@ def view(result: PulseResult | ZthFamily) -> View:
         ),
         ("Rise", f"{result.peak - result.reference:.4g} K above {celsius(result.reference)}"),
     ]
+    keys = ["peak", "peak_time", "reference"]
     if power.period:
         facts.append(("Over a period", f"mean {celsius(result.mean)}, lowest {celsius(result.min)}"))
-    keys = ["peak", "peak_time", "reference", *["mean", "min"] * bool(power.period)]
+        keys += ["mean", "min"]
     keys += [key for key in ("tj_max", "max_power", "max_width") if getattr(result, key) is not None]
     return View(
-        "Pulse",
-        f"{'OVERHEATS: ' * hot}Peak {celsius(result.peak)} at {show(result.peak_time, 's', 5)}",
-        {key: getattr(result, key) for key in keys},
-        facts + (_limits(result) if result.tj_max is not None else []),
-        stage_grids(result.model, "neither"),
-        result.warnings,
-        (*result.model.sources, *power.sources),
-        {"reference": result.reference, "period": power.period, "interpolate": power.interpolate},
-        partial(_draw, result),
+        title="Pulse",
+        headline=f"{'OVERHEATS: ' if hot else ''}Peak {celsius(result.peak)} at {show(result.peak_time, 's', 5)}",
+        data={key: getattr(result, key) for key in keys},
+        facts=facts + (_limits(result) if result.tj_max is not None else []),
+        tables=stage_tables(result.model, "neither"),
+        warnings=result.warnings,
+        sources=(*result.model.sources, *power.sources),
+        settings={"reference": result.reference, "period": power.period, "interpolate": power.interpolate},
+        draw=partial(_draw, result),
         listing=partial(listing, result.model),
         table=lambda: csv_numbers(["Time (s)", "Tj (degC)"], [result.time, result.tj]),
         status=3 if hot else 0,
@@ -74,14 +74,16 @@ def _draw(result: PulseResult, figure: Figure) -> None:
     time_axis(lower)
 
 
-def _family(result: ZthFamily) -> View:
+@view_for(ZthFamily)
+def family_view(result: ZthFamily) -> View:
+    """The view of Zth against pulse width."""
     names = [f"Duty {duty:g}" if duty else "Single pulse" for duty in result.duties]
     rows = [[show(x, "s"), *(f"{z:.4g}" for z in zth)] for x, zth in zip(result.widths, result.zth.T, strict=True)]
     return View(
-        "Zth against pulse width",
-        f"Zth of rectangular pulses, up to Rth {result.model.rth:.5g} K/W",
-        {key: getattr(result, key) for key in ("widths", "duties", "zth")},
-        grids=[TextTable("Zth (K/W)", ["Width", *names], rows[::10])],
+        title="Zth against pulse width",
+        headline=f"Zth of rectangular pulses, up to Rth {result.model.rth:.5g} K/W",
+        data={key: getattr(result, key) for key in ("widths", "duties", "zth")},
+        tables=[TextTable("Zth (K/W)", ["Width", *names], rows[::10])],
         warnings=result.warnings,
         sources=result.model.sources,
         draw=partial(_draw_family, result, names),

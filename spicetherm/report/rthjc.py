@@ -9,9 +9,9 @@ import numpy as np
 
 from spicetherm.formats.models.native import model_data
 from spicetherm.report.figures import BLUE, GREEN, GREY, PURPLE, RED, label
-from spicetherm.report.models import listing, stage_grids
+from spicetherm.report.models import listing, stage_tables
 from spicetherm.report.structures import C_AXIS, R_AXIS, curve_data
-from spicetherm.report.view import View
+from spicetherm.report.view import View, view_for
 from spicetherm.structure_functions.dual_interface import RthjcResult
 
 if TYPE_CHECKING:
@@ -32,6 +32,7 @@ def _headline(result: RthjcResult) -> str:
     return f"RthJC {_resistance(result.rthjc)}, by {_METHODS[result.method]}"
 
 
+@view_for(RthjcResult)
 def view(result: RthjcResult) -> View:
     """The view of a dual-interface measurement."""
     facts = [
@@ -51,15 +52,15 @@ def view(result: RthjcResult) -> View:
         "dry": curve_data(result.dry),
     }
     return View(
-        "Junction to case",
-        _headline(result),
-        data,
-        facts,
-        stage_grids(result.model, "cauer"),
-        result.warnings,
-        result.sources,
-        result.settings,
-        partial(_draw, result),
+        title="Junction to case",
+        headline=_headline(result),
+        data=data,
+        facts=facts,
+        tables=stage_tables(result.model, "cauer"),
+        warnings=result.warnings,
+        sources=result.sources,
+        settings=result.settings,
+        draw=partial(_draw, result),
         listing=partial(listing, result.model),
     )
 

@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 from spicetherm.cooling.sizing import SinkEstimate
 from spicetherm.core.units import show
 from spicetherm.report.figures import RED
-from spicetherm.report.view import View, celsius
+from spicetherm.report.view import View, celsius, view_for
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _KEYS = ("rth", "rise", "power", "ambient", "capacitance", "tau", "radiated_share", "fin_efficiency", "sized")
-_MARGIN = 0.25
+_MARGIN = 0.25  # the least allowance for the error of the correlations
 
 
+@view_for(SinkEstimate)
 def view(result: SinkEstimate) -> View:
     """The view of an estimate."""
     sink = result.sink
@@ -34,10 +35,10 @@ def view(result: SinkEstimate) -> View:
     ]
     headline = f"About {show(result.rth, 'K/W', 3)} at {show(result.power, 'W')}"
     return View(
-        "Heat sink",
-        f"{headline} with a length of {show(sink.length, 'm', 3)}" if result.sized else headline,
-        {**{key: getattr(result, key) for key in _KEYS}, "sink": sink.model_dump()},
-        facts,
+        title="Heat sink",
+        headline=f"{headline} with a length of {show(sink.length, 'm', 3)}" if result.sized else headline,
+        data={**{key: getattr(result, key) for key in _KEYS}, "sink": sink.model_dump()},
+        facts=facts,
         warnings=result.warnings,
         draw=partial(_draw, result),
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from spicetherm.formats.csv import csv_table
 from spicetherm.report.figures import COLOURS, label
-from spicetherm.report.view import TextTable, View
+from spicetherm.report.view import TextTable, View, counted, view_for
 from spicetherm.structure_functions.curves import StructureCurve
 from spicetherm.structure_functions.functions import StructureResult
 
@@ -32,7 +32,7 @@ def curve_data(curve: StructureCurve) -> dict[str, Any]:
     }
 
 
-def _table(result: StructureResult) -> str:
+def _csv(result: StructureResult) -> str:
     """Every curve, a point a row."""
     rows = [
         [x.name, kind, float(a), float(b), *units]
@@ -48,10 +48,10 @@ def _table(result: StructureResult) -> str:
 
 
 def _kind(curve: StructureCurve) -> str:
-    return f"{len(curve.tau)} lumped stage{'s' * (len(curve.tau) > 1)}" if curve.lumped else "a continuous path"
+    return counted(len(curve.tau), "lumped stage") if curve.lumped else "a continuous path"
 
 
-def _grid(curves: tuple[StructureCurve, ...]) -> TextTable:
+def _table(curves: tuple[StructureCurve, ...]) -> TextTable:
     """The R at which each curve reaches each C, since a defect shifts a curve sideways."""
     low, high = min(x.c[0] for x in curves), max(np.interp(0.97 * x.network.rth, x.r, x.c) for x in curves)
     levels = 10.0 ** np.arange(np.ceil(np.log10(low)), np.ceil(np.log10(high)) + 0.5)
@@ -61,21 +61,22 @@ def _grid(curves: tuple[StructureCurve, ...]) -> TextTable:
     )
 
 
+@view_for(StructureResult)
 def view(result: StructureResult) -> View:
     """The view of structure functions."""
     curves = result.curves
     lines = [(x.name, f"Rth {x.network.rth:.4g} K/W, {_kind(x)}") for x in curves]
     return View(
-        "Structure functions",
-        lines[0][1] if len(curves) == 1 else f"{len(curves)} heat paths",
-        {**curve_data(curves[0]), "captures": [curve_data(x) for x in curves]},
-        lines * (len(curves) > 1),
-        [_grid(curves)],
-        result.warnings,
-        result.sources,
-        result.settings,
-        partial(_draw, curves),
-        table=partial(_table, result),
+        title="Structure functions",
+        headline=lines[0][1] if len(curves) == 1 else f"{len(curves)} heat paths",
+        data={**curve_data(curves[0]), "captures": [curve_data(x) for x in curves]},
+        facts=lines if len(curves) > 1 else [],
+        tables=[_table(curves)],
+        warnings=result.warnings,
+        sources=result.sources,
+        settings=result.settings,
+        draw=partial(_draw, curves),
+        table=partial(_csv, result),
     )
 
 

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from spicetherm.report.view import TextTable, View
 
-_MOST_ROWS = 40
+_MAX_ROWS = 40  # about a screenful
 _STYLES = {0: "bold", 2: "bold yellow", 3: "bold red", 4: "bold magenta"}
 
 
@@ -18,11 +18,11 @@ def printable(text: str) -> str:
     return re.sub(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]", "?", text)
 
 
-def _table(grid: TextTable) -> Table:
+def _rich_table(source: TextTable) -> Table:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
-    for k, column in enumerate(grid.columns):
+    for k, column in enumerate(source.columns):
         table.add_column(Text(printable(column)), justify="right" if k else "left", overflow="fold")
-    for row in grid.rows[:_MOST_ROWS]:
+    for row in source.rows[:_MAX_ROWS]:
         table.add_row(*(Text(printable(cell)) for cell in row))
     return table
 
@@ -32,9 +32,9 @@ def print_view(view: View, console: Console) -> None:
     console.print(Text(printable(view.headline), _STYLES[view.status]), soft_wrap=True)
     width = max((len(name) for name, _ in view.facts), default=0)
     for name, value in view.facts:
-        console.print(Text(printable(f"  {name:{width}}  {value}")), soft_wrap=True)
-    for grid in view.grids:
-        if not grid.detail:
-            console.print(Text("\n" + printable(grid.title), "bold"), _table(grid))
-            if len(grid.rows) > _MOST_ROWS:
-                console.print(Text(f"... and {len(grid.rows) - _MOST_ROWS} more rows; --json has them all."))
+        console.print(Text(printable(f"  {name:{width}}  {view.word(value)}")), soft_wrap=True)
+    for table in view.tables:
+        if not table.detail:
+            console.print(Text("\n" + printable(table.title), "bold"), _rich_table(table))
+            if len(table.rows) > _MAX_ROWS:
+                console.print(Text(f"... and {len(table.rows) - _MAX_ROWS} more rows; the JSON has them all."))

@@ -2,36 +2,16 @@
 
 from __future__ import annotations
 
-import importlib
-import math
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, is_dataclass
-from typing import TYPE_CHECKING, Any, Literal
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any, Literal, TypeVar
 
 from spicetherm.core.diagnostics import as_diagnostic
-from spicetherm.core.errors import InputError
 from spicetherm.core.terms import PYTHON, Vocabulary, worded
 from spicetherm.networks.model import Source
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
-
-# Each result's module is loaded only when such a result is shown.
-_TOPICS = {
-    "checks": "CheckResult",
-    "examples": "Examples",
-    "fits": "FitResult",
-    "inspection": "Inspection",
-    "limits": "LimitResult",
-    "lots": "LotResult",
-    "models": "Cauer Conversion Foster Model",
-    "pulses": "PulseResult ZthFamily",
-    "rates": "RateResult",
-    "rthjc": "RthjcResult",
-    "simulations": "SimulationResult",
-    "sinks": "SinkEstimate",
-    "structures": "StructureResult",
-}
 
 
 @dataclass(frozen=True)
@@ -44,15 +24,32 @@ class TextTable:
     detail: bool = False
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class View:
-    """`data` is the JSON document, `draw` fills a figure, `table` makes a CSV, and `status` is the exit status."""
+    """A result, ready for the terminal, JSON, a figure, a CSV file or HTML.
+
+    Attributes:
+        title: The name of the report.
+        headline: The answer, in one line.
+        data: The JSON document, without its warnings.
+        facts: The lines under the headline, each a label and a text.
+        tables: The tables under those.
+        warnings: The result's diagnostics.
+        sources: The input files, which no output may replace.
+        settings: The options that the result was made with.
+        draw: Draws the result into a figure.
+        diagram: Draws the thermal network into a figure.
+        listing: Gives the title and text of a netlist to copy.
+        table: Gives the result's curve as CSV.
+        status: The exit status.
+        vocabulary: The terms of the front end that shows it.
+    """
 
     title: str
     headline: str
     data: Mapping[str, Any]
     facts: Sequence[tuple[str, str]] = ()
-    grids: Sequence[TextTable] = ()
+    tables: Sequence[TextTable] = ()
     warnings: Sequence[str] = ()
     sources: Sequence[Source] = ()
     settings: Mapping[str, Any] = field(default_factory=dict)
@@ -61,44 +58,38 @@ class View:
     listing: Callable[[], tuple[str, str]] | None = None
     table: Callable[[], str] | None = None
     status: Literal[0, 2, 3, 4] = 0
+    vocabulary: Vocabulary = PYTHON
+
+    def in_terms_of(self, vocabulary: Vocabulary) -> View:
+        """The same view for another front end."""
+        return replace(self, vocabulary=vocabulary)
+
+    def word(self, text: str) -> str:
+        """A warning, a fact or a listing, with the options that it mentions in the front end's terms."""
+        return worded(as_diagnostic(text).template, self.vocabulary)
 
 
-def view_of(result: object) -> View:
-    """The view of any result."""
-    topic = next((topic for topic, kinds in _TOPICS.items() if type(result).__name__ in kinds.split()), None)
-    if topic is None:
-        raise InputError(f"A {type(result).__name__} is not a result of spicetherm, so it can't be shown.")
-    view: View = importlib.import_module(f"spicetherm.report.{topic}").view(result)
-    return view
+ViewFunction = TypeVar("ViewFunction", bound=Callable[[Any], View])
+VIEWS: dict[type, Callable[[Any], View]] = {}
 
 
-def plain_data(value: Any) -> Any:
-    """Strict JSON values: dataclasses as objects, arrays as lists, and null for what is not finite."""
-    if is_dataclass(value):
-        value = {x.name: getattr(value, x.name) for x in fields(value)}
-    elif hasattr(value, "tolist"):
-        value = value.tolist()
-    if isinstance(value, Mapping):
-        return {str(key): plain_data(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain_data(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+def view_for(*kinds: type) -> Callable[[ViewFunction], ViewFunction]:
+    """Register the decorated function as the view of these types of result."""
 
+    def register(function: ViewFunction) -> ViewFunction:
+        VIEWS.update(dict.fromkeys(kinds, function))
+        return function
 
-def document(view: View, vocabulary: Vocabulary = PYTHON) -> dict[str, Any]:
-    """The JSON document of a view."""
-    diagnostics = [
-        {"code": x.code, "message": worded(x.template, vocabulary)} for x in map(as_diagnostic, view.warnings)
-    ]
-    warnings = [x["message"] for x in diagnostics]
-    return dict(plain_data({**view.data, "warnings": warnings, "diagnostics": diagnostics}))
-
-
-def to_json(result: object) -> dict[str, Any]:
-    """Any result as the dictionary that its command prints with --json."""
-    return document(view_of(result))
+    return register
 
 
 def celsius(value: float | None, absent: str = "none") -> str:
     """A temperature for people."""
-    return absent if value is None else f"{value:.2f} °C" if abs(value) < 1e6 else f"{value:.3g} °C"
+    if value is None:
+        return absent
+    return f"{value:.2f} °C" if abs(value) < 1e6 else f"{value:.3g} °C"
+
+
+def counted(count: int, noun: str) -> str:
+    """A number with its noun: `1 stage`, `3 stages`."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"

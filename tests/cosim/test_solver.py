@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import lambertw
 
 import spicetherm as st
-from spicetherm.cli.output import ProgressLines
+from spicetherm.cli.stderr import ProgressLines
 from spicetherm.core.progress import watching
 from spicetherm.cosim.surrogate.relaxation import DC_ACCURACY, RelaxationSolver
 from spicetherm.cosim.surrogate.sampling import DC_SPACING, AdaptiveSampler, Budget, LossesUnknownError

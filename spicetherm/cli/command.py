@@ -1,0 +1,64 @@
+"""Turns a function into a command: expands its option groups, adds --verbose, and prints its result or its error."""
+
+import dataclasses
+import inspect
+from collections.abc import Callable
+from typing import Annotated, Any
+
+import typer
+
+from spicetherm.cli.options import OptionGroup, flag
+from spicetherm.cli.output import Output, deliver
+from spicetherm.cli.stderr import log_to_stderr, print_stderr
+from spicetherm.cli.vocabulary import CommandLineVocabulary
+from spicetherm.core.errors import SpiceError, SpicethermError
+from spicetherm.core.terms import worded
+
+_BAD_INPUT, _SPICE_FAILED = 2, 4  # exit statuses
+_Verbose = Annotated[bool, flag("--verbose", "Log what the solvers and ngspice do, on standard error.")]
+
+
+def as_command(function: Callable[..., Output]) -> Callable[..., None]:
+    """`function` with the flat signature that typer reads."""
+    parameters = inspect.signature(function).parameters.values()
+    groups = {x.name: x.annotation for x in parameters if _is_group(x.annotation)}
+
+    def run(context: typer.Context, verbose: bool, **arguments: Any) -> None:
+        for name, group in groups.items():
+            arguments[name] = group(**{field.name: arguments.pop(field.name) for field in dataclasses.fields(group)})
+        vocabulary = CommandLineVocabulary.of(context.find_root().command, function.__name__)
+        try:
+            with log_to_stderr(verbose):
+                status: int = deliver(function(**arguments), vocabulary)
+        except SpicethermError as error:
+            print_stderr(f"Error: {worded(error.template, vocabulary)}")
+            status = _SPICE_FAILED if isinstance(error, SpiceError) else _BAD_INPUT
+        raise typer.Exit(status)
+
+    flat = _flat_parameters(function)
+    run.__name__, run.__doc__ = function.__name__, function.__doc__
+    run.__annotations__ = {x.name: x.annotation for x in flat}
+    run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
+    return run
+
+
+def _is_group(annotation: object) -> bool:
+    return isinstance(annotation, type) and issubclass(annotation, OptionGroup)
+
+
+def _flat_parameters(function: Callable[..., Output]) -> list[inspect.Parameter]:
+    """A parameter for each option, in the order of the help."""
+    common = [_keyword("context", typer.Context)]
+    rare: list[inspect.Parameter] = []
+    for parameter in inspect.signature(function).parameters.values():
+        if not _is_group(parameter.annotation):
+            common.append(_keyword(parameter.name, parameter.annotation, parameter.default))
+            continue
+        for field in dataclasses.fields(parameter.annotation):
+            section = rare if field.kw_only else common
+            section.append(_keyword(field.name, field.type, field.default))
+    return [*common, *rare, _keyword("verbose", _Verbose, False)]
+
+
+def _keyword(name: str, annotation: object, default: object = inspect.Parameter.empty) -> inspect.Parameter:
+    return inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, annotation=annotation, default=default)
