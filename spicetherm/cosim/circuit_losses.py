@@ -26,16 +26,23 @@ from spicetherm.spice.runner import Ngspice
 # The share of a loss by which the two forms may differ: 0.2 K in 100 K at DC. With a period, time steps add scatter.
 _DC_TOLERANCE, _SWITCHING_TOLERANCE = 2e-3, 1e-2
 _TRIAL_TEMPERATURE, _TRIAL_GLOBAL = 150.0, 27.0  # °C; as far apart as vendors' models are made for
-_CHECK_RANGE = 60.0, 200.0  # °C, for the hotter temperature of a coupling check; fitted models go wild further out
+_CHECK_RANGE = 60.0, 200.0  # °C, for the hotter temperature of a coupling check; fitted models break down further out
+_TRIAL_SHARE = 0.2  # of the tolerance: a trial is stricter than the check, so that the check seldom fails
 
 
 def loss_runner(setup: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> DcLossRunner:
     """What runs the decks of a circuit: to its operating point, or until its cycle repeats."""
-    return (PeriodicLossRunner if setup.timing.period else DcLossRunner)(setup, ngspice, decks)
+    if setup.timing.period:
+        return PeriodicLossRunner(setup, ngspice, decks)
+    return DcLossRunner(setup, ngspice, decks)
 
 
 class CircuitLosses:
-    """An element that only the global temperature reaches in full gets runs of its own, in which it is the host."""
+    """Call it with the junction temperatures, and it runs ngspice for the losses.
+
+    In each run one zone, the host, follows the global temperature. An element that only the global temperature reaches
+    in full gets runs of its own, in which it is the host.
+    """
 
     def __init__(self, setup: CircuitSetup, ngspice: Ngspice, neighbour: CircuitLosses | None = None) -> None:
         """`neighbour` is the same circuit with another value of a parameter, whose steady state is a good start."""
@@ -43,11 +50,11 @@ class CircuitLosses:
         self.circuit = ZonedCircuit(setup, ngspice)
         self._runners: dict[int, DcLossRunner] = {}
         self._lock, self._first_run, self._tried = Lock(), Lock(), False
-        self._tolerance = _SWITCHING_TOLERANCE if setup.timing.period else _DC_TOLERANCE
+        self.tolerance = _SWITCHING_TOLERANCE if setup.timing.period else _DC_TOLERANCE
         # For each sample with several hosts, how far each element's loss differs between their runs.
         self._stand_in_errors: dict[tuple[float, ...], Array] = {}
         self._hosts = self._first_hosts()
-        if neighbour and setup.timing.period:  # a trial of a switching circuit is dear, and the models are the same
+        if neighbour and setup.timing.period:  # a trial of a switching circuit is slow, and the models are the same
             self._hosts, self._tried = list(neighbour._hosts), neighbour._tried
 
     def _first_hosts(self) -> list[int]:
@@ -110,7 +117,7 @@ class CircuitLosses:
         except SpiceError as error:  # the coupling check, near the answer, still stands between this and a verdict
             error.delete_netlist()
             return False
-        missed = (found.deviation > self._tolerance / 5) & ~self._own_hosts
+        missed = (found.deviation > self.tolerance * _TRIAL_SHARE) & ~self._own_hosts
         self._hosts = [k if missed[k] else host for k, host in enumerate(self._hosts)]
         return bool(missed.any())
 
@@ -141,7 +148,8 @@ class CircuitLosses:
         return CouplingCheck(tuple(deviations), max(deviations.values(), default=0.0), tuple(warnings))
 
     def _require_match(self, found: Comparison, temperature: float) -> None:
-        if found.deviation[k := int(found.deviation.argmax())] > self._tolerance:
+        k = int(found.deviation.argmax())
+        if found.deviation[k] > self.tolerance:
             raise SpiceError(
                 f"At {temperature:g} °C, {self.setup.elements[k].name} dissipates "
                 f"{found.coupled[k]:.4g} W with a temperature of its own, but {found.untouched[k]:.4g} W in the "

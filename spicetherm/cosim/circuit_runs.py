@@ -20,6 +20,7 @@ _SURELY_RUNS = 200.0  # °C; a variant's first run is no hotter, as most models 
 
 # The circuit's own numbers. Designs that share them share their runs.
 Variant = tuple[float | str | None, ...]
+_NEGLIGIBLE = 1e-6  # W; less than this, given back to the circuit, is rounding
 
 
 def _variant(system: ElectrothermalSystem) -> Variant:
@@ -93,7 +94,7 @@ class CircuitRuns:
                         ),
                     )
                 )
-            if watts < -1e-6:
+            if watts < -_NEGLIGIBLE:
                 yield about(
                     name,
                     Diagnostic(

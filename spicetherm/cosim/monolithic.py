@@ -19,8 +19,9 @@ from spicetherm.spice.transient import add_signals, stepped_over
 
 MAX_CYCLES = 200_000
 _MAX_ROWS = 20_000  # of profiles, which a PWL source holds at the square of their length
-# The share of the loss by which the rewritten circuit may differ. Time steps fall differently in the two.
-_DC_MISMATCH, _SWITCHING_MISMATCH = 2e-3, 1e-2
+_CHECK_RISE, _CHECK_RANGE = 50.0, (100.0, 150.0)  # K and °C; hot enough for a missed coefficient to show
+# The heat is limited to so many times the highest loss, or the watts for so many K: more than any balance needs.
+_LIMIT_FACTOR, _LIMIT_RISE = 30, 1e4
 _SHORTEN = f"Shorten the run, or use {option('engine', 'builtin')}."
 
 
@@ -33,8 +34,9 @@ def _checked_peak_watts(losses: CircuitLosses, ngspice: Ngspice, temperature: fl
         return circuit.deck(setup.settings, setup.flags)
 
     rewritten = loss_runner(setup, ngspice, self_heating)(temperatures).watts
-    plain = (sample := losses(temperatures)).watts
-    allowed = (_SWITCHING_MISMATCH if setup.timing.period else _DC_MISMATCH) * np.abs(plain).max() + 1e-9
+    sample = losses(temperatures)
+    plain = sample.watts
+    allowed = losses.tolerance * np.abs(plain).max() + 1e-9
     for element, a, b in zip(setup.elements, plain, rewritten, strict=True):
         if abs(a - b) > allowed:
             raise SpiceError(
@@ -52,16 +54,16 @@ def monolithic_netlist(
     setup, period = losses.setup, losses.setup.timing.period
     if sum(x.count(duration) for x in system.waveforms if len(x.time) > 2) > _MAX_ROWS:
         raise InputError(f"One netlist holds {_MAX_ROWS} rows of profiles. {_SHORTEN}", kind="too_large")
-    watts = _checked_peak_watts(losses, ngspice, float(np.clip(system.ambient + 50, 100, 150)))
+    watts = _checked_peak_watts(losses, ngspice, float(np.clip(system.ambient + _CHECK_RISE, *_CHECK_RANGE)))
     netlist = ThermalNetlist(system, f"{setup.netlist.name} with the thermal network of {system.design.name}")
     junctions = [netlist.nodes[name] for name in system.design.device]
     _require_apart(setup, netlist)
     add_signals(netlist, 0.0, duration)
     netlist.add_losses(None)
     netlist.fill_bare_ports(10 * period if period else 1e-6 * duration)
-    # More watts than any balance needs. The limit keeps a runaway's last steps above ngspice's least, and keeps
-    # Newton's wilder guesses from tripping a switch that watches a junction.
-    most = max(30 * watts, 1e4 / system.resistance.diagonal().min())
+    # The limit keeps a runaway's last steps above ngspice's least, and keeps Newton's early guesses from tripping
+    # a switch that watches a junction.
+    most = max(_LIMIT_FACTOR * watts, _LIMIT_RISE / system.resistance.diagonal().min())
     runner, heated = losses.runner, [junctions[port] for port in setup.ports]
     shunts = isinstance(runner, PeriodicLossRunner) and runner.options.shunts
     deck = SelfHeatingCircuit(setup.netlist, setup.elements, [f"v({x})" for x in heated], shunts=shunts)
@@ -71,7 +73,7 @@ def monolithic_netlist(
         cards = runner.options.cards(setup, float(duration), 0.0)
         notes = [f"It runs through {duration / period:,.0f} cycles."]
     cards = [*setup.notes, f".global {' '.join(junctions)}", *deck.lines, *setup.settings, *cards]
-    saved = [f"save v({node})" for node in junctions] * bool(period)
+    saved = [f"save v({node})" for node in junctions] if period else []
     start = dict(zip(system.network.graph.index, initial.tolist(), strict=True))
     return netlist.text(notes, start, cards, [*saved, *netlist.stop_and_print(stop)])
 

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError
-from spicetherm.spice.parser import Blemish, Block, Card
+from spicetherm.spice.parser import Block, Card, UnreadableText
 from spicetherm.spice.strays import leftover_circuits, stray_lines, stray_notes
 from spicetherm.spice.usage import NEEDS_MODEL, Usage
 
@@ -20,7 +20,7 @@ _COMMENT_LIKE = '=[]?()&%$"!:,'
 def part_in_use(
     top: Block, own: Path | None, is_command: Callable[[Card], bool]
 ) -> tuple[list[Card], list[Diagnostic]]:
-    """As `cards_in_use`, without the blemishes of the libraries; and notes on those that may matter.
+    """As `cards_in_use`, without the unreadable text of the libraries; and notes on those that may matter.
 
     Args:
         top: The netlist with all that it includes.
@@ -89,7 +89,7 @@ def _passed_over(block: Block, usage: Usage, own: Path | None) -> Iterator[tuple
     conditional = any(x.text[:3].lower() == ".if" for x in block.cards)
     models: dict[str, Card] = {}
     for card in block.cards:
-        if isinstance(card, Blemish):
+        if isinstance(card, UnreadableText):
             # Encrypted text in a library is nothing to warn of, as long as all that is used is defined.
             matters = card.kind in ("missing", "orphans") or (card.kind == "encrypted" and card.file == own)
             note = about(

@@ -15,15 +15,36 @@ _POWERS = {"t": 12, "g": 9, "meg": 6, "k": 3, "m": -3, "u": -6, "µ": -6, "μ": 
 _NUMBER = r"((?:\d+\.?\d*|\.\d+)(?:e[+-]?\d{1,4})?)(meg|mil|[tgkmuµμnpf])?[a-zω]*"
 _TOKEN = re.compile(rf"{_NUMBER}|[a-z_]\w*|\*\*|[<>=!]=|&&|\|\||\S")
 _FUNCTIONS: Mapping[str, Callable[..., float]] = {
-    "sqrt": math.sqrt, "exp": math.exp, "ln": math.log, "log": math.log, "log10": math.log10, "abs": abs,
-    "min": min, "max": max, "pow": math.pow, "limit": lambda x, a, b: sorted((x, a, b))[1],
-    "if": lambda test, yes, no: yes if test else no, "floor": math.floor, "ceil": math.ceil, "int": math.trunc,
-    "sin": math.sin, "cos": math.cos, "tan": math.tan, "atan": math.atan,
-    "sinh": math.sinh, "cosh": math.cosh, "tanh": math.tanh,
-}  # fmt: skip
+    "sqrt": math.sqrt,
+    "exp": math.exp,
+    "ln": math.log,
+    "log": math.log,
+    "log10": math.log10,
+    "abs": abs,
+    "min": min,
+    "max": max,
+    "pow": math.pow,
+    "limit": lambda x, a, b: sorted((x, a, b))[1],
+    "if": lambda test, yes, no: yes if test else no,
+    "floor": math.floor,
+    "ceil": math.ceil,
+    "int": math.trunc,
+    "sin": math.sin,
+    "cos": math.cos,
+    "tan": math.tan,
+    "atan": math.atan,
+    "sinh": math.sinh,
+    "cosh": math.cosh,
+    "tanh": math.tanh,
+}
 _COMPARISONS: Mapping[str, Callable[[float, float], bool]] = {
-    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge, "==": operator.eq, "!=": operator.ne,
-}  # fmt: skip
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
 
 
 def spice_number(text: str) -> float | None:

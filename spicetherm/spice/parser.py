@@ -19,7 +19,7 @@ MAX_DEPTH = 20
 MAX_INCLUDES = 1000
 MAX_CARDS = 500_000
 Reader = Callable[[Path], str]
-BlemishKind = Literal["encrypted", "missing", "standard", "unclosed", "orphans"]
+UnreadableKind = Literal["encrypted", "missing", "standard", "unclosed", "orphans"]
 _COMMENT = re.compile(r";|(?:^|\s)(?:\$(?!\w+_)|//)")
 _ASSIGNMENT = re.compile(r"(?<![^\s,:(])([a-z_]\w*)\s*=(?!=)")
 _STANDARD = r"(?i)\bstandard\.(?:dio|mos|bjt|jft)$"
@@ -71,16 +71,16 @@ class Card:
 
 
 @dataclass(frozen=True)
-class Blemish(Card):
+class UnreadableText(Card):
     """Stands where a library has text that can't be read. It matters only if that part is used."""
 
-    kind: BlemishKind
+    kind: UnreadableKind
     problem: str
 
     @classmethod
-    def at(cls, card: Card, kind: BlemishKind, problem: str) -> Blemish:
+    def at(cls, card: Card, kind: UnreadableKind, problem: str) -> UnreadableText:
         """One in the place of a card."""
-        return cls(".blemish", card.file, card.line, kind, problem)
+        return cls(".unreadable", card.file, card.line, kind, problem)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +113,9 @@ class Block:
 
     def require_readable(self) -> None:
         """Refuse a subcircuit of which some text is encrypted or lost."""
-        blemishes = [x for x in self.cards if isinstance(x, Blemish) and x.kind not in ("orphans", "standard")]
-        if self.header and blemishes:
-            first = blemishes[0]
+        faults = [x for x in self.cards if isinstance(x, UnreadableText) and x.kind not in ("orphans", "standard")]
+        if self.header and faults:
+            first = faults[0]
             place = f"{first.place}, in the subcircuit {self.header.words[1][:60]}"
             raise InputError(first.problem, kind="unreadable", place=place)
 
@@ -123,8 +123,8 @@ class Block:
         """Sentences on the text that could not be read, where something that is not defined may be; or none."""
         if self.outer:
             return self.outer.unread()
-        blemishes = {(x.file, x.problem): x for x in reversed(self.cards) if isinstance(x, Blemish)}
-        return " ".join(f"{x.place}: {x.problem}" for x in list(blemishes.values())[:3])
+        faults = {(x.file, x.problem): x for x in reversed(self.cards) if isinstance(x, UnreadableText)}
+        return " ".join(f"{x.place}: {x.problem}" for x in list(faults.values())[:3])
 
 
 def split_cards(text: str, file: Path, *, title: bool = False) -> list[Card]:
@@ -133,7 +133,7 @@ def split_cards(text: str, file: Path, *, title: bool = False) -> list[Card]:
     lines = text.replace("\x1a", " ").replace("\ufeff", " ").split("\n")
     encrypted = {}
     for rows, simulator in encrypted_lines(text):
-        lines[rows.start : rows.stop] = [".blemish", *[""] * (len(rows) - 1)]
+        lines[rows.start : rows.stop] = [".unreadable", *[""] * (len(rows) - 1)]
         encrypted[rows.start] = (
             f"The text is encrypted for {simulator}, so ngspice can't read it. Ask the maker for an unencrypted model."
         )
@@ -142,7 +142,7 @@ def split_cards(text: str, file: Path, *, title: bool = False) -> list[Card]:
     cards = []
     for row, parts in _statements(lines, file, strict=title):
         card = Card(" ".join(parts), file, row + 1)
-        cards.append(Blemish.at(card, "encrypted", encrypted[row]) if row in encrypted else card)
+        cards.append(UnreadableText.at(card, "encrypted", encrypted[row]) if row in encrypted else card)
     return cards
 
 
@@ -174,7 +174,7 @@ def _statements(lines: list[str], file: Path, *, strict: bool) -> list[tuple[int
 def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
     """The cards of a netlist, with those of each .include and .lib in its place. `read` gives a file's text.
 
-    A file with a `title` is the user's own circuit. Any other is a library, whose faults become `Blemish` cards.
+    A file with a `title` is the user's own circuit. Any other is a library, whose faults become `UnreadableText` cards.
     """
     cards: list[Card] = []
     opened: list[Path] = []
@@ -215,7 +215,7 @@ def read_cards(path: Path, read: Reader, *, title: bool = False) -> list[Card]:
             standard = re.search(_STANDARD, name)
             if required and not standard:
                 raise
-            cards.append(Blemish.at(card, "standard" if standard else "missing", error.template))
+            cards.append(UnreadableText.at(card, "standard" if standard else "missing", error.template))
         else:
             add(target, text, section, chain)
 
@@ -242,12 +242,12 @@ def _balanced(cards: list[Card]) -> list[Card]:
             changes.update({j: [] for j in (*orphans, k)})
             if orphans and last_end >= 0 and last_end not in changes:
                 problem = f"The elements from here to the spare .ends in line {card.line} are in no subcircuit."
-                changes[last_end] = [Blemish.at(cards[orphans[0]], "orphans", problem), cards[last_end]]
+                changes[last_end] = [UnreadableText.at(cards[orphans[0]], "orphans", problem), cards[last_end]]
             last_end = k
     for k in headers:
         end = _end_of_body(cards, k)
         problem = "This .subckt has no .ends. The file may be cut short: copy it again."
-        changes[end] = [cards[end], Blemish.at(cards[k], "unclosed", problem), replace(cards[k], text=".ends")]
+        changes[end] = [cards[end], UnreadableText.at(cards[k], "unclosed", problem), replace(cards[k], text=".ends")]
     return [x for k, card in enumerate(cards) for x in changes.get(k, (card,))] if changes else cards
 
 
@@ -261,7 +261,7 @@ def _end_of_body(cards: list[Card], header: int) -> int:
         if card.text[0].isalpha():
             words.update(card.words)
             end = k
-        elif isinstance(card, Blemish) or (card.name == ".model" and words.intersection(card.words[1:2])):
+        elif isinstance(card, UnreadableText) or (card.name == ".model" and words.intersection(card.words[1:2])):
             end = k
     return end
 

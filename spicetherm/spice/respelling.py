@@ -133,7 +133,7 @@ _RULES: tuple[tuple[Callable[[Card], str], str], ...] = (
     (_amperes, "A value such as 10A is read as amperes. From version 40, ngspice by itself would read the A as atto."),
     (_multiplier_as_point, "A value such as 4k7 is read as 4.7k. ngspice by itself would read 4k."),
     (_bare_parameter, "A .param is passed to ngspice as name={value}, the form that it reads whole."),
-)  # fmt: skip
+)
 
 
 def _with_parasitics(card: Card) -> list[Card]:

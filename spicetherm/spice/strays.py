@@ -8,7 +8,7 @@ from pathlib import Path
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError
 from spicetherm.networks.graph import reachable
-from spicetherm.spice.parser import Blemish, Block, Card
+from spicetherm.spice.parser import Block, Card, UnreadableText
 from spicetherm.spice.usage import MODEL_NAME, NEEDS_MODEL, Usage
 
 _VALUE = re.compile(r"[-+]?\.?\d|[{']")
@@ -28,7 +28,7 @@ def stray_lines(top: Block, own: Path | None, is_command: Callable[[Card], bool]
     suspects = [
         x
         for x in top.cards
-        if not (MODEL_NAME.match(x.text) or x.file == own or isinstance(x, Blemish))
+        if not (MODEL_NAME.match(x.text) or x.file == own or isinstance(x, UnreadableText))
         and not (is_command(x) if x.text[0] == "." else _is_element(x, top, usage))
     ]
     found = set(map(id, suspects))

@@ -79,9 +79,8 @@ def model_card(block: Block | None, name: str) -> Card | None:
     if block is None:
         return None
     cards = (x for x in block.cards if x.name == ".model" and x.words[1:])
-    return next((x for x in cards if name in (x.words[1], x.words[1].rpartition(".")[0])), None) or model_card(
-        block.outer, name
-    )
+    found = next((x for x in cards if name in (x.words[1], x.words[1].rpartition(".")[0])), None)
+    return found or model_card(block.outer, name)
 
 
 def inside(block: Block, depth: int = 0, seen: set[Block] | None = None) -> Iterator[Card]:

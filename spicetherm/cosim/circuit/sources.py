@@ -143,6 +143,13 @@ def _random(numbers: Sequence[float], card: Card) -> Waveform | None:
 
 
 _SHAPES: Mapping[str, Callable[[Sequence[float], Card], Waveform | None]] = {
-    "pulse": _pulse, "sin": _sine, "sine": _sine, "exp": _exponential, "pwl": _piecewise_linear,
-    "sffm": _modulated(2, 4), "am": _amplitude_modulated, "trnoise": _random, "trrandom": _random,
-}  # fmt: skip
+    "pulse": _pulse,
+    "sin": _sine,
+    "sine": _sine,
+    "exp": _exponential,
+    "pwl": _piecewise_linear,
+    "sffm": _modulated(2, 4),
+    "am": _amplitude_modulated,
+    "trnoise": _random,
+    "trrandom": _random,
+}

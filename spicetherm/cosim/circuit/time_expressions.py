@@ -37,18 +37,44 @@ def _piecewise_linear(x: Array, *corners: Array) -> Array:
 
 _FUNCTIONS: Mapping[str, Callable[..., Any]] = {
     **{x: getattr(np, x) for x in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "exp", "log", "log10", "sqrt")},
-    "asin": np.arcsin, "acos": np.arccos, "atan": np.arctan, "ln": np.log, "abs": np.abs, "sgn": np.sign,
-    "floor": np.floor, "ceil": np.ceil, "nint": np.rint, "min": np.minimum, "max": np.maximum,
-    "pow": lambda x, y: np.abs(x) ** y, "pwr": lambda x, y: np.sign(x) * np.abs(x) ** y,
-    "u": lambda x: np.heaviside(x, 0.5), "u2": lambda x: np.clip(x, 0, 1), "uramp": lambda x: np.maximum(x, 0),
-    "ternary_fcn": np.where, "pwl": _piecewise_linear,
-}  # fmt: skip
+    "asin": np.arcsin,
+    "acos": np.arccos,
+    "atan": np.arctan,
+    "ln": np.log,
+    "abs": np.abs,
+    "sgn": np.sign,
+    "floor": np.floor,
+    "ceil": np.ceil,
+    "nint": np.rint,
+    "min": np.minimum,
+    "max": np.maximum,
+    "pow": lambda x, y: np.abs(x) ** y,
+    "pwr": lambda x, y: np.sign(x) * np.abs(x) ** y,
+    "u": lambda x: np.heaviside(x, 0.5),
+    "u2": lambda x: np.clip(x, 0, 1),
+    "uramp": lambda x: np.maximum(x, 0),
+    "ternary_fcn": np.where,
+    "pwl": _piecewise_linear,
+}
 _OPERATORS: Mapping[type, Callable[..., Any]] = {
-    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide, ast.Mod: np.fmod,
-    ast.Pow: _FUNCTIONS["pow"], ast.USub: np.negative, ast.UAdd: np.positive, ast.Invert: np.logical_not,
-    ast.Lt: np.less, ast.LtE: np.less_equal, ast.Gt: np.greater, ast.GtE: np.greater_equal, ast.Eq: np.equal,
-    ast.NotEq: np.not_equal, ast.And: np.logical_and, ast.Or: np.logical_or,
-}  # fmt: skip
+    ast.Add: np.add,
+    ast.Sub: np.subtract,
+    ast.Mult: np.multiply,
+    ast.Div: np.divide,
+    ast.Mod: np.fmod,
+    ast.Pow: _FUNCTIONS["pow"],
+    ast.USub: np.negative,
+    ast.UAdd: np.positive,
+    ast.Invert: np.logical_not,
+    ast.Lt: np.less,
+    ast.LtE: np.less_equal,
+    ast.Gt: np.greater,
+    ast.GtE: np.greater_equal,
+    ast.Eq: np.equal,
+    ast.NotEq: np.not_equal,
+    ast.And: np.logical_and,
+    ast.Or: np.logical_or,
+}
 _CONSTANTS = {"pi": np.pi, "e": np.e}
 
 

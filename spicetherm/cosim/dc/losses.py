@@ -19,6 +19,8 @@ from spicetherm.spice.parser import Card
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure
 
 _LOG = logging.getLogger(__name__)
+_SCATTER = 10  # times reltol: a loss is a sum of products, each of whose factors may be off by reltol
+_MAX_NOISE = 1e-3  # of a loss; Newton's method ends far closer than a loose reltol allows
 
 
 @dataclass(frozen=True)
@@ -100,17 +102,17 @@ class DcLossRunner:
                 failures.append(error)
                 continue
             watts, vectors = runs[-1]
-            if np.all(np.abs(runs[0][0] - watts) <= 10 * method.reltol * (np.abs(watts).max() + 1e-9)):
+            if np.all(np.abs(runs[0][0] - watts) <= _SCATTER * method.reltol * (np.abs(watts).max() + 1e-9)):
                 _delete_netlists(failures)
                 self._learn(method, vectors)
                 mean, rms = deck.currents(vectors)
-                noise = min(10 * method.reltol, 1e-3) * np.abs(watts)
+                noise = min(_SCATTER * method.reltol, _MAX_NOISE) * np.abs(watts)
                 return Sample(temperature, watts, noise, current_mean=mean, current_rms=rms)
         _delete_netlists(failures[1:])
         raise failures[0]
 
     def _learn(self, method: _Method, vectors: Vectors) -> None:
-        """Only the first solution is learnt from, so that no result depends on the order of the later ones."""
+        """Only the first solution is remembered, so that no result depends on the order of the later ones."""
         if self._nodeset is None:
             voltages = {name: float(x[0]) for name, x in vectors.items() if name.startswith("v(") and "#" not in name}
             self._nodeset = [f".nodeset {name}={volts!r}" for name, volts in voltages.items()]

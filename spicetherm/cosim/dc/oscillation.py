@@ -20,6 +20,11 @@ _REGULAR = 0.1  # how far the lengths of the cycles may differ, as those of nume
 _ROUGHLY_REGULAR = 0.5  # the same, for a swing that is worth a closer look
 _LEAST_POINTS = 8  # in a cycle; fewer are a pattern of the time steps
 _TIME_LIMIT = 3.0  # s; the operating point does not wait for a transient that is stuck
+_LEAST_STEPS, _STEPS_PER_CYCLE = 2000, 100  # in the whole run; and in a cycle, when looking more closely
+_FLAT = 0.01  # of its peak: a signal that moves less has no cycles to count
+_TRIGGER = np.array([0.35, 0.65])  # of the swing; with this hysteresis, ringing on an edge counts as no cycle
+_MOST_CYCLES = 0.8  # the share of the cycles that must be regular
+_STOPPED = 1.5  # periods without a rising edge, at the end of the run
 
 
 def require_no_oscillation(setup: CircuitSetup, deck: Deck, ngspice: Ngspice) -> None:
@@ -31,11 +36,13 @@ def require_no_oscillation(setup: CircuitSetup, deck: Deck, ngspice: Ngspice) ->
     if setup.timing.warnings or not _could_oscillate(setup):  # a source that varies has been reported as such
         return
     stop = setup.netlist.stop_time or _LONGEST
-    vectors = _power_on(deck, ngspice, stop, stop / 2000)
+    vectors = _power_on(deck, ngspice, stop, stop / _LEAST_STEPS)
     found = _swinging(deck, vectors, _REGULAR)
     # Long steps overshoot an oscillator's thresholds, which makes its cycles uneven. Shorter ones tell it from chatter.
     if not found and (rough := _swinging(deck, vectors, _ROUGHLY_REGULAR)):
-        found = _swinging(deck, _power_on(deck, ngspice, stop, min(rough[1] / 100, stop / 2000)), _REGULAR)
+        found = _swinging(
+            deck, _power_on(deck, ngspice, stop, min(rough[1] / _STEPS_PER_CYCLE, stop / _LEAST_STEPS)), _REGULAR
+        )
     if found:
         raise InputError(
             f"{setup.netlist.name} oscillates by itself: {setup.elements[found[0]].name} swings about every "
@@ -61,8 +68,10 @@ def _power_on(deck: Deck, ngspice: Ngspice, stop: float, longest_step: float) ->
 
 def _swinging(deck: Deck, vectors: Vectors, regularity: float) -> tuple[int, float] | None:
     """The number of the first element whose loss keeps swinging, and its period."""
-    for number, leads in enumerate(deck.terminals if vectors else ()):
-        time = vectors["time"]
+    if not vectors:
+        return None
+    time = vectors["time"]
+    for number, leads in enumerate(deck.terminals):
         watts = sum((vectors[v] * vectors[i] for v, i in leads), np.zeros_like(time))
         # A switch's loss has two spikes in a cycle, so the cycles are counted in its voltages and currents.
         periods = [x for lead in leads for name in lead if (x := sustained_period(time, vectors[name], regularity))]
@@ -82,9 +91,9 @@ def _could_oscillate(setup: CircuitSetup) -> bool:
 def sustained_period(time: Array, signal: Array, regularity: float) -> float | None:
     """The period with which the later part of a signal swings, if it does so regularly and without dying away."""
     time, signal = time[len(time) // 3 :], signal[len(signal) // 3 :]
-    if len(signal) < _LEAST_CYCLES * _LEAST_POINTS or np.ptp(signal) < 0.01 * np.abs(signal).max() + 1e-9:
+    if len(signal) < _LEAST_CYCLES * _LEAST_POINTS or np.ptp(signal) < _FLAT * np.abs(signal).max() + 1e-9:
         return None
-    low, high = signal.min() + np.ptp(signal) * np.array([0.35, 0.65])
+    low, high = signal.min() + np.ptp(signal) * _TRIGGER
     decided = np.flatnonzero((signal < low) | (signal > high))
     rises = decided[1:][np.diff((signal[decided] > high).astype(int)) == 1]
     if len(rises) <= _LEAST_CYCLES or np.diff(rises).min() < _LEAST_POINTS:
@@ -93,6 +102,6 @@ def sustained_period(time: Array, signal: Array, regularity: float) -> float | N
     period = float(np.median(lengths))
     swings = np.array([np.ptp(x) for x in np.split(signal, rises)[1:-1]])
     half = len(swings) // 2
-    regular = np.quantile(np.abs(lengths - period), 0.8) < regularity * period
-    goes_on = time[-1] - time[rises[-1]] < 1.5 * period
+    regular = np.quantile(np.abs(lengths - period), _MOST_CYCLES) < regularity * period
+    goes_on = time[-1] - time[rises[-1]] < _STOPPED * period
     return period if regular and goes_on and swings[-half:].max() >= _SUSTAINED * swings[:half].max() else None

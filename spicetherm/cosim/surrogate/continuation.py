@@ -7,6 +7,7 @@ followed through time from ambient, in steps that grow into Newton's.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +22,15 @@ _REACH = 8.0  # K in one step
 _MAX_STEPS = 1500
 # Where a single junction's balance is looked for. Between steps of 0.5 K, a leakage's tangent is missed by 2 mK.
 _SCAN = np.append(np.arange(MODEL_T_MIN, MODEL_T_MAX, 0.5), np.geomspace(MODEL_T_MAX, UNBOUNDED, 60))
+_LEAST_GAIN_MARGIN = 0.02  # at a gain of one, no accuracy of the losses would be enough
+_LARGEST = 1e60  # W, and W/K; keeps the products of a runaway's losses finite
+_BALANCED, _NUDGE = 0.05, 0.3  # K; an unstable point this well balanced is disturbed by so much
+_STEP_GAIN = 0.9  # the most loop gain within one step; at one, an implicit step would run backwards
+_NEWTON_STEP = 50  # slowest time constants: so long a step is Newton's
+_CONVERGED = 1e-6  # K, in such a step
+_GROWING = 1e-3  # the share of a mode's rate that must be growth, so that rounding is not taken for it
+# Newton's method beside a clamped port: its iterations, its longest step in K, and the step at which it has converged.
+_CLAMPED_ITERATIONS, _CLAMPED_STEP, _CLAMPED_CONVERGED = 12, 30.0, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +63,7 @@ class ContinuationPath:
     @property
     def gain_margin(self) -> float:
         """Feedback divides an error in the losses by this."""
-        return max(1 - max(self.gain, 0), 0.02)
+        return max(1 - max(self.gain, 0), _LEAST_GAIN_MARGIN)
 
 
 def dominant_eigenpair(loop: Array) -> tuple[float, Array]:
@@ -66,7 +76,7 @@ def dominant_eigenpair(loop: Array) -> tuple[float, Array]:
 
 
 def path_from_ambient(source: SurrogateHeatSource, ceiling: float = UNBOUNDED) -> ContinuationPath:
-    """Switch on at ambient, and go on until nothing moves, or until a surge takes a junction past its models' range.
+    """Switch on at ambient, and go on until nothing moves, or until a runaway takes a junction past its models' range.
 
     A path that passes `ceiling` ends there.
     """
@@ -116,11 +126,7 @@ def first_balance(source: SurrogateHeatSource, ceiling: float) -> ContinuationPa
         return ContinuationPath(
             np.vstack([way, rows[end]]), np.append(gaps, last), passed_unity_gain=bool(passed_unity_gain[end])
         )
-    low, high = grid[end - 1 : end + 1]
-    while abs(high - low) > 1e-8 * (100 + abs(low)):
-        finer = np.linspace(low, high, 129)
-        k = int(np.append(~(sign * balance(finer)[1][1:-1] > 0), True).argmax())
-        low, high = finer[k : k + 2]
+    low, high = _sign_change(lambda tj: sign * balance(tj)[1], *grid[end - 1 : end + 1])
     balance(np.array([high]))  # it may have ended where a loss has no value
     temperature = balance(np.array([low]))[0][0]
     watts, slopes = source.linearised(temperature)
@@ -129,6 +135,15 @@ def first_balance(source: SurrogateHeatSource, ceiling: float) -> ContinuationPa
     return ContinuationPath(
         np.vstack([way, temperature]), np.append(gaps, 0), state, gain, state.equilibrium.passed_unity_gain
     )
+
+
+def _sign_change(function: Callable[[Array], Array], low: float, high: float) -> tuple[float, float]:
+    """Narrow a bracket to the first place where a function stops being positive, 128 subdivisions at a time."""
+    while abs(high - low) > 1e-8 * (100 + abs(low)):
+        finer = np.linspace(low, high, 129)
+        k = int(np.append(~(function(finer)[1:-1] > 0), True).argmax())
+        low, high = finer[k : k + 2]
+    return low, high
 
 
 def _time_constants(source: SurrogateHeatSource) -> Array:
@@ -145,46 +160,59 @@ def _leaps(source: SurrogateHeatSource, temperature: Array, step: Array) -> bool
     return any(ends[0, x.axis] < x.low and ends[1, x.axis] > x.high for x in source.surrogate.brackets)
 
 
+def _finite_linearisation(source: SurrogateHeatSource, temperature: Array) -> tuple[Array, Array]:
+    """The watts and their slopes, bounded. A loss without a value is an error."""
+    watts, slopes = source.linearised(temperature)
+    if np.isnan(watts).any():
+        port = int(np.isnan(watts).argmax())
+        raise undefined(source.system, UndefinedLossError(port, float(temperature[port])))
+    return np.minimum(watts, _LARGEST), np.clip(np.nan_to_num(slopes), -_LARGEST, _LARGEST)
+
+
 def pseudo_transient(source: SurrogateHeatSource, ceiling: float) -> ContinuationPath:
     """With feedback at several ports: implicit steps through time."""
     system, tau = source.system, _time_constants(source)
     (_, shape, boundary_input), z, cold = system.modes, system.resistance, unpowered(system)
     modes = rest = system.boundary_temperatures({}) @ boundary_input
-    longest, dt, reach, passed_unity_gain, last = 50 * float(tau.max()), float(tau.min()), _REACH, False, 0 * cold
+    longest, dt = _NEWTON_STEP * float(tau.max()), float(tau.min())
+    reach, previous_step = _REACH, np.zeros_like(cold)
+    passed_unity_gain = False
     points, residuals, unit = [], [], np.eye(len(z))
     for _ in range(_MAX_STEPS):
         temperature = shape @ modes
-        watts, slopes = source.linearised(temperature)
-        if np.isnan(watts).any():
-            raise undefined(
-                system, UndefinedLossError(int(np.isnan(watts).argmax()), float(temperature[np.isnan(watts)][0]))
-            )
-        watts, slopes = np.minimum(watts, 1e60), np.clip(np.nan_to_num(slopes), -1e60, 1e60)
-        residual, (gain, mode) = cold + z @ watts - temperature, dominant_eigenpair(z @ slopes)
+        watts, slopes = _finite_linearisation(source, temperature)
+        residual = cold + z @ watts - temperature
+        gain, mode = dominant_eigenpair(z @ slopes)
         points.append(temperature)
         residuals.append(np.abs(residual).max())
         passed_unity_gain |= gain >= 1
         if temperature.max() > min(ceiling, MODEL_T_MAX if passed_unity_gain else np.inf):
             return ContinuationPath(np.array(points), np.array(residuals), passed_unity_gain=passed_unity_gain)
-        if gain >= 1 and residuals[-1] < 0.05:
+        if gain >= 1 and residuals[-1] < _BALANCED:
             # It is balanced on a ridge, as twin diodes are, and any disturbance would tip it off.
-            modes = modes + shape.T @ slopes @ mode * np.copysign(0.3 / gain, mode @ residual + 1e-9)
+            modes = modes + shape.T @ slopes @ mode * np.copysign(_NUDGE / gain, mode @ residual + 1e-9)
             continue
-        pull, dt = shape.T @ watts + rest - modes, min(dt * (8 if np.abs(last).max() < reach / 4 else 4), 2 * longest)
-        while dt := dt / 2:
+        pull = shape.T @ watts + rest - modes
+        # Try twice the last time step, or four times after a small move, and halve it until the move is acceptable.
+        growth = 4 if np.abs(previous_step).max() < reach / 4 else 2
+        dt = 2 * min(dt * growth, longest)
+        while dt > 0:
+            dt /= 2
             level = -np.expm1(-dt / tau)
             loop = (shape * level) @ shape.T @ slopes
-            if gain < 1 or dominant_eigenpair(loop)[0] < 0.9:
+            if gain < 1 or dominant_eigenpair(loop)[0] < _STEP_GAIN:
                 step = np.linalg.solve(unit - loop, shape @ (level * pull)).astype(float)
                 if np.abs(step).max() <= reach and not _leaps(source, temperature, step):
                     break
         modes = modes + level * (pull + shape.T @ slopes @ step)
-        if dt == longest and np.abs(step).max() < 1e-6 * (1 + np.abs(temperature).max() / 100):
+        if dt == longest and np.abs(step).max() < _CONVERGED * (1 + np.abs(temperature).max() / 100):
             state = _state(source, temperature, watts, passed_unity_gain=passed_unity_gain)
             return ContinuationPath(np.array(points), np.array(residuals), state, gain, passed_unity_gain)
-        # A step that turns back has jumped over a kink.
-        widest = _REACH + max(float(temperature.max()) - MODEL_T_MAX, 0)
-        reach, last = np.abs(step).max() / 2 if step @ last < 0 and dt > longest / 1e3 else min(2 * reach, widest), step
+        if step @ previous_step < 0 and dt > longest / 1e3:  # a step that turns back has jumped over a kink
+            reach = np.abs(step).max() / 2
+        else:
+            reach = min(2 * reach, _REACH + max(float(temperature.max()) - MODEL_T_MAX, 0))
+        previous_step = step
     return ContinuationPath(np.array(points), np.array(residuals), stalled=True)
 
 
@@ -192,7 +220,7 @@ def oscillates(source: SurrogateHeatSource, state: SteadyState) -> bool:
     """Whether a disturbance swings ever wider, which losses that heat each other in a ring can bring about."""
     shape, tau = source.system.modes[1], _time_constants(source)
     rates = np.linalg.eigvals((shape.T @ source.linearised(state.mean)[1] @ shape - np.eye(len(tau))) / tau[:, None])
-    return bool(np.any((rates.imag != 0) & (rates.real > 1e-3 * np.abs(rates))))
+    return bool(np.any((rates.imag != 0) & (rates.real > _GROWING * np.abs(rates))))
 
 
 def clamped_balance(source: SurrogateHeatSource, port: int, start: Array, grid: Array) -> tuple[Array, Array]:
@@ -204,14 +232,14 @@ def clamped_balance(source: SurrogateHeatSource, port: int, start: Array, grid: 
     rows, net_power, temperature = [], [], start.copy()
     for value in grid:
         temperature[port] = value
-        for _ in range(12):
+        for _ in range(_CLAMPED_ITERATIONS):
             watts, slopes = source.linearised(temperature)
             # The unknowns are the other temperatures and, in the clamped port's place, the watts drawn off it.
             matrix = np.where(unit[port] > 0, z[:, [port]], unit - z @ np.nan_to_num(slopes))
             step = np.linalg.lstsq(matrix, np.nan_to_num(cold + z @ watts - temperature), rcond=None)[0]
             drawn, step[port] = step[port], 0
-            temperature = temperature + np.clip(step, -30, 30)
-            if np.abs(step).max() < 1e-2:
+            temperature = temperature + np.clip(step, -_CLAMPED_STEP, _CLAMPED_STEP)
+            if np.abs(step).max() < _CLAMPED_CONVERGED:
                 break
         else:
             break

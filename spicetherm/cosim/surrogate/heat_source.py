@@ -14,6 +14,8 @@ from spicetherm.losses.expression import Signals
 # Device models mean little outside this range, in °C, so there the losses are extended along straight lines.
 MODEL_T_MIN, MODEL_T_MAX = -100.0, 400.0
 _DELTA = 1e-3  # K, for slopes; well within the narrowest bracket of a jump
+_LINEAR_BELOW = 0.3  # K of rise; a smaller value is interpolated as it is, and a larger one in logarithms
+_RIPPLE_ITERATIONS = 3  # the ripple changes so little with temperature that these converge
 
 
 def ripples(system: ElectrothermalSystem, ports: Sequence[int], cycles: Array, period: float) -> Array:
@@ -48,7 +50,7 @@ class SurrogateHeatSource:
     ) -> None:
         self.system, self.ports, self._period, self.waveforms = system, list(ports), period, system.waveforms
         self.samples, self.sampled = tuple(samples), np.array([x.temperature for x in samples])
-        values, floor = np.array([x.watts for x in samples]), 0.3 / system.resistance.diagonal()[self.ports]
+        values, floor = np.array([x.watts for x in samples]), _LINEAR_BELOW / system.resistance.diagonal()[self.ports]
         if period:
             cycles = np.array([x.cycle for x in samples])
             ripple, weights = ripples(system, ports, cycles, period), np.maximum(cycles, 1e-300)
@@ -56,7 +58,7 @@ class SurrogateHeatSource:
             # An element makes most of its heat while it is warmer than its mean, so that is where it is run.
             lead = (own * weights).sum(axis=1) / weights.sum(axis=1)
             values = np.hstack([values, lead, ripple.max(axis=1)])
-        floor = np.append(floor, np.full(values.shape[1] - len(floor), 0.3))
+        floor = np.append(floor, np.full(values.shape[1] - len(floor), _LINEAR_BELOW))
         self.surrogate = interpolate(self.sampled, values, floor, grain, prior)
 
     def _values(self, tj: Array) -> Array:
@@ -71,7 +73,9 @@ class SurrogateHeatSource:
     def element_temperatures(self, temperature: Array) -> Array:
         """The temperatures at which to run the elements for mean `temperature` at the ports."""
         mean = tj = temperature[..., self.ports]
-        for _ in range(3 if self._period else 0):
+        if not self._period:
+            return mean
+        for _ in range(_RIPPLE_ITERATIONS):
             tj = mean + self._values(tj)[..., len(self.ports) : 2 * len(self.ports)]
         return tj
 

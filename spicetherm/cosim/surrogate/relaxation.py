@@ -28,6 +28,14 @@ _AROUND = 5.0  # K to each side of a state, over which its slopes must hold
 _ON_THE_WAY = 0.3  # the share of its imbalance by which a point that is only passed through may be off
 _ANCHORED = 4.0  # K; if no run can be had at an answer, one must lie this near
 _CONFIRMATIONS = 4  # how many answers are put to the circuit before they are said to disagree
+# A rough solution need only be on the right side of each border. It may be off by a share of its distance from
+# `tj_max`, up to so many K; the run that confirms it by a larger share; and its gain by a share of the way to one.
+_ROUGH_SHARE, _ROUGH_CONFIRMED_SHARE, _ROUGH_ERROR, _ROUGH_GAIN = 0.2, 0.5, 10.0, 0.3
+_LEAST_GAIN_ERROR = 0.01  # near a gain of one, a share of the distance from it would take endless runs
+_PLOTTED = 0.05  # the share of its imbalance by which a point of a plotted curve may be off
+_MAX_CLAMPED_PORTS = 3  # tried in the search for an unstable point; each costs runs
+_TRACE_RTOL = 3e-4  # of the rise; a whole trace at a steady state's accuracy would take too many runs
+_TRACE_CELLS, _LEAST_CELL, _MAX_TRACE_ROWS = 150, 0.05, 3000  # thinning a trace: far finer than the runs lie apart
 
 
 @dataclass(frozen=True)
@@ -82,9 +90,9 @@ class RelaxationSolver:
         if path.state is None:
             return Demand(path.temperature, self.accuracy.atol + _ON_THE_WAY * path.residual, max_gap)
         allowed = self._allowed(path)
-        gain = max(0.01, (0.3 if rough else self.accuracy.gain) * abs(1 - path.gain))
+        gain = max(_LEAST_GAIN_ERROR, (_ROUGH_GAIN if rough else self.accuracy.gain) * abs(1 - path.gain))
         if rough:
-            allowed = max(allowed, min(0.2 * abs(path.state.excess), 10) * path.gain_margin)
+            allowed = max(allowed, min(_ROUGH_SHARE * abs(path.state.excess), _ROUGH_ERROR) * path.gain_margin)
         moves = _AROUND * np.eye(len(path.state.mean))[source.ports]
         centre = np.minimum(path.state.mean, MODEL_T_MAX)
         around = np.vstack([centre + moves, centre - moves])
@@ -138,7 +146,7 @@ class RelaxationSolver:
             return bool(shift.max() > -slack * self.accuracy.atol)
         allowed = slack * self._allowed(path) / path.gain_margin
         if rough:
-            allowed = max(allowed, min(0.5 * abs(path.state.excess), 10))
+            allowed = max(allowed, min(_ROUGH_CONFIRMED_SHARE * abs(path.state.excess), _ROUGH_ERROR))
         return bool(np.abs(shift).max() <= allowed)
 
     def _with_run(self, solution: Solution) -> Solution:
@@ -192,7 +200,7 @@ class RelaxationSolver:
                 k = past[0]
                 more, extra = clamped_balance(source, port, rows[k], np.linspace(grid[k], grid[k + 1], 30)[1:])
                 rows, net_power = np.vstack([rows[: k + 1], more]), np.append(net_power[: k + 1], extra)
-            share = _ON_THE_WAY if to_unstable else 0.05
+            share = _ON_THE_WAY if to_unstable else _PLOTTED
             allowed = 10 * self.accuracy.atol + np.append(0, np.abs(net_power)) * own * share
             return (rows, net_power), Demand(np.vstack([start, rows]), allowed, self.sampler.spacing.furthest)
 
@@ -205,9 +213,11 @@ class RelaxationSolver:
         if state is None or state.mean.max() > top or solution.jump:
             return None
         ports = dict.fromkeys([self.leading_port(solution), *np.flatnonzero(self.system.has_feedback).tolist()])
-        for port in list(ports)[:3]:
+        for port in list(ports)[:_MAX_CLAMPED_PORTS]:
             rows, net_power, _ = self.balance(port, state.mean, top, to_unstable=True)
-            for k in np.flatnonzero((net_power[1:-1] < 0) & (net_power[2:] > 0))[:1] + 1:
+            crossings = np.flatnonzero((net_power[1:-1] < 0) & (net_power[2:] > 0))
+            if crossings.size:
+                k = crossings[0] + 1
                 share = net_power[k] / (net_power[k] - net_power[k + 1])
                 return np.asarray(rows[k] + (rows[k + 1] - rows[k]) * share)
             if rows[-1:, port].max(initial=0) > top - 1:
@@ -224,7 +234,7 @@ class RelaxationSolver:
             points = _thinned(history.ports)
             # In a runaway the watts are far more than the network sheds, and only their share matters.
             rise = source.temperature_error(source.watts(points)[:, source.ports])
-            allowed = self.accuracy.atol + max(self.accuracy.rtol, 3e-4) * rise
+            allowed = self.accuracy.atol + max(self.accuracy.rtol, _TRACE_RTOL) * rise
             return (history, points), Demand(points, allowed, self.sampler.spacing.furthest)
 
         (history, points), source = self.sampler.answer(self.system, attempt, self.budget)
@@ -266,8 +276,8 @@ def exceeds_unity_gain(source: SurrogateHeatSource, points: Array) -> bool:
 
 def _thinned(rows: Array) -> Array:
     """Of a long trace, the first row in each cell of a grid of temperatures, the hottest rows and the last."""
-    cell = max(float(np.ptp(np.minimum(rows, MODEL_T_MAX), axis=0).max()) / 150, 0.05)
+    cell = max(float(np.ptp(np.minimum(rows, MODEL_T_MAX), axis=0).max()) / _TRACE_CELLS, _LEAST_CELL)
     cells = np.floor(rows / cell)
     moved = np.flatnonzero(np.append(True, (cells[1:] != cells[:-1]).any(axis=1)))
     first = np.sort(moved[np.unique(cells[moved], axis=0, return_index=True)[1]])
-    return rows[np.append(first[:: len(first) // 3000 + 1], [*rows.argmax(axis=0), len(rows) - 1])]
+    return rows[np.append(first[:: len(first) // _MAX_TRACE_ROWS + 1], [*rows.argmax(axis=0), len(rows) - 1])]

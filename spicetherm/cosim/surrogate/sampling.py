@@ -30,6 +30,8 @@ _LOCATED = 4.0  # K; how closely that place, or the edge of a range in which ngs
 # Where no more runs can be had, an error of so many times the tolerance is accepted, or of so many K.
 _FALLBACK_FACTOR, _FALLBACK_ERROR = 4.0, 0.2
 _LOG = logging.getLogger(__name__)
+_JUMP_FACTOR, _JUMP_ERROR = 10.0, 1.0  # an error of so many times the tolerance, plus so many K, is no noise
+_COVERED = 0.7  # of its distance from the nearest run: within that, a new run serves other targets too
 
 
 @dataclass(frozen=True)
@@ -215,8 +217,10 @@ class AdaptiveSampler:
         targets, error = self._targets(source, points)
         gaps, (invalid, leap) = distances(targets, source.sampled).min(axis=1), _beyond_valid_range(source, points)
         # An error far beyond any noise is a sign of a jump.
-        apart = gaps > np.where(error > 10 * demand.allowed + 1, self.spacing.grid / 2, self.spacing.closest)
-        # What lies beyond the first stretch of unknown ground may never be reached, and ngspice may fail there.
+        apart = gaps > np.where(
+            error > _JUMP_FACTOR * demand.allowed + _JUMP_ERROR, self.spacing.grid / 2, self.spacing.closest
+        )
+        # What lies beyond the first wide gap between samples may never be reached, and ngspice may fail there.
         in_sight = np.cumsum(np.append(False, gaps[:-1] > self.spacing.furthest + _PAST_FAILURE)) == 0
         runnable = apart & (in_sight | bool(self.prior)) & ~invalid & self._clear_of_failures(targets, gaps)
         runnable &= self.spent < budget.runs
@@ -258,7 +262,7 @@ def _beyond_valid_range(source: SurrogateHeatSource, points: Array) -> tuple[Mas
     """The points from the first on that lies past the range in which the models are sound, and a message on that."""
     hot = [x for x in source.surrogate.brackets if x.low >= _SOUND_UP_TO]
     for leap in (x for x in hot if x.rises and x.high - x.low <= _LOCATED):
-        # A fall just before a leap is part of the same wildness, and no shutdown.
+        # A fall just before a leap is part of the same breakdown of the model, and no shutdown.
         edge = min(x.low for x in hot if x.axis == leap.axis and x.low > leap.low - _PAST_FAILURE)
         if (past := points[:, leap.axis] > edge).any():
             message = f"The circuit's losses leap at {edge:.0f} °C, as a model's do beyond its fitted range."
@@ -272,5 +276,5 @@ def _spread_out(targets: Array, gaps: Array, need: Array, closest: float) -> lis
     while len(wanted) < _BATCH and need.max() > 1:
         k = int(need.argmax())
         wanted.append(targets[k])
-        need = need * (np.linalg.norm(targets - targets[k], axis=1) > max(0.7 * gaps[k], closest))
+        need = need * (np.linalg.norm(targets - targets[k], axis=1) > max(_COVERED * gaps[k], closest))
     return wanted

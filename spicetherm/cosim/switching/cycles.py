@@ -15,13 +15,15 @@ from spicetherm.cosim.switching.restart import ITERATOR_NODE, EnergyStorage, Sta
 from spicetherm.cosim.switching.settling import interpolated, means, size_of
 from spicetherm.spice.runner import Vectors
 
-BINS = 2048
+BINS = 2048  # of the power within a cycle; fine enough for the ripple from a narrow pulse
 _LEAST_SIZE = 1e-3  # V or A: a quantity that stays below this is judged against it
 _LONG_STEP = 0.5  # of the longest that is allowed
 _ALIKE, _LEAST_DRIFT, _RETURNS = 3e-4, 1e-7, 1e-2  # of each quantity's size
 _UNEVEN = 0.2  # cycles whose losses differ by this share have a peak that one cycle does not show
 _BEATS = 0.02  # the same, for a mean that a short run does not show
 _FOLLOWS = 0.5  # a quantity is a slow one if its value at the cycles' ends moves with its mean to within this share
+_FLAT = 1e-3  # of its size: a quantity with less ripple may be a temperature
+_STEADY_DRIFT = 0.2  # steps that differ by less than this share of their mean are a drift, and no noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,7 @@ class Cycles:
     @property
     def steady(self) -> State:
         """The voltages and currents that have next to no ripple."""
-        flat = self.ripple[-1] < 1e-3 * self.size
+        flat = self.ripple[-1] < _FLAT * self.size
         return {name: float(x) for name, x, is_flat in zip(self.names, self.mean[-1], flat, strict=True) if is_flat}
 
     def tables(self, ignored: Mapping[str, int]) -> tuple[Array, Array, Array]:
@@ -102,7 +104,7 @@ class Cycles:
         table = np.hstack(self.tables(ignored))
         steps = np.diff(table, axis=0)
         pace = np.abs(steps.mean(axis=0))
-        drifts = (pace > _LEAST_DRIFT) & (np.ptp(steps, axis=0) < 0.2 * pace)
+        drifts = (pace > _LEAST_DRIFT) & (np.ptp(steps, axis=0) < _STEADY_DRIFT * pace)
         return bool(np.ptp(table, axis=0).max() < _ALIKE and not drifts.any())
 
     def returns_to(self, start: State, ignored: Mapping[str, int]) -> bool:

@@ -6,9 +6,8 @@ import logging
 import math
 import threading
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import TypeVar
 
 import numpy as np
 
@@ -21,13 +20,13 @@ from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.dc.losses import DcLossRunner
 from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.cosim.switching.cycles import Cycles, step_watts
-from spicetherm.cosim.switching.options import AIDS, STEPS, TransientOptions, own_steps
+from spicetherm.cosim.switching.options import TransientOptions, with_aids
 from spicetherm.cosim.switching.restart import EnergyStorage, State
 from spicetherm.cosim.switching.settling import BLOCKS, late_mean, size_of
 from spicetherm.cosim.switching.shooting import TOLERANCE, Settled, Shooting
+from spicetherm.cosim.switching.time_steps import choose_steps
 from spicetherm.spice.runner import Ngspice, require_complete
 
-Result = TypeVar("Result")
 MAX_CYCLES = 20_000  # of the fastest source, in settling one sample
 _MAX_FIRST_CYCLES = 4_000  # of the fastest source, in the run from power-on; later ones are jumped
 _MAX_KEPT_CYCLES = 1_200  # of the fastest source: only the end of a long run is kept and judged
@@ -35,11 +34,11 @@ _FIRST_CYCLES, _LEAST_CYCLES = 32, 14
 _LONG_PERIOD = 30  # a period with this many fast cycles, such as mains with PWM, is run sparingly
 _FIRST_LONG_CYCLES, _LEAST_LONG_CYCLES = 5, 7
 _HORIZON = 1e7  # cycles for which a steady drift after power-on is followed
-_RESOLVED = 3e-3  # how closely the losses must agree with those of finer time steps
-_MAX_STEPS = 500_000  # in a period, when looking for finer steps
 _CONTINUES = 0.25  # a restart that changes a loss by this share has lost something, such as a latch's state
 _END_TOLERANCE = 1e-9  # relative; even after thousands of cycles, no part of the last may be missing
 _LOG = logging.getLogger(__name__)
+_LEAD_IN = 7  # one in so many cycles after a restart is dropped
+_SINGLE_ATTEMPTS = 3  # long periods that may pass before one ends as it began; then the general method takes over
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +98,7 @@ class PeriodicLossRunner(DcLossRunner):
         def attempt(options: TransientOptions) -> Array:
             return np.array([late_mean(self._run(x, temperature, options, state, count).watts) for x in decks])
 
-        return _with_aids(attempt, reference.options)[0]
+        return with_aids(attempt, reference.options)[0]
 
     def _sample(self, temperature: Array) -> Sample:
         reference = self._reference()
@@ -154,7 +153,7 @@ class PeriodicLossRunner(DcLossRunner):
         total = max(min(wanted, most), least if restartable else self._late + least)
         kept = min(max((total - self._late) // 2, math.ceil(0.75 * least)), 8 * BLOCKS)
         options = TransientOptions(level=0 if self._is_long else 1)
-        first, options = _with_aids(lambda x: self._run(self._decks, temperature, x, None, total, kept), options)
+        first, options = with_aids(lambda x: self._run(self._decks, temperature, x, None, total, kept), options)
         thermal = self._storage.thermal_nodes(first.steady, temperature)
         reference = _Reference(options=options, count=self._count(first), memory=total, thermal=thermal)
         has_begun = total >= self._late + kept
@@ -176,7 +175,7 @@ class PeriodicLossRunner(DcLossRunner):
     def _count(self, cycles: Cycles) -> int:
         """The length of the runs that follow on `cycles`. Uneven ones need as many again for their mean."""
         least = _LEAST_LONG_CYCLES if self._is_long else _LEAST_CYCLES
-        return max(len(cycles.watts) * 7 // 6, least) if cycles.uneven else least
+        return max(_with_lead_in(cycles), least) if cycles.uneven else least
 
     def _without_restarts(self, reference: _Reference, total: int, wanted: int) -> tuple[Settled, _Reference]:
         """Find how many cycles from power-on every sample will need."""
@@ -200,7 +199,7 @@ class PeriodicLossRunner(DcLossRunner):
         temperature = self._reference_temperature
         state = self._storage.at_temperature(first.state, reference.thermal, temperature)
         try:
-            following = _with_aids(lambda x: self._run(self._decks, temperature, x, state, count), reference.options)[0]
+            following = with_aids(lambda x: self._run(self._decks, temperature, x, state, count), reference.options)[0]
         except SpiceError as error:
             if error.kept is None:
                 raise
@@ -213,47 +212,20 @@ class PeriodicLossRunner(DcLossRunner):
 
     def _resolved(self, settled: Settled, reference: _Reference) -> _Reference:
         """The coarsest steps whose losses agree with those of finer ones."""
-        first = reference.options
-        found = {first.level: (settled, first)}
 
-        def run(level: int) -> bool:
-            if level not in found:
-                state = reference.state and found[max(found)][0].cycles.state
-                start = replace(reference, options=replace(first, level=level), state=state)
-                try:
-                    found[level] = self._settled(self._reference_temperature, start)
-                except SpiceError as error:
-                    error.delete_netlist()
-            return level in found
+        def settle(options: TransientOptions, finest: Settled) -> tuple[Settled, TransientOptions]:
+            state = reference.state and finest.cycles.state
+            return self._settled(self._reference_temperature, replace(reference, options=options, state=state))
 
-        steps = {x: replace(first, level=x).steps(self.setup) for x in range(first.level + 1, len(STEPS))}
-        levels = [x for x in steps if x == first.level + 1 or steps[x] <= _MAX_STEPS]
-        # Two coarse runs can agree by chance, so the first comparison is with steps near the user's own.
-        own = min(own_steps(self.setup), STEPS[-1] * self.setup.timing.repeats) / 3
-        if not any(map(run, sorted(levels, key=lambda x: (steps[x] < own, abs(steps[x] - own))))):
-            self._warn(
-                Diagnostic(
-                    "step_error_unknown",
-                    "ngspice failed with finer time steps, so the error of its steps is not known.",
-                )
-            )
+        chosen = choose_steps(self.setup, settled, reference.options, settle)
+        if chosen is None:
+            message = "ngspice failed with finer time steps, so the error of its steps is not known."
+            self._warn(Diagnostic("step_error_unknown", message))
             return reference
-        chosen, change = first.level, np.zeros_like(settled.watts)
-        for level in (first.level, *levels):
-            if not run(level):
-                continue
-            chosen = level
-            if level == max(found) and not (level + 1 in levels and run(level + 1)):
-                break
-            change, agree = _difference(found[level][0], found[max(found)][0])
-            if agree:
-                break
-        settled, options = found[chosen]
-        # If the error falls only as fast as the steps do, the change was this much of it.
-        step_error = change / (1 - STEPS[1] / STEPS[2])
+        settled, options, step_error = chosen
         state = reference.state and settled.cycles.state
         if state and settled.cycles.beats:
-            reference = replace(reference, count=max(reference.count, len(settled.cycles.watts) * 7 // 6))
+            reference = replace(reference, count=max(reference.count, _with_lead_in(settled.cycles)))
         return replace(reference, options=options, state=state, step_error=step_error, resolves=2 * self._period)
 
     def _settled(
@@ -265,7 +237,7 @@ class PeriodicLossRunner(DcLossRunner):
         def run(state: State | None, count: int) -> Cycles:
             nonlocal options
             start = state and self._storage.at_temperature(state, reference.thermal, temperature)
-            cycles, options = _with_aids(lambda x: self._run(self._decks, temperature, x, start, count), options)
+            cycles, options = with_aids(lambda x: self._run(self._decks, temperature, x, start, count), options)
             return cycles
 
         def advance(state: State, count: int) -> Cycles | None:
@@ -275,7 +247,8 @@ class PeriodicLossRunner(DcLossRunner):
             return run(None, max(reference.count, self._late + _LEAST_CYCLES) + more)
 
         state = reference.state
-        for _ in range(3 if reference.single else 0):
+        attempts = _SINGLE_ATTEMPTS if reference.single else 0
+        for _ in range(attempts):
             cycles = run(state, reference.single)
             if state and cycles.returns_to(state, reference.thermal):
                 return Settled(cycles, TOLERANCE * np.abs(cycles.watts[-1]), 0.0), options
@@ -297,6 +270,12 @@ class PeriodicLossRunner(DcLossRunner):
         settled = shooting.settle(first, reference.count, advance if reference.state else None, again)
         return settled, options
 
+    def _time_limit(self, steps: float) -> float:
+        """The seconds after which a run counts as hung: 30 times the slowest so far, or at first 300 steps a second."""
+        if self._seconds_per_step:
+            return 10 + 30 * self._seconds_per_step * steps
+        return 60 + steps / 300
+
     def _run(
         self,
         decks: DeckMaker,
@@ -310,7 +289,7 @@ class PeriodicLossRunner(DcLossRunner):
         setup, deck = self.setup, decks(temperature, options.shunts)
         if kept is None:
             # A restart is not quite seamless, and what follows power-on says little of the end.
-            skipped = max(total // 7, min(total - 2, 1)) if state else (total + self._late) // 2
+            skipped = max(total // _LEAD_IN, min(total - 2, 1)) if state else (total + self._late) // 2
             kept = min(total - skipped, max(_MAX_KEPT_CYCLES // setup.timing.repeats, 2 * BLOCKS))
         bounds: Array = self._period * np.arange(total - kept, total + 1, dtype=np.float64)
         end, start = float(bounds[-1]), max(float(bounds[0] - self._period / 10), 0.0)
@@ -321,7 +300,7 @@ class PeriodicLossRunner(DcLossRunner):
             [*commands, "save all", *(f"save {x}" for x in self._storage.junctions)],
         )
         steps, began = total * options.steps(setup), time.monotonic()
-        default_timeout = 10 + 30 * self._seconds_per_step * steps if self._seconds_per_step else 60 + steps / 300
+        default_timeout = self._time_limit(steps)
         vectors = self._ngspice.run(netlist, default_timeout=default_timeout, flags=deck.flags)
         self._seconds_per_step = max(self._seconds_per_step or 0, (time.monotonic() - began) / steps)
         require_complete(vectors, end, netlist, _END_TOLERANCE)
@@ -329,30 +308,6 @@ class PeriodicLossRunner(DcLossRunner):
         return Cycles.of(vectors, watts, bounds, deck, self._storage, netlist)
 
 
-def _with_aids(
-    attempt: Callable[[TransientOptions], Result], options: TransientOptions
-) -> tuple[Result, TransientOptions]:
-    """Try each aid to convergence in turn, beginning with that of `options`; if all fail, raise the first failure."""
-    failures: list[SpiceError] = []
-    try:
-        for aid in dict.fromkeys([options.aid, *range(len(AIDS))]):
-            try:
-                return attempt(replace(options, aid=aid)), replace(options, aid=aid)
-            except SpiceError as error:
-                if error.kind not in ("timestep", "hung"):
-                    raise
-                _LOG.debug("Convergence aid %d failed (%s)", aid, error.kind)
-                failures.append(error)
-        raise failures.pop(0)
-    finally:
-        for passed in failures:
-            passed.delete_netlist()
-
-
-def _difference(coarse: Settled, fine: Settled) -> tuple[Array, bool]:
-    """The share by which each loss differs, and whether they agree. A beat that finer steps cure is the steps' own."""
-    size = size_of(fine.watts)
-    change = np.abs(fine.watts - coarse.watts) / size
-    if fine.cycles.beats:
-        return change, bool(np.all(change < _RESOLVED + (fine.error + coarse.error) / size))
-    return change, bool(change.max() < _RESOLVED) and not coarse.cycles.beats
+def _with_lead_in(cycles: Cycles) -> int:
+    """The length of a restarted run that keeps as many cycles as these."""
+    return len(cycles.watts) * _LEAD_IN // (_LEAD_IN - 1)

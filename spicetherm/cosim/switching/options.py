@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+import logging
+from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple, TypeVar
 
-from spicetherm.core.errors import InputError
+from spicetherm.core.errors import InputError, SpiceError
 from spicetherm.cosim.circuit.setup import CircuitSetup
 
 # By level, the least steps in a cycle of the fastest source. With a whole number, one may end just short of its end.
 STEPS = (20.7, 60.7, 160.7, 450.7, 1300.7)
 _MAX_STEPS_FOR_PULSES = 20_000.7  # in a period; a pulse narrower than that allows for is left to its breakpoints
+Result = TypeVar("Result")
+_STEPS_PER_PULSE = 3.07  # enough that a step falls within the narrowest pulse; no whole number, as in STEPS
+_LOG = logging.getLogger(__name__)
 
 
 class ConvergenceAid(NamedTuple):
@@ -49,7 +54,7 @@ class TransientOptions:
     def steps(self, setup: CircuitSetup) -> float:
         """At least so many in a period. ngspice can lose track of a pulse's corners, so none may fit between two."""
         timing = setup.timing
-        steps = max(STEPS[self.level] * timing.repeats, min(3.07 / timing.narrowest, _MAX_STEPS_FOR_PULSES))
+        steps = max(STEPS[self.level] * timing.repeats, min(_STEPS_PER_PULSE / timing.narrowest, _MAX_STEPS_FOR_PULSES))
         return max(steps, own_steps(setup)) if AIDS[self.aid].own else steps
 
     def cards(self, setup: CircuitSetup, end: float, start: float, *, uic: bool = False) -> list[str]:
@@ -76,3 +81,24 @@ def own_steps(setup: CircuitSetup) -> float:
         if len(numbers) > 1 and (step := sum(numbers[3:]) or numbers[0]) > 0:
             return (setup.timing.period or 0.0) / step
     return 0.0
+
+
+def with_aids(
+    attempt: Callable[[TransientOptions], Result], options: TransientOptions
+) -> tuple[Result, TransientOptions]:
+    """Try each aid to convergence in turn, beginning with that of `options`; if all fail, raise the first failure."""
+    failures: list[SpiceError] = []
+    try:
+        for aid in dict.fromkeys([options.aid, *range(len(AIDS))]):
+            aided = replace(options, aid=aid)
+            try:
+                return attempt(aided), aided
+            except SpiceError as error:
+                if error.kind not in ("timestep", "hung"):
+                    raise
+                _LOG.debug("The run failed (%s) with %s", error.kind, AIDS[aid])
+                failures.append(error)
+        raise failures.pop(0)
+    finally:
+        for passed in failures:
+            passed.delete_netlist()

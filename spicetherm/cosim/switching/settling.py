@@ -21,11 +21,18 @@ _LEAST_CHANGE = 3e-4  # a slower drift counts too, if it adds up to this in the 
 _STEADY = 0.25  # a drift is steady if its steps differ by less than this share, as ringing's and noise's don't
 _PRECISION = 1e-5  # of its movement: no quantity is trusted further, so that none hides the others' modes
 _ORDER_PENALTY = 2.5  # a further mode must cut the residual by this factor
+_NEGLIGIBLE_SHARE = 0.01  # of the largest loss: a smaller one needn't be exact
+_NOISE_FLOOR = 0.3  # of the noise, below which a better fit means nothing
 
 
 def size_of(watts: Array) -> Array:
     """What each loss is judged against; one that is nothing beside the others needn't be exact."""
-    return np.asarray(np.abs(watts) + 0.01 * np.abs(watts).max() + 1e-9)
+    return np.asarray(np.abs(watts) + _NEGLIGIBLE_SHARE * np.abs(watts).max() + 1e-9)
+
+
+def noise_of(series: Array) -> Array:
+    """The standard deviation of each column's noise. Third differences drop a trend, and have 20 times its variance."""
+    return np.asarray(np.diff(series, 3, axis=0).std(axis=0) / np.sqrt(20))
 
 
 def interpolated(time: Array, values: Array, moments: Array) -> Array:
@@ -98,7 +105,7 @@ def _fitted(cycles: Array, block: int, least_drift: float) -> tuple[Array, Array
     count = min(len(cycles) // block, BLOCKS)
     series = cycles[-count * block :].reshape(count, block, -1).mean(axis=1)
     series = series - series[-1]
-    noise = np.diff(series, 3, axis=0).std(axis=0) / np.sqrt(20)
+    noise = noise_of(series)
     smooth = _projected(np.vander(np.linspace(-1, 1, count), 3), series)
     span = np.ptp(smooth, axis=0)
     moving = (span > _SIGNIFICANT * noise) & (span > least_drift * count * block)
@@ -143,5 +150,4 @@ def _basis(transition: Array, count: int) -> Array:
 
 def _score(transition: Array, series: Array) -> float:
     residual = series - _projected(_basis(transition, len(series)), series)
-    # The series is in units of its noise, below which a better fit means nothing.
-    return float(max(np.sqrt(np.mean(residual**2)), 0.3) * _ORDER_PENALTY ** (len(transition) / 2))
+    return float(max(np.sqrt(np.mean(residual**2)), _NOISE_FLOOR) * _ORDER_PENALTY ** (len(transition) / 2))

@@ -15,7 +15,7 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.switching.cycles import Cycles
 from spicetherm.cosim.switching.restart import State
-from spicetherm.cosim.switching.settling import Trend, late_mean, scatter, size_of
+from spicetherm.cosim.switching.settling import Trend, late_mean, noise_of, scatter, size_of
 from spicetherm.spice.runner import failure
 
 TOLERANCE = 1e-3  # of a loss: how far it may still move, and how far the halves of a run may differ
@@ -31,6 +31,9 @@ _MAX_RUNS = 80
 
 # Runs so many more cycles from a state, or gives None if it can't start from that one.
 Advance = Callable[[State, int], Cycles | None]
+_FIRST_REACH, _LEAST_REACH = 8.0, 2.0  # lengths of a run; a shorter jump would save next to nothing
+_UNFINISHED = 0.1  # of a jump's change: with more than this still to come, the drift is a ramp
+_ARRIVED = 1e-3  # of the whole change: with less than this still to come, a longer jump gains nothing
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +102,7 @@ class Shooting:
 
     def settle(self, cycles: Cycles, count: int, advance: Advance | None, again: Callable[[int], Cycles]) -> Settled:
         """Go on from a first run, in runs of `count` cycles or more. `again` runs from power-on, as a last resort."""
-        latest, reach = self.assess(cycles), max(self.memory, 8.0 * count)
+        latest, reach = self.assess(cycles), max(self.memory, _FIRST_REACH * count)
         elapsed, spent = 0.0, 0
         for _ in range(_MAX_RUNS):
             if latest.is_settled:
@@ -115,10 +118,11 @@ class Shooting:
                 reach = jump / _REACH_FACTOR
                 continue
             elapsed += jump + count
-            before, latest = latest, self.assess(following or again(spent), elapsed)
+            before = latest
+            latest = self.assess(following or again(spent), elapsed)
             if not latest.is_settled and (error := _agreement(before, latest)) is not None:
                 return Settled(latest.cycles, error, elapsed)
-            reach = max(_next_reach(before.trend, latest.trend, jump) or reach, 2.0 * count)
+            reach = max(_next_reach(before.trend, latest.trend, jump) or reach, _LEAST_REACH * count)
             closing_in = latest.excess.max() < before.excess.max() / 2
             if following is None or not (closing_in or _ramping(before.trend, latest.trend, jump)):
                 count *= 2
@@ -140,7 +144,7 @@ def _agreement(before: Assessment, after: Assessment) -> Array | None:
     """
     watts, cycles = [x.cycles.watts for x in (before, after)], after.cycles
     size = size_of(watts[1].mean(axis=0))
-    noise = np.diff(watts[1], 3, axis=0).std(axis=0) / np.sqrt(20) / size
+    noise = noise_of(watts[1]) / size
     if noise.max() < TOLERANCE or np.any(before.trend.steady & after.trend.steady):
         return None
     error = np.maximum(np.abs(late_mean(watts[1]) - late_mean(watts[0])), scatter(watts[1]))
@@ -163,7 +167,7 @@ def _next_reach(before: Trend, after: Trend, jump: float) -> float:
 def _ramping(before: Trend, after: Trend, jump: float) -> bool:
     """Whether a jump ended short of the limit of a drift that is still going on, so that longer runs would not help."""
     remainder = np.abs(before.change(_REACH_FACTOR * jump) - before.change(jump))
-    return bool(np.any(before.steady & after.steady & (remainder > 0.1 * np.abs(before.change(jump)))))
+    return bool(np.any(before.steady & after.steady & (remainder > _UNFINISHED * np.abs(before.change(jump)))))
 
 
 def _jump_length(latest: Assessment, reach: float) -> float:
@@ -174,7 +178,7 @@ def _jump_length(latest: Assessment, reach: float) -> float:
     if count == 0 or not changes[count - 1].any():
         return 0.0
     remainder = np.abs(changes[:count] - changes[count - 1]).max(axis=1)
-    unfinished = np.flatnonzero(remainder > 1e-3 * np.abs(changes[:count]).max())
+    unfinished = np.flatnonzero(remainder > _ARRIVED * np.abs(changes[:count]).max())
     return float(lengths[unfinished[-1] + 1 if len(unfinished) else 0])
 
 
@@ -188,7 +192,9 @@ def _after_jump(before: Assessment, jump: float, count: int, advance: Advance) -
             raise
         error.delete_netlist()
         return None
-    return following if following and (_as_forecast(before, jump, following) or _rang_out(before, following)) else None
+    if following and (_as_forecast(before, jump, following) or _rang_out(before, following)):
+        return following
+    return None
 
 
 def _as_forecast(before: Assessment, jump: float, following: Cycles) -> bool:

@@ -1,7 +1,5 @@
 """A settled cycle is the steady state, wherever the circuit keeps its memory."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from pytest import approx
@@ -12,10 +10,9 @@ from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.switching.options import TransientOptions
 from spicetherm.cosim.switching.settling import Trend
-from tests.cosim.helpers import design, printed
+from tests.cosim.helpers import CASES, design, printed
 
 pytestmark = pytest.mark.usefixtures("ngspice")
-CASES = Path(__file__).parent / "cases"
 SQUARE = "V1 in 0 PULSE(0 20 0 1n 1n 4.999u 10u)"
 LOAD = "R1 a 0 10 tc1=0.004"
 DIODE_BUCK = (

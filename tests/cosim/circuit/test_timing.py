@@ -1,16 +1,14 @@
 """Sources that do and don't repeat with the period. Each heats 10 ohm on 10 K/W, so the rise in K is the mean of V²."""
 
 import math
-from pathlib import Path
 
 import pytest
 from pytest import approx
 
 import spicetherm as st
-from tests.cosim.helpers import LIBRARY, design, stage
+from tests.cosim.helpers import CASES, LIBRARY, design, stage
 
 pytestmark = pytest.mark.usefixtures("ngspice")
-CASES = Path(__file__).parent / "cases"
 CLOCK = "Vk k 0 PULSE(0 1 0 1n 1n 5u 10u)\nRk k 0 1k"
 
 

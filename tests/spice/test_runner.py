@@ -1,0 +1,28 @@
+"""What is logged of a run, and when a transient counts as complete."""
+
+import logging
+import re
+
+import pytest
+
+import spicetherm as st
+from spicetherm.spice.runner import QUIT, require_complete
+
+
+def transient(*commands):
+    cards = ["V1 a 0 1", "R1 a b 1k", "C1 b 0 1u", ".tran 1u 1m uic"]
+    return "\n".join(["an RC step", *cards, ".control", *commands, "run", QUIT, ".endc", ".end", ""])
+
+
+def test_a_run_is_logged_with_its_purpose_and_seconds(ngspice, caplog):
+    with caplog.at_level(logging.INFO, "spicetherm"):
+        st.Ngspice().run(transient())
+    (message,) = caplog.messages
+    assert re.fullmatch(r"ngspice ran for \d+\.\d\d s, with status 0: an RC step", message)
+
+
+def test_only_a_transient_that_reached_its_end_is_complete(ngspice):
+    require_complete(st.Ngspice().run(transient()), 1e-3, "")
+    with pytest.raises(st.SpiceError, match="before the end") as raised:
+        require_complete(st.Ngspice().run(transient("stop after 20")), 1e-3, "")
+    raised.value.delete_netlist()
