@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 DEMO := build/demo
 
-.PHONY: demo test test-newer-ngspice lint bench
+.PHONY: demo test test-newer-ngspice lint docs bench
 
 # Exit status 3 is the verdict on the design that runs away.
 demo: .venv/.product
@@ -40,6 +40,10 @@ lint: .venv/.tools
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
+docs: .venv/.docs
+	PATH="$(CURDIR)/$(BIN):$$PATH" $(BIN)/python -m mkdocs build --strict
+	@echo "To read and search it: $(BIN)/python -m mkdocs serve"
+
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed: make PYTHON=python3.12 ...")'
 	$(PYTHON) -m venv .venv || { rm -rf .venv; sh .ci/provide python3-venv && $(PYTHON) -m venv .venv; }
@@ -50,6 +54,10 @@ $(BIN)/python:
 
 .venv/.tools: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	@touch $@ .venv/.product
+
+.venv/.docs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[docs]'
 	@touch $@ .venv/.product
 
 .venv-ngspice/bin/ngspice:

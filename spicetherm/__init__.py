@@ -39,7 +39,7 @@ _HOMES = {
     "networks.convert": "Conversion convert",
     "networks.model": "Model",
     "networks.rc": "Cauer Foster",
-    "report.figures": "plot",
+    "report.pictures": "plot",
     "report.html": "write_report",
     "report.json_document": "to_json",
     "spice.runner": "Ngspice",
@@ -92,9 +92,9 @@ if TYPE_CHECKING:
     from spicetherm.networks.model import Model as Model
     from spicetherm.networks.rc import Cauer as Cauer
     from spicetherm.networks.rc import Foster as Foster
-    from spicetherm.report.figures import plot as plot
     from spicetherm.report.html import write_report as write_report
     from spicetherm.report.json_document import to_json as to_json
+    from spicetherm.report.pictures import plot as plot
     from spicetherm.solvers.boundary import Limit as Limit
     from spicetherm.solvers.steady_state import Verdict as Verdict
     from spicetherm.solvers.transient import DeviceHistory as DeviceHistory

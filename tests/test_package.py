@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shlex
 import subprocess
 import sys
@@ -52,3 +53,11 @@ def test_the_version():
 def test_each_command_has_an_example_and_a_function(name):
     assert f"Example: spicetherm {name} " in run(name, "--help").stdout
     assert callable(getattr(st, name))
+
+
+def test_no_import_is_hidden_in_a_string():
+    """import-linter can't see such imports. The lazy public names are the one exception."""
+    package = ROOT / "spicetherm"
+    dynamic = re.compile(r"import_module|__import__|sys\.modules|resolve_name")
+    users = [x for x in package.rglob("*.py") if dynamic.search(x.read_text(encoding="utf-8"))]
+    assert users == [package / "__init__.py"]

@@ -17,9 +17,9 @@ _MAX_WORKERS = 60  # Windows can't wait for more processes
 
 def fit_lot(files: list[Path], folder: Path, jobs: int, display: Display, **options: Any) -> Output:
     """Fit the files in `jobs` processes, and draw their overlay."""
-    from spicetherm.report.figures import picture_format
     from spicetherm.report.html import require_html
     from spicetherm.report.lots import view
+    from spicetherm.report.pictures import picture_format
 
     # A bad name is to show before the work, not after it.
     if display.plot:

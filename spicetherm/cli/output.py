@@ -62,7 +62,7 @@ def deliver(output: Output, vocabulary: Vocabulary) -> int:
 
 
 def _writers(output: Output, view: View) -> list[tuple[Path, Writer]]:
-    from spicetherm.report.figures import picture_format, plot_view
+    from spicetherm.report.pictures import picture_format, plot_view
 
     writers = [(path, write) for path, write in output.files.items() if path]
     if table := output.table:
