@@ -44,6 +44,7 @@ markdown_extensions:
   - pymdownx.superfences
   - toc:
       permalink: true
+      toc_depth: 2
 
 plugins:
   - search

@@ -16,7 +16,7 @@ def test_the_manual_lists_the_codes_that_are_in_use():
     calls = [x for path in PACKAGE.rglob("*.py") for x in nodes(path) if isinstance(x, ast.Call) and x.args]
     named = [x.args[0] for x in calls if getattr(x.func, "id", "") == "Diagnostic"]
     used = {x.value for x in named if isinstance(x, ast.Constant)}
-    listed = set(re.findall(r"(?m)^\| `(\w+)` \|", (ROOT / "docs" / "diagnostics.md").read_text()))
+    listed = set(re.findall(r"(?m)^\| `([a-z]\w+)` \|", (ROOT / "docs" / "diagnostics.md").read_text()))
     assert used == listed
 
 
