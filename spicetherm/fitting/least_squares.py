@@ -6,17 +6,27 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicetherm.core.arrays import Array
-from spicetherm.measurement.nnls import step_basis
+from spicetherm.fitting.excitation import Excitation
+
+# The slowest tau, in lengths of the record. A much slower stage is a ramp whose size only a fixed total limits.
+_SLOWEST, _SLOWEST_WITH_FIXED_TOTAL = 3, 1e4
+# The sine that bounds ln tau has no slope at its ends, so a search starts just inside them.
+_INSIDE_BOUNDS = 0.999
+# Keeps exp(ln R) finite during a wild step of the search.
+_MAX_LOG_R = 60
 
 
 @dataclass(frozen=True, eq=False)
 class Observations:
-    """What one response says. A row at time zero states its starting level; without one the level is free."""
+    """The rows of one response. A row at time zero states its starting level; without one the level is free.
+
+    `sigma` is each value's standard error, and `fastest` the shortest time constant (s) that the rows can support.
+    """
 
     time: Array
     value: Array
     sigma: Array
-    heating_time: float
+    excitation: Excitation
     fastest: float
 
 
@@ -26,94 +36,97 @@ class FosterEstimate:
 
     r: Array
     tau: Array
-    misfit: float
+    chi2: float
 
 
 class FosterProblem:
-    """Residuals and their Jacobian in unbounded variables that keep every R and tau positive and in range.
+    """Weighted residuals of a Foster network, and their Jacobian.
 
-    Each response's level enters linearly, so it is projected out instead of being searched for.
+    The power enters only through each response's `Excitation`. Each response's level enters linearly, so it is
+    projected out instead of being searched for.
+
+    `basis`, `project`, `levels` and `residuals` hold for R of either sign. Only `encode`, `decode` and `jacobian`
+    know the search variables, which are unbounded and keep every R positive and every tau in range.
+
+    Attributes:
+        total: The fixed sum of R in K/W, or None if it is free.
+        time: The time of every row, s.
+        weight: One over the standard error of every row.
+        target: The weighted data, less their levels.
+        fastest: The lower bound of tau, s.
+        slowest: The upper bound of tau, s.
     """
 
     def __init__(self, parts: Sequence[Observations], total: float | None = None) -> None:
+        self._parts = tuple(parts)
         self.total = total
         self.time = np.concatenate([part.time for part in parts])
         self.weight = 1 / np.concatenate([part.sigma for part in parts])
-        self._owner = np.repeat(np.arange(len(parts)), [len(part.time) for part in parts])
-        self._heating = np.array([part.heating_time for part in parts])
-        self._short = bool(np.isfinite(self._heating).any())
-        self._levels = (self._owner[:, None] == np.arange(len(parts))) * self.weight[:, None]
-        self._norms = np.linalg.norm(self._levels, axis=0)
-        self._levels /= self._norms
+        part_of_row = np.repeat(np.arange(len(parts)), [len(part.time) for part in parts])
+        level_columns = (part_of_row[:, None] == np.arange(len(parts))) * self.weight[:, None]
+        self._level_norms = np.linalg.norm(level_columns, axis=0)
+        self._level_basis = level_columns / self._level_norms
         self._value = np.concatenate([part.value for part in parts])
-        self._target = self.project(self._value)
+        self.target = self.project(self._value)
         self.fastest = min(part.fastest for part in parts)
-        # Without a held total, a stage much slower than the record is a ramp whose size nothing limits.
-        self.slowest = float(self.time.max()) * (3 if total is None else 1e4)
-        self._middle = np.log(self.slowest * self.fastest) / 2
-        self._half = np.log(self.slowest / self.fastest) / 2
+        self.slowest = float(self.time.max()) * (_SLOWEST if total is None else _SLOWEST_WITH_FIXED_TOTAL)
+        self._log_tau_middle = np.log(self.slowest * self.fastest) / 2
+        self._log_tau_radius = np.log(self.slowest / self.fastest) / 2
 
     def project(self, columns: Array) -> Array:
         """Weighted `columns`, less whatever a change of level could do."""
         weighted = (columns.T * self.weight).T
-        return np.asarray(weighted - self._levels @ (self._levels.T @ weighted))
+        return np.asarray(weighted - self._level_basis @ (self._level_basis.T @ weighted))
 
-    def shapes(self, tau: Array) -> tuple[Array, Array]:
+    def basis_and_derivative(self, tau: Array) -> tuple[Array, Array]:
         """Each stage's response per K/W at every row, and its derivative with respect to ln tau."""
-        ratio = np.minimum(self.time[:, None] / tau, 50)
-        shape = -np.expm1(-ratio)
-        slope = (shape - 1) * ratio
-        if self._short:
-            # A stage that had no time to fill while heating has only that much to give back.
-            heated = np.minimum(self._heating[:, None] / tau, 50)[self._owner]
-            filled = -np.expm1(-heated)
-            return shape * filled, slope * filled + shape * (filled - 1) * heated
-        return shape, slope
+        blocks = [part.excitation.stage_responses(part.time, tau) for part in self._parts]
+        if len(blocks) == 1:
+            return blocks[0]  # the usual case, in the innermost loop: spare it the copy
+        responses, derivatives = zip(*blocks, strict=True)
+        return np.concatenate(responses), np.concatenate(derivatives)
+
+    def basis(self, tau: Array) -> Array:
+        """Each stage's response per K/W at every row."""
+        return self.basis_and_derivative(tau)[0]
 
     def levels(self, r: Array, tau: Array) -> Array:
         """The best starting level of each response."""
-        rest = (self._value - self.shapes(tau)[0] @ r) * self.weight
-        return np.asarray(self._levels.T @ rest / self._norms)
+        unexplained = (self._value - self.basis(tau) @ r) * self.weight
+        return np.asarray(self._level_basis.T @ unexplained / self._level_norms)
 
-    def misfit(self, r: Array, tau: Array) -> Array:
-        """The weighted residual of a network."""
-        return self.project(self.shapes(tau)[0] @ r) - self._target
+    def residuals(self, r: Array, tau: Array) -> Array:
+        """The weighted residuals of a network."""
+        return self.project(self.basis(tau) @ r) - self.target
 
     def encode(self, r: Array, tau: Array) -> Array:
-        """The variables of a network."""
-        return np.concatenate([np.log(r), np.arcsin(np.clip((np.log(tau) - self._middle) / self._half, -0.999, 0.999))])
+        """The search variables of a network: each ln R, then an angle whose sine places each ln tau in its range."""
+        position = (np.log(tau) - self._log_tau_middle) / self._log_tau_radius
+        return np.concatenate([np.log(r), np.arcsin(np.clip(position, -_INSIDE_BOUNDS, _INSIDE_BOUNDS))])
 
     def decode(self, x: Array) -> tuple[Array, Array]:
-        """The network that the variables stand for."""
+        """The R and tau that the search variables stand for."""
         size = len(x) // 2
-        r = np.exp(np.clip(x[:size], -60, 60))
+        r = np.exp(np.clip(x[:size], -_MAX_LOG_R, _MAX_LOG_R))
         if self.total is not None:
             r *= self.total / r.sum()
-        return r, np.exp(self._middle + self._half * np.sin(x[size:]))
+        return r, np.exp(self._log_tau_middle + self._log_tau_radius * np.sin(x[size:]))
 
-    def residual(self, x: Array) -> Array:
-        """The weighted residual at the variables `x`."""
-        return self.misfit(*self.decode(x))
+    def residuals_at(self, x: Array) -> Array:
+        """The weighted residuals at the search variables `x`."""
+        return self.residuals(*self.decode(x))
 
     def jacobian(self, x: Array) -> Array:
-        """The derivative of `residual`."""
+        """The derivative of `residuals_at`."""
         r, tau = self.decode(x)
-        shape, slope = self.shapes(tau)
+        basis, derivative = self.basis_and_derivative(tau)
         if self.total is not None:
-            shape = shape - (shape @ r / self.total)[:, None]
-        return self.project(np.hstack([shape * r, slope * (r * self._half * np.cos(x[len(r) :]))]))
+            basis = basis - (basis @ r / self.total)[:, None]
+        by_angle = derivative * (r * self._log_tau_radius * np.cos(x[len(r) :]))
+        return self.project(np.hstack([basis * r, by_angle]))
 
-    def stages(self, x: Array) -> FosterEstimate:
-        """The candidate at the variables `x`, by rising tau."""
+    def estimate(self, x: Array) -> FosterEstimate:
+        """The candidate at the search variables `x`, by rising tau."""
         r, tau = self.decode(x)
         order = np.argsort(tau)
-        return FosterEstimate(r[order], tau[order], float(np.sum(self.misfit(r, tau) ** 2)))
-
-    def target(self) -> Array:
-        """The weighted data, less their levels."""
-        return self._target
-
-
-def step_shape(time: Array, tau: Array, heating_time: float) -> Array:
-    """Each stage's response per K/W, after heating for `heating_time` if that was too short to settle."""
-    return step_basis(time, tau) * step_basis(np.array([heating_time]), tau)
+        return FosterEstimate(r[order], tau[order], float(np.sum(self.residuals(r, tau) ** 2)))

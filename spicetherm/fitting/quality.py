@@ -1,158 +1,162 @@
-"""What a fit can't vouch for: its 95% band, and the warnings that go with it."""
+"""Warnings about a fit: what the record leaves open, and what the network fails to follow."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic, about
+from spicetherm.core.terms import option
 from spicetherm.core.units import show
-from spicetherm.fitting.conditions import Measured
+from spicetherm.fitting.confidence import confidence, unseen_start, unseen_tail
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
 from spicetherm.fitting.result import CaptureFit
-from spicetherm.fitting.uncertainty import Z95, Band, noise_band
+from spicetherm.fitting.uncertainty import Z95
 from spicetherm.fitting.zth_data import ZthData
-from spicetherm.measurement.blanking import FASTEST_DIE
-from spicetherm.measurement.nnls import step_basis
+from spicetherm.measurement.thresholds import FASTEST_DIE
+from spicetherm.networks.rc import step_basis
 
-# More than this share of Rth still to come at the end of the record counts as unsettled.
-_SETTLED = 0.01
+# Less than this share of Rth before or after the record is not worth a warning.
+_NEGLIGIBLE = 0.01
+# The same for a share that the record shows, but that may not be heat.
+_SUSPECT_SHARE = 0.03
+# A stage within this factor of the record's length is only partly seen.
+_PARTLY_SEEN = 3
+# A stage up to this many times the first usable time is mostly over by the second sample.
+_WITHIN_ONE_SAMPLE = 1.2
+# A square-root window is short below this ratio of times, and may then supply this share of Rth without a warning.
+_SHORT_WINDOW, _MAX_EXTRAPOLATED = 4, 0.12
+# A residual is poor above this many times the noise, unless it is below this share of the swing.
+_POOR_RESIDUAL, _NEGLIGIBLE_RESIDUAL = 1.5, 1e-4
+# A curve read off a graph is followed poorly at twice the reference fit's error, kept within these shares.
+_GRAPH_ERROR_RANGE = 0.005, 0.05
+# Separate measurements of Rth don't repeat to better than this share, however quiet they are.
+_REPEATABILITY = 3e-4
+# Captures disagree if their chi-square lies this many standard deviations above its mean.
+_DRIFT_SIGMAS = 5
 
-
-def _unseen_tail(stages: FosterEstimate, parts: Sequence[ZthData]) -> float:
-    """The K/W that the network adds after the longest record, or after a heating that was too short."""
-    seen = max(min(part.bins.time[-1], part.response.heating_time) for part in parts)
-    return float(stages.r @ np.exp(-np.minimum(seen / stages.tau, 50)))
-
-
-def _unseen_start(stages: FosterEstimate, parts: Sequence[ZthData]) -> float:
-    """The K/W that a square-root start would add, if no record fixes its level or shows its fastest stage."""
-    start = min(part.start for part in parts)
-    if any(part.level is not None for part in parts) or stages.tau[0] > 4 * start:
-        return 0.0
-    # A die's spectrum has no fastest stage, and data this quiet would show the next one.
-    if stages.tau[0] > 1.5 * start and max(part.bins.noise for part in parts) < 1e-3 * stages.r[0]:
-        return 0.0
-    ratio = np.minimum(start / stages.tau, 50)
-    return float(2 * stages.r @ (ratio * np.exp(-ratio)))
-
-
-def _start_doubt(parts: Sequence[ZthData]) -> float:
-    laws = [np.hypot(Z95 * part.level_sigma, 1.5 * part.doubt) for part in parts if part.law]
-    return float(np.mean(laws)) if laws else 0.0
+_FIX_TOTAL = f"fit with the total fixed by {option('rth')}"
 
 
-def confidence(
-    problem: FosterProblem, stages: FosterEstimate, parts: Sequence[ZthData], tolerance: float
-) -> tuple[Band, tuple[float, float] | None, str | None]:
-    """The band of Zth, then the interval of Rth or the reason why there is none."""
-    start, end = min(part.start for part in parts), float(problem.time.max())
-    time = np.append(np.geomspace(start, end, 120), np.inf)
-    zth = step_basis(time, stages.tau) @ stages.r
-    common = np.sqrt(noise_band(problem, stages, time) ** 2 + _start_doubt(parts) ** 2 + (tolerance * zth) ** 2)
-    tail: Array = np.isinf(time) * _unseen_tail(stages, parts)
-    disputed = [0.0, *(part.disputed for part in parts)]
-    low = np.maximum(zth - np.hypot(common, tail / 2) + min(disputed), 0)
-    high = zth + np.sqrt(common**2 + tail**2 + _unseen_start(stages, parts) ** 2) + max(disputed)
-    band = Band(time[:-1], low[:-1], high[:-1])
-    if problem.total is not None:
-        return band, None, "Rth was held at the given value, so the data say nothing of its error."
-    unbent = stages.r[stages.tau > end / 2].sum() > 5 * _SETTLED * zth[-1]
-    if unbent or common[-1] - tolerance * zth[-1] > zth[-1] / 2:
-        return band, None, "The record ends before the curve levels off, so nothing limits Rth from above."
-    return band, (float(low[-1]), float(high[-1])), None
-
-
-def shape_warnings(problem: FosterProblem, stages: FosterEstimate, parts: Sequence[ZthData]) -> list[str]:
+def shape_warnings(problem: FosterProblem, stages: FosterEstimate, responses: Sequence[ZthData]) -> list[Diagnostic]:
     """Warnings about what lies before and after the records."""
-    warnings = []
-    rth, tail, missed = stages.r.sum(), _unseen_tail(stages, parts), _unseen_start(stages, parts)
-    # The size of a stage about as slow as the record is a guess, and usually too small.
-    moving = stages.r[stages.tau > problem.time.max() / 3].sum()
-    if problem.total is None and max(tail, moving) > _SETTLED * rth:
-        warnings.append(
-            f"The curve has not settled: {tail / rth:.1%} of Rth is extrapolated, and a slower stage may "
-            f"be unseen. Heat and record for at least {show(5 * stages.tau[-1], 's', 2)}, "
-            "or hold the total with `fit --rth`."
-        )
     end = float(problem.time.max())
-    beyond, last = (
-        stages.r[stages.tau > 3 * end].sum(),
-        np.ptp(step_basis(np.array([end / 2, end]), stages.tau) @ stages.r),
-    )
-    if problem.total is not None and beyond > 2 * _SETTLED * rth and last < min(_SETTLED * rth, beyond / 10):
-        warnings.append(
-            f"The curve levels off at {rth - beyond:.4g} K/W, and the rest of --rth was put into a stage far slower "
-            "than the record. Check --rth; for a curve that is normalised to one, give --unit normalised."
-        )
-    if missed > _SETTLED * rth and problem.total is None:
-        warnings.append(
-            f"The curve is already moving fast at the first usable sample ({show(parts[0].start, 's', 2)}) "
-            "and has no square-root part, so Rth may be too low. "
-            "Sample sooner, record from before the step, or hold the total with `fit --rth`."
-        )
-    fast = stages.r[stages.tau < FASTEST_DIE].sum()
-    if fast > 0.03 * rth and not any(part.response.is_zth or part.law for part in parts):
-        warnings.append(
-            f"{fast / rth:.0%} of Rth is faster than 20 µs, which few dies are. "
-            "If that part is electrical, leave it out with --start."
-        )
-    tied = [part for part in parts if part.level is not None and not part.law and not part.response.is_zth]
-    unseen = stages.r[stages.tau < 1.2 * min(part.start for part in parts)].sum()
-    if len(tied) == len(parts) and unseen > 0.03 * rth and not any(part.warnings for part in parts):
-        warnings.append(
-            f"{unseen / rth:.0%} of Rth rises within about one sample, where a shift of the reading by the load "
-            "current can't be told from heat. If there is such a shift, sample faster or record the cooling."
-        )
-    return warnings + _law_warnings(float(rth), parts)
-
-
-def _law_warnings(rth: float, parts: Sequence[ZthData]) -> list[str]:
-    """A short straight stretch is also what a lumped body shows at its inflection."""
-    laws = [part.law for part in parts if part.law and part.level == part.law.level]
-    shares = [law.slope * np.sqrt(law.start) / rth for law in laws if law.end < 4 * law.start]
-    if max(shares, default=0) < 0.12:
-        return []
-    return [
-        f"{max(shares):.0%} of Rth is extrapolated by the square-root law from a short window. That holds "
-        "for a die, but is too much for a lumped body: for one, give --sqrt-window none."
-    ]
-
-
-def residual_warnings(measured: Sequence[Measured], fits: Sequence[CaptureFit], remedy: str) -> list[str]:
-    """A warning for each response that the network misses by more than its noise."""
-    warnings = []
-    for part, found in zip(measured, fits, strict=True):
-        bins = part.prepared.bins
-        if found.relative_rms is not None:
-            pilot = np.sqrt(np.mean((bins.pilot(bins.time) / bins.value - 1) ** 2))
-            poor = found.relative_rms > max(min(2 * pilot, 0.05), 0.005)
-            size = f"{found.relative_rms:.2%} against {pilot:.2%} for the best possible network"
-        else:
-            poor = found.residual_rms > max(1.5 * found.noise, 1e-4 * float(np.ptp(bins.value)))
-            size = f"{found.residual_rms:.3g} against {found.noise:.3g} K/W"
-        if poor:
-            warnings.append(f"{found.name}: The residual stands above the noise ({size}). {remedy}")
+    if problem.total is None:
+        warnings = list(_free_total_warnings(stages, responses, end))
+    else:
+        warnings = list(_fixed_total_warnings(stages, end))
+    warnings += _fast_stage_warnings(stages, responses)
+    warnings += _sqrt_window_warnings(float(stages.r.sum()), responses)
     return warnings
 
 
-def drift_warnings(measured: Sequence[Measured]) -> list[str]:
+def _free_total_warnings(stages: FosterEstimate, responses: Sequence[ZthData], end: float) -> Iterator[Diagnostic]:
+    rth, tail = stages.r.sum(), unseen_tail(stages, responses)
+    # The size of a stage about as slow as the record is a guess, and usually too small.
+    partly_seen = stages.r[stages.tau > end / _PARTLY_SEEN].sum()
+    if max(tail, partly_seen) > _NEGLIGIBLE * rth:
+        yield Diagnostic(
+            "not_settled",
+            f"The curve has not settled: {tail / rth:.1%} of Rth is extrapolated, and a slower stage may "
+            f"be unseen. Heat and record for at least {show(5 * stages.tau[-1], 's', 2)}, or {_FIX_TOTAL}.",
+        )
+    if unseen_start(stages, responses) > _NEGLIGIBLE * rth:
+        yield Diagnostic(
+            "start_missed",
+            f"The curve is already moving fast at the first usable sample ({show(responses[0].start, 's', 2)}) "
+            "and has no square-root part, so Rth may be too low. "
+            f"Sample sooner, record from before the step, or {_FIX_TOTAL}.",
+        )
+
+
+def _fixed_total_warnings(stages: FosterEstimate, end: float) -> Iterator[Diagnostic]:
+    rth = stages.r.sum()
+    beyond = stages.r[stages.tau > _PARTLY_SEEN * end].sum()
+    late_rise = np.ptp(step_basis(np.array([end / 2, end]), stages.tau) @ stages.r)
+    if beyond > 2 * _NEGLIGIBLE * rth and late_rise < min(_NEGLIGIBLE * rth, beyond / 10):
+        yield Diagnostic(
+            "rth_not_reached",
+            f"The curve levels off at {rth - beyond:.4g} K/W, and the rest of the given Rth was put into a stage far "
+            f"slower than the record. Check {option('rth')}; for a curve that is normalised to one, "
+            f"give {option('unit', 'normalised')}.",
+        )
+
+
+def _fast_stage_warnings(stages: FosterEstimate, responses: Sequence[ZthData]) -> Iterator[Diagnostic]:
+    """Fast stages may be electrical, unless the curve is a Zth curve or follows the square-root law."""
+    if any(data.response.is_zth or data.sqrt_fit for data in responses):
+        return
+    rth = stages.r.sum()
+    too_fast = stages.r[stages.tau < FASTEST_DIE].sum()
+    if too_fast > _SUSPECT_SHARE * rth:
+        yield Diagnostic(
+            "faster_than_die",
+            f"{too_fast / rth:.0%} of Rth is faster than {show(FASTEST_DIE, 's')}, which few dies are. "
+            f"If that part is electrical, leave it out with {option('start')}.",
+        )
+    unresolved = stages.r[stages.tau < _WITHIN_ONE_SAMPLE * min(data.start for data in responses)].sum()
+    on_baseline = all(data.level is not None for data in responses)
+    already_warned = any(data.warnings for data in responses)
+    if on_baseline and unresolved > _SUSPECT_SHARE * rth and not already_warned:
+        yield Diagnostic(
+            "rise_within_one_sample",
+            f"{unresolved / rth:.0%} of Rth rises within about one sample, where a shift of the reading by the load "
+            "current can't be told from heat. If there is such a shift, sample faster or record the cooling.",
+        )
+
+
+def _sqrt_window_warnings(rth: float, responses: Sequence[ZthData]) -> Iterator[Diagnostic]:
+    """A short straight stretch is also what a lumped body shows at its inflection."""
+    used = [data.sqrt_fit for data in responses if data.sqrt_fit and data.level == data.sqrt_fit.level]
+    short = [law for law in used if law.end < _SHORT_WINDOW * law.start]
+    share = max((law.slope * np.sqrt(law.start) / rth for law in short), default=0)
+    if share >= _MAX_EXTRAPOLATED:
+        yield Diagnostic(
+            "short_sqrt_window",
+            f"{share:.0%} of Rth is extrapolated by the square-root law from a short window. That holds "
+            f"for a die, but is too much for a lumped body: for one, give {option('sqrt_window', False)}.",
+        )
+
+
+def residual_warnings(
+    responses: Sequence[ZthData], fits: Sequence[CaptureFit], remedy: str, unit: str = "K/W"
+) -> list[Diagnostic]:
+    """A warning for each response that the network misses by more than its noise."""
+    warnings = []
+    for data, found in zip(responses, fits, strict=True):
+        bins = data.bins
+        if found.relative_rms is not None:
+            best = np.sqrt(np.mean((bins.reference_fit(bins.time) / bins.value - 1) ** 2))
+            poor = found.relative_rms > np.clip(2 * best, *_GRAPH_ERROR_RANGE)
+            size = f"{found.relative_rms:.2%} against {best:.2%} for the best possible network"
+        else:
+            limit = max(_POOR_RESIDUAL * found.noise, _NEGLIGIBLE_RESIDUAL * float(np.ptp(bins.value)))
+            poor = found.residual_rms > limit
+            size = f"{found.residual_rms:.3g} against {found.noise:.3g} {unit}"
+        if poor:
+            warning = Diagnostic("poor_fit", f"The residual stands above the noise ({size}). {remedy}")
+            warnings.append(about(found.name, warning))
+    return warnings
+
+
+def drift_warnings(responses: Sequence[ZthData]) -> Iterator[Diagnostic]:
     """A warning if captures, each fitted by itself, disagree on Rth by more than their intervals allow."""
-    found = []
-    for part in measured:
-        problem, stages = part.prepared.alone()
-        interval = confidence(problem, stages, [part.prepared], 0.0)[1]
+    separate = []
+    for data in responses:
+        problem, stages = data.fit_alone()
+        interval = confidence(problem, stages, [data]).rth_interval
         if interval:
-            found.append((part.power or 0.0, float(stages.r.sum()), (interval[1] - interval[0]) / 2 / Z95))
-    if len(found) < 2:
-        return []
-    power, rth, sigma = np.array(sorted(found)).T
-    sigma = np.maximum(sigma, 3e-4 * rth)
+            separate.append((data.power or 0.0, float(stages.r.sum()), (interval[1] - interval[0]) / 2 / Z95))
+    if len(separate) < 2:
+        return
+    power, rth, sigma = np.array(sorted(separate)).T
+    sigma = np.maximum(sigma, _REPEATABILITY * rth)
     mean = np.average(rth, weights=sigma**-2)
-    if np.sum(((rth - mean) / sigma) ** 2) < len(rth) + 5 * np.sqrt(2 * len(rth)):
-        return []
-    listed = ", ".join(f"{r:.4g} K/W" + (f" at {p:g} W" if p else "") for p, r in zip(power, rth, strict=True))
+    if np.sum(((rth - mean) / sigma) ** 2) < len(rth) + _DRIFT_SIGMAS * np.sqrt(2 * len(rth)):
+        return
+    each = ", ".join(f"{r:.4g} K/W at {p:g} W" if p else f"{r:.4g} K/W" for p, r in zip(power, rth, strict=True))
     what = "drifts with power" if np.ptp(power) > 0 else "differs between the captures"
-    return [
-        f"Rth {what} by more than the noise explains ({listed}), so one linear network is a compromise. "
-        "Check the powers and the mounting, or fit the capture nearest to the power in use."
-    ]
+    yield Diagnostic(
+        "rth_drift",
+        f"Rth {what} by more than the noise explains ({each}), so one linear network is a compromise. "
+        "Check the powers and the mounting, or fit the capture nearest to the power in use.",
+    )

@@ -4,53 +4,90 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.fitting.excitation import PowerStep
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem, Observations
 from spicetherm.fitting.order_selection import choose_order
 from spicetherm.measurement.binning import Bins
 from spicetherm.measurement.sqrt_t import SqrtTimeFit
 from spicetherm.measurement.step_response import StepResponse
 
-# A network that is only extrapolated follows the square-root law this far back, and this closely.
-_REACH_BACK = 10
-_FOLLOW = 0.03
+# Before the first usable sample, the network follows the square-root law over this ratio of times, in this many
+# rows, to within this share of the rise.
+_EXTRAPOLATED_SPAN, _EXTRAPOLATED_ROWS, _EXTRAPOLATED_TOLERANCE = 10, 10, 0.03
+# Those rows share the level's error, so they and the level are weighted as if it were this many times smaller.
+_LEVEL_STIFFENING = 10
+# The fastest tau is the first usable time over one of these. With a free level, a faster stage would be sized from
+# its last trace and then extrapolated a long way; a known level limits it.
+_FASTEST_WITH_FREE_LEVEL, _FASTEST_WITH_KNOWN_LEVEL = 2, 30
 
 
 @dataclass(frozen=True, eq=False)
 class ZthData:
-    """`level` is the reading at time zero if anything fixes it; `doubt` is its error beyond noise.
+    """A cleaned and averaged response, with the choices made about it. Levels and errors are in K/W.
 
-    `disputed` is the K/W that Rth would gain if a jump at the step had been judged the other way.
+    Attributes:
+        response: All its samples, with any hum removed.
+        start: The time of the first usable sample, s.
+        bins: The averages from `start` on.
+        sqrt_fit: The square-root law that extrapolates it to time zero, if one does.
+        level: The reading at time zero, if anything fixes it.
+        level_sigma: The noise in `level`.
+        level_systematic_error: How far `level` depends on the choice of the square-root window.
+        ambiguous_offset: What Rth would gain if a jump at the step had been judged the other way.
+        jump: The change at the step that was taken as electrical.
+        hum: The frequency of the hum that was removed, Hz.
+        warnings: What the user should know about these choices.
+        power: The watts that the readings were divided by, if any.
+        sensitivity: The V/K that turned them into temperatures, if any.
     """
 
     response: StepResponse
     start: float
     bins: Bins
-    law: SqrtTimeFit | None = None
+    sqrt_fit: SqrtTimeFit | None = None
     level: float | None = None
     level_sigma: float = 0.0
-    doubt: float = 0.0
-    disputed: float = 0.0
+    level_systematic_error: float = 0.0
+    ambiguous_offset: float = 0.0
     jump: float | None = None
     hum: float | None = None
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[Diagnostic, ...] = ()
+    power: float | None = None
+    sensitivity: float | None = None
 
     @property
-    def rows(self) -> Observations:
-        """The averages, after rows for the level and for the extrapolated stretch."""
-        bins, heating_time = self.bins, self.response.heating_time
-        if self.level is None:
-            # A faster stage would be sized from its last trace, and then extrapolated a long way.
-            return Observations(bins.time, bins.value, bins.sigma, heating_time, self.start / 2)
-        time, value, sigma = np.zeros(1), np.full(1, self.level), np.full(1, self.level_sigma)
-        if self.law:
-            early = np.geomspace(self.start / _REACH_BACK, self.start, 10, endpoint=False)
-            rise = self.law(early) - self.law.level
-            time, value = np.append(time, early), np.append(value, self.level + rise)
-            sigma = np.append(sigma / 10, _FOLLOW * np.abs(rise) + 0.1 * self.level_sigma)
-        joined = np.append(time, bins.time), np.append(value, bins.value), np.append(sigma, bins.sigma)
-        return Observations(*joined, heating_time, self.start / 30)
+    def excitation(self) -> PowerStep:
+        """The power that caused the response."""
+        return PowerStep(self.response.heating_time)
 
-    def alone(self) -> tuple[FosterProblem, FosterEstimate]:
+    @property
+    def observations(self) -> Observations:
+        """The rows to fit: those for the level and the extrapolated stretch, if any, and then the averages."""
+        bins = self.bins
+        if self.level is None:
+            fastest = self.start / _FASTEST_WITH_FREE_LEVEL
+            return Observations(bins.time, bins.value, bins.sigma, self.excitation, fastest)
+        time, value, sigma = self._rows_before_start(self.level)
+        return Observations(
+            time=np.append(time, bins.time),
+            value=np.append(value, bins.value),
+            sigma=np.append(sigma, bins.sigma),
+            excitation=self.excitation,
+            fastest=self.start / _FASTEST_WITH_KNOWN_LEVEL,
+        )
+
+    def _rows_before_start(self, level: float) -> tuple[Array, Array, Array]:
+        if self.sqrt_fit is None:
+            return np.zeros(1), np.full(1, level), np.full(1, self.level_sigma)
+        early = np.geomspace(self.start / _EXTRAPOLATED_SPAN, self.start, _EXTRAPOLATED_ROWS, endpoint=False)
+        rise = self.sqrt_fit(early) - self.sqrt_fit.level
+        level_sigma = self.level_sigma / _LEVEL_STIFFENING
+        sigma = _EXTRAPOLATED_TOLERANCE * np.abs(rise) + level_sigma
+        return np.append(0.0, early), np.append(level, level + rise), np.append(level_sigma, sigma)
+
+    def fit_alone(self) -> tuple[FosterProblem, FosterEstimate]:
         """The fit of this response by itself."""
-        problem = FosterProblem([self.rows])
-        return problem, choose_order(problem, self.bins.pilot_misfit)
+        problem = FosterProblem([self.observations])
+        return problem, choose_order(problem, self.bins.reference_chi2)

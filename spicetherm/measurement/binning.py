@@ -7,7 +7,8 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.measurement.nnls import NnlsFit, fit_nnls
 from spicetherm.measurement.statistics import log_groups, white_noise
-from spicetherm.measurement.step_response import SPARSE, StepResponse
+from spicetherm.measurement.step_response import StepResponse
+from spicetherm.measurement.thresholds import GRAPH_POINTS
 
 PER_DECADE = 30
 # No instrument or text file resolves less than this share of its swing.
@@ -21,15 +22,15 @@ class Bins:
     time: Array
     value: Array
     sigma: Array
-    pilot: NnlsFit
-    residual: Array  # of each sample from the pilot
+    reference_fit: NnlsFit
+    residual: Array  # of each sample from the reference fit
     noise: float
     relative: bool
 
     @property
-    def pilot_misfit(self) -> float:
+    def reference_chi2(self) -> float:
         """The chi-square that no network can beat by much."""
-        return float(np.sum(((self.value - self.pilot(self.time)) / self.sigma) ** 2))
+        return float(np.sum(((self.value - self.reference_fit(self.time)) / self.sigma) ** 2))
 
 
 def bin_response(response: StepResponse, fastest: float, relative: bool = False) -> Bins:
@@ -45,18 +46,20 @@ def bin_response(response: StepResponse, fastest: float, relative: bool = False)
     if not relative:
         # Millions of samples in a late bin must not drown the early ones before their noise is known.
         shape = np.maximum(shape, shape.max() / 30)
-    pilot = fit_nnls(time, value, shape, fastest, from_zero=response.is_zth)
-    residual = response.rise - pilot(response.time)
+    reference_fit = fit_nnls(time, value, shape, fastest, from_zero=response.is_zth)
+    residual = response.rise - reference_fit(response.time)
     # Averaging the residual, not the curve, keeps the curve's bend within a bin from biasing it.
     offset = mean(residual)
-    value = pilot(time) + offset
+    value = reference_fit(time) + offset
     within = residual - np.repeat(offset, np.diff(starts, append=len(residual)))
     noise = _noise(response, residual, within, len(starts))
     if relative:
-        sigma = shape * max(np.sqrt(np.sum((offset / shape) ** 2) / max(len(time) - len(pilot.r), 1)), RESOLUTION)
+        sigma = shape * max(
+            np.sqrt(np.sum((offset / shape) ** 2) / max(len(time) - len(reference_fit.r), 1)), RESOLUTION
+        )
     else:
         sigma = _sigma(offset, count, residual, max(noise, RESOLUTION * float(np.ptp(value)), 1e-300))
-    return Bins(time, value, sigma, pilot, residual, noise, relative)
+    return Bins(time, value, sigma, reference_fit, residual, noise, relative)
 
 
 def _noise(response: StepResponse, residual: Array, within: Array, bins: int) -> float:
@@ -86,7 +89,7 @@ def errors_are_relative(response: StepResponse) -> bool:
     """Whether a Zth curve errs by a share of its value, as a data sheet's does, or by added noise."""
     if not response.is_zth or response.rise.min() <= 0:
         return False
-    if len(response.time) <= SPARSE:
+    if len(response.time) <= GRAPH_POINTS:
         return True
     residual = bin_response(response, response.time[0] / 10, relative=True).residual
     early, late = np.array_split(np.arange(len(residual)), 2)

@@ -6,12 +6,9 @@ from spicetherm.core.arrays import Array
 from spicetherm.measurement.binning import PER_DECADE, Bins
 from spicetherm.measurement.nnls import fit_nnls
 from spicetherm.measurement.statistics import running_median, white_noise
-from spicetherm.measurement.step_response import ELECTRICAL_TIME, StepResponse
+from spicetherm.measurement.step_response import StepResponse
+from spicetherm.measurement.thresholds import ELECTRICAL_TAIL, ELECTRICAL_TIME, FASTEST_DIE
 
-# Few dies have much of their resistance in stages faster than this.
-FASTEST_DIE = 20e-6
-# Sense circuits commonly take this long to settle.
-ELECTRICAL_TAIL = 150e-6
 # A real die follows the square-root law only to about this share of its rise, however quiet the data.
 _LAW_TOLERANCE = 0.002
 
@@ -57,22 +54,22 @@ def _ringing_end(response: StepResponse, rise: Array, margin: float) -> float:
 
 def tolerance(bins: Bins) -> Array:
     """How far each average may lie from an ideal die's curve, K/W."""
-    return np.asarray(np.hypot(bins.sigma, _LAW_TOLERANCE * 2 * bins.pilot.log_slope(bins.time)))
+    return np.asarray(np.hypot(bins.sigma, _LAW_TOLERANCE * 2 * bins.reference_fit.log_slope(bins.time)))
 
 
-def thermal_start(bins: Bins, evident: bool) -> int:
+def thermal_start(bins: Bins, has_artefact: bool) -> int:
     """The first bin from which the curve is a sum of positive exponentials.
 
-    After an evident artefact, a stage much faster than the time that has passed is the artefact's tail.
+    After an has_artefact artefact, a stage much faster than the time that has passed is the artefact's tail.
     """
     sigma = tolerance(bins)
     last = int(np.searchsorted(bins.time, min(ELECTRICAL_TIME, bins.time[-1] / 30)))
     for first in range(0, last, 2):
         part = slice(first, first + 3 * PER_DECADE // 2)
         time, value = bins.time[part], bins.value[part]
-        spectrum = fit_nnls(time, value, sigma[part], time[0] * (0.7 if evident else 0.2), refine=1)
+        spectrum = fit_nnls(time, value, sigma[part], time[0] * (0.7 if has_artefact else 0.2), refine=1)
         misfit = ((value - spectrum(time)) / sigma[part])[:12] ** 2
-        if misfit.sum() < (24 if evident or first else 50):
+        if misfit.sum() < (24 if has_artefact or first else 50):
             return first + 2 * (first > 0)
     return 0
 
@@ -82,7 +79,7 @@ def after_fast_decay(bins: Bins) -> int:
 
     A die's slope against ln t grows for its first 100 µs or so. One that falls steeply there is electrical.
     """
-    slope = bins.pilot.log_slope(bins.time[bins.time < ELECTRICAL_TAIL * 2])
+    slope = bins.reference_fit.log_slope(bins.time[bins.time < ELECTRICAL_TAIL * 2])
     early = int(np.searchsorted(bins.time, ELECTRICAL_TAIL / 3))
     if len(slope) < 5 or not early:
         return 0

@@ -10,10 +10,32 @@ from spicetherm.core.arrays import Array, Frozen, freeze
 from spicetherm.core.errors import InputError
 from spicetherm.networks.model import Source
 
+# The confidence of the F test for curvature. A stricter one misses a bend worth 4% of Rth in a table of five rows.
+_CURVATURE_CONFIDENCE = 0.9
+# No table is more exact than this share of its range, so rounding is never taken for curvature.
+_RESOLUTION = 1e-6
+# The parabola is followed until curvature × distance / slope reaches this. Its vertex is at 0.25.
+_MAX_BEND = 0.2
+
 
 @dataclass(frozen=True, eq=False)
 class Calibration(Frozen):
-    """A table of `temperature` (°C) and `voltage` (V), fitted by a line, or a parabola if it bends."""
+    """A sensing diode's calibration table, fitted by a line, or by a parabola if it bends.
+
+    Attributes:
+        temperature: The temperature of each row, °C.
+        voltage: The diode's voltage at each temperature, V.
+        warnings: What was assumed or left out when it was read.
+        sources: The files that it was read from.
+
+    Raises:
+        InputError: There are fewer than two temperatures, or the voltage does not move one way with them.
+
+    Example:
+        >>> table = st.Calibration([25, 75, 125], [0.6, 0.5, 0.4])
+        >>> round(table.slope, 6), table.to_temperature(np.array([0.45])).round(1).tolist()
+        (-0.002, [100.0])
+    """
 
     temperature: Array
     voltage: Array
@@ -42,11 +64,10 @@ class Calibration(Frozen):
         if len(np.unique(self.temperature)) < 4:
             return line
         parabola = Polynomial.fit(self.temperature, self.voltage, 2)
-        spare = len(self.temperature) - 3
-        scatter = max(self._scatter(parabola) / spare, (1e-6 * float(np.ptp(self.voltage))) ** 2)
-        # Curvature that scatter could explain would only spoil extrapolation. The F test is at 90%,
-        # as a stricter one misses a bend worth 4% of Rth in a table of five rows.
-        curved = self._scatter(line) - self._scatter(parabola) > fdtri(1, spare, 0.9) * scatter
+        dof = len(self.temperature) - 3
+        scatter = max(self._scatter(parabola) / dof, (_RESOLUTION * float(np.ptp(self.voltage))) ** 2)
+        # Curvature that scatter could explain would only spoil extrapolation.
+        curved = self._scatter(line) - self._scatter(parabola) > fdtri(1, dof, _CURVATURE_CONFIDENCE) * scatter
         return parabola if curved else line
 
     @property
@@ -71,7 +92,7 @@ class Calibration(Frozen):
         bend = self.curvature / self.slope
         if bend == 0:
             return middle + straight
-        reach = min(2 * float(np.ptp(self.temperature)), 0.2 / abs(bend))
+        reach = min(2 * float(np.ptp(self.temperature)), _MAX_BEND / abs(bend))
         inside = np.clip(straight, -reach, reach)
         root = np.sqrt(1 + 4 * bend * inside)
         return np.asarray(middle + 2 * inside / (1 + root) + (straight - inside) / root)

@@ -6,6 +6,7 @@ import numpy as np
 
 from spicetherm.core.arrays import Array, Frozen, freeze
 from spicetherm.core.errors import InputError
+from spicetherm.core.terms import option
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.networks.model import Source
 
@@ -16,9 +17,26 @@ UNITS = ("V", "°C", "K/W")
 class Capture(Frozen):
     """Readings against time in s, with any origin.
 
-    `unit` is "V" for a diode's voltage, "°C" or "K/W"; None means that the file didn't say.
-    `power` (W), `sensitivity` (V/K) and `calibration` are what the file itself stated.
-    A `normalised` Zth curve ends at one, and the `rth` of a fit scales it.
+    Attributes:
+        time: The time of each sample in s, never falling.
+        values: The readings, in `unit`.
+        unit: "V" for a diode's voltage, "°C" or "K/W"; None if the file didn't say.
+        name: What messages and plots call it.
+        power: The heating power in W, if the file stated it.
+        sensitivity: The diode's V/K, if the file stated it.
+        calibration: The diode's table, if the file held one.
+        normalised: Whether it is a Zth curve that ends at one, which the `rth` of a fit scales.
+        warnings: What was assumed or left out when it was read.
+        sources: The files that it was read from.
+
+    Raises:
+        InputError: The unit is unknown, the arrays differ in length or are not finite, or the time falls.
+
+    Example:
+        >>> time = np.geomspace(1e-4, 10, 60)
+        >>> curve = st.Capture(time, st.Foster([0.5, 1.5], [0.01, 1.0]).zth(time), unit="K/W")
+        >>> round(st.fit(curve).rth, 2)
+        2.0
     """
 
     time: Array
@@ -36,7 +54,7 @@ class Capture(Frozen):
     def __post_init__(self) -> None:
         freeze(self, "time", "values")
         if self.unit not in (*UNITS, None):
-            raise InputError(f"A capture is in V, °C or K/W, not in {self.unit}. Choose another --column.")
+            raise InputError(f"A capture is in V, °C or K/W, not in {self.unit}. Choose another {option('column')}.")
         if self.time.ndim != 1 or self.time.shape != self.values.shape:
             raise InputError("A capture needs one value for each time.")
         if not (np.isfinite(self.time).all() and np.isfinite(self.values).all()):

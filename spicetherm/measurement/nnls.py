@@ -1,7 +1,7 @@
 """The best sum of positive exponentials, by non-negative least squares on a grid of time constants.
 
-It needs no starting guess and no order, so it serves as the pilot for everything else: what it can't
-follow is noise or not thermal.
+It needs no starting guess and no order, so it serves as the reference fit for everything else: what it
+can't follow is noise or not thermal.
 """
 
 from dataclasses import dataclass
@@ -9,7 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.networks.rc import log_slope, step_basis
 
+# Six time constants a decade; `fit_nnls` then refines the grid around those that are used.
 _GRID_STEP = np.log(10) / 6
 
 
@@ -26,13 +28,7 @@ class NnlsFit:
 
     def log_slope(self, time: Array) -> Array:
         """The derivative with respect to ln t."""
-        ratio = time[:, None] / self.tau
-        return np.asarray((ratio * np.exp(-np.minimum(ratio, 50))) @ self.r)
-
-
-def step_basis(time: Array, tau: Array) -> Array:
-    """1 - exp(-t / tau), with a row for each time and a column for each time constant."""
-    return -np.expm1(np.maximum(time[:, None] / -tau, -50))
+        return log_slope(time, self.r, self.tau)
 
 
 def non_negative(columns: Array, target: Array) -> Array:
@@ -57,10 +53,10 @@ def fit_nnls(
     """Time constants run from `fastest` to beyond the record. The level is free unless `from_zero`."""
     slowest = 10 * time[-1]
     tau = np.exp(np.arange(np.log(fastest), np.log(slowest), _GRID_STEP))
-    spectrum = _solve(time, value, sigma, tau, from_zero)
+    found = _solve(time, value, sigma, tau, from_zero)
     # A time constant between two grid points leaves a misfit that would pass for noise in quiet data.
     for step in _GRID_STEP / 3.0 ** np.arange(1, refine + 1):
-        if len(spectrum.tau):
-            tau = np.unique(np.maximum(np.outer(spectrum.tau, np.exp([-step, 0, step])), fastest))
-            spectrum = _solve(time, value, sigma, tau, from_zero)
-    return spectrum
+        if len(found.tau):
+            tau = np.unique(np.maximum(np.outer(found.tau, np.exp([-step, 0, step])), fastest))
+            found = _solve(time, value, sigma, tau, from_zero)
+    return found

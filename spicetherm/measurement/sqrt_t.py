@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
 from spicetherm.measurement.binning import PER_DECADE, Bins
-from spicetherm.measurement.blanking import ELECTRICAL_TAIL, tolerance
+from spicetherm.measurement.blanking import tolerance
+from spicetherm.measurement.thresholds import ELECTRICAL_TAIL
 
 # Heat crosses the thickest die in about this time; a later straight stretch is a coincidence.
 LATEST_WINDOW = 2e-3
@@ -38,7 +39,10 @@ def fit_sqrt_time(bins: Bins, start: float, end: float) -> SqrtTimeFit:
     """The straight line in sqrt(t) through the bins from `start` to `end`."""
     part = slice(int(np.searchsorted(bins.time, start)), int(np.searchsorted(bins.time, end, side="right")))
     if part.stop - part.start < 3:
-        raise InputError("The square-root window holds fewer than three averages of usable samples. Widen it.")
+        raise InputError(
+            "The square-root window holds fewer than three averages of usable samples. Widen it.",
+            parameter="sqrt_window",
+        )
     weighted = np.stack([np.ones(part.stop - part.start), np.sqrt(bins.time[part])], axis=1) / bins.sigma[part, None]
     inverse = np.linalg.pinv(weighted)
     level, slope = inverse @ (bins.value[part] / bins.sigma[part])
@@ -67,23 +71,23 @@ def _straight_stretches(time: Array, value: Array, sigma: Array, starts: int) ->
     return np.asarray(np.where(straight, index, 0).max(axis=1))
 
 
-def find_sqrt_window(bins: Bins, first: int, evident: bool) -> SqrtTimeFit | None:
+def find_sqrt_window(bins: Bins, first: int, has_artefact: bool) -> SqrtTimeFit | None:
     """The longest early stretch that is straight in sqrt(t), unless the curve is that of lumped bodies."""
     time, value, sigma = (x[first : first + 4 * PER_DECADE] for x in (bins.time, bins.value, tolerance(bins)))
     starts = int(np.searchsorted(time, min(LATEST_WINDOW, max(300e-6, 4 * time[0])), side="right"))
     if starts == 0 or len(time) < 8:
         return None
     ends = _straight_stretches(time, value, sigma, starts).astype(int)
-    merit = _merit(time[:starts], time[ends], evident)
-    found = _best_stretch(bins, time, value, sigma, ends, merit, evident)
+    merit = _merit(time[:starts], time[ends], has_artefact)
+    found = _best_stretch(bins, time, value, sigma, ends, merit, has_artefact)
     if found is None:
         return None
     begin, earlier = found
-    disturbed = time[:begin][np.abs(earlier) > 4].max(initial=bins.time[0] * evident)
+    disturbed = time[:begin][np.abs(earlier) > 4].max(initial=bins.time[0] * has_artefact)
     clear = merit * (time[:starts] >= _START_MARGIN * disturbed)
     begin = int(clear.argmax()) if clear.any() else begin
     start, end = float(time[begin]), float(time[ends[begin]])
-    if evident:
+    if has_artefact:
         wide = (time >= start) & (time <= 8 * start)
         lumped = end < _CONVINCING * start and _die_advantage(time[wide], value[wide], sigma[wide]) < -6
     else:
@@ -95,7 +99,7 @@ def find_sqrt_window(bins: Bins, first: int, evident: bool) -> SqrtTimeFit | Non
 
 
 def _best_stretch(
-    bins: Bins, time: Array, value: Array, sigma: Array, ends: NDArray[np.intp], merit: Array, evident: bool
+    bins: Bins, time: Array, value: Array, sigma: Array, ends: NDArray[np.intp], merit: Array, has_artefact: bool
 ) -> tuple[int, Array] | None:
     """Where the best stretch begins, and the earlier bins' distance from its line in sigmas.
 
@@ -105,18 +109,18 @@ def _best_stretch(
         begin = int(merit.argmax())
         law = fit_sqrt_time(bins, float(time[begin]), float(time[ends[begin]]))
         earlier = (value - law(time))[:begin] / sigma[:begin]
-        clean = earlier[time[:begin] >= time[0] * (_START_MARGIN if evident else 1)]
+        clean = earlier[time[:begin] >= time[0] * (_START_MARGIN if has_artefact else 1)]
         if time[begin] <= 2 * time[0] or clean.sum() <= 3 * np.sqrt(len(clean)):
             return begin, earlier
         merit[time[: len(merit)] > time[begin] / 1.5] = 0
     return None
 
 
-def _merit(start: Array, end: Array, evident: bool) -> Array:
+def _merit(start: Array, end: Array, has_artefact: bool) -> Array:
     """How good each straight stretch is as a window; zero if it is too short to be one."""
     ratio = end / start
     # Of two windows that are about as long, the earlier has less far to reach back.
-    merit = ratio / start**0.15 * (ratio >= (2.5 if evident else 4))
+    merit = ratio / start**0.15 * (ratio >= (2.5 if has_artefact else 4))
     # Any decay looks straight for a short while, so a short, early stretch may be the artefact itself.
     trusted = merit * ((end > ELECTRICAL_TAIL) | (ratio > _CONVINCING))
     return np.asarray(trusted if trusted.any() else merit)
@@ -162,6 +166,6 @@ def window_error(bins: Bins, law: SqrtTimeFit) -> float:
     for start, end in windows:
         if np.sum((bins.time >= start) & (bins.time <= end)) >= 3:
             other = fit_sqrt_time(bins, start, end)
-            # What the other window's own noise explains is not doubt about this one.
+            # What the other window's own noise explains is no error of this one.
             shifts.append(np.sqrt(max((other.level - law.level) ** 2 - other.sigma**2, 0)))
     return float(max(shifts))

@@ -9,8 +9,8 @@ import numpy as np
 
 from spicetherm.core.arrays import Array, Mask
 from spicetherm.core.errors import InputError
+from spicetherm.core.terms import option
 from spicetherm.core.units import show
-from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import Capture
 from spicetherm.measurement.statistics import (
     clipped_count,
@@ -21,22 +21,18 @@ from spicetherm.measurement.statistics import (
     spikes,
 )
 from spicetherm.measurement.step_detection import Moment, find_cycles, find_reversal, find_step, wanders
+from spicetherm.measurement.thresholds import ELECTRICAL_TIME, GRAPH_POINTS, MIN_SAMPLES
 
 Direction = Literal["heating", "cooling"]
 
-# Electrical transients are over within this time in any set-up that can measure a die.
-ELECTRICAL_TIME = 5e-3
-# A Zth curve with no more points than this was read off a graph.
-SPARSE = 150
 FLAT = (
     "The signal is flat: it moves no more than its noise. Check that this is the sensing channel "
-    "(--column) and that the record holds the switching."
+    f"({option('column')}) and that the record holds the switching."
 )
 _NO_STEP = (
     "The signal moves, but to and fro, and no step can be found in it. Give the time of the switching "
-    "with --step, or cut the record down to one step."
+    f"with {option('step')}, or cut the record down to one step."
 )
-_MIN_SAMPLES = 4
 _THIN_ABOVE = 100_000
 
 
@@ -85,68 +81,18 @@ class StepResponse:
         )
 
 
-def temperatures(
-    capture: Capture, sensitivity: float | None, calibration: Calibration | None
-) -> tuple[Array, list[str]]:
-    """The readings as temperatures (about an unknown level, given only a sensitivity), and warnings."""
-    if capture.unit in ("°C", "K/W"):
-        unused = sensitivity is not None or calibration is not None
-        return capture.values, [f"The readings are in {capture.unit}, so no sensitivity was applied."] * unused
-    if sensitivity is None and calibration is None:
-        sensitivity, calibration = capture.sensitivity, capture.calibration
-    if calibration is not None:
-        slope, kelvin = calibration.slope, calibration.to_temperature(capture.values)
-    elif sensitivity is not None:
-        if not np.isfinite(sensitivity) or sensitivity == 0:
-            raise InputError("The sensitivity must be finite and not zero; a silicon diode has about -2mV/K.")
-        slope, kelvin = sensitivity, capture.values / sensitivity
-    else:
-        what = "are voltages" if capture.unit else "have no unit"
-        raise InputError(
-            f"The readings {what}. For a diode's voltage give --sensitivity (such as -2mV/K) or "
-            "--calibration; otherwise give --unit degC or --unit K/W."
-        )
-    return kelvin, _scale_warnings(capture, kelvin, slope, calibration)
-
-
-def _scale_warnings(capture: Capture, kelvin: Array, slope: float, calibration: Calibration | None) -> list[str]:
-    warnings = []
-    settled = kelvin[len(kelvin) // 20 :]
-    low, high = np.quantile(settled[:: len(settled) // 5000 + 1], [0.002, 0.998])
-    if high - low > 1000:
-        raise InputError(
-            f"The readings would span {high - low:.3g} K. If they are not in volts, give --unit "
-            "(such as mV); otherwise check the sensitivity."
-        )
-    if slope > 0:
-        warnings.append(
-            "The sign looks wrong: the sensitivity is positive, but a diode's voltage falls as it warms, so "
-            "heating and cooling may be swapped. Give a negative sensitivity, "
-            "unless the sensor is not a diode."
-        )
-    if abs(slope) > 0.2:
-        warnings.append(f"A sensitivity of {slope:g} V/K is far above a diode's. If it is in mV/K, write that unit.")
-    if calibration is not None:
-        first, last = calibration.temperature.min(), calibration.temperature.max()
-        if low < first - 2 or high > last + 2:
-            warnings.append(
-                f"The readings ({low:.0f} to {high:.0f} °C) leave the calibration's range "
-                f"({first:g} to {last:g} °C), so the table is extrapolated. "
-                "Calibrate over the whole range, at the same sense current."
-            )
-    return warnings
-
-
 def step_responses(
     capture: Capture, kelvin: Array, power: float, step: float | None, heating_time: float
 ) -> list[StepResponse]:
     """One response, or two for a record of both heating and cooling."""
     time = capture.time
-    if len(time) < _MIN_SAMPLES or time[0] == time[-1]:
-        raise InputError(f"It has too few samples to fit; at least {_MIN_SAMPLES} different times are needed.")
+    if len(time) < MIN_SAMPLES or time[0] == time[-1]:
+        raise InputError(
+            f"It has too few samples to fit; at least {MIN_SAMPLES} different times are needed.", kind="no_answer"
+        )
     _refuse_cycles(time, kelvin, step)
     if is_flat(kelvin):
-        raise InputError(FLAT)
+        raise InputError(FLAT, kind="no_answer")
     if capture.unit == "K/W":
         return [_zth_curve(capture, step or 0.0)]
     moment = find_step(time, kelvin) if step is None else Moment.exactly(step)
@@ -154,7 +100,7 @@ def step_responses(
     back = find_reversal(time[first:] - moment.best, kelvin[first:])
     if back is None:
         if step is None and wanders(time[first:], kelvin[first:]):
-            raise InputError(_NO_STEP)
+            raise InputError(_NO_STEP, kind="no_answer")
         return [replace(_response(capture.name, time, kelvin, power, moment), heating_time=heating_time)]
     return _both_ways(capture, kelvin, power, moment, back, heating_time)
 
@@ -165,7 +111,8 @@ def _refuse_cycles(time: Array, kelvin: Array, step: float | None) -> None:
     if switchings.size:
         raise InputError(
             f"The record holds several on/off cycles ({switchings.size} switchings), and a fit takes one at most. "
-            f"Cut it off before the third switching, which is near {show(float(switchings[2]), 's')}."
+            f"Cut it off before the third switching, which is near {show(float(switchings[2]), 's')}.",
+            kind="unsupported",
         )
 
 
@@ -187,8 +134,11 @@ def _both_ways(
 
 def _after(time: Array, step: float) -> int:
     first = int(np.searchsorted(time, step, side="right"))
-    if len(time) - first < _MIN_SAMPLES:
-        raise InputError(f"Too few samples follow the step at {show(step, 's')}. Set the step's time with --step.")
+    if len(time) - first < MIN_SAMPLES:
+        raise InputError(
+            f"Too few samples follow the step at {show(step, 's')}. Set the step's time with {option('step')}.",
+            kind="no_answer",
+        )
     return first
 
 
@@ -198,7 +148,7 @@ def _zth_curve(capture: Capture, step: float) -> StepResponse:
     if zth[-len(zth) // 4 :].mean() <= max(zth[: len(zth) // 4].mean(), 0):
         raise InputError(
             "The sign looks wrong: Zth rises from zero, and this curve doesn't. "
-            "If it is a temperature, give --unit degC and --power."
+            f"If it is a temperature, give {option('unit', 'degC')} and {option('power')}."
         )
     return _thinned(
         StepResponse(capture.name, time, zth, np.ones(len(time)), np.empty((2, 0)), "heating", step, is_zth=True)
@@ -211,7 +161,7 @@ def _response(name: str, time: Array, kelvin: Array, power: float, moment: Momen
     elapsed = time[first:] - step
     early = int(np.searchsorted(elapsed, ELECTRICAL_TIME))
     clipped = clipped_count(kelvin[first : first + 2 * early + 50])
-    clipped = clipped if clipped <= early and len(elapsed) - clipped >= 3 * _MIN_SAMPLES else 0
+    clipped = clipped if clipped <= early and len(elapsed) - clipped >= 3 * MIN_SAMPLES else 0
     kept = slice(max(first - 20_000, 0), first)
     before = np.array([time[kept] - step, kelvin[kept] / power])
     if clipped and (first < 10 or np.ptp(before[1]) == 0):
@@ -242,7 +192,7 @@ def _trend(response: StepResponse) -> float:
 
 def _thinned(response: StepResponse) -> StepResponse:
     """Average a long record over 0.05% of the time, far finer than any fit resolves; drop spikes."""
-    if response.is_zth and len(response.time) <= SPARSE:
+    if response.is_zth and len(response.time) <= GRAPH_POINTS:
         return response  # too few neighbours to tell a spike from the curve's own shape
     if len(response.time) > _THIN_ABOVE:
         starts = log_groups(response.time, 5000)

@@ -17,6 +17,26 @@ from spicetherm.networks.transform import cauer_to_foster, foster_to_cauer
 MAX_STAGES = 1000
 # Curves are compared this factor beyond their time constants: before, they have hardly risen; after, they have settled.
 TIME_MARGIN = 30
+# After this many time constants a stage has settled to within rounding. The cap also makes an infinite time usable.
+SETTLED_AFTER = 50
+
+
+def step_basis(time: Array, tau: Array) -> Array:
+    """Each stage's step response per K/W, 1 - exp(-t / tau), with a row for each time and a column for each tau."""
+    return -np.expm1(np.maximum(time[..., None] / -tau, -SETTLED_AFTER))
+
+
+def step_basis_and_derivative(time: Array, tau: Array) -> tuple[Array, Array]:
+    """`step_basis` and its derivative with respect to ln tau."""
+    ratio = np.minimum(time[..., None] / tau, SETTLED_AFTER)
+    basis = -np.expm1(-ratio)
+    return basis, (basis - 1) * ratio
+
+
+def log_slope(time: Array, r: Array, tau: Array) -> Array:
+    """dZth/d(ln t) in K/W of the stages `r` and `tau`. It keeps its relative precision where they have settled."""
+    ratio = time[..., None] / tau
+    return np.asarray((ratio * np.exp(-np.minimum(ratio, SETTLED_AFTER))) @ r)
 
 
 def _elements(kind: str, r: ArrayLike, name: str, other: ArrayLike) -> tuple[Array, Array]:
@@ -101,7 +121,7 @@ class Foster(Frozen, Result):
     def zth(self, time: ArrayLike) -> Array:
         """Rise in K per W at `time` (s) after a step of power; zero before it."""
         elapsed = np.maximum(np.asarray(time, dtype=float), 0)
-        return cast(Array, -np.expm1(-elapsed[..., None] / self.tau) @ self.r)
+        return step_basis(elapsed, self.tau) @ self.r
 
     def impedance(self, s: ArrayLike) -> NDArray[np.complex128]:
         """Z(s) in K/W at the complex frequency `s` (1/s)."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem, Observations
-from spicetherm.fitting.order_selection import MOST_AUTOMATIC
+from spicetherm.fitting.order_selection import MAX_AUTOMATIC_STAGES
 from spicetherm.networks.rc import Foster
 from spicetherm.structure_functions.deconvolution import TimeConstantSpectrum
 
@@ -17,8 +17,12 @@ _FLOOR = 2e-5
 _AMBIENT = 0.002
 # Each step of a staircase rises over this share of its resistor, so that C stays a function of R.
 _EDGE = 1e-6
-_CLEARLY = 6
-_APART = 5
+# Lines must beat the smooth spectrum by this much in Akaike's criterion, which is odds of 20 to 1.
+_AIC_MARGIN = 6
+# Lines that imitate a continuum lie closer together than this ratio of time constants.
+_MIN_LINE_RATIO = 5
+# Lines whose chi-square is below this share of the smooth spectrum's are the exact network.
+_EXACT = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +56,17 @@ def smooth_curve(name: str, smooth: TimeConstantSpectrum) -> StructureCurve:
     count = max(int(np.searchsorted(r, (1 - _AMBIENT) * ladder.rth)) + 1, 2)
     r, c = r[:count], c[:count]
     middle, slope = (r[1:] + r[:-1]) / 2, np.diff(c) / np.diff(r)
-    return StructureCurve(name, False, smooth.network, r, c, middle, slope, smooth.tau, smooth.density)
+    return StructureCurve(
+        name=name,
+        lumped=False,
+        network=smooth.network,
+        r=r,
+        c=c,
+        differential_r=middle,
+        differential=slope,
+        tau=smooth.tau,
+        spectrum=smooth.density,
+    )
 
 
 def lumped_curve(name: str, stages: FosterEstimate) -> StructureCurve:
@@ -64,7 +78,17 @@ def lumped_curve(name: str, stages: FosterEstimate) -> StructureCurve:
     r = np.column_stack([nodes + _EDGE * ladder.r, nodes + ladder.r / 2, ends]).ravel()
     around = (ladder.r + np.append(0, ladder.r[:-1])) / 2
     c = np.repeat(np.cumsum(ladder.c), 3)
-    return StructureCurve(name, True, network, r, c, nodes, ladder.c / around, network.tau, network.r)
+    return StructureCurve(
+        name=name,
+        lumped=True,
+        network=network,
+        r=r,
+        c=c,
+        differential_r=nodes,
+        differential=ladder.c / around,
+        tau=network.tau,
+        spectrum=network.r,
+    )
 
 
 def is_lumped(stages: FosterEstimate, smooth: TimeConstantSpectrum) -> bool:
@@ -72,7 +96,7 @@ def is_lumped(stages: FosterEstimate, smooth: TimeConstantSpectrum) -> bool:
 
     Enough lines imitate any continuum, but only by crowding; so they must stand apart, unless they are exact.
     """
-    better = stages.misfit + 2 * (2 * len(stages.r)) + _CLEARLY < smooth.misfit + 2 * smooth.freedom
-    apart = bool(np.all(stages.tau[1:] > _APART * stages.tau[:-1]))
-    exact = len(stages.r) < MOST_AUTOMATIC - 2 and stages.misfit < 1e-4 * smooth.misfit
+    better = stages.chi2 + 2 * (2 * len(stages.r)) + _AIC_MARGIN < smooth.chi2 + 2 * smooth.effective_dof
+    apart = bool(np.all(stages.tau[1:] > _MIN_LINE_RATIO * stages.tau[:-1]))
+    exact = len(stages.r) < MAX_AUTOMATIC_STAGES - 2 and stages.chi2 < _EXACT * smooth.chi2
     return better and (apart or exact)

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic, about, as_diagnostic
 from spicetherm.core.errors import InputError, SpicethermError
 from spicetherm.core.progress import report_progress
 from spicetherm.core.result import Result
@@ -27,15 +28,33 @@ from spicetherm.networks.model import Model, Source
 
 SUMMARY = "summary.csv"
 _PER_CAPTURE = ("power", "heating_time", "optical_power")
-# An outlier lies this many robust standard deviations, and this share of Rth, from the median of so many or more.
-_DEVIATIONS, _SHARE, _ENOUGH = 5.0, 0.02, 5
+# An outlier lies this many robust standard deviations, and this share of Rth, from the lot's median.
+_OUTLIER_SIGMAS, _OUTLIER_SHARE = 5.0, 0.02
+# Fewer models than this say too little about the spread to call one an outlier.
+_MIN_MODELS_FOR_OUTLIERS = 5
+# The standard deviation of a normal distribution over its median absolute deviation.
+_SIGMA_PER_MAD = 1.4826
+# The summary is saved this often (s) during a run, in case the process is killed outright.
+_SAVE_INTERVAL = 2
+_MAX_NAMES_IN_WARNING = 10
 
 
 @dataclass(frozen=True, eq=False)
 class LotMember:
-    """One file, and its model or the `error` that it gave. `name` is its own within the lot.
+    """One file of a lot, and its model or the error that it gave.
 
-    `deviation` is its Zth's largest distance from the lot's median, as a share of the median Rth.
+    Attributes:
+        file: The capture's path.
+        name: The file's stem, numbered if need be so that it is unique within the lot.
+        model: The fitted model; None if the fit failed.
+        error: Why it failed, if it did.
+        deviation: Its Zth's largest distance from the lot's median, as a share of the median Rth.
+        outlier: Whether it lies far from the rest of the lot.
+
+    Example:
+        >>> member = st.fit_each(["missing.csv"]).members[0]
+        >>> member.name, member.model, member.error.code
+        ('missing', None, 'fit_failed')
     """
 
     file: Path
@@ -48,20 +67,32 @@ class LotMember:
 
 @dataclass(frozen=True, eq=False)
 class LotResult(Result):
-    """The members in the order of their files."""
+    """The fits of a lot.
+
+    Attributes:
+        members: One for each file, in the order of the files.
+
+    Example:
+        >>> [warning.code for warning in st.fit_each(["missing.csv"]).warnings]
+        ['fit_failed']
+    """
 
     members: tuple[LotMember, ...]
 
     @property
     def warnings(self) -> tuple[str, ...]:
         """Each failure, each warning of a fit, and each capture that is there twice."""
-        seen = Counter(x.model.sources[0].sha256 for x in self.members if x.model)
-        twice = [x.name for x in self.members if x.model and seen[x.model.sources[0].sha256] > 1]
-        return (
-            *(x.error for x in self.members if x.error),
-            *[f"Some captures are copies of each other, and each copy counts: {', '.join(twice[:10])}."] * bool(twice),
-            *(f"{x.name}: {said}" for x in self.members if x.model for said in x.model.warnings),
-        )
+        fitted = [(member.name, member.model) for member in self.members if member.model]
+        warnings = [member.error for member in self.members if member.error]
+        counts = Counter(model.sources[0].sha256 for _, model in fitted)
+        copies = [name for name, model in fitted if counts[model.sources[0].sha256] > 1]
+        if copies:
+            names = ", ".join(copies[:_MAX_NAMES_IN_WARNING])
+            text = f"Some captures are copies of each other, and each copy counts: {names}."
+            warnings.append(Diagnostic("duplicate_captures", text))
+        for name, model in fitted:
+            warnings += [about(name, warning) for warning in model.warnings]
+        return tuple(warnings)
 
     @property
     def time(self) -> Array:
@@ -87,106 +118,156 @@ def fit_each(
         executor: Any `concurrent.futures.Executor`, such as a Dask client's `get_executor()`. By default, none.
         reading: Arguments for `read_capture`.
         **options: Arguments for `fit`. A `power`, `heating_time` or `optical_power` may be one for each file.
+
+    Returns:
+        Each file's model or error, and its deviation from the lot's median.
+
+    Raises:
+        InputError: There is no file, a list of values has the wrong length, or `folder` can't be written.
+
+    Example:
+        >>> files = ["measurements/mosfet_greased.csv", "missing.csv"]
+        >>> lot = st.fit_each(files, power=20, sensitivity=-2e-3)
+        >>> [member.model is not None for member in lot.members]
+        [True, False]
     """
-    if isinstance(files, str | Path) or not (members := _members([Path(x) for x in files])):
-        raise InputError("A lot is a list of files. Give at least one.")
-    own = {key: per_capture(f"--{key.replace('_', '-')}", options.get(key), len(members)) for key in _PER_CAPTURE}
-    jobs = [(x, reading or {}, options | {key: own[key][k] for key in own}) for k, x in enumerate(members)]
-    home, saved = None if folder is None else _prepared(Path(folder), members), time.monotonic()
+    members = [] if isinstance(files, str | Path) else _pending_members([Path(x) for x in files])
+    if not members:
+        raise InputError("A lot is a list of files. Give at least one.", kind="missing", parameter="files")
+    per_file = {name: per_capture(name, options.get(name), len(members)) for name in _PER_CAPTURE}
+    jobs = []
+    for index, member in enumerate(members):
+        own_options = {name: values[index] for name, values in per_file.items()}
+        jobs.append(_Job(member, reading or {}, options | own_options))
+    output = None if folder is None else _make_folder(Path(folder), members)
+    last_saved = time.monotonic()
     try:
-        with closing(_done(jobs, executor)) as finished:
-            for count, (k, member) in enumerate(finished, 1):
-                if home and member.model:
-                    export(member.model, home / f"{member.name}.json")
-                members[k] = member
-                if home and time.monotonic() - saved > 2:  # in case it is killed outright
-                    write_file(home / SUMMARY, summary(_compared(members)))
-                    saved = time.monotonic()
+        with closing(_run_jobs(jobs, executor)) as finished:
+            for count, (index, member) in enumerate(finished, 1):
+                if output and member.model:
+                    export(member.model, output / f"{member.name}.json")
+                members[index] = member
+                if output and time.monotonic() - last_saved > _SAVE_INTERVAL:
+                    write_file(output / SUMMARY, summary(_mark_outliers(members)))
+                    last_saved = time.monotonic()
                 report_progress("Fitting", count / len(jobs))
     finally:
-        result = _compared(members)
-        if home:
-            write_file(home / SUMMARY, summary(result))
+        result = _mark_outliers(members)
+        if output:
+            write_file(output / SUMMARY, summary(result))
     return result
 
 
-def _members(paths: Sequence[Path]) -> list[LotMember]:
-    members, taken = [], set()
+def _pending_members(paths: Sequence[Path]) -> list[LotMember]:
+    """A member for each file, with the error that stands if the run never reaches it."""
+    interrupted = Diagnostic("fit_interrupted", "It was not fitted, as the run was interrupted.")
+    members = []
+    taken: set[str] = set()  # in lower case, since some file systems ignore case
     for path in paths:
-        name = next(
-            x for k in range(len(paths) + 1) if (x := f"{path.stem}{f'_{k + 1}' * (k > 0)}").lower() not in taken
-        )
+        name, number = path.stem, 1
+        while name.lower() in taken:
+            number += 1
+            name = f"{path.stem}_{number}"
         taken.add(name.lower())
-        members.append(LotMember(path, name, error="It was not fitted, as the run was interrupted."))
+        members.append(LotMember(path, name, error=interrupted))
     return members
 
 
-def _prepared(folder: Path, members: Sequence[LotMember]) -> Path:
+def _make_folder(folder: Path, members: Sequence[LotMember]) -> Path:
+    """Create the folder, and check that no output would overwrite an input."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{folder}: It can't be made a folder ({error.strerror}). Choose another.") from None
+        message = f"It can't be made a folder ({error.strerror}). Choose another."
+        raise InputError(message, kind="unwritable", place=folder, parameter="folder") from None
     inputs = {x.file.resolve(): Source(x.name, "", x.file) for x in members}
     for target in (folder / SUMMARY, *(folder / f"{x.name}.json" for x in members)):
-        require_writable(target, filter(None, [inputs.get(target.resolve())]))
+        same_file = inputs.get(target.resolve())
+        require_writable(target, [same_file] if same_file else [])
     return folder
 
 
-def _fitted(member: LotMember, reading: Mapping[str, Any], options: Mapping[str, Any]) -> LotMember:
+@dataclass(frozen=True)
+class _Job:
+    """All that a worker needs to fit one file."""
+
+    member: LotMember
+    reading: Mapping[str, Any]
+    options: Mapping[str, Any]
+
+
+def _run_job(job: _Job) -> LotMember:
     try:
-        return replace(member, model=fit(read_capture(member.file, **reading), **options).model, error=None)
+        result = fit(read_capture(job.member.file, **job.reading), **job.options)
     except SpicethermError as error:
-        return replace(member, error=str(error))
+        return replace(job.member, error=Diagnostic("fit_failed", error.template))
+    return replace(job.member, model=result.model, error=None)
 
 
-def _done(jobs: Sequence[tuple[Any, ...]], executor: Executor | None) -> Generator[tuple[int, LotMember], None, None]:
-    """Each job's place and its outcome, as they finish."""
+def _run_jobs(jobs: Sequence[_Job], executor: Executor | None) -> Generator[tuple[int, LotMember], None, None]:
+    """Each job's index and its outcome, as they finish."""
     if executor is None:
-        yield from enumerate(_fitted(*job) for job in jobs)
+        yield from enumerate(map(_run_job, jobs))
         return
     futures: dict[Future[LotMember], int] = {}
     try:
-        futures.update((executor.submit(_fitted, *job), k) for k, job in enumerate(jobs))
+        for index, job in enumerate(jobs):
+            futures[executor.submit(_run_job, job)] = index
         for future in as_completed(futures):
-            k, error = futures[future], future.exception()
+            index, error = futures[future], future.exception()
             if isinstance(error, TypeError):  # the caller's arguments, not the file
                 raise error
-            yield k, replace(jobs[k][0], error=f"Its worker failed: {error!r}.") if error else future.result()
+            if error:
+                failure = Diagnostic("worker_failed", f"Its worker failed: {error!r}.")
+                yield index, replace(jobs[index].member, error=failure)
+            else:
+                yield index, future.result()
     finally:
         for future in futures:
             future.cancel()
 
 
-def _compared(members: Sequence[LotMember]) -> LotResult:
-    lot, models = LotResult(tuple(members)), {k: x.model for k, x in enumerate(members) if x.model}
+def _mark_outliers(members: Sequence[LotMember]) -> LotResult:
+    """The lot, with each model compared with the median of all."""
+    lot = LotResult(tuple(members))
+    models = {index: member.model for index, member in enumerate(members) if member.model}
     if len(models) < 2:
         return lot
-    curves = np.array([np.append(x.foster.zth(lot.time), x.rth) for x in models.values()])
+    curves = np.array([np.append(model.foster.zth(lot.time), model.rth) for model in models.values()])
     median = np.median(curves, axis=0)
-    apart = np.abs(curves - median)
-    far = apart > np.maximum(_DEVIATIONS * 1.4826 * np.median(apart, axis=0), _SHARE * median[-1])
-    judged = list(members)
-    for k, distance, outside in zip(models, apart.max(axis=1) / median[-1], far.any(axis=1), strict=True):
-        judged[k] = replace(members[k], deviation=float(distance), outlier=bool(outside) and len(models) >= _ENOUGH)
-    return LotResult(tuple(judged))
+    median_rth = median[-1]
+    distances = np.abs(curves - median)
+    limit = np.maximum(_OUTLIER_SIGMAS * _SIGMA_PER_MAD * np.median(distances, axis=0), _OUTLIER_SHARE * median_rth)
+    marked = list(members)
+    for index, distance in zip(models, distances, strict=True):
+        outlier = len(models) >= _MIN_MODELS_FOR_OUTLIERS and bool(np.any(distance > limit))
+        marked[index] = replace(members[index], deviation=float(distance.max() / median_rth), outlier=outlier)
+    return LotResult(tuple(marked))
+
+
+def _status(member: LotMember) -> str:
+    if member.model is None:
+        return "failed"
+    return "outlier" if member.outlier else "ok"
 
 
 def row(member: LotMember) -> dict[str, Any]:
     """What the summary says of a member. Resistances are in K/W."""
     model = member.model
     record = model.fit if model else None
-    low, high = (record and record.rth_interval) or (None, None)
+    low, high = record.rth_interval if record and record.rth_interval else (None, None)
+    warnings = [as_diagnostic(warning).template for warning in record.warnings] if record else []
     return {
         "file": str(member.file),
-        "status": "failed" if model is None else "outlier" if member.outlier else "ok",
-        "model": model and f"{member.name}.json",
-        "rth": model and model.rth,
+        "status": _status(member),
+        "model": f"{member.name}.json" if model else None,
+        "rth": model.rth if model else None,
         "rth_low": low,
         "rth_high": high,
-        "stages": model and len(model.foster),
-        "residual_rms": record and record.residual_rms,
+        "stages": len(model.foster) if model else None,
+        "residual_rms": record.residual_rms if record else None,
         "deviation": member.deviation,
-        "notes": member.error or " ".join(record.warnings if record else ()),
+        "notes": member.error or Diagnostic("note", " ".join(warnings)),
     }
 
 

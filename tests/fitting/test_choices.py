@@ -57,13 +57,13 @@ def test_without_the_extrapolation_rth_is_low_and_says_so(stack):
     result = fit(stack, overrides=Overrides(sqrt_window=False, start=1e-3))
     assert result.captures[0].sqrt_window is None
     assert result.rth < 0.99 * STACK_RTH
-    assert warned(result, "already moving fast", "--rth")
+    assert warned(result, "already moving fast", "`rth=`")
 
 
 def test_much_extrapolation_from_a_short_window_warns():
     time = simulated.octave_times(1)
     result = fit(captured(time, foster_zth([4], [4e-4], time)), overrides=Overrides(sqrt_window=(1e-4, 3e-4)))
-    assert warned(result, "square-root law", "--sqrt-window none")
+    assert warned(result, "square-root law", "`sqrt_window=False`")
 
 
 def test_step():
@@ -78,7 +78,7 @@ def test_step():
 def test_a_jump_at_the_step(kind, rth):
     result = fit(lumped(jump=0.5), overrides=Overrides(jump=kind))
     assert result.rth == pytest.approx(rth, rel=0.005)
-    assert warned(result, "--jump thermal") == (kind is None)
+    assert warned(result, '`jump="thermal"`') == (kind is None)
     if kind is None:
         assert result.captures[0].jump == pytest.approx(5, rel=0.01)
         assert result.rth_interval[1] > 4.49
@@ -94,12 +94,12 @@ def test_a_die_too_fast_for_the_sampling_still_counts():
     time = np.arange(-200, 8000) * 0.01
     result = fit(captured(time, simulated.stack_zth(LAYERS, time)))
     assert result.rth == pytest.approx(STACK_RTH, rel=0.01)
-    assert warned(result, "counted as heat", "--jump electrical")
+    assert warned(result, "counted as heat", '`jump="electrical"`')
 
 
 def test_an_unsettled_curve_warns_and_has_no_interval():
     result = fit(lumped(end=0.3))
-    assert warned(result, "has not settled", "--rth")
+    assert warned(result, "has not settled", "`rth=`")
     assert result.rth_interval is None
     assert "levels off" in result.no_interval
 
@@ -112,11 +112,11 @@ def test_a_held_total_completes_an_unsettled_curve():
 
 
 def test_a_held_total_that_the_data_contradict():
-    assert warned(fit(lumped(), rth=3), "above the noise", "--rth")
+    assert warned(fit(lumped(), rth=3), "above the noise", "`rth=`")
 
 
 def test_too_few_stages_warn():
-    assert warned(fit(lumped(), stages=1), "above the noise", "--stages")
+    assert warned(fit(lumped(), stages=1), "above the noise", "`stages=`")
 
 
 def test_a_sign_that_looks_wrong():
@@ -163,8 +163,8 @@ def test_a_switching_without_heat_is_flat(artefact):
     [
         (Capture(np.arange(100), np.ones(100), "°C", power=1), "flat"),
         (Capture([0, 1, 2], [0, 1, 2], "°C", power=1), "too few samples"),
-        (Capture(np.arange(9), np.arange(9), "°C"), "--power"),
-        (Capture(np.arange(9), np.arange(9), power=1), "--sensitivity"),
+        (Capture(np.arange(9), np.arange(9), "°C"), "`power=`"),
+        (Capture(np.arange(9), np.arange(9), power=1), "`sensitivity=`"),
         (Capture(np.arange(9), -np.arange(9), "K/W"), "sign looks wrong"),
     ],
 )
@@ -176,13 +176,13 @@ def test_unusable_captures(capture, message):
 @pytest.mark.parametrize(
     ("options", "message"),
     [
-        ({"stages": 0}, "--stages"),
-        ({"rth": -1}, "--rth"),
+        ({"stages": 0}, "`stages=`"),
+        ({"rth": -1}, "`rth=`"),
         ({"power": 0}, "power"),
         ({"sensitivity": 0}, "not zero"),
         ({"heating_time": 1}, "for a cooling curve"),
-        ({"overrides": Overrides(step=10)}, "--step"),
-        ({"overrides": Overrides(start=10)}, "--start"),
+        ({"overrides": Overrides(step=10)}, "`step=`"),
+        ({"overrides": Overrides(start=10)}, "`start=`"),
         ({"overrides": Overrides(sqrt_window=(1e-6, 2e-6))}, "Widen"),
     ],
 )

@@ -112,5 +112,5 @@ def test_several_cycles_are_named(switchings, spacing):
 
 
 def test_a_signal_that_moves_without_a_step_is_not_called_flat():
-    with pytest.raises(InputError, match=r"signal moves.*--step"):
+    with pytest.raises(InputError, match=r"signal moves.*`step=`"):
         fit(Capture(SCOPE, 25 + tone(10, 1.1), "°C"), power=30)

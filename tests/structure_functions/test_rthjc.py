@@ -64,7 +64,7 @@ def test_one_interface_twice_is_refused():
 
 def test_one_curve_at_a_wrong_power_is_refused():
     _, captures, power = pair(10e-6, worse=1)
-    with pytest.raises(InputError, match="--power"):
+    with pytest.raises(InputError, match="`power=`"):
         spicetherm.rthjc(*captures, power=[power, 0.8 * power], sensitivity=SENSITIVITY)
 
 

@@ -81,7 +81,7 @@ def test_an_rth_outside_the_interval_of_fit_is_explained():
 def test_an_unsettled_record_is_warned_of():
     time = np.geomspace(1e-6, 2, 400)
     warnings = spicetherm.structure(Capture(time, stack_zth(stack(), time), "K/W")).warnings
-    assert any("not settled" in x and "`fit --rth`" in x for x in warnings)
+    assert any(x.code == "not_settled" and "fit with the total fixed by `rth=`" in x for x in warnings)
 
 
 def test_nothing_to_analyse():
