@@ -13,7 +13,8 @@ from spicetherm.cosim.circuit_losses import CircuitLosses, loss_runner
 from spicetherm.cosim.switching.losses import PeriodicLossRunner
 from spicetherm.cosim.temperatures.self_heating import SelfHeatingCircuit
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.spice.runner import Ngspice, failure, has_reached, require_complete
+from spicetherm.spice.cross_check import reached_stop
+from spicetherm.spice.runner import Ngspice, failure, require_complete
 from spicetherm.spice.thermal_netlist import ThermalNetlist
 from spicetherm.spice.transient import add_signals, stepped_over
 
@@ -100,7 +101,7 @@ def run_monolithic(
     vectors = ngspice.run(netlist, default_timeout=120 + cycles / 20, flags=losses.setup.flags, duration=duration)
     names = ThermalNetlist(system, "")
     time, tj = vectors["time"], np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T
-    if not has_reached(tj[-1], stop):
+    if not reached_stop(tj[-1], stop):
         require_complete(vectors, duration, netlist)
     if stepped_over(names, vectors, 0.0):
         raise failure("ngspice stepped over a pulse of the design.", netlist)

@@ -39,7 +39,6 @@ _KINDS: Mapping[SpiceFailure, str] = {
 Vectors = Mapping[str, Array]
 _DEFAULT_TIMEOUT, _VERSION_TIMEOUT = 60.0, 10.0  # s; far more than either takes on a busy machine
 _LOG_BYTES = 20_000  # read from each end of a log: errors in the netlist come first, and those of the analysis last
-_STOP_TOLERANCE = 1e-5  # relative; a netlist holds the temperature at which to stop to six digits
 _END_TOLERANCE = 1e-6  # relative; ngspice may end within its smallest step of the stop time
 _LOG = logging.getLogger(__name__)
 
@@ -212,11 +211,6 @@ def failure(message: str, netlist: str, kind: SpiceFailure = "failed") -> SpiceE
     return SpiceError(
         f"{message} This is no verdict on the design. The netlist is kept as {kept.name}.", Path(kept.name), kind
     )
-
-
-def has_reached(temperature: Array, stop: float) -> bool:
-    """Whether any of a run's last temperatures is the one at which it was told to stop."""
-    return bool(temperature.max() >= stop * (1 - _STOP_TOLERANCE))
 
 
 def require_complete(vectors: Vectors, end: float, netlist: str, tolerance: float = _END_TOLERANCE) -> None:

@@ -14,7 +14,7 @@ from spicetherm.losses.waveform import Waveform
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.transient import DeviceHistory, History, first_crossing
 from spicetherm.spice.cross_check import reached_stop
-from spicetherm.spice.runner import Ngspice, Vectors, failure
+from spicetherm.spice.runner import Ngspice, Vectors, failure, require_complete
 from spicetherm.spice.thermal_netlist import ThermalNetlist
 
 MAX_EDGES = 3_000_000
@@ -107,8 +107,7 @@ def run_transient(
         report_progress("ngspice", end / duration)
         if reached_stop(traces[-1][-1], stop):
             break
-        if vectors["time"][-1] < (end - begin) * (1 - 1e-6):
-            raise failure("ngspice stopped before the end of its run.", netlist)
+        require_complete(vectors, end - begin, netlist)
     return np.concatenate(times), np.concatenate(traces)
 
 
