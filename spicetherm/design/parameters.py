@@ -48,7 +48,9 @@ def _replaced(part: Any, steps: tuple[str, ...], value: float) -> Any:
 def _numbers(part: Any, steps: tuple[str, ...], key: str) -> Iterator[ParameterRef]:
     for name, item in dict(part).items():
         # A pulse's levels have the unit of the parameter that it stands for.
-        own = "" if isinstance(part, dict) else name if name in UNITS else key
+        own = name if name in UNITS else key
+        if isinstance(part, dict):  # its keys are the user's names, which say nothing of a unit
+            own = ""
         if isinstance(item, DesignModel | dict):
             yield from _numbers(item, (*steps, name), own)
         elif isinstance(item, float | Model):
@@ -65,4 +67,6 @@ def find_parameter(design: Design, key: str) -> ParameterRef:
     inner = [name for name in known if name.startswith(key + ".")]
     if key.startswith("circuit.param."):
         inner = [name for name in known if name.startswith("circuit.param.")]
-    raise InputError(f"{key} is not a number of the design. {suggest('' if inner else key, inner or known)}")
+    raise InputError(
+        f"{key} is not a number of the design. {suggest('' if inner else key, inner or known)}", kind="missing"
+    )

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from difflib import get_close_matches
 from typing import Annotated, Any
 
 import numpy as np
@@ -10,7 +11,8 @@ from pydantic import Field, PlainValidator, PrivateAttr, StringConstraints, Vali
 
 from spicetherm.cooling.geometry import HeatSink
 from spicetherm.core.design_fields import DesignModel, checked
-from spicetherm.core.errors import InputError, error_context, suggest
+from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.units import looks_like_quantity
 from spicetherm.design.circuit import Circuit
 from spicetherm.losses.context import Files, Package, Quantity, context_of
@@ -21,7 +23,7 @@ from spicetherm.networks.model import Model, Network, Source
 
 AMBIENT = "ambient"
 MAX_DEVICES = 1000
-_TYPICAL_RISE = 50.0  # K
+_TYPICAL_RISE = 50.0  # K; a heat sink is linearised here, which affects the solvers' speed but not their answer
 
 
 def _thermal(raw: Any, info: ValidationInfo) -> float | Model:
@@ -54,10 +56,14 @@ class Device(DesignModel):
         """The ladder that its element carries, if the device has no `thermal` of its own."""
         if self.element is None:
             if self.pins is not None or self.parameter:
-                raise InputError("`pins` and `parameter` belong to an element of a circuit. Name it with `element`.")
+                raise InputError(
+                    "`pins` and `parameter` belong to an element of a circuit. Name it with `element`.", kind="missing"
+                )
             return None
         if circuit is None:
-            raise InputError("It names an element, but there is no circuit. Add [circuit] with its `netlist`.")
+            raise InputError(
+                "It names an element, but there is no circuit. Add [circuit] with its `netlist`.", kind="missing"
+            )
         given = self.thermal is not None
         ladder = files.ladder(circuit.netlist, self.element, self.pins, self.parameter, replaced=given)
         return None if given else ladder
@@ -95,7 +101,20 @@ class Node(DesignModel):
 
 
 class Design(DesignModel):
-    """A design file, checked and with its tables and models read. `read_design` makes one."""
+    """A design file, checked and with its tables and models read. `read_design` makes one.
+
+    Attributes:
+        ambient: The ambient temperature in °C, or its pulse or profile.
+        circuit: The user's netlist with its parameters, if the losses come from one.
+        device: Each device by name, with its `thermal` in K/W or as a model, its `tj_max` in °C and its `loss`.
+        path: Each cooling path by name, with the two nodes that it lies `between`.
+        node: The nodes that have a `capacitance` in J/K, a fixed `temperature` in °C or a `power` in W, by name.
+
+    Example:
+        >>> design = st.read_design("netlists/rectifier.toml")
+        >>> list(design.device), design.warnings
+        (['D1'], ())
+    """
 
     ambient: Parameter
     circuit: Circuit | None = None
@@ -122,14 +141,15 @@ class Design(DesignModel):
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What was doubtful in those files, and in the network."""
+        """The warnings about those files, and about the network."""
         ends = [node for _, a, b, _ in self.links() for node in (a, b)]
         known = {AMBIENT, *self.device, *self.node}
-        loose = [node for node in ends if node not in known and ends.count(node) == 1]
-        return (
-            *self._origin[2],
-            *(f"The node {x} is a dead end, so no heat leaves by it. Check its name." for x in loose),
-        )
+        warnings = list(self._origin[2])
+        for node in ends:
+            if node not in known and ends.count(node) == 1:
+                text = f"The node {node} is a dead end, so no heat leaves by it. Check its name."
+                warnings.append(Diagnostic("dead_end_node", text))
+        return tuple(warnings)
 
     @property
     def held(self) -> dict[str, Parameter]:
@@ -153,7 +173,7 @@ class Design(DesignModel):
             yield f"path.{name}", first, second, path.linear
 
     @model_validator(mode="after")
-    def _joined(self, info: ValidationInfo) -> Design:
+    def _add_packages(self, info: ValidationInfo) -> Design:
         for name, device in self.device.items():
             with error_context(f"device.{name}"):
                 package = device.package(self.circuit, context_of(info).files)
@@ -164,39 +184,51 @@ class Design(DesignModel):
                 capacitance = node.capacitance + package.case_capacitance
                 self.node[device.case] = node.model_copy(update={"capacitance": capacitance})
         if self.circuit and not any(x.element for x in self.device.values()):
-            raise InputError('circuit: None of its elements heats a junction. Give a device one: element = "M1".')
+            raise InputError(
+                'None of its elements heats a junction. Give a device one: element = "M1".',
+                kind="missing",
+                place="circuit",
+            )
         return self
 
     @model_validator(mode="after")
-    def _sound(self) -> Design:
+    def _check_network(self) -> Design:
         held = self.held
         if AMBIENT in self.node:
-            raise InputError("node.ambient: Set its temperature with the key `ambient` at the top instead.")
-        for name in self.device.keys() & held.keys():
-            raise InputError(f"device.{name}: A junction can't be held at a temperature. Rename one of the two.")
+            raise InputError("Set its temperature with the key `ambient` at the top instead.", place="node.ambient")
+        for name in self.device:
+            if name in held:
+                raise InputError(
+                    "A junction can't be held at a temperature. Rename one of the two.", place=f"device.{name}"
+                )
         for name, node in self.node.items():
             if name in held and node.power is not None:
                 raise InputError(
-                    f"node.{name}: Heat into a held node has no effect. Keep its power or its temperature."
+                    "Heat into a held node has no effect. Keep its power or its temperature.", place=f"node.{name}"
                 )
         for name, device in self.device.items():
             if device.thermal is None and device.case != AMBIENT:
-                raise InputError(f"device.{name}: It has a case but no `thermal`. Give its resistance to the case.")
+                raise InputError(
+                    "It has a case but no `thermal`. Give its resistance to the case.",
+                    kind="missing",
+                    place=f"device.{name}",
+                )
         for key, first, second, _ in self.links():
             if first == second:
-                raise InputError(f"{key}: It joins {first} to itself. Name two different nodes.")
+                raise InputError(f"It joins {first} to itself. Name two different nodes.", place=key)
         self._require_cooling()
         heated = any(x.loss.parts() or x.element for x in self.device.values())
         if not heated and all(x.power is None for x in self.node.values()):
-            raise InputError("Nothing dissipates. Give a device a loss, such as `loss.power = 10`.")
+            raise InputError("Nothing dissipates. Give a device a loss, such as `loss.power = 10`.", kind="missing")
         return self
 
     def _require_cooling(self) -> None:
         cooled = reachable(self.held, [(a, b) for _, a, b, _ in self.links()])
         if lost := [node for node in self.nodes if node not in cooled]:
-            near = (suggest(node.lower(), cooled) for node in lost)
-            hint = next((f" {x}" for x in near if x.startswith("Did")), "")
+            near = [match for node in lost for match in get_close_matches(node.lower(), cooled, n=1, cutoff=0.75)]
+            hint = f" Did you mean {near[0]}?" if near else ""
             raise InputError(
                 f"There is no path to ambient from {', '.join(lost[:8])}. "
-                f"Add a [path] that leads there, or check the names of the nodes.{hint}"
+                f"Add a [path] that leads there, or check the names of the nodes.{hint}",
+                kind="missing",
             )

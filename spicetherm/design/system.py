@@ -28,13 +28,12 @@ class Sources:
         groups: dict[Hashable, list[int]] = {}
         for port, expression in enumerate(expressions):
             groups.setdefault(expression.shape, []).append(port)
-        self._stacks = [
-            (
-                slice(x[0], x[-1] + 1) if x[-1] - x[0] < len(x) else np.array(x),
-                stack([expressions[k] for k in x]),
-            )
-            for x in groups.values()
-        ]
+        self._stacks: list[tuple[slice | np.ndarray, Expression]] = []
+        for ports in groups.values():
+            # A slice is faster than an array of indices.
+            adjacent = ports[-1] - ports[0] < len(ports)
+            index = slice(ports[0], ports[-1] + 1) if adjacent else np.array(ports)
+            self._stacks.append((index, stack([expressions[k] for k in ports])))
 
     def __call__(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
         """The values and their slopes; ports lie along the last axis, where signals have length one."""
@@ -161,9 +160,9 @@ class ElectrothermalSystem:
     @cached_property
     def feedback(self) -> tuple[bool, ...]:
         """Whether each port's watts depend on its temperature."""
-        tapped = {name for name, device in self.design.device.items() if device.element}
+        in_circuit = {name for name, device in self.design.device.items() if device.element}
         pairs = zip(self.network.ports, self.heat.expressions, strict=True)
-        return tuple(port in tapped or x.depends_on_temperature for port, x in pairs)
+        return tuple(port in in_circuit or x.depends_on_temperature for port, x in pairs)
 
     @cached_property
     def tj_max(self) -> Array:
@@ -183,8 +182,8 @@ class ElectrothermalSystem:
         watts, slope = self.heat(temperature, signals)
         if self.heatsink_correction is None:
             return watts, slope
-        more, steeper = self.heatsink_correction(temperature, signals)
-        return watts + more, slope + steeper
+        extra_watts, extra_slope = self.heatsink_correction(temperature, signals)
+        return watts + extra_watts, slope + extra_slope
 
     def nodes(self, watts: Array, held: Array) -> dict[str, float]:
         """The steady temperature of every named node."""
@@ -206,9 +205,9 @@ def _graph(design: Design) -> Graph:
     capacitors += [Branch(node, GROUND, x.heatsink.capacitance) for node, x in _sinks(design) if x.heatsink]
     for key, first, second, thermal in design.links():
         if isinstance(thermal, Model):
-            rungs, stores = thermal.branches(first, second, key.partition(".")[2] + INNER + key[0])
-            resistors += rungs
-            capacitors += stores
+            model_resistors, model_capacitors = thermal.branches(first, second, key.partition(".")[2] + INNER + key[0])
+            resistors += model_resistors
+            capacitors += model_capacitors
         else:
             resistors.append(Branch(first, second, thermal))
     held = tuple(design.held)

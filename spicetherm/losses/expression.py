@@ -37,7 +37,7 @@ class Expression:
         """The value and its derivative with respect to the temperature."""
         raise NotImplementedError
 
-    def spice(self, deck: SpiceContext) -> str:
+    def spice(self, netlist: SpiceContext) -> str:
         """The same function for a behavioural source."""
         raise NotImplementedError
 
@@ -46,7 +46,7 @@ class Expression:
         yield self
 
     def at(self, temperature: float) -> Expression:
-        """The same expression with the temperature held."""
+        """The same expression with the temperature fixed."""
         return Constant(temperature) if self is T else self
 
     @property
@@ -91,7 +91,7 @@ class Constant(Expression):
     def evaluate(self, temperature: Value, signals: Signals) -> Dual:
         return self.value, 0.0
 
-    def spice(self, deck: SpiceContext) -> str:
+    def spice(self, netlist: SpiceContext) -> str:
         return literal(self.value)
 
     @property
@@ -106,8 +106,8 @@ class Temperature(Expression):
     def evaluate(self, temperature: Value, signals: Signals) -> Dual:
         return temperature, 1.0
 
-    def spice(self, deck: SpiceContext) -> str:
-        return deck.temperature
+    def spice(self, netlist: SpiceContext) -> str:
+        return netlist.temperature
 
     def __reduce__(self) -> str:
         return "T"
@@ -125,8 +125,8 @@ class Signal(Expression):
     def evaluate(self, temperature: Value, signals: Signals) -> Dual:
         return signals[self.waveform], 0.0
 
-    def spice(self, deck: SpiceContext) -> str:
-        return deck.signal(self.waveform)
+    def spice(self, netlist: SpiceContext) -> str:
+        return netlist.signal(self.waveform)
 
 
 def _chain(outer: Value, inner: Value) -> Value:
@@ -177,17 +177,18 @@ class Call(Expression):
     def evaluate(self, temperature: Value, signals: Signals) -> Dual:
         return _RULES[self.name](*(x for part in self.arguments for x in part.evaluate(temperature, signals)))
 
-    def spice(self, deck: SpiceContext) -> str:
-        texts = [part.spice(deck) for part in self.arguments]
+    def spice(self, netlist: SpiceContext) -> str:
+        texts = [part.spice(netlist) for part in self.arguments]
         if self.name == "**":
             exponent = self.arguments[1]
             # ngspice drops the sign of the base.
             odd = isinstance(exponent, Constant) and exponent.value % 2 == 1
-            return f"({f'sgn({texts[0]})*' * odd}pow(abs({texts[0]}),{texts[1]}))"
+            sign = f"sgn({texts[0]})*" if odd else ""
+            return f"({sign}pow(abs({texts[0]}),{texts[1]}))"
         if self.name == "omega":
             # In this variable the equation is nearly straight, so Newton's method needs no guess.
             value = "(exp(min({0},0))+max({0},0))"
-            s = deck.unknown(lambda s: f"{value.format(s)}+min({s},0)+ln(1+max({s},0))-{texts[0]}")
+            s = netlist.unknown(lambda s: f"{value.format(s)}+min({s},0)+ln(1+max({s},0))-{texts[0]}")
             return value.format(s)
         if self.name.isalpha():
             return f"{'ln' if self.name == 'log' else self.name}({','.join(texts)})"
@@ -235,8 +236,8 @@ class Curve(Call):
         u, (a, b, c, d) = x - starts[piece], cubics[:, piece]
         return ((a * u + b) * u + c) * u + d, _chain((3 * a * u + 2 * b) * u + c, dx)
 
-    def spice(self, deck: SpiceContext) -> str:
-        x, (starts, cubics) = self.arguments[0].spice(deck), self._pieces
+    def spice(self, netlist: SpiceContext) -> str:
+        x, (starts, cubics) = self.arguments[0].spice(netlist), self._pieces
 
         def between(low: int, high: int) -> str:
             if high - low > 1:

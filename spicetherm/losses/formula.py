@@ -18,7 +18,9 @@ _ALLOWED = "Use numbers, T, + - * / ** and exp, log, sqrt, abs, min, max."
 def parse_formula(text: str) -> Expression:
     """The expression of a formula in the temperature T."""
     if len(text) > MAX_LENGTH:
-        raise InputError(f"The formula has {len(text)} characters; the limit is {MAX_LENGTH}. Use a table.")
+        raise InputError(
+            f"The formula has {len(text)} characters; the limit is {MAX_LENGTH}. Use a table.", kind="too_large"
+        )
     if "^" in text or "#" in text:
         raise InputError(f"The formula {text[:60]!r} is not arithmetic; write a power as **. {_ALLOWED}")
     try:
@@ -34,7 +36,10 @@ def parse_formula(text: str) -> Expression:
 
 def _convert(node: ast.expr, depth: int) -> Expression:
     if depth > MAX_DEPTH:
-        raise InputError(f"The formula is nested deeper than the limit of {MAX_DEPTH}. Simplify it, or use a table.")
+        raise InputError(
+            f"The formula is nested deeper than the limit of {MAX_DEPTH}. Simplify it, or use a table.",
+            kind="too_large",
+        )
     match node:
         case ast.Constant(value=int() | float() as value) if not isinstance(value, bool):
             return Constant(float(value) if abs(value) < 1e308 else math.inf)

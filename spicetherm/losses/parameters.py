@@ -39,8 +39,12 @@ def _points(raw: Any, info: ValidationInfo) -> Pairs:
     if isinstance(raw, str):
         raw = np.column_stack(context.files.points(raw, UNITS[context.key], info.data.get("column"))).tolist()
     points = sorted({(checked(t, "temperature"), checked(x, context.key)) for t, x in _rows(raw, "temperature")})
-    if not 2 <= len({t for t, _ in points}) <= MAX_POINTS:
-        raise InputError(f"A table needs from 2 to {MAX_POINTS} different temperatures; this has {len(points)}.")
+    count = len({t for t, _ in points})
+    if not 2 <= count <= MAX_POINTS:
+        raise InputError(
+            f"A table needs from 2 to {MAX_POINTS} different temperatures; this has {count}.",
+            kind="too_large" if count > MAX_POINTS else "invalid",
+        )
     if info.data.get("degree") is None:
         for (first, _), (second, _) in itertools.pairwise(points):
             if first == second:
@@ -155,7 +159,7 @@ class Pulse(VariableParameter):
     @classmethod
     def _has_a_level_to_rest_at(cls, pulse: Rectangle, info: ValidationInfo) -> Rectangle:
         if UNITS[context_of(info).key] == "°C" and "low" not in pulse.model_fields_set:
-            raise InputError("A pulse of temperature needs `low`, the temperature between the pulses.")
+            raise InputError("A pulse of temperature needs `low`, the temperature between the pulses.", kind="missing")
         return pulse
 
     def expression(self) -> Expression:
@@ -191,9 +195,11 @@ def _parameter(raw: Any, info: ValidationInfo) -> float | VariableParameter:
         return checked(raw, key)
     forms = _IN_TIME if UNITS[key] == "°C" else _FORMS
     named = [name for name in forms if name in raw]
+    if raw and not named:
+        unknown = next(iter(raw))
+        raise InputError(f"The key {unknown!r} is unknown. {suggest(str(unknown), forms)}")
     if len(named) != 1:
-        wrong = f"The key {next(iter(raw))!r} is unknown. " if raw and not named else "Give one form. "
-        raise InputError(wrong + suggest(str(next(iter(raw), "")) * (not named), forms))
+        raise InputError(f"Give one form. {suggest('', forms)}", kind="ambiguous" if named else "missing")
     return forms[named[0]].model_validate(raw, context=replace(context_of(info), key=key))
 
 

@@ -6,6 +6,7 @@ from typing import Literal, get_args
 import numpy as np
 
 from spicetherm.core.errors import InputError, suggest
+from spicetherm.core.terms import option
 from spicetherm.core.units import positive
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.rc import Foster
@@ -25,15 +26,21 @@ class Train:
 
     def __post_init__(self) -> None:
         if self.shape not in get_args(Shape):
-            raise InputError(f"There is no shape {self.shape}. {suggest(self.shape, get_args(Shape))}")
+            raise InputError(
+                f"There is no shape {self.shape}. {suggest(self.shape, get_args(Shape))}", parameter="shape"
+            )
         if (self.edge is None) == (self.shape == "trapezoid"):
-            raise InputError("A trapezoid needs --edge, the time that it takes to rise; no other shape has one.")
+            raise InputError(
+                f"A trapezoid needs {option('edge')}, the time that it takes to rise; no other shape has one.",
+                kind="missing" if self.edge is None else "invalid",
+            )
         if self.duty is not None and self.period is not None:
-            raise InputError("Give --period or --duty, not both.")
+            raise InputError(f"Give {option('period')} or {option('duty')}, not both.")
         if self.duty is not None and not 0 < self.duty <= 1:
-            raise InputError("A duty lies above 0 and is at most 1. Give one such as 0.05 or 5%.")
-        for name, value in (("--edge", self.edge), ("--period", self.period)):
-            positive(name, 1.0 if value is None else value)
+            raise InputError("A duty lies above 0 and is at most 1. Give one such as 0.05 or 5%.", parameter="duty")
+        for name, value in (("edge", self.edge), ("period", self.period)):
+            if value is not None:
+                positive(option(name), value)
 
     def widths(self, network: Foster) -> tuple[float, float]:
         """The shortest and the longest width that are worth trying."""
@@ -51,5 +58,5 @@ class Train:
             return Waveform(width * share, power * np.sin(np.pi * share), True, period)
         edge = self.edge or width / 2
         if edge > width / 2:
-            raise InputError("The two edges are longer than the pulse. Shorten --edge, or widen the pulse.")
+            raise InputError(f"The two edges are longer than the pulse. Shorten {option('edge')}, or widen the pulse.")
         return Waveform(np.array([0, edge, width - edge, width]), np.array([0, power, power, 0]), True, period)

@@ -15,10 +15,23 @@ from spicetherm.networks.model import Source
 
 @dataclass(frozen=True, eq=False)
 class Waveform(Frozen):
-    """`values` at rising `time` (s). Each holds until the next row, and the last row marks the end.
+    """A quantity over time, such as a power profile.
 
-    With `interpolate`, straight lines join the rows instead. A `period` (s) repeats the rows.
-    Outside them the value is `rest`, or that of the nearest row if `rest` is None.
+    Attributes:
+        time: Rising times in s. The last one marks the end.
+        values: The value from each time until the next, in W for a power.
+        interpolate: Whether straight lines join the rows instead.
+        period: The time in s after which the rows repeat; None if they don't.
+        rest: The value outside the rows; None for that of the nearest row.
+        warnings: The warnings about the file that it was read from.
+        sources: That file.
+
+    Raises:
+        InputError: There are fewer than two rows, a number is not finite, the times fall, or the period is too short.
+
+    Example:
+        >>> st.Waveform(np.array([0.0, 1.0, 2.0]), np.array([30.0, 10.0, 0.0]), period=4.0).mean
+        10.0
     """
 
     time: Array

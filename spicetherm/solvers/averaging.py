@@ -15,8 +15,11 @@ from spicetherm.solvers.periodic import PeriodicOperator
 
 # Up to this many edges are followed one by one.
 DIRECT_EDGES = 50_000
-_SEPARATION = 100
-_MAX_POINTS = 4000
+_SEPARATION = 100  # a cycle is averaged only if all else is this many times slower, so that its mean barely moves
+_MAX_POINTS = 4000  # over one cycle and all ports; the ripple's response matrix has the square of this
+_MAX_ITERATIONS = 50
+_RIPPLE_TOLERANCE = 1e-6  # K
+_RUNAWAY_RIPPLE = 1e4  # K; a ripple this large will not converge
 
 
 def fast_waveforms(system: ElectrothermalSystem, duration: float) -> list[Waveform]:
@@ -47,25 +50,25 @@ class CycleAveragedSource:
             [cycle.rise(x.reshape(idle.shape) - cycle.mean(x.reshape(idle.shape))) for x in np.eye(idle.size)]
         )
         self._response = responses.reshape(idle.size, -1)
-        held = system.boundary_temperatures({**{x: x.mean for x in self.waveforms}, **cycle.signals})
-        self._held = held - system.boundary_temperatures({x: x.mean for x in system.waveforms})
-        self._unpowered = cycle.rise(idle, self._held)
+        boundary = system.boundary_temperatures({**{x: x.mean for x in self.waveforms}, **cycle.signals})
+        self._boundary_ripple = boundary - system.boundary_temperatures({x: x.mean for x in system.waveforms})
+        self._unpowered = cycle.rise(idle, self._boundary_ripple)
 
     def boundary_temperatures(self, signals: Signals) -> Array:
-        """The mean held temperatures."""
+        """The mean boundary temperatures."""
         return self._system.boundary_temperatures({**self._means, **signals})
 
-    def _within(self, mean: Array, signals: Signals) -> tuple[Array, Array, Array]:
+    def _over_cycle(self, mean: Array, signals: Signals) -> tuple[Array, Array, Array]:
         """The ripple, the watts and their slopes over a cycle, about each of the mean temperatures."""
         signals = {**self.cycle.signals, **{x: np.asarray(v)[..., None, None, :] for x, v in signals.items()}}
         centre = mean[..., None, None, :]
         ripple = self._unpowered + 0 * centre
-        for _ in range(50):
+        for _ in range(_MAX_ITERATIONS):
             watts, slope = self._system.power_and_slope(centre + ripple, signals)
             flat = np.clip(watts, -1e60, 1e60).reshape(*mean.shape[:-1], -1)
             before, ripple = ripple, self._unpowered + (flat @ self._response).reshape(watts.shape)
-            moving = ~(np.abs(ripple - before) < 1e-6).all(axis=(-3, -2, -1))
-            if self.is_fixed or not (moving & (np.abs(ripple) < 1e4).all(axis=(-3, -2, -1))).any():
+            moving = ~(np.abs(ripple - before) < _RIPPLE_TOLERANCE).all(axis=(-3, -2, -1))
+            if self.is_fixed or not (moving & (np.abs(ripple) < _RUNAWAY_RIPPLE).all(axis=(-3, -2, -1))).any():
                 break
         if not self.is_fixed:
             watts[moving] = np.inf  # it runs away within a cycle
@@ -73,15 +76,15 @@ class CycleAveragedSource:
 
     def power_and_slope(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
         """The mean watts, and their mean slopes."""
-        _, watts, slope = self._within(temperature, signals)
+        _, watts, slope = self._over_cycle(temperature, signals)
         return self.cycle.mean(watts), self.cycle.mean(slope)
 
     def ripple(self, temperature: Array, signals: Signals) -> Array:
         """How far the peak within a cycle stands above the mean."""
-        return np.asarray(self._within(temperature, signals)[0].max(axis=(-3, -2)))
+        return np.asarray(self._over_cycle(temperature, signals)[0].max(axis=(-3, -2)))
 
     def offset(self, mean: Array, signals: Signals, phase: float) -> Array:
         """How far each mode stands from its mean at a `phase` of the cycle, in s."""
-        cycle, watts = self.cycle, self._within(mean, signals)[1]
-        states = cycle.modes(cycle.inputs(watts - cycle.mean(watts), self._held))
+        cycle, watts = self.cycle, self._over_cycle(mean, signals)[1]
+        states = cycle.modes(cycle.inputs(watts - cycle.mean(watts), self._boundary_ripple))
         return np.array([np.interp(phase, cycle.grid, row) for row in states])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from itertools import zip_longest
@@ -9,29 +10,45 @@ from typing import Literal
 
 import numpy as np
 
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, SpicethermError
 from spicetherm.core.units import ABSOLUTE_ZERO
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady_state import SteadyState
 
+logger = logging.getLogger(__name__)
+
 # The state at a value, given one that is known to lie below it; None for runaway.
-Probe = Callable[[float, SteadyState | None], SteadyState | None]
+StateAt = Callable[[float, SteadyState | None], SteadyState | None]
+# The steps outward from the start. They widen quickly, since a trial may cost runs of a circuit.
 _FACTORS = (1.3, 2.0, 4.0, 15.0, 200.0, 1e4, 1e6)
 _KELVINS = (10.0, 30.0, 70.0, 150.0, 300.0, 600.0, 1500.0)
 _ROUGHER = 100  # times the tolerance, for the edge of the values that have an answer
+_MAX_TRIALS = 150  # in one bracket; bisection alone reaches any tolerance sooner
+_MAX_STREAK = 4  # after so many moves of the same end, false position gives way to bisection
 
 
 @dataclass(frozen=True)
 class Limit:
-    """The last safe values, None where there is no such border, and the hottest junction at each in °C.
+    """The values of one number at which a design overheats and runs away, in that number's unit.
 
-    `danger` is the side on which the design fails. It exceeds `tj_max` at the latest where it runs away.
-    `tj_runaway` is None too where the temperature grows without bound on the way to the border.
-    Where a search ended early, `overheats_searched` and `runaway_searched` are the furthest values that it ruled out,
-    and `stopped` says why, unless it merely reached the highest temperature at which limits are sought.
-    If the design fails on both sides of its own value, the nearer border is given, and `other_side` holds a safe and
-    an unsafe value around the further one.
+    Attributes:
+        overheats: The last value that keeps to every `tj_max`, at the latest that of `runaway`; None if there is none.
+        runaway: The last value at which the design settles; None if there is no such limit.
+        tj_overheats: The hottest junction at `overheats`, in °C.
+        tj_runaway: The hottest junction at `runaway`, in °C; None if it grows without bound on the way there.
+        danger: The side of the limits on which the design fails: "above" or "below".
+        overheats_searched: If the search for `overheats` ended early, the furthest value that it ruled out.
+        runaway_searched: The same for `runaway`.
+        stopped: Why a search ended early, unless it only reached the highest temperature at which limits are sought.
+        other_side: If the design fails on both sides of its own value, a safe and an unsafe value around the
+            further limit. The other attributes describe the nearer one.
+
+    Example:
+        >>> margin = st.check(st.read_design("netlists/rectifier.toml"), spice=False).margins["cooling"]
+        >>> margin.danger, margin.runaway > 1
+        ('above', True)
     """
 
     overheats: float | None = None
@@ -46,13 +63,13 @@ class Limit:
 
 
 class OutOfReachError(SpicethermError):
-    """A probe has no answer, though the design may have one. It may be known all the same that it `overheats`.
+    """A trial has no answer, though the design may have one. It may be known all the same that it `overheats`.
 
     `trouble` is False where it has only passed the highest temperature at which limits are sought.
     """
 
     def __init__(self, message: str, *, overheats: bool, trouble: bool = True) -> None:
-        super().__init__(message)
+        super().__init__(message, kind="no_answer")
         self.overheats, self.trouble = overheats, trouble
 
 
@@ -74,8 +91,11 @@ class Range:
             values = [sign * 10.0**power for power in range(-9, 10)]
         else:
             away = sign * self.start > 0
-            values = [self.start * (x if away else 1 / x) for x in _FACTORS] + [0.0] * (not away)
-        yield from dict.fromkeys(x for x in (min(max(x, self.low), self.high) for x in values) if x != self.start)
+            values = [self.start * (x if away else 1 / x) for x in _FACTORS]
+            if not away:
+                values.append(0.0)
+        clipped = [min(max(x, self.low), self.high) for x in values]
+        yield from dict.fromkeys(x for x in clipped if x != self.start)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +105,11 @@ class Trial:
     value: float
     state: SteadyState | None
     error: InputError | OutOfReachError | None = None
+
+    def __str__(self) -> str:
+        if self.error is not None:
+            return f"no answer. {self.error}"
+        return "runaway" if self.state is None else f"the hottest port is at {self.state.peak.max():.6g} °C"
 
     def decided(self, hot: bool) -> bool:
         """Whether it is known on which side of a border it lies."""
@@ -132,27 +157,36 @@ def _other_side(
 class Search:
     """Brackets each border of one number of `system` by stepping outward, and then closes in on it."""
 
-    def __init__(self, system: ElectrothermalSystem, probe: Probe, span: Range, tolerance: float) -> None:
-        self._system, self._probe, self._span, self._tolerance = system, probe, span, tolerance
+    def __init__(self, system: ElectrothermalSystem, state_at: StateAt, span: Range, tolerance: float) -> None:
+        self._system, self._state_at, self._span, self._tolerance = system, state_at, span, tolerance
         self._trials: dict[float, Trial] = {}
 
     def _try(self, value: float) -> Trial:
         if value not in self._trials:
             cooler = [x for x in self._trials.values() if x.state and x.value < value and self._span.warming]
             try:
-                state = self._probe(value, max(cooler, key=lambda x: x.value).state if cooler else None)
+                state = self._state_at(value, max(cooler, key=lambda x: x.value).state if cooler else None)
                 self._trials[value] = Trial(value, state)
             except (InputError, OutOfReachError) as error:
                 self._trials[value] = Trial(value, None, error)
+            logger.debug("Trial at %.12g: %s", value, self._trials[value])
         return self._trials[value]
 
     def overheating(self) -> Border:
         """Where it passes `tj_max`."""
         return self._border(hot=True) if np.isfinite(self._system.tj_max).any() else Border()
 
-    def runaway(self) -> Border:
-        """Where it runs away."""
-        return self._border(hot=False) if self._system.can_run_away else Border()
+    def limit(self, overheats: Border) -> Limit:
+        """Find where it runs away, and join that to the border from `overheating`."""
+        runaway = self._border(hot=False) if self._system.can_run_away else Border()
+        logger.info(
+            "Limits from %g on, in %d trials: overheats at %s, runs away at %s",
+            self._span.start,
+            len(self._trials),
+            overheats.value,
+            runaway.value,
+        )
+        return _limit(self._system, overheats, runaway)
 
     def _border(self, *, hot: bool) -> Border:
         """The border nearest to the start."""
@@ -211,19 +245,18 @@ class Search:
         for trial in sorted(self._trials.values(), key=lambda x: abs(x.value - safe.value)):
             if (trial.value - safe.value) * (unsafe.value - trial.value) > 0:
                 safe, unsafe = (trial, unsafe) if trial.safe(hot) else (safe, trial)
-        streak = 0
-        for _ in range(150):
+        streak = 0  # how often in a row the safe end has moved; negative for the unsafe end
+        for _ in range(_MAX_TRIALS):
             width, share = unsafe.value - safe.value, 0.5
             least = self._resolution(safe, unsafe)
             if abs(width) <= least * (1 if unsafe.decided(hot) else _ROUGHER):
                 break
-            if hot and safe.state and unsafe.state and abs(streak) < 4:
+            if hot and safe.state and unsafe.state and abs(streak) < _MAX_STREAK:
                 # False position, leaning further towards an end each time that it stays put.
-                under, over = (
-                    -safe.state.excess * 2.0 ** min(streak + 1, 0),
-                    unsafe.state.excess / 2.0 ** max(streak - 1, 0),
-                )
-                share = float(np.clip(under / (under + over), 0.4 * least / abs(width), 1 - 0.4 * least / abs(width)))
+                under = -safe.state.excess * 2.0 ** min(streak + 1, 0)
+                over = unsafe.state.excess / 2.0 ** max(streak - 1, 0)
+                clearance = 0.4 * least / abs(width)  # from either end, so that the bracket closes around the root
+                share = float(np.clip(under / (under + over), clearance, 1 - clearance))
             trial = self._try(safe.value + share * width)
             streak = max(streak, 0) + 1 if trial.safe(hot) else min(streak, 0) - 1
             safe, unsafe = (trial, unsafe) if trial.safe(hot) else (safe, trial)
@@ -238,23 +271,27 @@ def _limit(system: ElectrothermalSystem, overheats: Border, runaway: Border) -> 
         return tj if tj < 100 * RUNAWAY_CUTOFF else None
 
     sides = [x.unsafe.value > x.safe.value for x in (overheats, runaway) if x.safe and x.unsafe]
+    danger: Literal["above", "below"] | None = None
+    if sides:
+        danger = "above" if sides[0] else "below"
+    failures = [x.error for x in (overheats, runaway) if x.error and x.error.trouble]
     return Limit(
         overheats=overheats.value,
         runaway=runaway.value,
         tj_overheats=hottest(overheats),
         tj_runaway=hottest(runaway),
-        danger=("above" if sides[0] else "below") if sides else None,
+        danger=danger,
         overheats_searched=overheats.searched,
         runaway_searched=runaway.searched,
-        stopped=next((str(x.error) for x in (overheats, runaway) if x.error and x.error.trouble), None),
+        stopped=Diagnostic("limit_search_stopped", failures[0].template) if failures else None,
         other_side=overheats.other_side or runaway.other_side,
     )
 
 
-def find_limit(system: ElectrothermalSystem, probe: Probe, span: Range, tolerance: float) -> Limit:
+def find_limit(system: ElectrothermalSystem, state_at: StateAt, span: Range, tolerance: float) -> Limit:
     """Both borders of one number of `system`, each to the relative `tolerance`."""
-    search = Search(system, probe, span, tolerance)
-    return _limit(system, search.overheating(), search.runaway())
+    search = Search(system, state_at, span, tolerance)
+    return search.limit(search.overheating())
 
 
 def margins(
@@ -271,6 +308,6 @@ def margins(
         "ambient": Search(system, lambda x, below: solve(system.at_ambient(x), below), ambient, tolerance),
         "cooling": Search(system, lambda x, below: solve(replace(system, rth_scale=x), below), factor, tolerance),
     }
-    # The limits for tj_max come first, as a circuit's runs are rationed and those for runaway lie further out.
+    # The limits for tj_max come first, as a circuit's runs are limited and those for runaway lie further out.
     overheats = {name: search.overheating() for name, search in searches.items()}
-    return {name: _limit(system, overheats[name], search.runaway()) for name, search in searches.items()}
+    return {name: search.limit(overheats[name]) for name, search in searches.items()}

@@ -22,6 +22,12 @@ _UNBOUNDED = 1e30
 # Within this of a loop gain of one, rounding can't tell a point from a tangent, which counts as runaway.
 _TANGENT = 3e-7
 _MAX_STEPS = 1000
+_INFINITE_WATTS = 1e100  # a loss this large has run away, and its next step would overflow
+_MAX_GAIN = 1e5  # slopes are capped at this loop gain: a lower one is always safe, and can't drown the others
+_FIRST_REACH = 20.0  # K; short enough for the samples to see any feature of a data sheet's curve
+_MIN_REACH = 1e-7  # K
+_FINAL_REACH = 1e-3  # K; only over so short a reach is the least slope the true one, which proves stability
+_SECANT_REACH = 0.01  # K; over a shorter reach, the difference of two samples is mostly rounding
 
 Loss = Callable[[Array], tuple[Array, Array]]
 
@@ -86,21 +92,21 @@ def _least_slope(loss: Loss, temperature: Array, reach: float, samples: int) -> 
         place = np.flatnonzero(np.isnan(watts[0]))[0]
         raise UndefinedLossError(int(place % temperature.shape[-1]), float(temperature.flat[place]))
     least = np.fmin.reduce(slope)
-    if reach > 0.01:  # a dip between two samples shows in their difference, if rounding doesn't drown it
+    if reach > _SECANT_REACH:  # a dip between two samples shows in their difference
         with np.errstate(all="ignore"):
             least = np.fmin(least, np.fmin.reduce(np.diff(watts, axis=0)) * (samples - 1) / reach)
-    return watts[0], np.where(least > -1e30, least, np.where(np.isnan(least), 0.0, -1e30))
+    return watts[0], np.where(np.isnan(least), 0.0, np.maximum(least, -_UNBOUNDED))
 
 
-def _escape(response: ThermalOperator, slope: Array, unit: Array) -> Array | None:
+def _unstable_direction(response: ThermalOperator, slope: Array, unit: Array) -> Array | None:
     """The direction in which the loop grows by itself; None if it is stable.
 
     One more watt everywhere warms every node of a stable system, and by a finite amount.
     """
-    probe = response.closed_loop(slope, unit) * (unit > 0)
-    if probe.min() < 0:
-        return np.maximum(-probe, 0)
-    return probe if np.any(probe * _TANGENT > unit) else None
+    extra_rise = response.closed_loop(slope, unit) * (unit > 0)
+    if extra_rise.min() < 0:
+        return np.maximum(-extra_rise, 0)
+    return extra_rise if np.any(extra_rise * _TANGENT > unit) else None
 
 
 def monotone_newton(
@@ -109,27 +115,32 @@ def monotone_newton(
     """The first stable point above `unpowered`, or above a state known to lie `below` it; None for runaway."""
     temperature, passed_unity_gain = (below.temperature, below.passed_unity_gain) if below else (unpowered, False)
     unit = response.rise(np.ones_like(unpowered))
-    # A lower slope is always safe, and one far past a gain of one would drown the others in rounding.
-    steepest = 1e5 / np.maximum(unit, 1e-30)
-    reach = 20.0
+    steepest = _MAX_GAIN / np.maximum(unit, 1e-30)
+    reach = _FIRST_REACH
     for _ in range(_MAX_STEPS):
         hottest = float(temperature.max())
         if hottest > (RUNAWAY_CUTOFF if passed_unity_gain else _UNBOUNDED):
             return None
         watts, slope = _least_slope(loss, temperature, reach, response.samples)
-        if watts.max() > 1e100:
+        if watts.max() > _INFINITE_WATTS:
             return None
         slope = np.minimum(slope, steepest)
-        gap = unpowered + response.rise(watts) - temperature
+        residual = unpowered + response.rise(watts) - temperature
         rounding = response.precision * (float(np.abs(temperature).max()) + 100)
-        step = response.closed_loop(slope, gap) if np.abs(gap).max() > rounding else np.zeros_like(gap)
+        step = response.closed_loop(slope, residual) if np.abs(residual).max() > rounding else np.zeros_like(residual)
         size = float(np.abs(step).max())
         done = size < 1e3 * rounding
-        if (done or step.min() < 0) and (away := _escape(response, slope, unit)) is not None:
-            step, size, passed_unity_gain = away * (reach / away.max()), 4 * reach, True
-        elif done and reach <= max(1e-3, 1e4 * rounding):
+        if (done or step.min() < 0) and (away := _unstable_direction(response, slope, unit)) is not None:
+            step, size = away * (reach / away.max()), 4 * reach
+            passed_unity_gain = True
+        elif done and reach <= max(_FINAL_REACH, 1e4 * rounding):
             return Equilibrium(temperature + step, passed_unity_gain)
         temperature = temperature + step * min(1.0, reach / max(float(np.abs(step).max()), 1e-300))
         rise = float(np.abs(temperature - unpowered).max())
-        reach = min(max(4 * size, 1e-7), 20 + rise * (0.3 if hottest < RUNAWAY_CUTOFF else 5))
-    raise InputError("The search for an operating point did not end. Check the losses for steps or poles.")
+        # The reach follows the step. Its cap grows with the rise, and quickly once no real device is left.
+        growth = 0.3 if hottest < RUNAWAY_CUTOFF else 5
+        reach = min(max(4 * size, _MIN_REACH), _FIRST_REACH + rise * growth)
+    raise InputError(
+        f"The steady-state solver did not converge in {_MAX_STEPS} steps. Check the losses for jumps or poles.",
+        kind="no_answer",
+    )

@@ -14,23 +14,27 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
+from spicetherm.core.terms import command
 from spicetherm.core.units import show
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Signals
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.state_space import Discretization, Segments, log_spaced_substeps, periodic_start
 from spicetherm.solvers.monotone_newton import UndefinedLossError, monotone_newton
-from spicetherm.solvers.stability import loop_gain
-from spicetherm.solvers.steady_state import SteadyState, excess, lowest, undefined
+from spicetherm.solvers.stability import loop_gain, slopes
+from spicetherm.solvers.steady_state import SteadyState, excess, lower_bound, undefined
 
 MAX_EDGES = 200_000
+_TYPED_RATIO = 5e-5  # people type periods to five digits, so their ratios are no closer than this
+_MAX_DENOMINATOR = 1000  # with a larger one, almost any ratio would pass for a fraction
+_POWER_ITERATIONS = 60
 _EXACT_RATIO = 1e-7  # a ratio of periods this near a whole number differs from it by rounding alone
 
 
 def _ratio(value: float) -> Fraction | None:
-    """The simplest fraction that a ratio of periods stands for, which people type to five digits."""
-    fractions = (Fraction(round(value * count), count) for count in range(1, 1001))
-    return next((x for x in fractions if abs(x / value - 1) < 5e-5), None)
+    """The simplest fraction that a ratio of periods stands for; None if there is none."""
+    fractions = (Fraction(round(value * count), count) for count in range(1, _MAX_DENOMINATOR + 1))
+    return next((x for x in fractions if abs(x / value - 1) < _TYPED_RATIO), None)
 
 
 def periods_drift(waveforms: Sequence[Waveform]) -> bool:
@@ -45,7 +49,8 @@ def common_period(waveforms: Sequence[Waveform]) -> float:
     if len(periods) < len(waveforms):
         raise InputError(
             "A pulse or a profile in it does not repeat, so there is no steady state to judge. "
-            "Give it a `period`, or use `spicetherm simulate`."
+            f"Give it a `period`, or use {command('simulate')}.",
+            kind="unsupported",
         )
     longest = max(periods)
     ratios = [_ratio(longest / x) for x in periods]
@@ -54,7 +59,8 @@ def common_period(waveforms: Sequence[Waveform]) -> float:
         listed = ", ".join(show(x, "s", 6) for x in sorted(set(periods)))
         raise InputError(
             f"Its periods ({listed}) do not repeat together within {MAX_EDGES} edges. "
-            "Round them, give the fastest as its mean or as a `duty`, or use `spicetherm simulate`."
+            f"Round them, give the fastest as its mean or as a `duty`, or use {command('simulate')}.",
+            kind="too_large",
         )
     return period
 
@@ -69,32 +75,32 @@ class PeriodicOperator:
 
     samples, precision = 5, 1e-12
 
-    def __init__(self, system: ElectrothermalSystem, waveforms: Sequence[Waveform], most: int = 6000) -> None:
+    def __init__(self, system: ElectrothermalSystem, waveforms: Sequence[Waveform], max_steps: int = 6000) -> None:
         self.system, self.period = system, common_period(waveforms)
         self.tau, self.shape, self.boundary_input = system.modes
         edges = np.unique(np.concatenate([[0, self.period], *(x.edges(0, self.period) for x in waveforms)]))
         edges = np.append(edges[:-1][np.diff(edges) > 1e-12 * self.period], self.period)
-        fastest, each = self.tau[self.tau > 0].min(initial=self.period), most // len(edges)
+        fastest, each = self.tau[self.tau > 0].min(initial=self.period), max_steps // len(edges)
         if each >= 3:
             spans = zip(edges, np.diff(edges), strict=False)
             edges = np.concatenate([*(a + dt * log_spaced_substeps(dt, fastest, each) for a, dt in spans), edges[-1:]])
         self.grid, self.dt = edges, np.diff(edges)
         self.signals, self._steps = sampled(waveforms, edges, endless=True), Discretization(self.tau, self.dt)
-        self._left = np.exp(-np.multiply.outer(1 / np.maximum(self.tau, 1e-100), edges))
+        self._decay = np.exp(-np.multiply.outer(1 / np.maximum(self.tau, 1e-100), edges))
 
-    def inputs(self, watts: Array, held: Array | None = None) -> Array:
+    def inputs(self, watts: Array, boundary: Array | None = None) -> Array:
         """What drives each mode at the start and at the end of each step."""
-        drive = watts @ self.shape if held is None else watts @ self.shape + held @ self.boundary_input
+        drive = watts @ self.shape if boundary is None else watts @ self.shape + boundary @ self.boundary_input
         return drive.transpose(0, 2, 1)
 
     def modes(self, inputs: Array) -> Array:
         """The modes at every boundary of the periodic steady state."""
         states = self._steps.run(np.zeros(len(self.tau)), self._steps.forced(inputs[0], inputs[1]))
-        return np.asarray(states + periodic_start(states[:, -1], self.tau, self.period)[:, None] * self._left)
+        return np.asarray(states + periodic_start(states[:, -1], self.tau, self.period)[:, None] * self._decay)
 
-    def rise(self, watts: Array, held: Array | None = None) -> Array:
+    def rise(self, watts: Array, boundary: Array | None = None) -> Array:
         """The ports' periodic response."""
-        inputs = self.inputs(watts, held)
+        inputs = self.inputs(watts, boundary)
         states = self.modes(inputs)
         starts = np.where(self._steps.instant[:, None], inputs[0], states[:, :-1])
         return np.array([starts.T @ self.shape.T, states[:, 1:].T @ self.shape.T])
@@ -123,33 +129,40 @@ class PeriodicOperator:
 def periodic_state(system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
     """The periodic steady state that is reached from ambient, or None for runaway."""
     cycle = PeriodicOperator(system, system.waveforms)
-    held, idle = system.boundary_temperatures(cycle.signals), cycle.full(0.0)
-    start = below.equilibrium if below else lowest(system, cycle.signals, idle.shape[:-1])
+    boundary, idle = system.boundary_temperatures(cycle.signals), cycle.full(0.0)
+    start = below.equilibrium if below else lower_bound(system, cycle.signals, idle.shape[:-1])
     try:
         settled = monotone_newton(
-            cycle, cycle.rise(idle, held), lambda x: system.power_and_slope(x, cycle.signals), start
+            cycle, cycle.rise(idle, boundary), lambda x: system.power_and_slope(x, cycle.signals), start
         )
     except UndefinedLossError as error:
         raise undefined(system, error) from None
     if settled is None:
         return None
     watts = system.power_and_slope(settled.temperature, cycle.signals)[0]
-    inputs = cycle.inputs(watts, held)
+    inputs = cycle.inputs(watts, boundary)
     pieces = Segments(cycle.tau, cycle.grid[:-1], cycle.dt, cycle.modes(inputs)[:, :-1], inputs[0], inputs[1])
     seen = settled.temperature.max(axis=(0, 1))
     peak = np.array([pieces.highest(row, (float(x), 0.0))[0] for row, x in zip(cycle.shape, seen, strict=True)])
-    return SteadyState(cycle.mean(settled.temperature), peak, cycle.mean(watts), excess(system, peak), settled)
+    return SteadyState(
+        mean=cycle.mean(settled.temperature),
+        peak=peak,
+        watts=cycle.mean(watts),
+        excess=excess(system, peak),
+        equilibrium=settled,
+    )
 
 
 def periodic_gain(system: ElectrothermalSystem, state: SteadyState) -> float:
     """The largest eigenvalue of the loop over a period; where no loss rises, the gain of the mean slopes."""
     cycle, temperature = PeriodicOperator(system, system.waveforms), state.equilibrium.temperature
-    slope = np.nan_to_num(system.heat(temperature, cycle.signals)[1])
-    cooling = system.power_and_slope(temperature, cycle.signals)[1] - slope
-    gain = loop_gain(system, cycle.mean(slope), cycle.mean(cooling))
+    loss_slope, sink_slope = slopes(system, temperature, cycle.signals)
+    gain = loop_gain(system, cycle.mean(loss_slope), cycle.mean(sink_slope))
+    if gain <= 0 or loss_slope.min() < 0:
+        return gain  # the power iteration needs a loop with no negative entry
     mode = cycle.full(1.0)
-    for _ in range(60 if gain > 0 and slope.min() >= 0 else 0):
-        mode = cycle.closed_loop(cooling, cycle.rise(slope * mode))
+    for _ in range(_POWER_ITERATIONS):
+        mode = cycle.closed_loop(sink_slope, cycle.rise(loss_slope * mode))
         gain = float(mode.max())
         mode /= gain
     return gain

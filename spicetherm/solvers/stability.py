@@ -8,14 +8,21 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.expression import Signals
 from spicetherm.solvers.monotone_newton import Equilibrium, ResistanceMatrix, UndefinedLossError, monotone_newton
 from spicetherm.solvers.steady_state import (
     SteadyState,
-    dominant_eigenpair,
     unpowered,
 )
 
-_HIGHEST = 1e5
+_HIGHEST = 1e5  # K above the start, up to which operating points are sought
+_HUGE = 1e30  # W; stands in for an infinite or undefined net power, which a root finder can't take
+_ROUNDING = 1e-13  # the relative error of a temperature that is computed from a net power
+_EDGE_BISECTIONS = 12  # towards the temperature at which the other ports run away
+_MAX_TURNS = 20  # more near misses than this are noise in a table
+_MAX_POINTS = 8  # listed for a single device
+_RANKING_TEMPERATURE = 200.0  # °C; devices are ranked by their loop gain here, where leakage has taken over
+_MAX_CANDIDATES = 3  # devices tried as the one that leads; each costs a sweep
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,16 +45,16 @@ class PowerBalance:
         self._rest = ResistanceMatrix(rest)
         self.linear = system.heatsink_correction is None and sum(system.feedback) == system.feedback[port]
         self._known: dict[float, Equilibrium] = {}
-        self.lost = False  # whether the rest was seen to run away
+        self.others_run_away = False
 
-    def temperatures(self, held: Array) -> Array:
-        """A row of port temperatures for each of `held`; NaN where the rest runs away."""
-        cold = self._cold + np.outer(held - self._cold[self.port], self._follow)
+    def temperatures(self, tj: Array) -> Array:
+        """A row of port temperatures for each of `tj`; NaN where the rest runs away."""
+        cold = self._cold + np.outer(tj - self._cold[self.port], self._follow)
         if self.linear:
             watts = self._system.power_and_slope(self._cold, {})[0]
             return np.asarray(cold + self._rest.rise(watts))
         rows: Array = np.full_like(cold, np.nan)
-        for k, value in enumerate(held):
+        for k, value in enumerate(tj):
             cooler = max((x for x in self._known if x <= value), default=None)
             start = None if cooler is None else self._known[cooler]
             try:
@@ -55,24 +62,24 @@ class PowerBalance:
             except UndefinedLossError:
                 break
             if found is None:
-                self.lost = True
+                self.others_run_away = True
                 break
             self._known[value], rows[k] = found, found.temperature
         return rows
 
-    def curves(self, held: Array) -> tuple[Array, Array]:
-        """The port's loss, and the watts that holding it at each of `held` would take."""
-        temperatures, z = self.temperatures(held), self._z[self.port]
+    def curves(self, tj: Array) -> tuple[Array, Array]:
+        """The port's loss, and the watts that holding it at each of `tj` would take."""
+        temperatures, z = self.temperatures(tj), self._z[self.port]
         watts = self._system.heat(temperatures, {})[0]
         own, watts[:, self.port] = watts[:, self.port].copy(), 0
         if self._system.heatsink_correction:
             watts += self._system.heatsink_correction(temperatures, {})[0]
-        return np.minimum(own, 1e100), (held - self._cold[self.port] - watts @ z) / z[self.port]
+        return np.minimum(own, 1e100), (tj - self._cold[self.port] - watts @ z) / z[self.port]
 
-    def surplus(self, held: float) -> float:
+    def net_power(self, tj: float) -> float:
         """The loss less the cooling, in W."""
-        loss, cooling = self.curves(np.array([held]))
-        return float(np.nan_to_num(np.clip(loss[0] - cooling[0], -1e30, 1e30), nan=1e30))
+        loss, cooling = self.curves(np.array([tj]))
+        return float(np.nan_to_num(np.clip(loss[0] - cooling[0], -_HUGE, _HUGE), nan=_HUGE))
 
     def crossings(self, start: float | None, most: int) -> list[BalancePoint]:
         """Up to `most` balances above `start`, which is a stable one, or above the unpowered state."""
@@ -81,59 +88,60 @@ class PowerBalance:
         origin = float(self._cold[self.port]) if start is None else start
         near = np.geomspace(1e-6, 1, 50 if self.linear else 5, endpoint=False)
         grid = origin + np.append(near, np.geomspace(1, _HIGHEST, 4000 if self.linear else 12 * most + 20))
-        surplus = np.subtract(*self.curves(grid))
-        if np.isnan(surplus).any():
-            grid, surplus = self._up_to_the_edge(grid, surplus)
-        grid, surplus = self._with_turns(grid, np.clip(surplus, -1e30, 1e30))
+        net_power = np.subtract(*self.curves(grid))
+        if np.isnan(net_power).any():
+            grid, net_power = self._up_to_the_edge(grid, net_power)
+        grid, net_power = self._with_turns(grid, np.clip(net_power, -_HUGE, _HUGE))
         # Next to a known balance, and along parallel lines, rounding alone would make crossings.
-        clear = np.abs(surplus) * self._z[self.port, self.port] > 1e-13 * (np.abs(grid) + 100)
-        grid, positive = grid[clear], surplus[clear] > 0
+        clear = np.abs(net_power) * self._z[self.port, self.port] > _ROUNDING * (np.abs(grid) + 100)
+        grid, positive = grid[clear], net_power[clear] > 0
         found = []
         for k in np.flatnonzero(positive[1:] != positive[:-1])[:most]:
-            root = brentq(self.surplus, grid[k], grid[k + 1], xtol=1e-10)
+            root = brentq(self.net_power, grid[k], grid[k + 1], xtol=1e-10)
             found.append(BalancePoint(self.temperatures(np.array([root]))[0], bool(positive[k])))
         return found
 
-    def _up_to_the_edge(self, grid: Array, surplus: Array) -> tuple[Array, Array]:
+    def _up_to_the_edge(self, grid: Array, net_power: Array) -> tuple[Array, Array]:
         """Keep the samples that have a value, and close in on the first that has none."""
-        end = int(np.isnan(surplus).argmax())
-        points = dict(zip(grid[:end], surplus[:end], strict=True))
+        end = int(np.isnan(net_power).argmax())
+        points = dict(zip(grid[:end], net_power[:end], strict=True))
         low, high = grid[max(end - 1, 0)], grid[end]
-        for _ in range(12 if end and surplus[end - 1] < 0 else 0):
+        crossing_may_follow = end > 0 and net_power[end - 1] < 0
+        for _ in range(_EDGE_BISECTIONS if crossing_may_follow else 0):
             middle = (low + high) / 2
-            if (value := self.surplus(middle)) < 1e30:
+            if (value := self.net_power(middle)) < _HUGE:
                 points[middle], low = value, middle
             else:
                 high = middle
         return np.array(list(points)), np.array(list(points.values()))
 
-    def _with_turns(self, grid: Array, surplus: Array) -> tuple[Array, Array]:
+    def _with_turns(self, grid: Array, net_power: Array) -> tuple[Array, Array]:
         """Add each turning point that comes near zero: two crossings may hide between its neighbours."""
         from scipy.optimize import minimize_scalar
 
-        size, bend = np.abs(surplus), np.abs(np.diff(surplus, 2))
+        size, bend = np.abs(net_power), np.abs(np.diff(net_power, 2))
         dips = (size[1:-1] < size[:-2]) & (size[1:-1] < size[2:]) & (size[1:-1] < 2 * bend)
-        for k in np.flatnonzero(dips & (surplus[:-2] * surplus[2:] > 0))[:20] + 1:
-            sign, bounds = np.sign(surplus[k - 1]), (grid[k - 1], grid[k + 1])
-            turn = minimize_scalar(lambda x, s=sign: s * self.surplus(x), bounds=bounds, options={"xatol": 1e-9})
-            grid, surplus = np.append(grid, turn.x), np.append(surplus, sign * turn.fun)
+        for k in np.flatnonzero(dips & (net_power[:-2] * net_power[2:] > 0))[:_MAX_TURNS] + 1:
+            sign, bounds = np.sign(net_power[k - 1]), (grid[k - 1], grid[k + 1])
+            turn = minimize_scalar(lambda x, s=sign: s * self.net_power(x), bounds=bounds, options={"xatol": 1e-9})
+            grid, net_power = np.append(grid, turn.x), np.append(net_power, sign * turn.fun)
         order = np.argsort(grid)
-        return grid[order], surplus[order]
+        return grid[order], net_power[order]
 
 
 def _leading_ports(system: ElectrothermalSystem, state: SteadyState | None) -> list[int]:
     """The device that drives the feedback most at a state, and then those whose own loops are strongest when hot."""
     count = len(system.parts)
-    hot = np.full(len(system.feedback), 200.0)
-    own = (
-        np.nan_to_num(system.power_and_slope(hot, {})[1] * system.resistance.diagonal())
-        + np.array(system.feedback) * 1e6
-    )
-    ports = np.argsort(-own[:count], kind="stable")[: min(max(sum(system.feedback[:count]), 1), 3)].tolist()
+    hot = np.full(len(system.feedback), _RANKING_TEMPERATURE)
+    own_gain = np.nan_to_num(system.power_and_slope(hot, {})[1] * system.resistance.diagonal())
+    rank = own_gain + system.has_feedback * 1e6  # any device with feedback comes before all without
+    candidates = min(max(sum(system.feedback[:count]), 1), _MAX_CANDIDATES)
+    ports = np.argsort(-rank[:count], kind="stable")[:candidates].tolist()
     if state is not None and len(ports) > 1:
         slope = np.nan_to_num(system.power_and_slope(state.mean, {})[1])
-        drive = (dominant_eigenpair(system.resistance, slope)[1] ** 2 * slope)[:count]
-        ports = [int(drive.argmax())] * bool(drive.max() > 0) + ports
+        drive = (_symmetric_eigenpair(system.resistance, slope)[1] ** 2 * slope)[:count]
+        if drive.max() > 0:
+            ports.insert(0, int(drive.argmax()))
     return list(dict.fromkeys(ports))
 
 
@@ -145,19 +153,50 @@ def leading_balance(system: ElectrothermalSystem, state: SteadyState | None) -> 
         return first, []
     # While one device is held hot another may run away, and then that is the one to hold.
     for balance in (first, *(PowerBalance(system, port) for port in ports[1:])):
-        crossings = balance.crossings(None if state is None else float(state.mean[balance.port]), 8 if alone else 1)
+        start = None if state is None else float(state.mean[balance.port])
+        crossings = balance.crossings(start, _MAX_POINTS if alone else 1)
         if crossings:
             return balance, crossings
-        if not balance.lost:
+        if not balance.others_run_away:
             break
     return first, []
 
 
-def loop_gain(system: ElectrothermalSystem, slope: Array, cooling: Array) -> float:
+def dominant_eigenpair(loop: Array) -> tuple[float, Array]:
+    """The eigenvalue of a loop matrix with the largest real part, and its mode, whose largest entry is one."""
+    if len(loop) == 1:
+        return float(loop[0, 0]), np.ones(1)
+    values, vectors = np.linalg.eig(loop)
+    mode = vectors[:, values.real.argmax()]
+    return float(values.real.max()), (mode / mode[np.abs(mode).argmax()]).real
+
+
+def _symmetric_eigenpair(resistance: Array, slope: Array) -> tuple[float, Array]:
+    """The same for Z diag(slope), by way of a symmetric matrix. That is several times as fast for many devices."""
+    values, vectors = np.linalg.eigh(resistance)
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    gains, modes = np.linalg.eigh(root.T @ (slope[:, None] * root))
+    return float(gains[-1]), np.abs(root @ modes[:, -1])
+
+
+def slopes(system: ElectrothermalSystem, temperature: Array, signals: Signals) -> tuple[Array, Array]:
+    """The dP/dT in W/K at each port: of the design's own losses, and of the correction for its heat sinks."""
+    loss_slope = np.nan_to_num(system.heat(temperature, signals)[1])
+    return loss_slope, system.power_and_slope(temperature, signals)[1] - loss_slope
+
+
+def loop_gain(
+    system: ElectrothermalSystem, loss_slope: Array, sink_slope: Array, circuit_slopes: Array | None = None
+) -> float:
     """The largest eigenvalue of Z dP/dT, which is below one at a stable point.
 
-    `cooling` is the slope, at each port, of what turns a heat sink's typical resistance into its curve.
+    The first two slopes are those of `slopes`. The heat sinks' curves count as part of Z, not as feedback.
+    `circuit_slopes` is the full matrix dP/dT of a circuit, in which one junction can change another's loss.
     """
-    resistance = ResistanceMatrix(system.resistance).closed_loop(cooling, system.resistance)
-    ports = np.flatnonzero((np.arange(len(slope)) < len(system.parts)) | system.has_feedback)
-    return dominant_eigenpair(resistance[np.ix_(ports, ports)], slope[ports])[0]
+    resistance = ResistanceMatrix(system.resistance).closed_loop(sink_slope, system.resistance)
+    if circuit_slopes is not None:
+        ports = np.flatnonzero(system.has_feedback)
+        block = np.ix_(ports, ports)
+        return dominant_eigenpair(resistance[block] @ (circuit_slopes + np.diag(loss_slope))[block])[0]
+    ports = np.flatnonzero((np.arange(len(loss_slope)) < len(system.parts)) | system.has_feedback)
+    return _symmetric_eigenpair(resistance[np.ix_(ports, ports)], loss_slope[ports])[0]

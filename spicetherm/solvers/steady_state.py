@@ -16,7 +16,17 @@ from spicetherm.solvers.monotone_newton import Equilibrium, ResistanceMatrix, Un
 
 
 class Verdict(StrEnum):
-    """What happens when a design is switched on from ambient."""
+    """What happens when a design is switched on from ambient.
+
+    Attributes:
+        STABLE: It settles within every `tj_max`.
+        OVERHEATS: It settles above a `tj_max`.
+        RUNAWAY: It reaches no stable operating point.
+
+    Example:
+        >>> st.check(st.read_design("netlists/mosfet_runaway.toml"), spice=False).verdict is st.Verdict.RUNAWAY
+        True
+    """
 
     STABLE = "stable"
     OVERHEATS = "overheats"
@@ -36,7 +46,9 @@ class SteadyState:
 
 def verdict_of(state: SteadyState | None) -> Verdict:
     """The verdict on a state; None stands for runaway."""
-    return Verdict.RUNAWAY if state is None else Verdict.OVERHEATS if state.excess > 0 else Verdict.STABLE
+    if state is None:
+        return Verdict.RUNAWAY
+    return Verdict.OVERHEATS if state.excess > 0 else Verdict.STABLE
 
 
 def excess(system: ElectrothermalSystem, peak: Array) -> float:
@@ -49,7 +61,7 @@ def unpowered(system: ElectrothermalSystem) -> Array:
     return system.network.per_degree[system.network.rows] @ system.boundary_temperatures({})
 
 
-def lowest(system: ElectrothermalSystem, signals: Signals, shape: tuple[int, ...] = ()) -> Equilibrium | None:
+def lower_bound(system: ElectrothermalSystem, signals: Signals, shape: tuple[int, ...] = ()) -> Equilibrium | None:
     """A state below any other, where a heat sink's curve may put the unpowered one below the linear network's."""
     if system.heatsink_correction is None:
         return None
@@ -66,10 +78,10 @@ def undefined(system: ElectrothermalSystem, error: UndefinedLossError) -> InputE
 
 def steady_state(system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
     """The state reached from ambient under constant conditions, or None for runaway."""
+    start = below.equilibrium if below else lower_bound(system, {})
     try:
-        response, start = ResistanceMatrix(system.resistance), below.equilibrium if below else lowest(system, {})
         settled = monotone_newton(
-            response, unpowered(system), lambda temperature: system.power_and_slope(temperature, {}), start
+            ResistanceMatrix(system.resistance), unpowered(system), lambda x: system.power_and_slope(x, {}), start
         )
     except UndefinedLossError as error:
         raise undefined(system, error) from None
@@ -77,16 +89,12 @@ def steady_state(system: ElectrothermalSystem, below: SteadyState | None = None)
         return None
     temperature = settled.temperature
     return SteadyState(
-        temperature, temperature, system.power_and_slope(temperature, {})[0], excess(system, temperature), settled
+        mean=temperature,
+        peak=temperature,
+        watts=system.power_and_slope(temperature, {})[0],
+        excess=excess(system, temperature),
+        equilibrium=settled,
     )
-
-
-def dominant_eigenpair(resistance: Array, slope: Array) -> tuple[float, Array]:
-    """The loop gain, which is the largest eigenvalue of Z diag(dP/dT), and the temperatures of its mode."""
-    values, vectors = np.linalg.eigh(resistance)
-    root = vectors * np.sqrt(np.maximum(values, 0))
-    gains, modes = np.linalg.eigh(root.T @ (slope[:, None] * root))
-    return float(gains[-1]), np.abs(root @ modes[:, -1])
 
 
 def by_device(system: ElectrothermalSystem, values: Array) -> Mapping[str, float]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
@@ -12,6 +13,7 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.design_fields import checked
 from spicetherm.core.errors import InputError, suggest
 from spicetherm.core.progress import report_progress
+from spicetherm.core.terms import option
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.state_space import log_spaced_substeps
@@ -21,14 +23,32 @@ from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.periodic import PeriodicOperator, periodic_state
 from spicetherm.solvers.steady_state import steady_state
 
+logger = logging.getLogger(__name__)
+
 Start = Literal["ambient", "steady"] | float | Mapping[str, float]
 MAX_STEPS = 30_000_000
 _FIRST_CYCLES = 50  # followed one by one before their envelope takes over
+_TRACE_POINTS = 401  # evenly spaced, whatever the edges
+_FEW_EDGES = 1000  # with fewer, each edge is followed by substeps that show the fast time constants
+_SUBSTEPS = 6000  # shared among those edges
+_PEAK_TOLERANCE = 1e-6  # K; a step that can't top the peak by more is not searched
 
 
 @dataclass(frozen=True)
 class DeviceHistory:
-    """One junction, in °C and s. After a runaway, `peak` and `final` are where the simulation stopped."""
+    """One junction over a simulation. After a runaway, `peak` and `final` are where the simulation stopped.
+
+    Attributes:
+        peak: The highest temperature in °C.
+        peak_time: When it occurred, in s.
+        final: The temperature at the end, in °C.
+        time_to_tj_max: When it first reached `tj_max`, in s; None if it did not.
+
+    Example:
+        >>> junction = st.simulate(st.read_design("netlists/overload.toml"), 10, start="steady").devices["D1"]
+        >>> junction.peak > junction.final
+        True
+    """
 
     peak: float
     peak_time: float
@@ -57,20 +77,19 @@ def initial_temperatures(system: ElectrothermalSystem, start: Start) -> Array:
     network, before = system.network, {x: x.before for x in system.waveforms}
     cold = network.per_degree @ system.boundary_temperatures(before)
     if isinstance(start, Mapping):
-        for name in start.keys() - {x for x in system.design.nodes if x in network.graph.index}:
-            free = [x for x in system.design.nodes if x in network.graph.index]
-            raise InputError(f"--start names {name}, which is no free node. {suggest(name, free)}")
-        # The other nodes lie where they would if these were held.
-        rows, columns = [network.graph.index[x] for x in start], network.graph.steady(network.graph.injection(start))
-        given = np.array([checked(x, "temperature") for x in start.values()])
-        return np.asarray(cold + columns @ np.linalg.solve(columns[rows], given - cold[rows]))
+        return _given_temperatures(system, start, cold)
     if start == "ambient":
         return cold
     if start != "steady":
         return np.full(len(cold), checked(start, "temperature"))
     resting = replace(system, fixed={x: value for x, value in before.items() if x.period is None})
-    if (state := (periodic_state if resting.waveforms else steady_state)(resting)) is None:
-        raise InputError("It runs away, so there is no steady state to start from. Start from ambient.")
+    state = periodic_state(resting) if resting.waveforms else steady_state(resting)
+    if state is None:
+        raise InputError(
+            "It runs away, so there is no steady state to start from. Start from ambient.",
+            kind="no_answer",
+            parameter="start",
+        )
     if not resting.waveforms:
         return cold + network.per_watt @ state.watts
     cycle = PeriodicOperator(resting, resting.waveforms)
@@ -81,28 +100,41 @@ def initial_temperatures(system: ElectrothermalSystem, start: Start) -> Array:
     return np.asarray(network.graph.modes.shape @ cycle.modes(inputs)[:, 0])
 
 
+def _given_temperatures(system: ElectrothermalSystem, start: Mapping[str, float], cold: Array) -> Array:
+    """The free nodes, with those in `start` at their temperatures and the rest in equilibrium with them."""
+    graph = system.network.graph
+    free = [x for x in system.design.nodes if x in graph.index]
+    for name in start:
+        if name not in free:
+            raise InputError(f"{option('start')} names {name}, which is no free node. {suggest(name, free)}")
+    rows, columns = [graph.index[x] for x in start], graph.steady(graph.injection(start))
+    given = np.array([checked(x, "temperature") for x in start.values()])
+    return np.asarray(cold + columns @ np.linalg.solve(columns[rows], given - cold[rows]))
+
+
 def _grid(system: ElectrothermalSystem, waveforms: Sequence[Waveform], begin: float, end: float) -> Array:
     """Every edge, and enough other times for a trace."""
     if sum(x.count(end - begin) for x in waveforms) > MAX_STEPS:
         raise InputError(
             f"The run has over {MAX_STEPS:.0e} edges, the limit, and they can't be averaged over one fast cycle. "
-            "Shorten it, or give the fastest pulses as a `duty`."
+            "Shorten it, or give the fastest pulses as a `duty`.",
+            kind="too_large",
         )
     edges = [x.edges(begin, end) for x in waveforms]
-    marks = [np.linspace(begin, end, 401)]
-    if (count := sum(map(len, edges))) < 1000:
+    marks = [np.linspace(begin, end, _TRACE_POINTS)]
+    if (count := sum(map(len, edges))) < _FEW_EDGES:
         tau, starts = system.modes[0], np.unique(np.concatenate([[begin, end], *edges]))
         spans = zip(starts, np.diff(starts), strict=False)
         marks += [
-            a + dt * log_spaced_substeps(dt, tau[tau > 0].min(initial=dt), 6000 // (count + 30)) for a, dt in spans
+            a + dt * log_spaced_substeps(dt, tau[tau > 0].min(initial=dt), _SUBSTEPS // (count + 30)) for a, dt in spans
         ]
     grid = np.concatenate([*edges, *marks])
     grid.sort(kind="stable")
     return np.asarray(grid[np.append(np.diff(grid) > 1e-14 * grid[1:], True)])
 
 
-class _Record:
-    """Gathers the trace, the peaks and the crossings as the blocks come."""
+class _Recorder:
+    """Gathers the trace, the peaks and the crossings as the batches come."""
 
     def __init__(self, system: ElectrothermalSystem, first: Array, duration: float, ceiling: float) -> None:
         self._system, self._duration, self._ceiling = system, duration, ceiling
@@ -118,44 +150,46 @@ class _Record:
         self._outran = False  # whether it went faster than any time step
 
     def follow(self, drive: HeatSource, begin: float, end: float) -> None:
-        """March on from `begin` to `end`, or until it runs away."""
+        """Integrate from `begin` to `end`, or until it runs away."""
         count, system = len(self._rows), self._system
-        for block in ExponentialIntegrator(system, drive, _grid(system, drive.waveforms, begin, end), self.state):
-            ports = block.temperature if block.ripple is None else block.temperature + block.ripple
-            lost = np.flatnonzero((ports[:, system.has_feedback] > self._ceiling).any(axis=1))
-            size = int(lost[0]) + 1 if lost.size else len(ports)
+        for batch in ExponentialIntegrator(system, drive, _grid(system, drive.waveforms, begin, end), self.state):
+            ports = batch.temperature if batch.ripple is None else batch.temperature + batch.ripple
+            too_hot = np.flatnonzero((ports[:, system.has_feedback] > self._ceiling).any(axis=1))
+            size = int(too_hot[0]) + 1 if too_hot.size else len(ports)
             for k in range(count):
-                self._watch(k, block, ports[:size, k])
-            self.times.append(block.time[:size])
+                self._watch(k, batch, ports[:size, k])
+            self.times.append(batch.time[:size])
             self.traces.append(ports[:size, :count])
-            self.means += [block.temperature[:size]] * bool(system.design.circuit)
-            self.state = block.last
-            report_progress("Simulating", float(block.time[-1]) / self._duration)
-            if lost.size:
-                self.runaway = float(block.time[size - 1])
+            if system.design.circuit:
+                self.means.append(batch.temperature[:size])
+            self.state = batch.last
+            report_progress("Simulating", float(batch.time[-1]) / self._duration)
+            if too_hot.size:
+                self.runaway = float(batch.time[size - 1])
                 return
         if self.times[-1][-1] < end * (1 - 1e-12):
             self.runaway, self._outran = float(self.times[-1][-1]), True
 
-    def _watch(self, k: int, block: StepBatch, trace: Array) -> None:
+    def _watch(self, k: int, batch: StepBatch, trace: Array) -> None:
         limit, before = float(self._system.tj_max[k]), (self.times[-1][-1], self.traces[-1][-1, k])
-        self._peaks[k] = max(self._peaks[k], (float(trace.max()), float(block.time[trace.argmax()])))
-        if block.ripple is None:
-            pieces = block.pieces.pick(slice(len(trace)))
+        self._peaks[k] = max(self._peaks[k], (float(trace.max()), float(batch.time[trace.argmax()])))
+        if batch.ripple is None:
+            pieces = batch.pieces.pick(slice(len(trace)))
             bound = np.maximum(trace, np.append(before[1], trace[:-1])) + pieces.bulge(self._rows[k])
-            if (near := np.flatnonzero(bound > self._peaks[k][0] + 1e-6)).size:
+            if (near := np.flatnonzero(bound > self._peaks[k][0] + _PEAK_TOLERANCE)).size:
                 self._peaks[k] = pieces.pick(near).highest(self._rows[k], self._peaks[k])
             if self._reached[k] is None and self._peaks[k][0] >= limit:
                 self._reached[k] = pieces.pick(np.flatnonzero(bound >= limit)).crossing(self._rows[k], limit)
         if self._reached[k] is None and trace.max() >= limit:
             self._reached[k] = first_crossing(
-                np.append(before[0], block.time[: len(trace)]), np.append(before[1], trace), limit
+                np.append(before[0], batch.time[: len(trace)]), np.append(before[1], trace), limit
             )
 
     def _fastest(self, tj: Array) -> int:
         """The junction that outran the time steps: one without heat capacity and with feedback, or the steepest."""
         system, count = self._system, tj.shape[1]
-        (tau, shape, _), crests = system.modes, {x: np.abs(x.values).max() for x in system.waveforms}
+        tau, shape, _ = system.modes
+        crests = {x: np.abs(x.values).max() for x in system.waveforms}
         instant = (shape[:, tau == 0] ** 2).sum(axis=1)
         gain = np.nan_to_num(instant * system.power_and_slope(shape @ self.state + 20, crests)[1])[:count]
         climb = tj[-1] - tj[max(len(tj) - 2, 0)] + 1e-9 * (system.has_feedback * (1 + instant))[:count]
@@ -175,14 +209,27 @@ class _Record:
         devices = {x: DeviceHistory(*self._peaks[k], float(last[k]), self._reached[k]) for k, x in enumerate(names)}
         graph = self._system.network.graph
         nodes = dict(zip(graph.index, graph.modes.shape @ self.state, strict=True)) if self.runaway is None else {}
-        return History(time, tj, devices, self.runaway, envelope_from, np.concatenate(self.means), nodes)
+        logger.info(
+            "Integrated %d steps up to %.6g s; the peak is %.6g °C", len(time) - 1, time[-1], max(self._peaks)[0]
+        )
+        return History(
+            time=time,
+            tj=tj,
+            devices=devices,
+            runaway_time=self.runaway,
+            envelope_from=envelope_from,
+            ports=np.concatenate(self.means),
+            nodes=nodes,
+        )
 
 
 def first_crossing(time: Array, trace: Array, level: float) -> float | None:
     """When a trace first reaches `level`, between its samples."""
     k = int((trace >= level).argmax())
-    if trace[k] < level or k == 0:
-        return None if trace[k] < level else float(time[0])
+    if trace[k] < level:
+        return None
+    if k == 0:
+        return float(time[0])
     return float(np.interp(level, trace[k - 1 : k + 1], time[k - 1 : k + 1]))
 
 
@@ -198,7 +245,7 @@ def transient(
     A junction with feedback that passes `ceiling` has run away.
     """
     shape = system.modes[1]
-    record = _Record(
+    record = _Recorder(
         system, np.linalg.solve(system.network.graph.modes.shape, initial).astype(float), duration, ceiling
     )
     if drive or not (fast := fast_waveforms(system, duration)):
@@ -215,6 +262,8 @@ def transient(
         signals = {x: x.over(np.array([moment - period, moment]))[1] for x in envelope.waveforms}
         return envelope.offset(shape @ mean, signals, phase)
 
+    logger.info("From %.6g s on, the losses are averaged over a cycle of %.6g s", handover, period)
+    # The ripple depends on the mean that is sought, so it is estimated twice.
     record.state = record.state - offset(record.state - offset(record.state, handover, 0), handover, 0)
     record.follow(envelope, handover, duration)
     if record.runaway is not None:

@@ -3,6 +3,7 @@
 `.op` invents answers in runaway, so a transient from ambient decides. It is told nothing of the answer.
 """
 
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -15,7 +16,10 @@ from spicetherm.spice.names import identifiers
 from spicetherm.spice.runner import Ngspice, failure
 from spicetherm.spice.thermal_netlist import ThermalNetlist
 
+logger = logging.getLogger(__name__)
+
 TOLERANCE = 0.02  # K
+_RELATIVE_TOLERANCE = 1e-5  # far above any rating, ngspice's relative error is the larger one
 # Close to the border of runaway a design lingers for thousands of time constants before it goes.
 _HORIZON = 1e6
 _STOP_ROUNDING = 1e-5  # a netlist gives the stop temperature to six digits
@@ -48,8 +52,8 @@ def steady_netlist(system: ElectrothermalSystem, stop: float) -> str:
     added = (graph.slowest or 1.0) / system.resistance.diagonal()
     slowest = graph.slowest + float((system.network.per_watt @ added).max())
     # ngspice's error control caps its step at some hundred seconds, so the horizon must be short in seconds.
-    pace = float(f"{1e-7 / slowest:.0e}")
-    netlist = ThermalNetlist(system, f"steady state of {system.design.name}", pace=pace)
+    time_scale = float(f"{1e-7 / slowest:.0e}")
+    netlist = ThermalNetlist(system, f"steady state of {system.design.name}", time_scale=time_scale)
     netlist.add_losses(cold)
     for port, value in zip(system.network.ports, added, strict=True):
         netlist.add_capacitor(f"settle_{netlist.nodes[port]}", port, float(f"{value:.3g}"))
@@ -58,8 +62,8 @@ def steady_netlist(system: ElectrothermalSystem, stop: float) -> str:
         "The factor pace and the capacitors Csettle change how fast it settles, but not where, nor whether.",
         "Bsteps and Csteps only keep the time steps small.",
     ]
-    end = _HORIZON * slowest * pace
-    cards = [netlist.options(), f".tran {slowest * pace / 100:.3g} {end:.3g} 0 {end / 1000:.3g}"]
+    end = _HORIZON * slowest * time_scale
+    cards = [netlist.options(), f".tran {slowest * time_scale / 100:.3g} {end:.3g} 0 {end / 1000:.3g}"]
     return netlist.text(notes, cold, cards, netlist.stop_and_print(stop))
 
 
@@ -82,13 +86,13 @@ def compare(
 ) -> Verification:
     """Set ngspice's junction temperatures, None for runaway, against the built-in state."""
     if peak is None:
-        return Verification(version, state is None, Verdict.RUNAWAY, None, None)
+        return Verification(version, agrees=state is None, verdict=Verdict.RUNAWAY, tj=None, difference=None)
     verdict = Verdict.OVERHEATS if np.any(peak > system.tj_max) else Verdict.STABLE
     if state is None:
-        return Verification(version, False, verdict, by_device(system, peak), None)
+        return Verification(version, agrees=False, verdict=verdict, tj=by_device(system, peak), difference=None)
     own = state.peak[: len(peak)]
     difference = float(np.abs(peak - own).max())
-    # Far above any rating, ngspice's relative tolerance is the wider one.
-    agrees = difference <= max(tolerance, 1e-5 * float(own.max()))
+    logger.info("ngspice and the built-in engine differ by %.3g K", difference)
+    agrees = difference <= max(tolerance, _RELATIVE_TOLERANCE * float(own.max()))
     # Temperatures that agree can differ in verdict only by straddling tj_max within the tolerance.
     return Verification(version, agrees, verdict_of(state) if agrees else verdict, by_device(system, peak), difference)

@@ -15,7 +15,7 @@ from spicetherm.spice.runner import QUIT
 class ThermalNetlist:
     """Builds the netlist. Every element and node of it starts with a prefix, to keep clear of a user's own."""
 
-    def __init__(self, system: ElectrothermalSystem, title: str, pace: float = 1.0) -> None:
+    def __init__(self, system: ElectrothermalSystem, title: str, time_scale: float = 1.0) -> None:
         from PySpice.Spice.Netlist import Circuit
 
         graph = system.network.graph
@@ -25,7 +25,7 @@ class ThermalNetlist:
         self.signals, self._unknowns = {x: f"th_signal{k}" for k, x in enumerate(system.waveforms, 1)}, 0
         for k, branch in enumerate(graph.resistors, 1):
             self.circuit.R(f"th_{k}", self.nodes[branch.a], self.nodes[branch.b], branch.value * system.rth_scale)
-        self._pace, self._least = pace, 1.0
+        self._time_scale, self._least_capacitance = time_scale, 1.0
         for k, branch in enumerate(graph.capacitors, 1):
             self.add_capacitor(f"th_{k}", branch.a, branch.value)
         for name, held in zip(graph.boundary, system.boundary, strict=True):
@@ -36,9 +36,9 @@ class ThermalNetlist:
                 self.circuit.B(node, node, 0, voltage_expression=held.spice(self))
 
     def add_capacitor(self, name: str, node: str, value: float) -> None:
-        """A heat capacity, times the parameter `pace` if that isn't one."""
-        self.circuit.C(name, self.nodes[node], 0, value if self._pace == 1 else f"{{{value!r}*pace}}")
-        self._least = min(self._least, value)
+        """A heat capacity, times the time scale, which the netlist calls `pace`."""
+        self.circuit.C(name, self.nodes[node], 0, value if self._time_scale == 1 else f"{{{value!r}*pace}}")
+        self._least_capacitance = min(self._least_capacitance, value)
 
     def signal(self, waveform: Waveform) -> str:
         """The text of a waveform's value."""
@@ -93,7 +93,7 @@ class ThermalNetlist:
         for port in np.compress(self.system.feedback, self.system.network.ports):
             node, rise = f"steps_{self.nodes[port]}", f"abs(v({self.nodes[port]})-{literal(cold[port])})"
             self.circuit.B(node, node, 0, voltage_expression=f"0.001*sin(30*ln(1+{rise}/100))")
-            self.circuit.C(node, node, 0, self._least * self._pace)
+            self.circuit.C(node, node, 0, self._least_capacitance * self._time_scale)
 
     def text(
         self, notes: Sequence[str], start: Mapping[str, float], cards: Sequence[str], control: Sequence[str]
@@ -104,13 +104,16 @@ class ThermalNetlist:
             title.removeprefix(".title "),
             comment("1 V is 1 degC, 1 A is 1 W, 1 ohm is 1 K/W and 1 F is 1 J/K."),
         ]
-        lines += [*map(comment, notes), *[f".param pace={self._pace:g}"] * (self._pace != 1), *elements]
+        lines += map(comment, notes)
+        if self._time_scale != 1:
+            lines.append(f".param pace={self._time_scale:g}")
+        lines += elements
         lines += [f".ic v({self.nodes[node]})={float(start[node])!r}" for node in self.system.network.graph.index]
         return "\n".join([*lines, *cards, ".control", *control, QUIT, ".endc", ".end", ""])
 
     def options(self, reltol: float = 1e-6) -> str:
         """Without gear and chgtol, zero charge at 0 °C aborts a run and a large capacitance stalls it."""
-        return f".options reltol={reltol:g} trtol=1 method=gear chgtol={self._least * self._pace:.3g}"
+        return f".options reltol={reltol:g} trtol=1 method=gear chgtol={self._least_capacitance * self._time_scale:.3g}"
 
     def stop_and_print(self, ceiling: float) -> list[str]:
         """Control lines that run until a junction passes `ceiling`, and print where each junction ended."""

@@ -9,6 +9,7 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
 from spicetherm.core.progress import report_progress
+from spicetherm.core.terms import option
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.waveform import Waveform
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
@@ -21,6 +22,8 @@ MAX_EDGES = 3_000_000
 # A PWL source costs the square of its length, so a long profile is run in stretches of this many rows.
 _ROWS = 400
 _EDGE = 2e-5  # of the shorter neighbouring step; SPICE has no instant jumps
+_MISSED_SHARE = 0.1  # of the shortest pulse's area; a time step that misses more has stepped over it
+_NO_STOP = 1e12  # °C; without feedback no temperature is a runaway
 
 
 def _is_rectangle(waveform: Waveform) -> bool:
@@ -83,7 +86,10 @@ def run_transient(
 ) -> tuple[Array, Array]:
     """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
     if (edges := sum(x.count(duration) for x in system.waveforms)) > MAX_EDGES:
-        raise InputError(f"ngspice would need hours for {edges:.2g} edges. Shorten the run, or use --engine builtin.")
+        raise InputError(
+            f"ngspice would need hours for {edges:.2g} edges. Shorten the run, or use {option('engine', 'builtin')}.",
+            kind="too_large",
+        )
     bounds = [0.0, duration]
     if sum(x.count(duration) for x in system.waveforms if rows or not _is_rectangle(x)) > _ROWS:
         every = np.unique(np.concatenate([x.edges(0, duration) for x in system.waveforms]))
@@ -102,8 +108,9 @@ def run_transient(
                 raise failure("ngspice stepped over a pulse.", netlist)
             return run_transient(system, initial, duration, ngspice, stop, rows=True)
         start = {node: float(vectors[f"v({names.nodes[node]})"][-1]) for node in index}
-        times.append(begin + vectors["time"][bool(times) :])
-        traces.append(np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T[bool(traces) :])
+        first = 1 if times else 0  # a later stretch starts with the last row of the one before
+        times.append(begin + vectors["time"][first:])
+        traces.append(np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T[first:])
         report_progress("ngspice", end / duration)
         if reached_stop(traces[-1][-1], stop):
             break
@@ -120,7 +127,7 @@ def stepped_over(netlist: ThermalNetlist, vectors: Vectors, begin: float) -> boo
         grid = np.unique([time[0], *waveform.edges(time[0], time[-1]), time[-1]])
         areas = np.diff(np.interp(time, grid, np.append(0, np.cumsum(waveform.over(grid)[0] * np.diff(grid)))))
         missed = np.abs(areas - np.diff(time) * (seen[1:] + seen[:-1]) / 2).max(initial=0)
-        if missed > 0.1 * waveform.shortest * max(np.abs(waveform.values).max(), abs(waveform.rest or 0)):
+        if missed > _MISSED_SHARE * waveform.shortest * max(np.abs(waveform.values).max(), abs(waveform.rest or 0)):
             return True
     return False
 
@@ -130,7 +137,10 @@ def history_of(system: ElectrothermalSystem, time: Array, tj: Array, stop: float
     last = time >= time[-1] - period
     devices = {
         name: DeviceHistory(
-            float(x.max()), float(time[x.argmax()]), float(x[last].max()), first_crossing(time, x, limit)
+            peak=float(x.max()),
+            peak_time=float(time[x.argmax()]),
+            final=float(x[last].max()),
+            time_to_tj_max=first_crossing(time, x, limit),
         )
         for name, x, limit in zip(system.design.device, tj.T, system.tj_max, strict=True)
     }
@@ -139,7 +149,7 @@ def history_of(system: ElectrothermalSystem, time: Array, tj: Array, stop: float
 
 def stop_for(system: ElectrothermalSystem) -> float:
     """The temperature at which a run is stopped as a runaway."""
-    return RUNAWAY_CUTOFF if system.can_run_away else 1e12
+    return RUNAWAY_CUTOFF if system.can_run_away else _NO_STOP
 
 
 def spice_transient(system: ElectrothermalSystem, initial: Array, duration: float, ngspice: Ngspice) -> History:

@@ -1,20 +1,18 @@
-"""What a steady state means for each device: its losses, its other operating points, and what is doubtful."""
+"""What a steady state means for each device: its temperatures, its losses and its other operating points."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from itertools import islice, product
 
 import numpy as np
 
-from spicetherm.cooling.sizing import validity_warnings
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
 from spicetherm.design.system import ElectrothermalSystem, Sources
-from spicetherm.losses.expression import total
+from spicetherm.losses.expression import Expression
 from spicetherm.solvers.periodic import PeriodicOperator, periodic_state
-from spicetherm.solvers.stability import PowerBalance, leading_balance
+from spicetherm.solvers.stability import BalancePoint, PowerBalance, leading_balance
 from spicetherm.solvers.steady_state import (
     SteadyState,
     steady_state,
@@ -22,8 +20,11 @@ from spicetherm.solvers.steady_state import (
 )
 
 DATA_SHEET_TEMPERATURE = 25.0
-# Few devices are rated above this, so a design that has no `tj_max` is warned from here on.
-_HOT = 150.0
+_TABLE_ROUNDING = 1e-6  # K; a temperature this near a table's end counts as inside it
+_APPROACH_SPAN = 300.0  # K above ambient, within which a runaway's nearest approach to a balance is sought
+
+# The watts and dP/dT in W/K of each kind of loss.
+LossParts = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
@@ -47,12 +48,26 @@ class OperatingPoint:
 
 @dataclass(frozen=True)
 class DeviceState:
-    """One device, in °C and W. `tj` is the peak over a period where the losses repeat, and None in runaway.
+    """One device in the steady state.
 
-    `tj_unstable` is where the design tips into runaway. `tj_cold_value` is what taking every loss at 25 °C
-    would have given. In runaway, `losses` are those at the temperature where cooling comes nearest to them.
-    `current_mean` and `current_rms` are those at the main terminal of a circuit's element, in A. With
-    `tj_is_lower_bound`, the circuit could not be run further: `tj` is reached, but how far it goes on is not known.
+    Attributes:
+        tj: The junction temperature in °C; its peak if the losses are periodic. None in runaway.
+        power: The mean loss in W. None in runaway.
+        tj_max: The rating in °C, if the design gives one.
+        tj_unstable: The unstable operating point in °C, above which the design runs away; None if none was found.
+        tj_mean: The mean junction temperature over a period, in °C.
+        tj_cold_value: The Tj in °C that taking every loss at 25 °C would have given.
+        losses: Each kind of loss, with its `power` in W, its `slope` in W/K and its `share` of the total slope.
+        losses_at: The temperature of `losses` in °C. In runaway it is where the cooling comes nearest to them.
+        points: Every operating point of a design with one device: `tj` in °C, `power` in W, `stable`, `extrapolated`.
+        current_mean: The mean current in A at the main terminal of a circuit's element.
+        current_rms: The RMS current in A at that terminal.
+        tj_is_lower_bound: Whether the circuit could not be run any hotter, so that `tj` is reached and may be passed.
+
+    Example:
+        >>> device = st.check(st.read_design("netlists/rectifier.toml"), spice=False).devices["D1"]
+        >>> device.tj < device.tj_unstable
+        True
     """
 
     tj: float | None
@@ -69,7 +84,7 @@ class DeviceState:
     tj_is_lower_bound: bool = False
 
 
-def shares(parts: Mapping[str, tuple[float, float]]) -> dict[str, LossShare]:
+def shares(parts: LossParts) -> dict[str, LossShare]:
     """Each part's watts and slope, with its share of the slopes' total size."""
     size = sum(abs(slope) for _, slope in parts.values())
     return {kind: LossShare(watts, slope, slope / size if size else None) for kind, (watts, slope) in parts.items()}
@@ -84,133 +99,116 @@ def loss_parts(system: ElectrothermalSystem, device: int, tj: float) -> dict[str
 
 def outside_tables(system: ElectrothermalSystem, name: str, low: float, high: float) -> list[str]:
     """The parameters of a device whose data don't reach from `low` to `high` °C, each with its range."""
-    spans = ((key, form.span) for key, form in system.design.device[name].loss.forms())
-    return [f"{key} ({x[0]:g} to {x[1]:g} °C)" for key, x in spans if x and (low < x[0] - 1e-6 or high > x[1] + 1e-6)]
+    outside = []
+    for key, parameter in system.design.device[name].loss.forms():
+        if parameter.span is None:
+            continue
+        first, last = parameter.span
+        if low < first - _TABLE_ROUNDING or high > last + _TABLE_ROUNDING:
+            outside.append(f"{key} ({first:g} to {last:g} °C)")
+    return outside
 
 
-def negative_loss(system: ElectrothermalSystem, name: str, low: float, high: float) -> list[str]:
-    """A warning if a device's losses add up to less than nothing at `low` or `high` °C, at its waveforms' extremes."""
-    loss = total(list(system.parts[system.network.ports.index(name)].values()))
-    extremes = [(x.values.min(), x.values.max(), x.before) for x in loss.waveforms]
-    with np.errstate(all="ignore"):
-        found = [
-            loss.evaluate(np.array([low, high]), dict(zip(loss.waveforms, values, strict=True)))[0]
-            for values in islice(product(*extremes), 250)
-        ]
-    least = min(float(np.nan_to_num(x).min()) for x in found)
-    return [f"{name}: Its losses add up to {least:.3g} W, which is taken as zero. Check their signs."] * (least < -1e-9)
+def runaway_devices(system: ElectrothermalSystem) -> dict[str, DeviceState]:
+    """The devices of a design that has no steady state."""
+    return {name: DeviceState(tj=None, power=None, tj_max=x.tj_max) for name, x in system.design.device.items()}
 
 
-def device_states(system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, DeviceState]:
+def settled_devices(
+    system: ElectrothermalSystem,
+    state: SteadyState,
+    losses: Sequence[LossParts],
+    *,
+    cold_values: Array | None,
+    unstable: Array | None = None,
+) -> dict[str, DeviceState]:
+    """The devices in a steady state. `cold_values` and `unstable` hold a temperature for each port, where known."""
+    devices = {}
+    for index, (name, device) in enumerate(system.design.device.items()):
+        devices[name] = DeviceState(
+            tj=float(state.peak[index]),
+            power=sum(watts for watts, _ in losses[index].values()),
+            tj_max=device.tj_max,
+            tj_unstable=_finite_entry(unstable, index),
+            tj_mean=float(state.mean[index]),
+            tj_cold_value=_finite_entry(cold_values, index),
+            losses=shares(losses[index]),
+            losses_at=float(state.mean[index]),
+        )
+    return devices
+
+
+def _finite_entry(values: Array | None, index: int) -> float | None:
+    if values is None or not np.isfinite(values[index]):
+        return None
+    return float(values[index])
+
+
+def constant_devices(system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, DeviceState]:
     """The devices of a design whose conditions are constant."""
-    names, alone = list(system.design.device), len(system.parts) == 1
-    balance, crossings = leading_balance(system, state)
-    tipping = next((x.temperature for x in crossings if not x.stable and state is not None), None)
-    shortcut = cold_value_peaks(system, steady_state)
-    where = _nearest_approach(system, balance) if state is None else state.mean
-    balances = [
-        *([] if state is None else [(state.mean, True)]),
-        *((x.temperature, x.stable) for x in crossings),
-    ]
-    return {
-        name: DeviceState(
-            tj=None if state is None else float(state.peak[k]),
-            power=None if state is None else sum(x.power for x in losses.values()),
-            tj_max=system.design.device[name].tj_max,
-            tj_unstable=None if tipping is None else float(tipping[k]),
-            tj_mean=None if state is None else float(state.mean[k]),
-            tj_cold_value=float(shortcut[k]) if np.isfinite(shortcut[k]) else None,
-            losses=losses,
-            losses_at=float(where[k]),
-            points=tuple(_point(system, name, x, stable) for x, stable in balances) if alone else (),
-        )
-        for k, name in enumerate(names)
-        for losses in [shares(loss_parts(system, k, float(where[k])))]
-    }
-
-
-def cold_value_peaks(
-    system: ElectrothermalSystem, solve: Callable[[ElectrothermalSystem], SteadyState | None]
-) -> Array:
-    """The ports' temperatures if every loss kept its value at 25 °C; NaN where that gives none."""
-    try:
-        state = solve(replace(system, heat=Sources([x.at(DATA_SHEET_TEMPERATURE) for x in system.heat.expressions])))
-    except InputError:
-        state = None  # a formula need not hold at 25 °C
-    return np.full(len(system.feedback), np.nan) if state is None else state.peak
-
-
-def _point(system: ElectrothermalSystem, name: str, temperature: Array, stable: bool) -> OperatingPoint:
-    tj, watts = float(temperature[0]), float(system.heat(temperature, {})[0][0])
-    return OperatingPoint(tj, watts, stable, bool(outside_tables(system, name, tj, tj)))
-
-
-def _nearest_approach(system: ElectrothermalSystem, balance: PowerBalance) -> Array:
-    cold = unpowered(system)
-    grid = cold[balance.port] + np.linspace(0, 300, 601 if balance.linear else 16)
-    surplus = np.subtract(*balance.curves(grid))
-    return cold if np.isnan(surplus).all() else balance.temperatures(grid[[np.nanargmin(surplus)]])[0]
-
-
-def device_warnings(
-    system: ElectrothermalSystem, devices: Mapping[str, DeviceState], state: SteadyState | None
-) -> list[str]:
-    """What the answer rests on that the user may not expect."""
-    warnings = []
-    for k, (name, device) in enumerate(devices.items()):
-        low = float(unpowered(system)[k]) if device.tj is None and not system.waveforms else device.tj_mean or 0.0
-        claims = (
-            [("the verdict of runaway", low, np.inf)]
-            if device.tj is None
-            else [(f"Tj, {device.tj:.1f} °C,", low, device.tj)]
-        )
-        if device.tj_unstable is not None:
-            claims.append((f"the unstable point, {device.tj_unstable:.1f} °C,", device.tj_unstable, device.tj_unstable))
-        for claim, first, last in claims:
-            if tables := outside_tables(system, name, first, last):
-                warnings.append(f"{name}: {claim} rests on extrapolation beyond the data of {', '.join(tables)}.")
-        if device.tj is not None and device.tj > _HOT and device.tj_max is None:
-            warnings.append(
-                f"{name} settles at {device.tj:.1f} °C but has no tj_max, so it can't be judged to overheat. Give one."
+    balance, points = leading_balance(system, state)
+    cold_values = _cold_value_peaks(system, steady_state)
+    if state is None:
+        devices, nearest = runaway_devices(system), _nearest_approach(system, balance)
+        for index, (name, device) in enumerate(devices.items()):
+            tj = float(nearest[index])
+            devices[name] = replace(
+                device,
+                tj_cold_value=_finite_entry(cold_values, index),
+                losses=shares(loss_parts(system, index, tj)),
+                losses_at=tj,
             )
-        if device.tj is not None:
-            warnings += negative_loss(system, name, low, device.tj)
-    if state is not None:
-        sinks = ((name, x) for name, x in system.design.path.items() if x.heatsink)
-        nodes = system.nodes(state.watts, system.boundary_temperatures({x: x.mean for x in system.waveforms}))
-        for name, path in sinks:
-            assert path.heatsink
-            rise = max(nodes[node] for node in path.between) - system.ambient
-            said = (
-                "It is estimated from its dimensions, not measured.",
-                *validity_warnings(path.heatsink, rise, system.ambient),
-            )
-            warnings.append(f"path.{name}: {' '.join(said)}")
-    if state is not None and state.equilibrium.passed_unity_gain:
-        warnings.append("On the way up the loop gain passes one: the temperature surges before the losses level off.")
-    return warnings
+    else:
+        unstable = next((x.temperature for x in points if not x.stable), None)
+        losses = [loss_parts(system, index, float(state.mean[index])) for index in range(len(system.parts))]
+        devices = settled_devices(system, state, losses, cold_values=cold_values, unstable=unstable)
+        points = [BalancePoint(state.mean, stable=True), *points]
+    if len(devices) == 1:
+        [(name, device)] = devices.items()
+        devices[name] = replace(device, points=tuple(_operating_point(system, name, x) for x in points))
+    return devices
 
 
 def periodic_devices(system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, DeviceState]:
     """The devices of a periodic design, with their losses as means over the period."""
-    devices = {name: DeviceState(None, None, x.tj_max) for name, x in system.design.device.items()}
     if state is None:
-        return devices
+        return runaway_devices(system)
     cycle = PeriodicOperator(system, system.waveforms)
-    shortcut = cold_value_peaks(system, periodic_state)
-    for k, (name, device) in enumerate(devices.items()):
-        tj = state.equilibrium.temperature[..., k : k + 1]
-        with np.errstate(all="ignore"):
-            found = {kind: x.evaluate(tj, cycle.signals) for kind, x in system.parts[k].items()}
-        means = {kind: [float(cycle.mean(0 * tj + x)[0]) for x in pair] for kind, pair in found.items()}
-        losses = shares({kind: (watts, slope) for kind, (watts, slope) in means.items()})
-        devices[name] = replace(
-            device,
-            tj=float(state.peak[k]),
-            power=sum(x.power for x in losses.values()),
-            tj_mean=float(state.mean[k]),
-            tj_cold_value=float(shortcut[k]) if np.isfinite(shortcut[k]) else None,
-            losses=losses,
-            losses_at=float(state.mean[k]),
-        )
-    return devices
+    losses = []
+    for index, parts in enumerate(system.parts):
+        tj = state.equilibrium.temperature[..., index : index + 1]
+        losses.append({kind: _mean_loss(cycle, part, tj) for kind, part in parts.items()})
+    return settled_devices(system, state, losses, cold_values=_cold_value_peaks(system, periodic_state))
+
+
+def _mean_loss(cycle: PeriodicOperator, loss: Expression, tj: Array) -> tuple[float, float]:
+    """The means over a period of a loss and of its slope."""
+    with np.errstate(all="ignore"):
+        watts, slope = (np.broadcast_to(x, tj.shape) for x in loss.evaluate(tj, cycle.signals))
+    return float(cycle.mean(watts)[0]), float(cycle.mean(slope)[0])
+
+
+def _cold_value_peaks(
+    system: ElectrothermalSystem, solve: Callable[[ElectrothermalSystem], SteadyState | None]
+) -> Array | None:
+    """The ports' temperatures if every loss kept its value at 25 °C; None where that gives none."""
+    try:
+        state = solve(replace(system, heat=Sources([x.at(DATA_SHEET_TEMPERATURE) for x in system.heat.expressions])))
+    except InputError:
+        return None  # a formula need not hold at 25 °C
+    return None if state is None else state.peak
+
+
+def _operating_point(system: ElectrothermalSystem, name: str, point: BalancePoint) -> OperatingPoint:
+    tj, watts = float(point.temperature[0]), float(system.heat(point.temperature, {})[0][0])
+    return OperatingPoint(tj, watts, point.stable, extrapolated=bool(outside_tables(system, name, tj, tj)))
+
+
+def _nearest_approach(system: ElectrothermalSystem, balance: PowerBalance) -> Array:
+    """The ports' temperatures at which the cooling comes nearest to the losses."""
+    cold = unpowered(system)
+    grid = cold[balance.port] + np.linspace(0, _APPROACH_SPAN, 601 if balance.linear else 16)
+    net_power = np.subtract(*balance.curves(grid))
+    if np.isnan(net_power).all():
+        return cold
+    return np.asarray(balance.temperatures(grid[[np.nanargmin(net_power)]])[0])

@@ -5,23 +5,28 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from spicetherm.core.diagnostics import Diagnostic, as_diagnostic
 from spicetherm.core.errors import InputError, SpiceError, error_context, require_type
 from spicetherm.core.progress import counting, report_progress
 from spicetherm.core.result import Result
+from spicetherm.core.terms import option
 from spicetherm.design.parameters import ParameterRef, find_parameter
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.boundary import Limit, OutOfReachError, Range, find_limit
-from spicetherm.solvers.steady_state import Verdict, node_temperatures, verdict_of
+from spicetherm.solvers.steady_state import SteadyState, Verdict, node_temperatures, verdict_of
 from spicetherm.spice.cross_check import Verification
-from spicetherm.spice.runner import MISSING, Ngspice
-from spicetherm.studies.device_summary import outside_tables
+from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import RUNNING, CrossCheck, Engine
-from spicetherm.studies.validity import fitted_times
+from spicetherm.studies.validity import NGSPICE_MISSING, extrapolation_warnings, fitted_time_warnings
 
 MAX_POINTS = 1000
 _CHECKS_WORTH = 4  # a limit of a circuit's own number takes about the runs of so many checks
+_NEVER_ZERO = ("K/W", "m")  # zero is a value for a current, but not for a thermal resistance or a dimension
+_TINY = 1e-9  # stands in for zero where a number must not vanish
+_TEMPERATURE_SCALE = 50.0  # K; turns a relative offset into one for a temperature, whose zero is arbitrary
+_USUAL_TJ_MAX = 175.0  # °C; where a curve against temperature ends if no device has a rating
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,9 +42,22 @@ class Derating:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class LimitResult(Limit, Result):
-    """The limits of the number `key`, which is now `value` in `unit` and gives `verdict`.
+    """The limits of one number of a design. It has the attributes of a `Limit`, and these.
 
-    `sides` holds ngspice's answers just inside and just outside each limit; it is empty if ngspice was not run.
+    Attributes:
+        design: The design that was varied.
+        key: The number's dotted key.
+        unit: Its base unit, which is that of `value` and of the limits.
+        value: Its value in the design.
+        verdict: The verdict at that value.
+        sides: ngspice's answers just inside and just outside each limit; empty if ngspice was not run.
+        curve: The `limits` at each of the `values` of a second number; None unless that was asked for.
+        warnings: What the answer rests on that may be unexpected.
+
+    Example:
+        >>> result = st.limit(st.read_design("netlists/rectifier.toml"), "device.D1.thermal", spice=False)
+        >>> result.unit, result.curve
+        ('K/W', None)
     """
 
     design: Design
@@ -78,48 +96,80 @@ def limit(
         rated: A rating that caps the curve's limit for overheating.
         spice: Whether ngspice is to confirm each limit from both sides.
         ngspice: The program and its time limit, if not the usual ones.
+
+    Returns:
+        The last safe values, in the number's base unit, and the curve if one was asked for.
+
+    Raises:
+        InputError: A key is not a number of the design, `values` is out of range, or there is no steady state to judge.
+        SpiceError: ngspice failed, so that the search or its confirmation could not be finished.
+
+    Example:
+        >>> result = st.limit(st.read_design("netlists/rectifier.toml"), "ambient", spice=False)
+        >>> result.danger, result.runaway > result.value
+        ('above', True)
     """
     ngspice = ngspice or Ngspice()
     with error_context(require_type(design, Design, "Read a file with read_design.").name):
         if against is None and (values is not None or rated is not None):
-            raise InputError("A range or a rating belongs to a curve. Name its other number with --against.")
+            text = f"A range or a rating belongs to a curve. Name its other number with {option('against')}."
+            raise InputError(text, kind="missing")
         number, system = find_parameter(design, key), ElectrothermalSystem.of(design)
         engine = engine_for(system, ngspice)
         with counting(RUNNING, engine.expected_runs * (_CHECKS_WORTH if number.steps[0] == "circuit" else 1)):
-            verdict, found = verdict_of(state := engine.state(system)), _limit(engine, design, number)
+            state = engine.state(system)
+            verdict = verdict_of(state)
+            found = _limit(engine, design, number)
             if found.stopped and found.danger is None:
-                raise SpiceError(f"The search for a limit of {key} stopped short. {found.stopped}")
-            warnings = [*design.warnings, *fitted_times(system), *_warnings(engine, system, number, found, verdict)]
-            cross_checks = _both_sides(engine, design, number, found) if spice and ngspice.program else ()
+                raise SpiceError(
+                    f"The search for a limit of {key} stopped short. {as_diagnostic(found.stopped).template}"
+                )
+            warnings = [
+                *design.warnings,
+                *fitted_time_warnings(system),
+                *_range_warnings(system, found, verdict),
+                *_table_warnings(engine, system, number, found),
+            ]
+            checks = _both_sides(engine, design, number, found) if spice and ngspice.program else ()
         curve = None if against is None else _curve(engine, design, number, against, values, rated)
-    if stopped := next((x.stopped for x in (found, *(curve.limits if curve else ())) if x.stopped), None):
-        warnings.append(f"The search for a limit stopped short, so one may lie further out. {stopped}")
+    warnings += _stop_warnings([found] if curve is None else [found, *curve.limits])
     if spice and ngspice.program is None:
-        warnings.append(f"Not verified: {MISSING}")
-    checks = tuple(x.verification for x in cross_checks if x.verification)
-    warnings += dict.fromkeys(warning for x in cross_checks for warning in x.warnings)
-    if not all(x.agrees for x in checks):
-        warnings.append("ngspice disagrees with the built-in engine next to a limit, so trust neither.")
+        warnings.append(NGSPICE_MISSING)
+    sides = tuple(x.verification for x in checks if x.verification)
+    if not all(x.agrees for x in sides):
+        text = "ngspice disagrees with the built-in engine next to a limit, so trust neither."
+        warnings.append(Diagnostic("ngspice_disagrees", text))
+    warnings += dict.fromkeys(warning for x in checks for warning in x.warnings)
     return LimitResult(
-        **vars(found), design=design, key=key, unit=number.unit, value=number.value, verdict=verdict,
-        sides=checks, curve=curve, warnings=(*warnings, *engine.warnings()), _nodes=node_temperatures(system, state),
-    )  # fmt: skip
+        **vars(found),
+        design=design,
+        key=key,
+        unit=number.unit,
+        value=number.value,
+        verdict=verdict,
+        sides=sides,
+        curve=curve,
+        warnings=(*warnings, *engine.warnings()),
+        _nodes=node_temperatures(system, state),
+    )
 
 
 def _limit(engine: Engine, design: Design, number: ParameterRef) -> Limit:
     (low, high), tolerance = number.bounds, engine.tolerance
-    # Zero is a value for a current or an emitter resistor, but not for a resistance that heat flows through.
-    low = 1e-9 * number.value if number.unit in ("K/W", "m") else low
+    if number.unit in _NEVER_ZERO:
+        low = _TINY * number.value
     if number.steps[0] == "circuit" and number.value and number.unit != "°C":
         ends = sorted([number.value / engine.reach, number.value * engine.reach])
         low, high = max(low, ends[0]), min(high, ends[1])
         tolerance = engine.circuit_tolerance
     span = Range(number.value, low, high, is_temperature=number.unit == "°C")
+
+    def state_at(value: float, _below: SteadyState | None) -> SteadyState | None:
+        return engine.trial_state(ElectrothermalSystem.of(number.set(design, value)))
+
     # Feedback may be absent as the design stands, as it is at zero current.
-    livelier = ElectrothermalSystem.of(number.set(design, number.value or 1e-9))
-    return find_limit(
-        livelier, lambda x, _: engine.trial_state(ElectrothermalSystem.of(number.set(design, x))), span, tolerance
-    )
+    with_feedback = ElectrothermalSystem.of(number.set(design, number.value or _TINY))
+    return find_limit(with_feedback, state_at, span, tolerance)
 
 
 def _curve(
@@ -127,12 +177,14 @@ def _curve(
 ) -> Derating:
     other = find_parameter(design, key)
     if other.steps == number.steps:
-        raise InputError("--against needs another key than the one whose limit is sought.")
+        raise InputError(f"{option('against')} needs another key than the one whose limit is sought.")
     points = _default_values(design, other) if values is None else [float(x) for x in values]
     if not 2 <= len(points) <= MAX_POINTS or not all(other.bounds[0] <= x <= other.bounds[1] for x in points):
-        raise InputError(f"{key} needs 2 to {MAX_POINTS} values from {other.bounds[0]:g} to {other.bounds[1]:g}.")
-    if other.unit in ("K/W", "m") and min(points) == 0:
-        raise InputError(f"{key} must stay above zero. Start its range higher.")
+        raise InputError(
+            f"{key} needs 2 to {MAX_POINTS} values from {other.bounds[0]:g} to {other.bounds[1]:g}.", parameter="values"
+        )
+    if other.unit in _NEVER_ZERO and min(points) == 0:
+        raise InputError(f"{key} must stay above zero. Start its range higher.", parameter="values")
     limits = []
     for value in points:
         found = _limit(engine, other.set(design, value), number)
@@ -145,53 +197,78 @@ def _curve(
 
 def _default_values(design: Design, number: ParameterRef) -> list[float]:
     if number.unit == "°C":
-        top = min((x.tj_max for x in design.device.values() if x.tj_max is not None), default=175.0)
+        top = min((x.tj_max for x in design.device.values() if x.tj_max is not None), default=_USUAL_TJ_MAX)
         low = min(0.0, 5 * np.floor(min(number.value, top - 25) / 5))
         return [*np.arange(low, top, 5 * np.ceil((top - low) / 200)).tolist(), top]
     if number.value == 0:
-        raise InputError("The number after --against is zero, which suggests no range. Give --range FROM:TO.")
+        raise InputError(
+            f"{'.'.join(number.steps)} is zero, which suggests no range for the curve. Give {option('values')}.",
+            kind="missing",
+        )
     return list(np.linspace(number.value / 4, min(2 * number.value, number.bounds[1]), 22).tolist())
 
 
-def _warnings(
-    engine: Engine, system: ElectrothermalSystem, number: ParameterRef, found: Limit, verdict: Verdict
-) -> list[str]:
-    warnings = []
-    always_hot = found.overheats is None and found.overheats_searched is None
-    always_lost = found.runaway is None and found.runaway_searched is None
-    if verdict is not Verdict.STABLE and (always_hot if verdict is Verdict.OVERHEATS else always_lost):
-        fate = "overheats" if verdict is Verdict.OVERHEATS else "runs away"
-        warnings.append(f"The design {fate} at every value of this number. Change another.")
-    elif verdict is Verdict.RUNAWAY and always_hot and np.isfinite(system.tj_max).any():
-        warnings.append("The design exceeds tj_max at every value of this number. Change another.")
+def _range_warnings(system: ElectrothermalSystem, found: Limit, verdict: Verdict) -> list[str]:
+    """Warnings if no value of the number is safe, or if the safe range has a second end."""
+    warnings: list[str] = []
+    no_thermal_limit = found.overheats is None and found.overheats_searched is None
+    no_runaway_limit = found.runaway is None and found.runaway_searched is None
+    failure = None
+    if verdict is Verdict.OVERHEATS and no_thermal_limit:
+        failure = "overheats"
+    elif verdict is Verdict.RUNAWAY and no_runaway_limit:
+        failure = "runs away"
+    elif verdict is Verdict.RUNAWAY and no_thermal_limit and np.isfinite(system.tj_max).any():
+        failure = "exceeds tj_max"
+    if failure:
+        text = f"The design {failure} at every value of this number. Change another."
+        warnings.append(Diagnostic("no_safe_value", text))
     if found.other_side:
         safe, unsafe = found.other_side
-        warnings.append(
+        text = (
             f"The design also fails on the other side, between {safe:g} and {unsafe:g}. "
-            f"To find that limit, start from {(safe + unsafe) / 2:g} with --set."
+            f"To find that limit, start from {(safe + unsafe) / 2:g} with {option('settings')}."
         )
-    for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
-        try:
-            state = (
-                None if value is None else engine.trial_state(ElectrothermalSystem.of(number.set(system.design, value)))
-            )
-        except OutOfReachError:
-            continue
-        for name, tj in zip(system.design.device, [] if state is None else state.peak, strict=False):
-            if tables := outside_tables(system, name, tj, tj):
-                warnings.append(f"{name}: The limit for {label} rests on extrapolation beyond {', '.join(tables)}.")
+        warnings.append(Diagnostic("limit_on_both_sides", text))
     return warnings
 
 
+def _table_warnings(engine: Engine, system: ElectrothermalSystem, number: ParameterRef, found: Limit) -> list[str]:
+    """A warning for each device that is beyond its tables at a limit."""
+    warnings = []
+    for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
+        if value is None:
+            continue
+        try:
+            state = engine.trial_state(ElectrothermalSystem.of(number.set(system.design, value)))
+        except OutOfReachError:
+            continue
+        if state is not None:
+            for name, tj in zip(system.design.device, state.peak, strict=False):
+                warnings += extrapolation_warnings(system, name, f"The limit for {label}", tj, tj)
+    return warnings
+
+
+def _stop_warnings(limits: Sequence[Limit]) -> list[str]:
+    """A warning with the cause of the first search that ended early."""
+    causes = [as_diagnostic(x.stopped).template for x in limits if x.stopped]
+    if not causes:
+        return []
+    text = f"The search for a limit stopped short, so one may lie further out. {causes[0]}"
+    return [Diagnostic("limit_search_stopped", text)]
+
+
 def _both_sides(engine: Engine, design: Design, number: ParameterRef, found: Limit) -> tuple[CrossCheck, ...]:
+    """ngspice's answers on the safe and then on the unsafe side of each limit."""
     checks = []
+    lowest, highest = number.bounds
+    towards_danger = 1 if found.danger == "above" else -1
     for value in dict.fromkeys(x for x in (found.overheats, found.runaway) if x is not None):
-        step = (
-            engine.verify_offset * (50 if number.unit == "°C" else abs(value)) * (1 if found.danger == "above" else -1)
-        )
+        scale = _TEMPERATURE_SCALE if number.unit == "°C" else abs(value)
+        step = engine.verify_offset * scale * towards_danger
         for side in (value - step, value + step):
             try:
-                system = ElectrothermalSystem.of(number.set(design, min(max(side, number.bounds[0]), number.bounds[1])))
+                system = ElectrothermalSystem.of(number.set(design, min(max(side, lowest), highest)))
             except InputError:
                 continue  # the limit lies on the edge of what makes sense
             checks.append(engine.verify_side(system))

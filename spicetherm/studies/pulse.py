@@ -2,32 +2,51 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError
-from spicetherm.core.progress import report_progress
 from spicetherm.core.result import Result
-from spicetherm.core.units import ABSOLUTE_ZERO, show
+from spicetherm.core.terms import option
+from spicetherm.core.units import ABSOLUTE_ZERO
 from spicetherm.losses.pulse_shapes import Shape, Train
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.model import Model, Network
 from spicetherm.networks.rc import Foster
-from spicetherm.networks.state_space import Discretization, Segments, log_spaced_substeps, periodic_start
+from spicetherm.solvers.pulse_response import pulse_response
+from spicetherm.studies.validity import short_pulse_warnings
 
-_CHUNK = 60_000  # modes times steps; small enough to stay in the cache
+_NEGATIVE_SHARE = 0.05  # of the crest; a measured power may dip this far below zero by noise alone
 DUTIES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 
 
 @dataclass(frozen=True, eq=False)
 class PulseResult(Result):
-    """Temperatures in °C and times in s. `mean` and `min` are those of a periodic steady state, else None.
+    """The junction temperature under a known power.
 
-    With a `tj_max`, `max_power` is the highest crest in W that keeps to it, and `max_width` the longest pulse,
-    which is infinite if any will do. `tj` is the trace at `time`, and `power` what drove it.
+    Attributes:
+        peak: The highest temperature in °C.
+        peak_time: When it occurs, in s.
+        mean: The mean of a periodic steady state in °C; None for a single pulse.
+        min: The lowest temperature of a periodic steady state in °C; None for a single pulse.
+        reference: The temperature of the network's far end in °C.
+        time: The times of the trace, in s.
+        tj: The trace in °C.
+        power: The power that drove it, in W.
+        model: The thermal model.
+        tj_max: The limit in °C, if one was given.
+        max_power: The highest crest in W that keeps to `tj_max`.
+        max_width: The longest pulse in s that keeps to `tj_max`; infinite if any will do.
+        warnings: What the answer rests on that may be unexpected.
+
+    Example:
+        >>> result = st.pulse(st.Foster(r=[0.2, 0.8], tau=[1e-3, 0.1]), 100, 1e-3, duty=0.1)
+        >>> round(result.mean, 1), result.min < result.mean < result.peak
+        (35.0, True)
     """
 
     peak: float
@@ -47,103 +66,26 @@ class PulseResult(Result):
 
 @dataclass(frozen=True, eq=False)
 class ZthFamily(Result):
-    """The data sheet's curves: `zth` in K/W has a row for each of `duties` and a column for each of `widths` (s)."""
+    """The data sheet's curves of Zth against pulse width.
+
+    Attributes:
+        widths: The pulse widths in s.
+        duties: The duty of each curve; zero stands for a single pulse.
+        zth: The peak rise per watt in K/W, with a row for each duty and a column for each width.
+        model: The thermal model.
+        warnings: What the curves rest on that may be unexpected.
+
+    Example:
+        >>> family = st.zth_family(st.Foster(r=[0.2, 0.8], tau=[1e-3, 0.1]))
+        >>> family.zth.shape == (len(family.duties), len(family.widths))
+        True
+    """
 
     widths: Array
     duties: tuple[float, ...]
     zth: Array
     model: Model
     warnings: tuple[str, ...]
-
-
-def _stretches(power: Waveform, network: Foster) -> Iterator[tuple[Array, Array, Array]]:
-    """The times of a stretch of steps, and the power at the start and at the end of each step."""
-    size, end = max(_CHUNK // len(network), 50), float(power.time[-1])
-    if len(power.time) < 300:  # few rows are cut finer, for the trace
-        edges = np.unique([*power.time, power.time[0] + (power.period or 2 * (end - power.time[0]))])
-        spans = zip(edges, np.diff(edges), strict=False)
-        grid = np.concatenate([*(a + dt * log_spaced_substeps(dt, network.tau[0], 150) for a, dt in spans), edges[-1:]])
-        yield grid, *power.over(grid)
-        return
-    for first in range(0, len(power.time) - 1, size):
-        time, values = power.time[first : first + size + 1], power.values[first : first + size + 1]
-        start = values[:-1]
-        yield time, start, values[1:] if power.interpolate else start
-    if (last := power.time[0] + (power.period or 1.2 * (end - power.time[0]))) > end:
-        grid = np.append(end + (last - end) * log_spaced_substeps(last - end, network.tau[0], 150), last)
-        yield grid, *power.over(grid)
-
-
-def _sweep(network: Foster, power: Waveform, first: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-    """Each stretch, with every stage's state in W: its rise over its resistance."""
-    steps, lengths = None, np.zeros(0)
-    for time, start, end in _stretches(power, network):
-        dt = np.diff(time)
-        if steps is None or len(dt) != len(lengths) or np.abs(dt - lengths).max() > 1e-9 * dt[0]:
-            steps, lengths = Discretization(network.tau, dt), dt
-        states = steps.run(first, steps.forced(start, end))
-        first = states[:, -1]
-        report_progress("Pulse", min((time[-1] - power.time[0]) / (power.time[-1] - power.time[0]), 1.0))
-        yield time, start, end, states
-
-
-class _Extreme:
-    """The highest value of `sign` times the rise. Steps that may hold it are put by, and searched together."""
-
-    def __init__(self, network: Foster, sign: int, first: Array, moment: float) -> None:
-        self._tau, self._weights, self._sign = network.tau, sign * network.r, sign
-        self._best = float(self._weights @ first), moment
-        self._seen = self._best[0]
-        self._hopeful: list[tuple[float, Segments]] = []
-
-    def add(self, stretch: tuple[Array, Array, Array, Array], rise: Array, reach: float) -> None:
-        """Take in a stretch, within whose steps the rise strays by `reach` at most from its samples."""
-        (time, start, end, states), signed = stretch, self._sign * rise
-        top = float(signed.max())
-        if top + reach < self._seen:
-            return
-        self._seen = max(self._seen, top)
-        high = signed >= self._seen - reach
-        near = np.flatnonzero(high[:-1] | high[1:])
-        if end is start:  # under a held power each stage is monotonic, which bounds the sum more closely
-            further = (np.maximum if self._sign > 0 else np.minimum)(states[:, near], states[:, near + 1])
-            near = near[self._weights @ further >= self._seen - 1e-12 * abs(self._seen)]
-        if not near.size:
-            return
-        inputs = (np.broadcast_to(x[near], (len(self._tau), len(near))) for x in (start, end))
-        pieces = Segments(self._tau, time[near], time[near + 1] - time[near], states[:, near], *inputs)
-        self._hopeful = [x for x in (*self._hopeful, (top + reach, pieces)) if x[0] >= self._seen]
-        if sum(len(x.dt) for _, x in self._hopeful) > _CHUNK:
-            self.found()
-
-    def found(self) -> tuple[float, float]:
-        """The value and its time."""
-        if self._hopeful:
-            self._best = Segments.joined([x for _, x in self._hopeful]).highest(self._weights, self._best)
-            self._hopeful = []
-        return self._best
-
-
-def _respond(network: Foster, power: Waveform) -> tuple[tuple[float, float], float, Array, Array]:
-    """The peak rise and its time, the lowest rise, and the trace."""
-    first = np.zeros(len(network))
-    if power.period is not None:
-        for *_, states in _sweep(network, power, first):
-            first = states[:, -1]
-        first = periodic_start(first, network.tau, power.period)
-    extremes = [_Extreme(network, sign, first, float(power.time[0])) for sign in (1, -1)[: 1 + bool(power.period)]]
-    swing = max(power.values.max(), 0) - min(power.values.min(), 0)
-    times, rises = [power.time[:1]], [np.array([network.r @ first])]
-    for stretch in _sweep(network, power, first):
-        time, start, end, states = stretch
-        rise, ratio = network.r @ states, np.diff(time).max() / network.tau
-        # No stage bends further from its chord within a step, so most steps are ruled out at a glance.
-        reach = swing * float(network.r @ np.minimum(ratio * (ratio + (end is not start)) / 8, 1))
-        for extreme in extremes:
-            extreme.add(stretch, rise, reach)
-        times.append(time[1:])
-        rises.append(rise[1:])
-    return extremes[0].found(), -extremes[-1].found()[0], np.concatenate(times), np.concatenate(rises)
 
 
 def pulse(
@@ -170,87 +112,149 @@ def pulse(
         edge: The seconds that a trapezoid takes to rise, and to fall.
         reference: The temperature of the case or the ambient, °C.
         tj_max: A limit in °C, for which to find the most power and the longest pulse.
+
+    Returns:
+        The peak in °C with the trace and, if `tj_max` is given, the most power and the longest pulse.
+
+    Raises:
+        InputError: An argument is missing or out of range, or two contradict each other.
+
+    Example:
+        >>> network = st.Foster(r=[0.2, 0.8], tau=[1e-3, 0.1])
+        >>> round(st.pulse(network, power=100, width=1e-3).peak, 1)
+        38.4
     """
     model = Model.of(network)
     if not ABSOLUTE_ZERO < reference < (np.inf if tj_max is None else tj_max):
-        raise InputError("The reference must lie above absolute zero, and below --tj-max.")
-    room, longest = None if tj_max is None else tj_max - reference, None
+        text = f"The reference must lie above absolute zero, and below {option('tj_max')}."
+        raise InputError(text, parameter="reference")
+    allowed_rise = None if tj_max is None else tj_max - reference
+    max_width = None
     if isinstance(power, Waveform):
         if width is not None or duty is not None or edge is not None or shape != "rectangle":
-            raise InputError("A profile has its own shape. Leave out --width, --duty, --shape and --edge.")
+            raise InputError(
+                f"A profile has its own shape. Leave out {option('width')}, {option('duty')}, {option('shape')} "
+                f"and {option('edge')}."
+            )
         waveform = power if period is None else replace(power, period=period)
     else:
-        waveform, longest = _named(model.foster, Train(shape, period, duty, edge), power, width, room)
-    (peak, moment), lowest, time, rise = _respond(model.foster, waveform)
+        train = Train(shape=shape, period=period, duty=duty, edge=edge)
+        waveform, max_width = _shaped_pulse(model.foster, train, power, width, allowed_rise)
+    response = pulse_response(model.foster, waveform)
     repeats = waveform.period is not None
-    rise += reference
     crest = float((waveform.values if waveform.interpolate else waveform.values[:-1]).max())
+    trace = response.rise
+    trace += reference  # in place, as it may have millions of rows
     return PulseResult(
-        reference + peak, moment,
-        reference + waveform.mean * model.rth if repeats else None, reference + lowest if repeats else None,
-        reference, time, rise, waveform, model, tj_max,
-        crest * room / peak if room and peak > 0 else None, longest,
-        (*model.warnings, *waveform.warnings, *too_short(model, waveform.shortest), *_negative(waveform)),
-    )  # fmt: skip
+        peak=reference + response.peak,
+        peak_time=response.peak_time,
+        mean=reference + waveform.mean * model.rth if repeats else None,
+        min=reference + response.lowest if repeats else None,
+        reference=reference,
+        time=response.time,
+        tj=trace,
+        power=waveform,
+        model=model,
+        tj_max=tj_max,
+        max_power=crest * allowed_rise / response.peak if allowed_rise and response.peak > 0 else None,
+        max_width=max_width,
+        warnings=(
+            *model.warnings,
+            *waveform.warnings,
+            *short_pulse_warnings(model, waveform.shortest),
+            *_negative_power_warnings(waveform),
+        ),
+    )
 
 
-def _named(
-    network: Foster, train: Train, power: float | None, width: float | None, room: float | None
+def _shaped_pulse(
+    network: Foster, train: Train, power: float | None, width: float | None, allowed_rise: float | None
 ) -> tuple[Waveform, float | None]:
-    """A pulse of a named shape, with what was left out found from the `room` in K; and its longest width."""
-
-    def rise(watts: float, seconds: float) -> float:
-        return _respond(network, train.waveform(watts, seconds))[0][0]
-
-    if power is None and width is not None and room is not None:
-        power = room / rise(1.0, width) * (1 - 1e-12)
+    """The pulse, with a missing power or width found from `allowed_rise` in K; and its longest width."""
+    if power is None and width is not None and allowed_rise is not None:
+        # A hair less, so that rounding can't put the peak above the limit.
+        power = allowed_rise / pulse_response(network, train.waveform(1.0, width)).peak * (1 - 1e-12)
         return train.waveform(power, width), width
-    if power is None or (width is None and room is None):
-        raise InputError("Give --power and --width, or one of them and --tj-max, or a --profile.")
-    if room is None:
+    if power is None or (width is None and allowed_rise is None):
+        raise InputError(
+            f"Give {option('power')} and {option('width')}, or one of them and {option('tj_max')}, or a profile.",
+            kind="missing",
+            parameter="power" if power is None else "width",
+        )
+    if allowed_rise is None:
         return train.waveform(power, width or 0.0), None
+    longest = _longest_width(network, train, power, allowed_rise)
+    if width is None:
+        # Where no width will do, or any, a pulse beyond the network's time constants shows why.
+        low, high = train.widths(network)
+        width = longest
+        if longest == 0:
+            width = max(low, network.tau[0] / 100)
+        elif longest == np.inf:
+            width = max(low, 20 * network.tau[-1])
+        width = min(width, high)
+    return train.waveform(power, width), longest
+
+
+def _longest_width(network: Foster, train: Train, power: float, allowed_rise: float) -> float:
+    """The width in s at which the peak reaches `allowed_rise`; zero if every width passes it, infinite if none."""
     from scipy.optimize import brentq
 
+    def excess(width: float) -> float:
+        return pulse_response(network, train.waveform(power, width)).peak - allowed_rise
+
     low, high = train.widths(network)
-    if rise(power, high) <= room:
-        longest = np.inf
-    elif rise(power, low) > room:
-        longest = 0.0
-    else:
-        root = brentq(lambda x: rise(power, float(np.exp(x))) - room, np.log(low), np.log(high), xtol=1e-13)
-        longest = float(np.exp(root)) * (1 - 1e-11)
-    # Where any width or none will do, one beyond the network's time constants shows why.
-    shown = {0.0: max(low, network.tau[0] / 100), np.inf: max(low, 20 * network.tau[-1])}.get(longest, longest)
-    return train.waveform(power, min(shown, high) if width is None else width), longest
+    if excess(high) <= 0:
+        return np.inf
+    if excess(low) > 0:
+        return 0.0
+    root = brentq(lambda x: excess(float(np.exp(x))), np.log(low), np.log(high), xtol=1e-13)
+    return float(np.exp(root)) * (1 - 1e-11)  # on the safe side of the root's tolerance
 
 
-def _negative(power: Waveform) -> list[str]:
+def _negative_power_warnings(power: Waveform) -> list[str]:
     least, most = float(power.values.min()), float(power.values.max())
-    return [f"The power goes down to {least:.4g} W, which cools. Check its sign."] * (least < -0.05 * max(most, 0))
-
-
-def too_short(model: Model, shortest: float) -> list[str]:
-    """A warning if power changes faster than the model was fitted for."""
-    if model.fit is None or shortest >= model.fit.valid_from * (1 - 1e-9):
+    if least >= -_NEGATIVE_SHARE * max(most, 0):
         return []
-    return [
-        f"A pulse of {show(shortest, 's', 3)} is shorter than the times that the model was fitted for, from "
-        f"{show(model.fit.valid_from, 's', 3)} on. Its peak rests on extrapolation, and may be too low."
-    ]
+    return [Diagnostic("negative_power", f"The power goes down to {least:.4g} W, which cools. Check its sign.")]
 
 
 def zth_family(network: Network, duties: Sequence[float] = DUTIES) -> ZthFamily:
-    """Zth against the width of rectangular pulses, for each duty; zero stands for a single pulse."""
+    """Zth against the width of rectangular pulses, as a data sheet draws it.
+
+    Args:
+        network: From the junction to the reference.
+        duties: The width over the period for each curve, from 0 to 1. Zero stands for a single pulse.
+
+    Returns:
+        The curves in K/W, at ten widths a decade over the network's time constants.
+
+    Raises:
+        InputError: There is no duty, or one lies outside 0 to 1.
+
+    Example:
+        >>> family = st.zth_family(st.Foster(r=[0.2, 0.8], tau=[1e-3, 0.1]), duties=[0.5])
+        >>> round(float(family.zth[0, 0]), 2), round(float(family.zth[0, -1]), 2)
+        (0.51, 1.0)
+    """
     model = Model.of(network)
     if not len(duties) or not all(0 <= duty <= 1 for duty in duties):
-        raise InputError("A duty is a share from 0 to 1, such as 0.05 or 5%.")
+        raise InputError("A duty is a share from 0 to 1, such as 0.05 or 5%.", parameter="duties")
     foster = model.foster
     first, last = np.floor(np.log10(foster.tau[0] / 3)), np.ceil(np.log10(foster.tau[-1] * 5))
     if model.fit and model.fit.valid_from > 0:
         first = min(max(first, np.floor(np.log10(model.fit.valid_from) + 1e-9)), last - 1)
     widths = np.logspace(first, last, int(last - first) * 10 + 1)
     filled = -np.expm1(-widths[:, None] / foster.tau)
-    zth = [(filled / -np.expm1(-widths[:, None] / foster.tau / x) if x else filled) @ foster.r for x in duties]
+    curves = []
+    for duty in duties:
+        # The earlier pulses of a train add up as a geometric series.
+        decayed = -np.expm1(-widths[:, None] / foster.tau / duty) if duty else 1.0
+        curves.append((filled / decayed) @ foster.r)
     return ZthFamily(
-        widths, tuple(map(float, duties)), np.array(zth), model, (*model.warnings, *too_short(model, widths[0]))
+        widths=widths,
+        duties=tuple(map(float, duties)),
+        zth=np.array(curves),
+        model=model,
+        warnings=(*model.warnings, *short_pulse_warnings(model, widths[0])),
     )

@@ -8,25 +8,45 @@ from typing import Literal
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context, require_type
 from spicetherm.core.result import Result
+from spicetherm.core.terms import command
 from spicetherm.core.units import positive, show
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.steady_state import Verdict
 from spicetherm.solvers.transient import DeviceHistory, History, Start, initial_temperatures
 from spicetherm.spice.runner import Ngspice
-from spicetherm.studies.device_summary import negative_loss, outside_tables
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import Coupling
-from spicetherm.studies.validity import fitted_times
+from spicetherm.studies.validity import extrapolation_warnings, fitted_time_warnings, negative_loss_warnings
+
+_MIN_DURATION, _MAX_DURATION = 1e-15, 1e12  # s; a duration outside them has the wrong unit
+# A trace is still rising if its last tenth tops the rest by this share of its swing, plus the solvers' error in K.
+_RISING_SHARE, _RISING_FLOOR = 3e-4, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
 class SimulationResult(Result):
-    """Each junction's trace `tj` in °C at `time` in s. The verdict holds for the simulated time alone.
+    """The junction temperatures of a design over time.
 
-    From `envelope_from` on, the trace follows the peaks of a cycle too fast to show.
+    Attributes:
+        design: The design that was simulated.
+        engine: "builtin" or "ngspice".
+        verdict: What happened within the simulated time. It says nothing of later times.
+        devices: The peak and the final temperature of each junction, by name.
+        runaway_time: When it ran away, in s; None if it did not.
+        time: The times of the traces, in s.
+        tj: The trace of each junction in °C, by name.
+        envelope_from: From this time in s on, the traces follow the peaks of a cycle too fast to show; or None.
+        coupling: The number of circuit `runs` and the estimated `error` in K. None without a circuit.
+        warnings: What the answer rests on that may be unexpected.
+
+    Example:
+        >>> result = st.simulate(st.read_design("netlists/overload.toml"), 10)
+        >>> result.tj["D1"].shape == result.time.shape
+        True
     """
 
     design: Design
@@ -65,54 +85,77 @@ def simulate(
             or temperatures by node.
         engine: "builtin", or "ngspice" to run the design as a netlist.
         ngspice: The program and its time limit, if not the usual ones.
+
+    Returns:
+        Each junction's trace in °C, with its peak and the time in s at which it reaches `tj_max`.
+
+    Raises:
+        InputError: An argument is out of range, the run has too many edges, or there is no steady state to start from.
+        SpiceError: ngspice is needed, and is missing or failed.
+
+    Example:
+        >>> result = st.simulate(st.read_design("netlists/overload.toml"), 10, start="steady")
+        >>> print(result.verdict, result.runaway_time)
+        stable None
     """
     if engine not in ("builtin", "ngspice"):
-        raise InputError(f"The engine is builtin or ngspice, not {engine}.")
-    if not 1e-15 < positive("The duration", duration) < 1e12:
-        raise InputError(f"A duration of {duration:g} s is beyond anything physical. Check its unit.")
+        raise InputError(f"The engine is builtin or ngspice, not {engine}.", parameter="engine")
+    if not _MIN_DURATION < positive("The duration", duration) < _MAX_DURATION:
+        raise InputError(
+            f"A duration of {duration:g} s is beyond anything physical. Check its unit.", parameter="duration"
+        )
     with error_context(require_type(design, Design, "Read a file with read_design.").name):
         system = ElectrothermalSystem.of(design)
         solver = engine_for(system, ngspice or Ngspice())
         initial = solver.steady_start(system) if start == "steady" else initial_temperatures(system, start)
         history = solver.history(system, initial, duration, in_spice=engine == "ngspice")
-    hot = any(x.time_to_tj_max is not None for x in history.devices.values())
-    verdict = Verdict.RUNAWAY if history.runaway_time is not None else Verdict.OVERHEATS if hot else Verdict.STABLE
-    warnings = (*design.warnings, *fitted_times(system), *_warnings(system, history, duration), *solver.warnings())
-    traces = dict(zip(design.device, history.tj.T, strict=True))
-    held = {name: x for name, x in design.held.items() if isinstance(x, float)}
+    warnings = (*design.warnings, *fitted_time_warnings(system), *_warnings(system, history, duration))
+    final_nodes = {name: x for name, x in design.held.items() if isinstance(x, float)}
+    final_nodes.update(history.nodes)
+    final_nodes.update({name: x.final for name, x in history.devices.items()})
     return SimulationResult(
-        design,
-        engine,
-        verdict,
-        history.devices,
-        history.runaway_time,
-        history.time,
-        traces,
-        history.envelope_from,
-        solver.coupling(),
-        warnings,
-        partial(solver.netlist_over_time, system, initial, duration),
-        {**held, **history.nodes, **{name: x.final for name, x in history.devices.items()}},
+        design=design,
+        engine=engine,
+        verdict=_verdict(history),
+        devices=history.devices,
+        runaway_time=history.runaway_time,
+        time=history.time,
+        tj=dict(zip(design.device, history.tj.T, strict=True)),
+        envelope_from=history.envelope_from,
+        coupling=solver.coupling(),
+        warnings=(*warnings, *solver.warnings()),
+        _netlist=partial(solver.netlist_over_time, system, initial, duration),
+        _nodes=final_nodes,
     )
 
 
+def _verdict(history: History) -> Verdict:
+    if history.runaway_time is not None:
+        return Verdict.RUNAWAY
+    if any(x.time_to_tj_max is not None for x in history.devices.values()):
+        return Verdict.OVERHEATS
+    return Verdict.STABLE
+
+
 def _warnings(system: ElectrothermalSystem, history: History, duration: float) -> list[str]:
-    warnings = []
+    warnings: list[str] = []
     for waveform in system.waveforms:
         if len(waveform.time) > 2 and waveform.period is None and waveform.time[-1] < duration * (1 - 1e-9):
             after = "keeps its last value" if waveform.rest is None else "is zero"
-            warnings.append(f"A profile ends at {show(float(waveform.time[-1]), 's')}; from then on it {after}.")
+            text = f"A profile ends at {show(float(waveform.time[-1]), 's')}; from then on it {after}."
+            warnings.append(Diagnostic("profile_ends_early", text))
     for (name, device), trace in zip(history.devices.items(), history.tj.T, strict=True):
-        warnings += negative_loss(system, name, float(trace.min()), device.peak)
-        if tables := outside_tables(system, name, float(trace.min()), device.peak):
-            warnings.append(f"{name}: Part of the run rests on extrapolation beyond the data of {', '.join(tables)}.")
+        warnings += negative_loss_warnings(system, name, float(trace.min()), device.peak)
+        warnings += extrapolation_warnings(system, name, "Part of the run", float(trace.min()), device.peak)
     if history.runaway_time is not None:
-        warnings.append(
+        text = (
             f"It runs away at {show(history.runaway_time, 's', 5)}, and the simulation stopped there. "
             "The peaks and the final values are those of that moment."
         )
+        warnings.append(Diagnostic("stopped_at_runaway", text))
     elif _still_rising(system, history, duration):
-        warnings.append("The temperature is still rising at the end. Run for longer, or `check` where it settles.")
+        text = f"The temperature is still rising at the end. Run for longer, or use {command('check')}."
+        warnings.append(Diagnostic("still_rising", text))
     return warnings
 
 
@@ -121,4 +164,6 @@ def _still_rising(system: ElectrothermalSystem, history: History, duration: floa
     early = history.time <= 0.9 * duration
     climb = history.tj[~early].max(axis=0) - history.tj[early].max(axis=0)
     undecided = np.isfinite(system.tj_max) & [x.time_to_tj_max is None for x in history.devices.values()]
-    return bool(np.any((climb > 3e-4 * np.ptp(history.tj, axis=0) + 1e-3) & (undecided | system.can_run_away)))
+    return bool(
+        np.any((climb > _RISING_SHARE * np.ptp(history.tj, axis=0) + _RISING_FLOOR) & (undecided | system.can_run_away))
+    )

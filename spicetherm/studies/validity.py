@@ -1,16 +1,110 @@
 """Warnings about what an answer rests on that the user may not expect."""
 
+from collections.abc import Mapping
+from itertools import islice, product
+
+import numpy as np
+
+from spicetherm.cooling.sizing import validity_warnings
+from spicetherm.core.diagnostics import Diagnostic, about, as_diagnostic
+from spicetherm.core.units import show
 from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.expression import total
 from spicetherm.networks.model import Model
-from spicetherm.studies.pulse import too_short
+from spicetherm.solvers.steady_state import SteadyState, unpowered
+from spicetherm.spice.runner import MISSING
+from spicetherm.studies.device_summary import DeviceState, outside_tables
+
+_USUAL_RATING = 150.0  # °C; few devices are rated higher, so one without `tj_max` gets a warning above it
+_MAX_CORNERS = 250  # combinations of waveform extremes that are tried; five waveforms have 243
+_ROUNDING = 1e-9
+
+NGSPICE_MISSING = Diagnostic("ngspice_missing", "Not verified: " + MISSING)
 
 
-def fitted_times(system: ElectrothermalSystem) -> list[str]:
+def short_pulse_warnings(model: Model, shortest: float) -> list[str]:
+    """A warning if a pulse of `shortest` s is shorter than the times that the model was fitted for."""
+    if model.fit is None or shortest >= model.fit.valid_from * (1 - _ROUNDING):
+        return []
+    text = (
+        f"A pulse of {show(shortest, 's', 3)} is shorter than the times that the model was fitted for, from "
+        f"{show(model.fit.valid_from, 's', 3)} on. Its peak rests on extrapolation, and may be too low."
+    )
+    return [Diagnostic("pulse_shorter_than_fit", text)]
+
+
+def fitted_time_warnings(system: ElectrothermalSystem) -> list[str]:
     """A warning for each device whose loss changes faster than its model was fitted for."""
-    devices = zip(system.design.device.items(), system.heat.expressions, strict=False)
-    return [
-        f"{name}: {warning}"
-        for (name, device), heat in devices
-        if isinstance(device.thermal, Model) and heat.waveforms
-        for warning in too_short(device.thermal, min(x.shortest for x in heat.waveforms))
-    ]
+    warnings: list[str] = []
+    for (name, device), heat in zip(system.design.device.items(), system.heat.expressions, strict=False):
+        if isinstance(device.thermal, Model) and heat.waveforms:
+            shortest = min(x.shortest for x in heat.waveforms)
+            warnings += [about(name, x) for x in short_pulse_warnings(device.thermal, shortest)]
+    return warnings
+
+
+def extrapolation_warnings(system: ElectrothermalSystem, name: str, claim: str, low: float, high: float) -> list[str]:
+    """A warning if `claim` needs a device's losses from `low` to `high` °C, and its tables don't cover that."""
+    tables = outside_tables(system, name, low, high)
+    if not tables:
+        return []
+    text = f"{name}: {claim} rests on extrapolation beyond the data of {', '.join(tables)}."
+    return [Diagnostic("loss_extrapolated", text)]
+
+
+def negative_loss_warnings(system: ElectrothermalSystem, name: str, low: float, high: float) -> list[str]:
+    """A warning if a device's total loss is negative at `low` or `high` °C, at the extremes of its waveforms."""
+    loss = total(list(system.parts[system.network.ports.index(name)].values()))
+    extremes = [(x.values.min(), x.values.max(), x.before) for x in loss.waveforms]
+    least = 0.0
+    for corner in islice(product(*extremes), _MAX_CORNERS):
+        with np.errstate(all="ignore"):
+            watts, _ = loss.evaluate(np.array([low, high]), dict(zip(loss.waveforms, corner, strict=True)))
+        least = min(least, float(np.nan_to_num(watts).min()))
+    if least >= -_ROUNDING:
+        return []
+    text = f"{name}: Its losses add up to {least:.3g} W, which is taken as zero. Check their signs."
+    return [Diagnostic("negative_loss", text)]
+
+
+def steady_state_warnings(
+    system: ElectrothermalSystem, devices: Mapping[str, DeviceState], state: SteadyState | None
+) -> list[str]:
+    """The warnings about a steady state, or about a runaway if `state` is None."""
+    warnings = []
+    for index, (name, device) in enumerate(devices.items()):
+        if device.tj is None:
+            coldest = 0.0 if system.waveforms else float(unpowered(system)[index])
+            warnings += extrapolation_warnings(system, name, "the verdict of runaway", coldest, np.inf)
+        else:
+            warnings += _device_warnings(system, name, device, device.tj)
+    if state is None:
+        return warnings
+    warnings += _heatsink_warnings(system, state)
+    if state.equilibrium.passed_unity_gain:
+        text = "On the way up the loop gain passes one: the temperature surges before the losses level off."
+        warnings.append(Diagnostic("thermal_surge", text))
+    return warnings
+
+
+def _device_warnings(system: ElectrothermalSystem, name: str, device: DeviceState, tj: float) -> list[str]:
+    mean, unstable = device.tj_mean or 0.0, device.tj_unstable
+    warnings = extrapolation_warnings(system, name, f"Tj, {tj:.1f} °C,", mean, tj)
+    if unstable is not None:
+        warnings += extrapolation_warnings(system, name, f"the unstable point, {unstable:.1f} °C,", unstable, unstable)
+    if tj > _USUAL_RATING and device.tj_max is None:
+        text = f"{name} settles at {tj:.1f} °C but has no tj_max, so it can't be judged to overheat. Give one."
+        warnings.append(Diagnostic("no_tj_max", text))
+    return warnings + negative_loss_warnings(system, name, mean, tj)
+
+
+def _heatsink_warnings(system: ElectrothermalSystem, state: SteadyState) -> list[str]:
+    warnings: list[str] = []
+    nodes = system.nodes(state.watts, system.boundary_temperatures({x: x.mean for x in system.waveforms}))
+    for name, path in system.design.path.items():
+        if path.heatsink:
+            rise = max(nodes[node] for node in path.between) - system.ambient
+            caveats = [as_diagnostic(x).template for x in validity_warnings(path.heatsink, rise, system.ambient)]
+            text = " ".join([f"path.{name}: It is estimated from its dimensions, not measured.", *caveats])
+            warnings.append(Diagnostic("heatsink_estimated", text))
+    return warnings

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import solve_ivp
-from spicetherm.analysis import envelope
 
 import spicetherm as st
 from spicetherm.report.figures import with_peaks
+from spicetherm.solvers import averaging
 from tests.commands import NETLISTS, document, refusal
 from tests.designs import confirmed, leakage, rectifier, single
 
@@ -137,9 +137,9 @@ def train(period, high=34):
 @pytest.mark.parametrize("high", [34, 75])
 def test_the_envelope_of_a_fast_train_is_that_of_every_cycle(monkeypatch, high):
     design = on_sink(train(1e-4, high), 0.5)
-    monkeypatch.setattr(envelope, "DIRECT_EDGES", 10**9)
+    monkeypatch.setattr(averaging, "DIRECT_EDGES", 10**9)
     direct = st.simulate(design, 1.00004)
-    monkeypatch.setattr(envelope, "DIRECT_EDGES", 100)
+    monkeypatch.setattr(averaging, "DIRECT_EDGES", 100)
     quick = st.simulate(design, 1.00004)
     assert (direct.envelope_from, quick.verdict) == (None, direct.verdict)
     assert quick.envelope_from is not None

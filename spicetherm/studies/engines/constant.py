@@ -2,13 +2,11 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.solvers.stability import loop_gain
+from spicetherm.solvers.stability import loop_gain, slopes
 from spicetherm.solvers.steady_state import SteadyState, steady_state
 from spicetherm.spice.cross_check import ceiling, steady_netlist, verify
-from spicetherm.studies.device_summary import DeviceState, device_states
+from spicetherm.studies.device_summary import DeviceState, constant_devices
 from spicetherm.studies.engines.base import CrossCheck, Engine
 from spicetherm.studies.plot_data import Curves, balance_curves
 
@@ -23,11 +21,10 @@ class ConstantEngine(Engine):
         return steady_state(system, below)
 
     def devices(self, system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, DeviceState]:
-        return device_states(system, state)
+        return constant_devices(system, state)
 
     def loop_gain(self, system: ElectrothermalSystem, state: SteadyState) -> float:
-        slope = np.nan_to_num(system.heat(state.mean, {})[1])
-        return loop_gain(system, slope, system.power_and_slope(state.mean, {})[1] - slope)
+        return loop_gain(system, *slopes(system, state.mean, {}))
 
     def curves(
         self, system: ElectrothermalSystem, state: SteadyState | None, devices: Mapping[str, DeviceState]
