@@ -10,9 +10,22 @@ from spicetherm.measurement.statistics import log_groups, white_noise
 from spicetherm.measurement.step_response import StepResponse
 from spicetherm.measurement.thresholds import GRAPH_POINTS
 
+# An exponential spans about two decades of time, so this many bins a decade lose nothing of it.
 PER_DECADE = 30
 # No instrument or text file resolves less than this share of its swing.
 RESOLUTION = 1e-7
+# Millions of samples in a late bin must not drown the early ones before their noise is known.
+_MAX_WEIGHT_RATIO = 30
+# Among fewer samples than this, second differences underrate the noise.
+_FEW_SAMPLES = 30
+# It takes so many bins, or so many samples, to see that neighbours err together.
+_MIN_BINS_FOR_CORRELATION, _MIN_SAMPLES_FOR_CORRELATION = 12, 100
+# Correlation between neighbouring samples widens an error by this factor at most; more is drift, not noise.
+_MAX_CORRELATION_FACTOR = 8
+# Local scatter is judged over this many bins. Above _EXCESS_SCATTER it is no chance, and counts with a margin.
+_LOCAL_BINS, _EXCESS_SCATTER, _SCATTER_MARGIN = 41, 1.5, 1.1
+# The median of |x| for a standard normal x.
+_MEDIAN_ABS_NORMAL = 0.6745
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +57,7 @@ def bin_response(response: StepResponse, fastest: float, relative: bool = False)
     time, value = mean(response.time), mean(response.rise)
     shape = (value if relative else 1) / np.sqrt(count)
     if not relative:
-        # Millions of samples in a late bin must not drown the early ones before their noise is known.
-        shape = np.maximum(shape, shape.max() / 30)
+        shape = np.maximum(shape, shape.max() / _MAX_WEIGHT_RATIO)
     reference_fit = fit_nnls(time, value, shape, fastest, from_zero=response.is_zth)
     residual = response.rise - reference_fit(response.time)
     # Averaging the residual, not the curve, keeps the curve's bend within a bin from biasing it.
@@ -66,7 +78,9 @@ def _noise(response: StepResponse, residual: Array, within: Array, bins: int) ->
     """Scatter within the bins, which no misfit of the curve's shape can enter."""
     samples = response.count.sum()
     if samples < 2 * bins:
-        return max(white_noise(residual), float(np.std(residual)) * (len(residual) < 30))
+        if len(residual) < _FEW_SAMPLES:
+            return max(white_noise(residual), float(np.std(residual)))
+        return white_noise(residual)
     return float(np.sqrt((response.count @ within**2 + response.scatter * samples) / (samples - bins)))
 
 
@@ -75,14 +89,23 @@ def _sigma(offset: Array, count: Array, residual: Array, noise: float) -> Array:
     from scipy.ndimage import median_filter
 
     sigma = noise / np.sqrt(count)
-    if len(offset) < 12:
+    if len(offset) < _MIN_BINS_FOR_CORRELATION:
         return sigma
-    # From quartiles of sums and differences, so that a remnant of the electrical start doesn't count.
-    sums, steps = (np.quantile(np.abs(residual[1:] + s * residual[:-1]), 0.9) for s in (1, -1))
-    memory = np.clip(sums / max(steps, 1e-3 * noise), 1, 8) ** 2 if len(residual) >= 100 else 1.0
+    # Sums of four neighbouring bins, scaled to a standard deviation of one if the bins are independent.
     runs = np.convolve(offset / sigma, np.full(4, 0.5), mode="same")
-    local = median_filter(np.abs(runs), size=min(len(runs), 41), mode="reflect") / 0.6745
-    return np.asarray(sigma * np.maximum(np.sqrt(memory), np.where(local > 1.5, 1.1 * local, 1)))
+    scatter = median_filter(np.abs(runs), size=min(len(runs), _LOCAL_BINS), mode="reflect") / _MEDIAN_ABS_NORMAL
+    local_factor = np.where(scatter > _EXCESS_SCATTER, _SCATTER_MARGIN * scatter, 1)
+    return np.asarray(sigma * np.maximum(_correlation_factor(residual, noise), local_factor))
+
+
+def _correlation_factor(residual: Array, noise: float) -> float:
+    """How much correlation between neighbouring samples widens the error of their mean."""
+    if len(residual) < _MIN_SAMPLES_FOR_CORRELATION:
+        return 1.0
+    # Quantiles, so that a remnant of the electrical transient doesn't count.
+    sums = np.quantile(np.abs(residual[1:] + residual[:-1]), 0.9)
+    differences = np.quantile(np.abs(np.diff(residual)), 0.9)
+    return float(np.clip(sums / max(differences, 1e-3 * noise), 1, _MAX_CORRELATION_FACTOR))
 
 
 def errors_are_relative(response: StepResponse) -> bool:

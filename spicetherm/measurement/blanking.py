@@ -1,4 +1,4 @@
-"""Where the electrical start of a response ends."""
+"""Where the electrical transient at the start of a response ends."""
 
 import numpy as np
 
@@ -7,35 +7,82 @@ from spicetherm.measurement.binning import PER_DECADE, Bins
 from spicetherm.measurement.nnls import fit_nnls
 from spicetherm.measurement.statistics import running_median, white_noise
 from spicetherm.measurement.step_response import StepResponse
-from spicetherm.measurement.thresholds import ELECTRICAL_TAIL, ELECTRICAL_TIME, FASTEST_DIE
+from spicetherm.measurement.thresholds import ELECTRICAL_TAIL, ELECTRICAL_TIME, FASTEST_DIE, RECORD_OVER_ELECTRICAL
 
 # A real die follows the square-root law only to about this share of its rise, however quiet the data.
 _LAW_TOLERANCE = 0.002
+# Blanking lasts this many times as long as clipping, a swing the wrong way, ringing or a leap, to clear their tails.
+_AFTER_CLIPPING, _AFTER_SWING, _AFTER_RINGING, _AFTER_LEAP = 2, 1.3, 1.4, 1.1
+# A move the wrong way counts above this many times the noise, and this share of the swing.
+_WRONG_WAY_SIGMAS, _WRONG_WAY_FLOOR = 7, 1e-4
+# Hum and drift can raise that threshold, but only to this many times the white noise.
+_MAX_WRONG_WAY_SIGMAS = 30
+# One sample that outruns twice the mean slope so far by this share of the swing is a leap.
+_LEAP_SHARE = 0.02
+# The baseline is the median of up to so many samples before the step; with fewer than the least, there is none.
+_BASELINE_SAMPLES, _MIN_BASELINE_SAMPLES = 25, 5
+# A start is thermal if its first _TESTED_BINS bins have a chi-square below the limit. Where no artefact shows,
+# it takes more to reject the first bin.
+_TESTED_BINS, _CHI2_LIMIT, _CHI2_LIMIT_IF_CLEAN = 12, 24, 50
+# That test allows time constants down to this share of the time that has passed.
+_FASTEST_AFTER_ARTEFACT, _FASTEST_IF_CLEAN = 0.7, 0.2
+# A slope against ln t that falls by this factor is electrical. Less will do where it peaks sooner than a die's can.
+_SLOPE_FALL, _SLOPE_FALL_IF_EARLY = 3, 1.7
+# The decay itself must be this many standard errors high.
+_DECAY_SIGMAS = 10
+
+
+def _latest_electrical(time: Array) -> float:
+    return float(min(ELECTRICAL_TIME, time[-1] / RECORD_OVER_ELECTRICAL))
+
+
+def _lowest_from_here(values: Array) -> Array:
+    """For each sample, the least of it and all later ones."""
+    return np.minimum.accumulate(values[::-1])[::-1]
 
 
 def blanking_time(response: StepResponse) -> float:
     """A time past any clipping or swing the wrong way, which heat can't cause; 0 if there is none."""
-    limit = min(ELECTRICAL_TIME, response.time[-1] / 30)
-    size = max(int(np.searchsorted(response.time, limit)), min(4, len(response.time) // 10))
-    end = response.clipped_until * 2
+    time = response.time
+    size = max(int(np.searchsorted(time, _latest_electrical(time))), min(4, len(time) // 10))
+    end = _AFTER_CLIPPING * response.clipped_until
     if size >= 2 and not response.is_zth:
         rise = running_median(response.rise[: size + 3], 3)[:size]
-        noise = max(white_noise(response.rise), np.sqrt(response.scatter))
-        slow = white_noise(response.rise[:: max(len(response.rise) // 300, 1)])
-        resting = float(np.median(response.before[1, -25:])) if response.before.shape[1] >= 5 else -np.inf
-        # A reading that leaves its resting level the wrong way and leaps back has swung too.
+        margin = _wrong_way_margin(response, rise)
+        end = max(end, _swing_end(response, rise, margin), _ringing_end(response, rise, margin))
+    return float(min(end, time[-len(time) // 2]))  # half of the samples are always kept
+
+
+def _wrong_way_margin(response: StepResponse, rise: Array) -> float:
+    """The fall in K/W that noise can't explain."""
+    noise = max(white_noise(response.rise), np.sqrt(response.scatter))
+    slow_noise = white_noise(response.rise[:: max(len(response.rise) // 300, 1)])
+    return float(
+        max(
+            _WRONG_WAY_SIGMAS * noise,
+            min(_WRONG_WAY_SIGMAS * slow_noise, _MAX_WRONG_WAY_SIGMAS * noise),
+            _WRONG_WAY_FLOOR * abs(response.rise[-1] - rise[-1]),
+        )
+    )
+
+
+def _swing_end(response: StepResponse, rise: Array, margin: float) -> float:
+    """A time past the bottom of a swing the wrong way in the early `rise`; 0 if there is none."""
+    highest = np.maximum.accumulate(rise)
+    if response.before.shape[1] >= _MIN_BASELINE_SAMPLES:
+        # A reading that leaves its baseline the wrong way and leaps back has swung too.
+        baseline = float(np.median(response.before[1, -_BASELINE_SAMPLES:]))
         soon = max(4, int(np.searchsorted(response.time, FASTEST_DIE)))
-        rebound = rise[:soon].max() - rise[0] > 0.5 * (resting - rise[0])
-        fall = np.maximum(np.maximum.accumulate(rise), resting if rebound else -np.inf) - rise
-        lowest = np.minimum.accumulate(rise[::-1])[::-1]
-        margin = max(7 * noise, min(7 * slow, 30 * noise), 1e-4 * abs(response.rise[-1] - rise[-1]))
-        troughs = np.flatnonzero((fall > margin) & (rise == lowest))
-        if troughs.size:
-            # The first of them is the bottom of the swing; the rest are the climb out of it.
-            bottom = troughs[np.argmax(fall[troughs] >= fall[troughs[-1]])]
-            end = max(end, 1.3 * float(response.time[bottom]) if bottom > 3 else float(response.time[bottom]))
-        end = max(end, _ringing_end(response, rise, margin))
-    return float(min(end, response.time[-len(response.time) // 2]))
+        if rise[:soon].max() - rise[0] > (baseline - rise[0]) / 2:
+            highest = np.maximum(highest, baseline)
+    fall = highest - rise
+    troughs = np.flatnonzero((fall > margin) & (rise == _lowest_from_here(rise)))
+    if not troughs.size:
+        return 0.0
+    # The first of them is the bottom of the swing; the rest are the climb out of it.
+    bottom = troughs[np.argmax(fall[troughs] >= fall[troughs[-1]])]
+    time = float(response.time[bottom])
+    return _AFTER_SWING * time if bottom > 3 else time
 
 
 def _ringing_end(response: StepResponse, rise: Array, margin: float) -> float:
@@ -44,12 +91,11 @@ def _ringing_end(response: StepResponse, rise: Array, margin: float) -> float:
     rise = rise[: len(time)]
     if len(time) < 6:
         return 0.0
-    falls = rise - np.minimum.accumulate(rise[::-1])[::-1] > margin
-    pace = np.maximum(rise[2:-1] - rise[0], 0) / np.maximum(time[2:-1] - time[0], 1e-12)
+    falls = rise - _lowest_from_here(rise) > margin
+    mean_slope = np.maximum(rise[2:-1] - rise[0], 0) / np.maximum(time[2:-1] - time[0], 1e-12)
     swing = abs(float(response.rise[-1] - rise[-1]))
-    leaps = np.diff(rise[2:]) - 2 * pace * np.diff(time[2:]) > max(2 * margin, 0.02 * swing)
-    last = max(time[falls].max(initial=0.0) * 1.4, time[3:][leaps].max(initial=0.0) * 1.1)
-    return float(last)
+    leaps = np.diff(rise[2:]) - 2 * mean_slope * np.diff(time[2:]) > max(2 * margin, _LEAP_SHARE * swing)
+    return float(max(time[falls].max(initial=0.0) * _AFTER_RINGING, time[3:][leaps].max(initial=0.0) * _AFTER_LEAP))
 
 
 def tolerance(bins: Bins) -> Array:
@@ -60,17 +106,18 @@ def tolerance(bins: Bins) -> Array:
 def thermal_start(bins: Bins, has_artefact: bool) -> int:
     """The first bin from which the curve is a sum of positive exponentials.
 
-    After an has_artefact artefact, a stage much faster than the time that has passed is the artefact's tail.
+    After a visible artefact, a stage much faster than the time that has passed is the artefact's tail.
     """
     sigma = tolerance(bins)
-    last = int(np.searchsorted(bins.time, min(ELECTRICAL_TIME, bins.time[-1] / 30)))
+    last = int(np.searchsorted(bins.time, _latest_electrical(bins.time)))
+    fastest = _FASTEST_AFTER_ARTEFACT if has_artefact else _FASTEST_IF_CLEAN
     for first in range(0, last, 2):
         part = slice(first, first + 3 * PER_DECADE // 2)
         time, value = bins.time[part], bins.value[part]
-        spectrum = fit_nnls(time, value, sigma[part], time[0] * (0.7 if has_artefact else 0.2), refine=1)
-        misfit = ((value - spectrum(time)) / sigma[part])[:12] ** 2
-        if misfit.sum() < (24 if has_artefact or first else 50):
-            return first + 2 * (first > 0)
+        reference_fit = fit_nnls(time, value, sigma[part], time[0] * fastest, refine=1)
+        chi2 = np.sum(((value - reference_fit(time)) / sigma[part])[:_TESTED_BINS] ** 2)
+        if chi2 < (_CHI2_LIMIT if has_artefact or first else _CHI2_LIMIT_IF_CLEAN):
+            return first + 2 if first else 0  # two bins more clear the tail of what was rejected
     return 0
 
 
@@ -83,12 +130,11 @@ def after_fast_decay(bins: Bins) -> int:
     early = int(np.searchsorted(bins.time, ELECTRICAL_TAIL / 3))
     if len(slope) < 5 or not early:
         return 0
-    peak = int((slope - np.minimum.accumulate(slope[::-1])[::-1])[:early].argmax())
+    peak = int((slope - _lowest_from_here(slope))[:early].argmax())
     lowest = slope[peak:].min()
-    # The first bin near the bottom, since the pilot's slope ripples along it.
+    # The first bin near the bottom, since the reference fit's slope ripples along it.
     trough = peak + int(np.argmax(slope[peak:] <= min(1.5 * lowest, lowest + 0.1 * slope[peak])))
-    plain = (
-        slope[peak] > (1.7 if bins.time[peak] < FASTEST_DIE else 3) * lowest
-        and bins.value[trough] - bins.value[0] > 10 * bins.sigma[0]
-    )
-    return trough if plain else 0
+    needed_fall = _SLOPE_FALL_IF_EARLY if bins.time[peak] < FASTEST_DIE else _SLOPE_FALL
+    steep = slope[peak] > needed_fall * lowest
+    large = bins.value[trough] - bins.value[0] > _DECAY_SIGMAS * bins.sigma[0]
+    return trough if steep and large else 0

@@ -7,10 +7,28 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.measurement.step_response import StepResponse
 
-# Before this time a cycle spans so much of log time that the pilot fit absorbs part of it.
-_FIRST = 0.03
-# The pilot fit itself errs by up to this share of the swing, in waves that can pass for hum.
+# Before this time a cycle spans so much of log time that the reference fit absorbs part of it.
+_SEARCH_START = 0.03
+# The reference fit itself errs by up to this share of the swing, in waves that can pass for hum.
 _FAINTEST = 2e-4
+_MAINS = 50.0, 60.0
+# The search ends at this time (s), before an error of the frequency can spoil the phase.
+_SEARCH_END = 0.25
+# It needs so many samples and so many seconds, which is two or three cycles.
+_MIN_SAMPLES, _MIN_DURATION = 20, 0.05
+# Ripple is sought among at least so many samples, above the mains (Hz), and clear of the Nyquist frequency.
+_MIN_RIPPLE_SAMPLES, _MIN_RIPPLE_FREQUENCY, _MAX_SHARE_OF_NYQUIST = 100, 70, 0.95
+# Ripple must hold this share of the residual's variance. Among so many frequencies, filtered noise always offers
+# one that passes the test for the mains.
+_RIPPLE_SHARE = 0.4
+# A tone must hold _TONE_EVIDENCE / samples of the variance, which noise can't by chance, kept within this range.
+_TONE_EVIDENCE, _TONE_SHARE_RANGE = 30, (0.02, 0.5)
+# A tone is steady if its phasors in the two halves of the search differ by less than this many amplitudes.
+_MAX_PHASOR_CHANGE = 1.2
+# It is still in phase over a longer stretch if this share of its amplitude remains.
+_MIN_COHERENCE = 0.7
+# The frequency is tuned by up to this many Hz at a time.
+_MAX_DETUNING = 0.6
 
 
 def _phasors(time: Array, residual: Array, frequencies: Array) -> Array:
@@ -20,16 +38,16 @@ def _phasors(time: Array, residual: Array, frequencies: Array) -> Array:
 def _ripple(time: Array, residual: Array) -> list[float]:
     """The frequency, as sampled, of a tone above the mains that makes up much of the residual; or none."""
     size = len(time)
-    if size < 100:
+    if size < _MIN_RIPPLE_SAMPLES:
         return []
     even = np.linspace(time[0], time[-1], size)
     # Padded, so that a tone between two lines loses little.
     amplitudes = 2 * np.abs(np.fft.rfft(np.interp(even, time, residual - residual.mean()), 8 * size)) / size
     frequencies = np.fft.rfftfreq(8 * size, even[1] - even[0])
     peak = amplitudes.argmax()
-    # Among so many frequencies, filtered noise always offers one that passes the test set for the mains.
-    strong = amplitudes[peak] ** 2 / 2 > 0.4 * np.var(residual)
-    return [float(frequencies[peak])] if strong and 70 < frequencies[peak] < 0.95 * frequencies[-1] else []
+    strong = amplitudes[peak] ** 2 / 2 > _RIPPLE_SHARE * np.var(residual)
+    in_band = _MIN_RIPPLE_FREQUENCY < frequencies[peak] < _MAX_SHARE_OF_NYQUIST * frequencies[-1]
+    return [float(frequencies[peak])] if strong and in_band else []
 
 
 def _gain(response: StepResponse, frequency: float) -> Array:
@@ -40,18 +58,18 @@ def _gain(response: StepResponse, frequency: float) -> Array:
 
 def remove_hum(response: StepResponse, time: Array, residual: Array) -> tuple[StepResponse, float | None]:
     """The response without its hum, and the hum's frequency in Hz if it has any."""
-    until = 0.25
-    window = slice(*np.searchsorted(time, [_FIRST, until]))
+    until = _SEARCH_END
+    window = slice(*np.searchsorted(time, [_SEARCH_START, until]))
     t, y = time[window], residual[window]
-    if len(t) < 20 or t[-1] - t[0] < 0.05:
+    if len(t) < _MIN_SAMPLES or t[-1] - t[0] < _MIN_DURATION:
         return response, None
-    tones = np.array([50.0, 60.0, *_ripple(t, y)])
+    tones = np.array([*_MAINS, *_ripple(t, y)])
     found = _phasors(t, y, tones)
     frequency, phasor = tones[np.abs(found).argmax()], found[np.abs(found).argmax()]
-    if abs(phasor) ** 2 / 2 < np.var(y) * min(0.5, max(30 / len(t), 0.02)):
+    if abs(phasor) ** 2 / 2 < np.var(y) * np.clip(_TONE_EVIDENCE / len(t), *_TONE_SHARE_RANGE):
         return response, None
     halves = [_phasors(t[k], y[k], np.array([frequency]))[0] for k in np.array_split(np.arange(len(t)), 2)]
-    steady = abs(halves[0] - halves[1]) < 1.2 * abs(phasor)
+    steady = abs(halves[0] - halves[1]) < _MAX_PHASOR_CHANGE * abs(phasor)
     if not steady or abs(phasor) < _FAINTEST * np.ptp(response.since(time[0]).rise):
         return response, None
     # The mains is not exactly on its frequency: follow it over longer stretches while it stays in phase.
@@ -59,13 +77,14 @@ def remove_hum(response: StepResponse, time: Array, residual: Array) -> tuple[St
     while reach < 4 * time[-1]:
         window = slice(window.start, int(np.searchsorted(time, reach)))
         stride = (window.stop - window.start) // 3000 + 1
-        trials = frequency + np.linspace(-1, 1, 41) * min(0.5 / reach, 0.6)
+        trials = frequency + np.linspace(-1, 1, 41) * min(0.5 / reach, _MAX_DETUNING)
         left = gain[-len(time) :][window][::stride]
         found = _phasors(time[window][::stride], residual[window][::stride] * left / np.mean(left**2), trials)
         best = np.abs(found).argmax()
-        if abs(found[best]) < 0.7 * abs(phasor):
+        if abs(found[best]) < _MIN_COHERENCE * abs(phasor):
             break
-        frequency, phasor, until, reach = trials[best], found[best], reach, 4 * reach
+        frequency, phasor = trials[best], found[best]
+        until, reach = reach, 4 * reach
 
     def hum(moments: Array) -> Array:
         return np.asarray((phasor * np.exp(2j * np.pi * frequency * moments)).real * (np.abs(moments) <= until))

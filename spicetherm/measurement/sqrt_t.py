@@ -19,6 +19,21 @@ _START_MARGIN, _END_MARGIN = 1.3, 1.5
 _CONVINCING = 12
 # Thickness squared over diffusivity for 190 µm of silicon. A thinner die can't be told from a lumped body.
 _THIN_DIE = 4e-4
+# The same for about 700 µm, a wafer that was not thinned.
+_THICK_DIE = 5e-3
+# A window may start until this time (s), or later if the record does.
+_USUAL_LATEST_START = 300e-6
+# A straight stretch has at least so many bins, a slope of so many standard errors, and gains less than this
+# chi-square from a quadratic term.
+_MIN_BINS, _SLOPE_SIGMAS, _MAX_BEND_CHI2 = 5, 5, 3
+# A window spans at least this ratio of times. After an artefact the law is needed, so a shorter one will do.
+_MIN_RATIO, _MIN_RATIO_AFTER_ARTEFACT = 4, 2.5
+# Of two windows that are about as long, the earlier has less far to reach back: merit falls with this power of time.
+_LATE_PENALTY = 0.15
+# An earlier bin this many standard errors off the line is still disturbed.
+_DISTURBED_SIGMAS = 4
+# In chi-square: after an artefact a lumped body must win by the first margin; otherwise the die by the second.
+_LUMPED_MARGIN, _SQRT_MARGIN = 6, 4
 
 
 @dataclass(frozen=True)
@@ -60,21 +75,24 @@ def _straight_stretches(time: Array, value: Array, sigma: Array, starts: int) ->
     def total(values: Array | float) -> Array:
         return np.asarray(np.cumsum(weight * values, axis=1))
 
+    # Every stretch is regressed at once from running sums. Here q is x², and xx, xy and so on are centred moments.
     with np.errstate(all="ignore"):
         w = total(1.0)
         sx, sq, sy = total(x), total(x * x), total(y)
         xx, xy, yy = sq - sx * sx / w, total(x * y) - sx * sy / w, total(y * y) - sy * sy / w
         xq, qy = total(x**3) - sx * sq / w, total(x * x * y) - sq * sy / w
         qq = total(x**4) - sq * sq / w - xq * xq / xx
-        misfit, bend = yy - xy * xy / xx, (qy - xq * xy / xx) ** 2 / qq
-        straight = (size >= 5) & (misfit < size + 3 * np.sqrt(2.0 * size)) & (bend < 3) & (xy > 5 * np.sqrt(xx))
+        chi2, bend = yy - xy * xy / xx, (qy - xq * xy / xx) ** 2 / qq
+        within_noise = chi2 < size + 3 * np.sqrt(2.0 * size)
+        rising = xy > _SLOPE_SIGMAS * np.sqrt(xx)
+        straight = (size >= _MIN_BINS) & within_noise & (bend < _MAX_BEND_CHI2) & rising
     return np.asarray(np.where(straight, index, 0).max(axis=1))
 
 
 def find_sqrt_window(bins: Bins, first: int, has_artefact: bool) -> SqrtTimeFit | None:
     """The longest early stretch that is straight in sqrt(t), unless the curve is that of lumped bodies."""
     time, value, sigma = (x[first : first + 4 * PER_DECADE] for x in (bins.time, bins.value, tolerance(bins)))
-    starts = int(np.searchsorted(time, min(LATEST_WINDOW, max(300e-6, 4 * time[0])), side="right"))
+    starts = int(np.searchsorted(time, min(LATEST_WINDOW, max(_USUAL_LATEST_START, 4 * time[0])), side="right"))
     if starts == 0 or len(time) < 8:
         return None
     ends = _straight_stretches(time, value, sigma, starts).astype(int)
@@ -83,17 +101,17 @@ def find_sqrt_window(bins: Bins, first: int, has_artefact: bool) -> SqrtTimeFit 
     if found is None:
         return None
     begin, earlier = found
-    disturbed = time[:begin][np.abs(earlier) > 4].max(initial=bins.time[0] * has_artefact)
-    clear = merit * (time[:starts] >= _START_MARGIN * disturbed)
+    disturbed = time[:begin][np.abs(earlier) > _DISTURBED_SIGMAS].max(initial=bins.time[0] if has_artefact else 0.0)
+    clear = np.where(time[:starts] >= _START_MARGIN * disturbed, merit, 0.0)
     begin = int(clear.argmax()) if clear.any() else begin
     start, end = float(time[begin]), float(time[ends[begin]])
     if has_artefact:
         wide = (time >= start) & (time <= 8 * start)
-        lumped = end < _CONVINCING * start and _die_advantage(time[wide], value[wide], sigma[wide]) < -6
+        lumped = end < _CONVINCING * start and _die_advantage(time[wide], value[wide], sigma[wide]) < -_LUMPED_MARGIN
     else:
         # Nothing needs reaching over without an artefact, so here the law has to prove itself.
         inside = slice(begin if earlier.sum() <= 0 else 0, ends[begin] + 1)
-        lumped = _root_advantage(time[inside], value[inside], sigma[inside]) < 4
+        lumped = _sqrt_advantage(time[inside], value[inside], sigma[inside]) < _SQRT_MARGIN
     shorter = max(end / _END_MARGIN, 3 * start, float(time[begin + 4]))
     return None if lumped else fit_sqrt_time(bins, start, min(end, shorter))
 
@@ -119,14 +137,14 @@ def _best_stretch(
 def _merit(start: Array, end: Array, has_artefact: bool) -> Array:
     """How good each straight stretch is as a window; zero if it is too short to be one."""
     ratio = end / start
-    # Of two windows that are about as long, the earlier has less far to reach back.
-    merit = ratio / start**0.15 * (ratio >= (2.5 if has_artefact else 4))
+    long_enough = ratio >= (_MIN_RATIO_AFTER_ARTEFACT if has_artefact else _MIN_RATIO)
+    merit = np.where(long_enough, ratio / start**_LATE_PENALTY, 0.0)
     # Any decay looks straight for a short while, so a short, early stretch may be the artefact itself.
-    trusted = merit * ((end > ELECTRICAL_TAIL) | (ratio > _CONVINCING))
+    trusted = np.where((end > ELECTRICAL_TAIL) | (ratio > _CONVINCING), merit, 0.0)
     return np.asarray(trusted if trusted.any() else merit)
 
 
-def _best_misfit(value: Array, sigma: Array, common: list[Array], choices: Array) -> float:
+def _least_chi2(value: Array, sigma: Array, common: list[Array], choices: Array) -> float:
     """The least chi-square of a constant, the `common` columns and any one column of `choices`."""
     basis = np.linalg.qr(np.column_stack([np.ones(len(value)), *common]) / sigma[:, None])[0]
     columns = np.column_stack([value - value[0], choices]) / sigma[:, None]
@@ -135,23 +153,23 @@ def _best_misfit(value: Array, sigma: Array, common: list[Array], choices: Array
     return float(rest @ rest - np.max((rest @ shapes) ** 2 / (np.sum(shapes**2, axis=0) + 1e-300)))
 
 
-def _one_body(time: Array, value: Array, sigma: Array) -> float:
+def _one_body_chi2(time: Array, value: Array, sigma: Array) -> float:
     """The chi-square of the best single exponential."""
-    return _best_misfit(value, sigma, [], np.exp(-time[:, None] / np.geomspace(time[0], 30 * time[-1], 80)))
+    return _least_chi2(value, sigma, [], np.exp(-time[:, None] / np.geomspace(time[0], 30 * time[-1], 80)))
 
 
-def _root_advantage(time: Array, value: Array, sigma: Array) -> float:
+def _sqrt_advantage(time: Array, value: Array, sigma: Array) -> float:
     """By how much chi-square the square root follows a stretch better than a lumped body does."""
-    return _one_body(time, value, sigma) - _best_misfit(value, sigma, [], np.sqrt(time)[:, None])
+    return _one_body_chi2(time, value, sigma) - _least_chi2(value, sigma, [], np.sqrt(time)[:, None])
 
 
 def _die_advantage(time: Array, value: Array, sigma: Array) -> float:
     """The same for a stretch that runs on past the law, to where heat returns from the back of the die."""
     from scipy.special import erfc
 
-    depth = np.sqrt(np.geomspace(_THIN_DIE, 5e-3, 12) / time[:, None])
+    depth = np.sqrt(np.geomspace(_THIN_DIE, _THICK_DIE, 12) / time[:, None])
     echo = np.sqrt(time)[:, None] * (np.exp(-(depth**2)) / np.sqrt(np.pi) - depth * erfc(depth))
-    return _one_body(time, value, sigma) - _best_misfit(value, sigma, [np.sqrt(time)], echo)
+    return _one_body_chi2(time, value, sigma) - _least_chi2(value, sigma, [np.sqrt(time)], echo)
 
 
 def window_error(bins: Bins, law: SqrtTimeFit) -> float:

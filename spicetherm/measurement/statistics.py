@@ -7,7 +7,18 @@ from spicetherm.core.arrays import Array, Mask
 
 Index = NDArray[np.intp]
 
-_STRETCHES = 12
+# The total noise is the median over this many stretches, each of at least so many samples.
+_STRETCHES, _MIN_STRETCH = 12, 20
+# This many samples settle any statistic, so a longer record costs no more.
+_ENOUGH_SAMPLES = 50_000
+# A signal moves by more than this many times its noise, which noise alone doesn't among that many samples.
+_SIGNAL_SIGMAS = 7
+# A spike exceeds this many times the noise, this many steps of the converter, and this share of the swing.
+SPIKE_SIGMAS, _SPIKE_CODES, _SPIKE_FLOOR = 6, 2.5, 1e-4
+# Among fewer samples, a spike can't be told from the curve's own shape.
+_MIN_SAMPLES_FOR_SPIKES = 50
+# A reading leaves a rail by a leap of this many times the noise, and this many steps of the converter.
+_RAIL_SIGMAS, _RAIL_CODES = 8, 6
 
 
 def group_mean(values: Array, starts: Index) -> Array:
@@ -36,7 +47,7 @@ def white_noise(values: Array) -> float:
     """RMS noise from second differences, which a smooth signal hardly enters."""
     if len(values) < 5:
         return 0.0
-    bends = np.abs(np.diff(values[-50_000:], 2))
+    bends = np.abs(np.diff(values[-_ENOUGH_SAMPLES:], 2))
     # Not a median: coarsely quantised data would give zero.
     kept = bends[bends <= 4 * np.quantile(bends, 0.9, method="lower")]
     return float(np.sqrt(np.mean(kept**2) / 6))
@@ -45,7 +56,7 @@ def white_noise(values: Array) -> float:
 def total_noise(values: Array) -> float:
     """RMS scatter about a smooth curve. Unlike `white_noise`, it counts hum, ripple and filtered noise in full."""
     size = len(values) // _STRETCHES
-    if size < 20:
+    if size < _MIN_STRETCH:
         return white_noise(values)
     # Uneven picks, since a stride could fall in step with a ripple.
     picks = np.unique((np.linspace(0, 1, 500) ** 1.5 * (size - 1)).astype(np.intp))
@@ -68,16 +79,16 @@ def is_flat(values: Array) -> bool:
         return bool(np.ptp(values) == 0)  # too few samples to know the noise without a fit
     # Noise is judged between averages, so that hum and a slow filter don't pass for signal.
     means = group_mean(values, even_groups(len(values), 40))
-    if np.ptp(running_median(means, 3)) > 7 * white_noise(means):
+    if np.ptp(running_median(means, 3)) > _SIGNAL_SIGMAS * white_noise(means):
         return False
-    late = values[len(values) // 2 :][-50_000:]
-    early = running_median(values[: len(values) // 2][:50_000], 3)
-    return bool(np.abs(early - late.mean()).max() <= 7 * late.std())
+    late = values[len(values) // 2 :][-_ENOUGH_SAMPLES:]
+    early = running_median(values[: len(values) // 2][:_ENOUGH_SAMPLES], 3)
+    return bool(np.abs(early - late.mean()).max() <= _SIGNAL_SIGMAS * late.std())
 
 
 def spikes(values: Array) -> Mask:
     """Samples far from their neighbours on a curve that should be smooth."""
-    if len(values) < 50:
+    if len(values) < _MIN_SAMPLES_FOR_SPIKES:
         return np.zeros(len(values), dtype=bool)
     smooth = running_median(values)
     # The last sample has no later neighbours to vouch for it, so the trend before it must.
@@ -85,23 +96,23 @@ def spikes(values: Array) -> Mask:
     smooth[-1] = np.clip(values[-1], smooth[-3] - slack, smooth[-3] + slack)
     steps = np.abs(np.diff(values))
     resolution = steps[steps > 0].min(initial=np.inf)
-    limit = max(6 * white_noise(values), 2.5 * resolution, 1e-4 * float(np.ptp(smooth)))
+    limit = max(SPIKE_SIGMAS * white_noise(values), _SPIKE_CODES * resolution, _SPIKE_FLOOR * float(np.ptp(smooth)))
     return np.asarray(np.abs(values - smooth) > limit)
 
 
 def clipped_count(values: Array) -> int:
     """How many samples pass before the reading leaves an input's rail for the last time; 0 if it has none."""
     bulk = values[len(values) // 2 :]
-    margin = 8 * white_noise(bulk)
+    margin = _RAIL_SIGMAS * white_noise(bulk)
     last = 0
     for rail in (values.min(), values.max()):
         at_rail = values == rail
-        held = np.flatnonzero(at_rail[:-2] & at_rail[1:-1] & at_rail[2:])
-        if held.size and held[-1] + 4 < len(bulk):
-            end = int(held[-1]) + 3
+        on_rail = np.flatnonzero(at_rail[:-2] & at_rail[1:-1] & at_rail[2:])
+        if on_rail.size and on_rail[-1] + 4 < len(bulk):
+            end = int(on_rail[-1]) + 3
             # A quiet, slowly moving reading repeats as well, but it leaves by one code, not by a leap.
             leap = np.abs(values[end : end + 5] - rail).max()
             steps = np.abs(np.diff(bulk))
-            if leap > max(margin, 6 * steps[steps > 0].min(initial=np.inf)):
+            if leap > max(margin, _RAIL_CODES * steps[steps > 0].min(initial=np.inf)):
                 last = max(last, end)
     return last

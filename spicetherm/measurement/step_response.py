@@ -13,6 +13,7 @@ from spicetherm.core.terms import option
 from spicetherm.core.units import show
 from spicetherm.measurement.capture import Capture
 from spicetherm.measurement.statistics import (
+    SPIKE_SIGMAS,
     clipped_count,
     group_mean,
     is_flat,
@@ -20,7 +21,7 @@ from spicetherm.measurement.statistics import (
     running_median,
     spikes,
 )
-from spicetherm.measurement.step_detection import Moment, find_cycles, find_reversal, find_step, wanders
+from spicetherm.measurement.step_detection import SwitchingTime, find_cycles, find_reversal, find_step, wanders
 from spicetherm.measurement.thresholds import ELECTRICAL_TIME, GRAPH_POINTS, MIN_SAMPLES
 
 Direction = Literal["heating", "cooling"]
@@ -33,7 +34,16 @@ _NO_STEP = (
     "The signal moves, but to and fro, and no step can be found in it. Give the time of the switching "
     f"with {option('step')}, or cut the record down to one step."
 )
-_THIN_ABOVE = 100_000
+# A longer record is averaged in this many steps a decade: 0.05% of the time, far finer than any fit resolves.
+_THIN_ABOVE, _THINNED_PER_DECADE = 100_000, 5000
+# So many samples before the step fix the baseline well enough.
+_BASELINE_SAMPLES = 20_000
+# An electrical transient swings as a spike does, so spikes among this many first samples are dropped but not counted.
+_UNCOUNTED_SAMPLES = 20
+# Before a second switching, a move of less than this share of the one after it is drift, not a response.
+_MIN_FIRST_RESPONSE = 0.5
+# A sample within this share of an interval after the step would stretch the log axis over decades that hold nothing.
+_TOO_NEAR_STEP = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,8 +79,7 @@ class StepResponse:
 
     def stepped_at(self, moment: float) -> StepResponse:
         """The same readings, with the step `moment` seconds later."""
-        # A sample all but on the step would stretch the log axis over decades that hold nothing.
-        kept = self.since(moment + 0.02 * float(self.time[1] - self.time[0]))
+        kept = self.since(moment + _TOO_NEAR_STEP * float(self.time[1] - self.time[0]))
         return replace(
             kept,
             time=kept.time - moment,
@@ -95,14 +104,14 @@ def step_responses(
         raise InputError(FLAT, kind="no_answer")
     if capture.unit == "K/W":
         return [_zth_curve(capture, step or 0.0)]
-    moment = find_step(time, kelvin) if step is None else Moment.exactly(step)
+    moment = find_step(time, kelvin) if step is None else SwitchingTime.exactly(step)
     first = _after(time, moment.best)
-    back = find_reversal(time[first:] - moment.best, kelvin[first:])
-    if back is None:
+    reversal = find_reversal(time[first:] - moment.best, kelvin[first:])
+    if reversal is None:
         if step is None and wanders(time[first:], kelvin[first:]):
             raise InputError(_NO_STEP, kind="no_answer")
         return [replace(_response(capture.name, time, kelvin, power, moment), heating_time=heating_time)]
-    return _both_ways(capture, kelvin, power, moment, back, heating_time)
+    return _both_ways(capture, kelvin, power, moment, reversal, heating_time)
 
 
 def _refuse_cycles(time: Array, kelvin: Array, step: float | None) -> None:
@@ -117,19 +126,21 @@ def _refuse_cycles(time: Array, kelvin: Array, step: float | None) -> None:
 
 
 def _both_ways(
-    capture: Capture, kelvin: Array, power: float, step: Moment, back: Moment, heating_time: float
+    capture: Capture, kelvin: Array, power: float, step: SwitchingTime, reversal: SwitchingTime, heating_time: float
 ) -> list[StepResponse]:
     time = capture.time
-    switched = Moment(*(step.best + moment for moment in back))
+    switched = SwitchingTime(*(step.best + moment for moment in reversal))
     turn = int(np.searchsorted(time, switched.best, side="right"))
     # The samples next to the turn may belong to either side.
     first = _response(capture.name, time[: turn - 1], kelvin[: turn - 1], power, step)
     near = turn - max(1, len(first.time) // 500)
     second = _response(capture.name, time[near:], kelvin[near:], power, switched)
     late = running_median(second.rise)
-    if first.direction == second.direction or np.ptp(running_median(first.rise)) < 0.5 * (late[-1] - late.min()):
+    if first.direction == second.direction or np.ptp(running_median(first.rise)) < _MIN_FIRST_RESPONSE * (
+        late[-1] - late.min()
+    ):
         return [replace(second, heating_time=heating_time)]  # a drifting pre-trigger, not a response
-    return [first, replace(second, heating_time=back.best)]
+    return [first, replace(second, heating_time=reversal.best)]
 
 
 def _after(time: Array, step: float) -> int:
@@ -151,25 +162,44 @@ def _zth_curve(capture: Capture, step: float) -> StepResponse:
             f"If it is a temperature, give {option('unit', 'degC')} and {option('power')}."
         )
     return _thinned(
-        StepResponse(capture.name, time, zth, np.ones(len(time)), np.empty((2, 0)), "heating", step, is_zth=True)
+        StepResponse(
+            name=capture.name,
+            time=time,
+            rise=zth,
+            count=np.ones(len(time)),
+            before=np.empty((2, 0)),
+            direction="heating",
+            step=step,
+            is_zth=True,
+        )
     )
 
 
-def _response(name: str, time: Array, kelvin: Array, power: float, moment: Moment) -> StepResponse:
+def _response(name: str, time: Array, kelvin: Array, power: float, moment: SwitchingTime) -> StepResponse:
     step = moment.best
     first = _after(time, step)
     elapsed = time[first:] - step
     early = int(np.searchsorted(elapsed, ELECTRICAL_TIME))
     clipped = clipped_count(kelvin[first : first + 2 * early + 50])
-    clipped = clipped if clipped <= early and len(elapsed) - clipped >= 3 * MIN_SAMPLES else 0
-    kept = slice(max(first - 20_000, 0), first)
+    if clipped > early or len(elapsed) - clipped < 3 * MIN_SAMPLES:
+        clipped = 0  # it lasts too long to be an input that recovers from the switching
+    kept = slice(max(first - _BASELINE_SAMPLES, 0), first)
     before = np.array([time[kept] - step, kelvin[kept] / power])
     if clipped and (first < 10 or np.ptp(before[1]) == 0):
         before = before[:, :0]  # on the rail as well, so not a reading
     rise = kelvin[first + clipped :] / power
-    response = StepResponse(name, elapsed[clipped:], rise, np.broadcast_to(1.0, len(rise)), before, "heating", step)
-    response = replace(response, step_range=(moment.early - step, moment.late - step))
-    response = _thinned(replace(response, clipped_until=float(elapsed[clipped - 1]) if clipped else 0.0))
+    response = StepResponse(
+        name=name,
+        time=elapsed[clipped:],
+        rise=rise,
+        count=np.broadcast_to(1.0, len(rise)),
+        before=before,
+        direction="heating",
+        step=step,
+        clipped_until=float(elapsed[clipped - 1]) if clipped else 0.0,
+        step_range=(moment.early - step, moment.late - step),
+    )
+    response = _thinned(response)
     if _trend(response) < 0:
         before = before * [[1], [-1]]
         response = replace(response, rise=-response.rise, before=before, direction="cooling")
@@ -191,11 +221,11 @@ def _trend(response: StepResponse) -> float:
 
 
 def _thinned(response: StepResponse) -> StepResponse:
-    """Average a long record over 0.05% of the time, far finer than any fit resolves; drop spikes."""
+    """Average a long record, and drop spikes."""
     if response.is_zth and len(response.time) <= GRAPH_POINTS:
         return response  # too few neighbours to tell a spike from the curve's own shape
     if len(response.time) > _THIN_ABOVE:
-        starts = log_groups(response.time, 5000)
+        starts = log_groups(response.time, _THINNED_PER_DECADE)
         count = np.diff(starts, append=len(response.time)).astype(float)
         level = response.rise[-1]
         shifted = response.rise - level
@@ -204,10 +234,9 @@ def _thinned(response: StepResponse) -> StepResponse:
         time = group_mean(response.time, starts)
         response = replace(response, time=time, rise=means + level, count=count, scatter=scatter)
     bad = spikes(response.rise) if response.scatter == 0 else _thinned_spikes(response)
-    # An electrical start swings as a spike does; it is cut off, not counted.
-    return replace(response.select(~bad), spikes=int(bad[20:].sum()))
+    return replace(response.select(~bad), spikes=int(bad[_UNCOUNTED_SAMPLES:].sum()))
 
 
 def _thinned_spikes(response: StepResponse) -> Mask:
     distance = np.abs(response.rise - running_median(response.rise))
-    return np.asarray(distance > 6 * np.sqrt(response.scatter))
+    return np.asarray(distance > SPIKE_SIGMAS * np.sqrt(response.scatter))
