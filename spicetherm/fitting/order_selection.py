@@ -10,6 +10,7 @@ from spicetherm.core.errors import InputError
 from spicetherm.core.terms import option
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
 from spicetherm.measurement.nnls import non_negative
+from spicetherm.networks.reduction import merge_neighbours
 
 # A dozen stages follow seven decades of time to within any real noise.
 MAX_AUTOMATIC_STAGES = 12
@@ -77,16 +78,9 @@ def refine(problem: FosterProblem, stages: FosterEstimate) -> FosterEstimate:
     return refined if refined.chi2 <= stages.chi2 else stages
 
 
-def _merged(r: Array, tau: Array, k: int) -> Guess:
-    """The same stages with stage `k` and the next joined, at their mean ln tau."""
-    total = r[k] + r[k + 1]
-    mean = np.exp((r[k] * np.log(tau[k]) + r[k + 1] * np.log(tau[k + 1])) / total)
-    return np.concatenate([r[:k], [total], r[k + 2 :]]), np.concatenate([tau[:k], [mean], tau[k + 2 :]])
-
-
 def _merge_candidates(problem: FosterProblem, r: Array, tau: Array) -> list[Guess]:
     """Every way to merge two neighbours, the least harmful first."""
-    guesses = [_merged(r, tau, k) for k in range(len(r) - 1)]
+    guesses = [merge_neighbours(r, tau, k) for k in range(len(r) - 1)]
     return sorted(guesses, key=lambda guess: _linearised_chi2(problem, guess))
 
 
@@ -127,7 +121,7 @@ def _starting_guess(problem: FosterProblem, max_stages: int) -> Guess:
         )
     r, tau = r[r > 0], tau[r > 0]
     while len(r) > 1 and (gaps := np.diff(np.log(tau))).min() < _SAME_PEAK:
-        r, tau = _merged(r, tau, int(gaps.argmin()))
+        r, tau = merge_neighbours(r, tau, int(gaps.argmin()))
     while len(r) > max_stages:
         r, tau = _merge_candidates(problem, r, tau)[0]
     return r, tau
@@ -181,5 +175,5 @@ def choose_order(problem: FosterProblem, reference_chi2: float) -> FosterEstimat
 def _merge_duplicates(problem: FosterProblem, stages: FosterEstimate) -> FosterEstimate:
     """Merge stages that converged on one time constant."""
     while len(stages.r) > 1 and (gaps := np.diff(np.log(stages.tau))).min() < _SAME_STAGE:
-        stages = _quick_fit(problem, _merged(stages.r, stages.tau, int(gaps.argmin())))
+        stages = _quick_fit(problem, merge_neighbours(stages.r, stages.tau, int(gaps.argmin())))
     return stages

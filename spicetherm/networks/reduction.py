@@ -6,7 +6,7 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError, suppress_warnings
 from spicetherm.core.terms import option
 from spicetherm.core.units import positive
-from spicetherm.networks.rc import TIME_MARGIN, Cauer, Foster, zth_error
+from spicetherm.networks.rc import TIME_MARGIN, Cauer, Foster, step_basis, step_basis_and_derivative, zth_error
 
 # The most stages for the minimax search, and for any search. Past these the error is far below that of any
 # measurement, and the search is slow.
@@ -41,17 +41,21 @@ def reduce_stages(network: Foster, stages: int) -> Foster:
     return min(found, key=lambda x: zth_error(network, x)[0])
 
 
+def merge_neighbours(r: Array, tau: Array, k: int) -> tuple[Array, Array]:
+    """The same stages with stage `k` and the next joined, at the mean of their ln tau weighted by R."""
+    total = r[k] + r[k + 1]
+    mean = np.exp((r[k] * np.log(tau[k]) + r[k + 1] * np.log(tau[k + 1])) / total)
+    return np.concatenate([r[:k], [total], r[k + 2 :]]), np.concatenate([tau[:k], [mean], tau[k + 2 :]])
+
+
 def _merged(network: Foster, stages: int) -> Foster:
     """Join the neighbours whose joining costs least, until few enough are left."""
-    r, log_tau = network.r.copy(), np.log(network.tau)
+    r, tau = network.r, network.tau
     while len(r) > stages:
         # Ward's cost of merging two clusters, levelled off for time constants that are far apart.
-        cost = r[:-1] * r[1:] / (r[:-1] + r[1:]) * np.tanh(np.diff(log_tau) / 3) ** 2
-        k = int(np.argmin(cost))
-        log_tau[k] = np.average(log_tau[k : k + 2], weights=r[k : k + 2])
-        r[k] += r[k + 1]
-        r, log_tau = np.delete(r, k + 1), np.delete(log_tau, k + 1)
-    return Foster(r, np.exp(log_tau))
+        cost = r[:-1] * r[1:] / (r[:-1] + r[1:]) * np.tanh(np.diff(np.log(tau)) / 3) ** 2
+        r, tau = merge_neighbours(r, tau, int(np.argmin(cost)))
+    return Foster(r, tau)
 
 
 def _optimised(network: Foster, start: Foster) -> list[Foster]:
@@ -65,16 +69,16 @@ def _optimised(network: Foster, start: Foster) -> list[Foster]:
     high = np.repeat([5, np.log(network.tau[-1]) + 3], size)
 
     def parts(x: Array) -> tuple[Array, Array]:
-        return np.exp(x[:size]) / np.exp(x[:size]).sum(), time[:, None] / np.exp(x[size:])
+        return np.exp(x[:size]) / np.exp(x[:size]).sum(), np.exp(x[size:])
 
     def error(x: Array) -> Array:
-        share, t_over_tau = parts(x)
-        return np.asarray(-np.expm1(-t_over_tau) @ share - target)
+        share, tau = parts(x)
+        return np.asarray(step_basis(time, tau) @ share - target)
 
     def jacobian(x: Array) -> Array:
-        share, t_over_tau = parts(x)
-        rise = -np.expm1(-t_over_tau)
-        return np.hstack([(rise - (rise @ share)[:, None]) * share, -t_over_tau * np.exp(-t_over_tau) * share])
+        share, tau = parts(x)
+        rise, derivative = step_basis_and_derivative(time, tau)
+        return np.hstack([(rise - (rise @ share)[:, None]) * share, derivative * share])
 
     first = np.clip(np.log(np.append(start.r / start.rth, start.tau)), low + 1e-6, high - 1e-6)
     points = [least_squares(error, first, jacobian, (low, high), gtol=1e-14, max_nfev=100).x]
