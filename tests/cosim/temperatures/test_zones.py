@@ -81,7 +81,7 @@ def test_twins_at_different_temperatures(tmp_path, style):
     exact = [plain_watts(tmp_path, style, 5, 140), plain_watts(tmp_path, style, 3, 60)]
     assert exact[0] != approx(plain_watts(tmp_path, style, 5, 60), rel=1e-3)
     assert losses(at).watts == approx(exact, rel=2e-5)
-    assert losses.prove(at).temperatures == (80, 140)
+    assert losses.check_coupling(at).temperatures == (80, 140)
 
 
 def test_two_bsim_parts_and_the_coupling_that_is_neglected(tmp_path):
@@ -132,13 +132,13 @@ def blind_to_diodes(monkeypatch):
 
 
 @pytest.mark.usefixtures("blind_to_diodes")
-def test_a_partly_blind_element_gets_runs_of_its_own(tmp_path):
+def test_an_element_that_pinning_misses_gets_runs_of_its_own(tmp_path):
     watts = losses_of(twins(tmp_path, "model outside"))(np.array([140.0, 60.0])).watts
     assert watts == approx([plain_watts(tmp_path, "model outside", *x) for x in ((5, 140), (3, 60))], rel=2e-5)
 
 
 @pytest.mark.usefixtures("blind_to_diodes")
-def test_a_partly_blind_element_fails_the_proof(tmp_path, monkeypatch):
+def test_an_element_that_pinning_misses_fails_the_coupling_check(tmp_path, monkeypatch):
     monkeypatch.setattr(CircuitLosses, "_promote_blind_elements", lambda _: False)
     with pytest.raises(st.SpiceError, match=r"untouched netlist.*no verdict"):
         st.check(twins(tmp_path, "model outside"))
