@@ -129,16 +129,17 @@ def settled_devices(
             tj=float(state.peak[index]),
             power=sum(watts for watts, _ in losses[index].values()),
             tj_max=device.tj_max,
-            tj_unstable=_finite_entry(unstable, index),
+            tj_unstable=finite_entry(unstable, index),
             tj_mean=float(state.mean[index]),
-            tj_cold_value=_finite_entry(cold_values, index),
+            tj_cold_value=finite_entry(cold_values, index),
             losses=shares(losses[index]),
             losses_at=float(state.mean[index]),
         )
     return devices
 
 
-def _finite_entry(values: Array | None, index: int) -> float | None:
+def finite_entry(values: Array | None, index: int) -> float | None:
+    """One entry, or None if it is not known."""
     if values is None or not np.isfinite(values[index]):
         return None
     return float(values[index])
@@ -154,7 +155,7 @@ def constant_devices(system: ElectrothermalSystem, state: SteadyState | None) ->
             tj = float(nearest[index])
             devices[name] = replace(
                 device,
-                tj_cold_value=_finite_entry(cold_values, index),
+                tj_cold_value=finite_entry(cold_values, index),
                 losses=shares(loss_parts(system, index, tj)),
                 losses_at=tj,
             )

@@ -15,6 +15,7 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
 from spicetherm.solvers.monotone_newton import Equilibrium, UndefinedLossError
+from spicetherm.solvers.stability import dominant_eigenpair
 from spicetherm.solvers.steady_state import SteadyState, excess, undefined, unpowered
 
 UNBOUNDED = 1e12  # °C; no path goes further
@@ -64,15 +65,6 @@ class ContinuationPath:
     def gain_margin(self) -> float:
         """Feedback divides an error in the losses by this."""
         return max(1 - max(self.gain, 0), _LEAST_GAIN_MARGIN)
-
-
-def dominant_eigenpair(loop: Array) -> tuple[float, Array]:
-    """The eigenvalue with the largest real part, and its mode, whose largest entry is one."""
-    if len(loop) == 1:
-        return float(loop[0, 0]), np.ones(1)
-    values, vectors = np.linalg.eig(loop)
-    mode = vectors[:, values.real.argmax()]
-    return float(values.real.max()), (mode / mode[np.abs(mode).argmax()]).real
 
 
 def path_from_ambient(source: SurrogateHeatSource, ceiling: float = UNBOUNDED) -> ContinuationPath:

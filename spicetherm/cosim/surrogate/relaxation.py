@@ -13,7 +13,6 @@ from spicetherm.cosim.surrogate.continuation import (
     UNBOUNDED,
     ContinuationPath,
     clamped_balance,
-    dominant_eigenpair,
     path_from_ambient,
 )
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, SurrogateHeatSource
@@ -21,6 +20,7 @@ from spicetherm.cosim.surrogate.sampling import AdaptiveSampler, Budget, Demand,
 from spicetherm.cosim.surrogate.spline import Bracket, Sample, distances
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF, Equilibrium
+from spicetherm.solvers.stability import dominant_eigenpair
 from spicetherm.solvers.steady_state import SteadyState, excess, unpowered
 from spicetherm.solvers.transient import History, transient
 

@@ -10,7 +10,7 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import SpiceError
-from spicetherm.cosim.surrogate.continuation import clamped_balance, dominant_eigenpair
+from spicetherm.cosim.surrogate.continuation import clamped_balance
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, SurrogateHeatSource
 from spicetherm.cosim.surrogate.relaxation import (
     RelaxationSolver,
@@ -19,9 +19,17 @@ from spicetherm.cosim.surrogate.relaxation import (
 from spicetherm.cosim.surrogate.sampling import LossesUnknownError
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
+from spicetherm.solvers.stability import loop_gain, slopes
 from spicetherm.solvers.steady_state import SteadyState, unpowered
 from spicetherm.solvers.transient import initial_temperatures, transient
-from spicetherm.studies.device_summary import DATA_SHEET_TEMPERATURE, DeviceState, loss_parts, shares
+from spicetherm.studies.device_summary import (
+    DATA_SHEET_TEMPERATURE,
+    DeviceState,
+    finite_entry,
+    loss_parts,
+    runaway_devices,
+    settled_devices,
+)
 from spicetherm.studies.engines.circuit_answer import (
     Answer,
     range_warnings,
@@ -44,7 +52,7 @@ class Summary:
 
 def bare_summary(system: ElectrothermalSystem, lower_bound: SteadyState | None) -> Summary:
     """For a design that runs away, or of which only a lower bound is known."""
-    devices = {name: DeviceState(None, None, x.tj_max) for name, x in system.design.device.items()}
+    devices = runaway_devices(system)
     if lower_bound is None:
         return Summary(devices)
     peaks = zip(devices.items(), lower_bound.peak.tolist(), strict=False)
@@ -85,41 +93,23 @@ def _device_states(
     system: ElectrothermalSystem, state: SteadyState, solution: Solution, cold: Array | None, unstable: Array | None
 ) -> dict[str, DeviceState]:
     source, sample = solution.source, solution.sample
-    devices = dict(bare_summary(system, None).devices)
-    watts, slopes = source.slopes(state.mean)
-    for k, (name, device) in enumerate(devices.items()):
-        own = {"circuit": (float(watts[k]), float(slopes[k, k]))} if k in source.ports else {}
-        losses = shares(own | loss_parts(system, k, float(state.mean[k])))
-        element = source.ports.index(k) if own else None
-        devices[name] = replace(
-            device,
-            tj=float(state.peak[k]),
-            power=sum(x.power for x in losses.values()),
-            tj_unstable=_entry(unstable, k),
-            tj_mean=float(state.mean[k]),
-            tj_cold_value=_entry(cold, k),
-            losses=losses,
-            losses_at=float(state.mean[k]),
-            current_mean=_entry(sample.current_mean if sample else None, element),
-            current_rms=_entry(sample.current_rms if sample else None, element),
-        )
+    watts, circuit_slopes = source.slopes(state.mean)
+    losses = [loss_parts(system, k, float(state.mean[k])) for k in range(len(system.parts))]
+    for k in source.ports:
+        losses[k] = {"circuit": (float(watts[k]), float(circuit_slopes[k, k])), **losses[k]}
+    devices = settled_devices(system, state, losses, cold_values=cold, unstable=unstable)
+    if sample:
+        for element, k in enumerate(source.ports):
+            name = system.network.ports[k]
+            mean, rms = finite_entry(sample.current_mean, element), finite_entry(sample.current_rms, element)
+            devices[name] = replace(devices[name], current_mean=mean, current_rms=rms)
     return devices
-
-
-def _entry(values: Array | None, index: int | None) -> float | None:
-    if values is None or index is None or not np.isfinite(values[index]):
-        return None
-    return float(values[index])
 
 
 def circuit_loop_gain(source: SurrogateHeatSource, state: SteadyState) -> float:
     """The largest gain of the feedback through the circuit's losses and the design's own."""
-    system, slopes = source.system, source.slopes(state.mean)[1]
-    own = np.nan_to_num(system.heat(state.mean, {})[1])
-    cooling = system.power_and_slope(state.mean, {})[1] - own
-    z = np.linalg.solve(np.eye(len(own)) - system.resistance * cooling, system.resistance)
-    coupled = np.ix_(*[np.flatnonzero(system.has_feedback)] * 2)
-    return dominant_eigenpair(z[coupled] @ (slopes + np.diag(own))[coupled])[0]
+    loss_slope, sink_slope = slopes(source.system, state.mean, {})
+    return loop_gain(source.system, loss_slope, sink_slope, circuit_slopes=source.slopes(state.mean)[1])
 
 
 def circuit_curves(solver: RelaxationSolver, answer: Answer, devices: Mapping[str, DeviceState], port: int) -> Curves:
