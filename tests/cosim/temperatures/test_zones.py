@@ -139,7 +139,7 @@ def test_an_element_that_pinning_misses_gets_runs_of_its_own(tmp_path):
 
 @pytest.mark.usefixtures("blind_to_diodes")
 def test_an_element_that_pinning_misses_fails_the_coupling_check(tmp_path, monkeypatch):
-    monkeypatch.setattr(CircuitLosses, "_promote_blind_elements", lambda _: False)
+    monkeypatch.setattr(CircuitLosses, "_add_hosts_where_needed", lambda _: False)
     with pytest.raises(st.SpiceError, match=r"untouched netlist.*no verdict"):
         st.check(twins(tmp_path, "model outside"))
 
