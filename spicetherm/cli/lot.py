@@ -20,6 +20,7 @@ def fit_lot(files: list[Path], folder: Path, jobs: int, display: Display, **opti
     from spicetherm.report.html import require_html
     from spicetherm.report.lots import view
     from spicetherm.report.pictures import picture_format
+    from spicetherm.studies.batch import SUMMARY, summary
 
     # A bad name is to show before the work, not after it.
     if display.plot:
@@ -32,9 +33,14 @@ def fit_lot(files: list[Path], folder: Path, jobs: int, display: Display, **opti
     except KeyboardInterrupt:
         print_stderr(f"Interrupted. The finished models and their summary are in {folder}.")
         raise
-    print_stderr(f"Wrote the models and summary.csv to {folder}")
+    print_stderr(f"Wrote the models to {folder}")
     overlay = None if display.plot else folder / "overlay.png"
-    return Output(view(result), display, files={overlay: partial(spicetherm.plot, result)})
+    return Output(
+        view(result),
+        display,
+        files={overlay: partial(spicetherm.plot, result)},
+        worded_files={folder / SUMMARY: partial(summary, result)},
+    )
 
 
 def _executor(workers: int) -> AbstractContextManager[Executor | None]:

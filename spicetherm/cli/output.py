@@ -33,12 +33,14 @@ class Output:
         display: How to show it.
         files: What writes each further file. The key None stands for a file that was not asked for.
         table: Where to save the view's table as CSV.
+        worded_files: What gives the text of each file that holds messages, in the terms of the command.
     """
 
     view: View
     display: Display
     files: Mapping[Path | None, Writer] = field(default_factory=dict)
     table: Path | None = None
+    worded_files: Mapping[Path, Callable[[Vocabulary], str]] = field(default_factory=dict)
 
 
 def deliver(output: Output, vocabulary: Vocabulary) -> int:
@@ -65,6 +67,8 @@ def _writers(output: Output, view: View) -> list[tuple[Path, Writer]]:
     from spicetherm.report.pictures import picture_format, plot_view
 
     writers = [(path, write) for path, write in output.files.items() if path]
+    for path, text in output.worded_files.items():
+        writers.append((path, text_writer(partial(text, view.vocabulary))))
     if table := output.table:
         if view.table is None:
             raise InputError("This result has no curve to save as a table. Leave out -o.", kind="unsupported")

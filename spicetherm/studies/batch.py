@@ -18,6 +18,7 @@ from spicetherm.core.diagnostics import Diagnostic, about, as_diagnostic
 from spicetherm.core.errors import InputError, SpicethermError
 from spicetherm.core.progress import report_progress
 from spicetherm.core.result import Result
+from spicetherm.core.terms import PYTHON, Vocabulary, worded
 from spicetherm.fitting.conditions import per_capture
 from spicetherm.fitting.step_fit import fit
 from spicetherm.formats.captures.reader import read_capture
@@ -271,7 +272,9 @@ def row(member: LotMember) -> dict[str, Any]:
     }
 
 
-def summary(result: LotResult) -> str:
-    """A row of CSV for each member."""
+def summary(result: LotResult, vocabulary: Vocabulary = PYTHON) -> str:
+    """A row of CSV for each member, with its notes in the terms of `vocabulary`."""
     rows = [row(x) for x in result.members]
+    for entry in rows:
+        entry["notes"] = worded(as_diagnostic(entry["notes"]).template, vocabulary)
     return csv_table(list(rows[0]), [list(x.values()) for x in rows])

@@ -45,6 +45,13 @@ def test_files_of_one_name_and_a_power_for_each(files, tmp_path):
     assert st.read_model(tmp_path / "part000.json").rth == approx(2 * st.read_model(tmp_path / "part000_2.json").rth)
 
 
+def test_the_summary_words_a_remedy_for_its_reader(files, tmp_path):
+    document("fit", "--each", files[0], "--sensitivity=-2mV/K", cwd=tmp_path, status=2)
+    assert "--power" in summary(tmp_path / "lot")[0]["notes"]
+    st.fit_each(files[:1], folder=tmp_path, sensitivity=-2e-3)
+    assert "`power=`" in summary(tmp_path)[0]["notes"]
+
+
 def test_the_summary_replaces_no_input(tmp_path):
     (tmp_path / "summary.csv").write_text("mine")
     assert "one of the inputs" in refusal("fit", "--each", "summary.csv", *FLAGS, "-o", ".", cwd=tmp_path)
