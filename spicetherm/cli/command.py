@@ -3,13 +3,14 @@
 import dataclasses
 import inspect
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Annotated, Any
 
 import typer
 
 from spicetherm.cli.options import OptionGroup, flag
 from spicetherm.cli.output import Output, deliver
-from spicetherm.cli.stderr import log_to_stderr, print_stderr
+from spicetherm.cli.stderr import print_stderr
 from spicetherm.cli.vocabulary import CommandLineVocabulary
 from spicetherm.core.errors import SpiceError, SpicethermError
 from spicetherm.core.terms import worded
@@ -28,7 +29,7 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
             arguments[name] = group(**{field.name: arguments.pop(field.name) for field in dataclasses.fields(group)})
         vocabulary = CommandLineVocabulary.of(context.find_root().command, function.__name__)
         try:
-            with log_to_stderr(verbose):
+            with _log(verbose):
                 status: int = deliver(function(**arguments), vocabulary)
         except SpicethermError as error:
             print_stderr(f"Error: {worded(error.template, vocabulary)}")
@@ -40,6 +41,14 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
     run.__annotations__ = {x.name: x.annotation for x in flat}
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]
     return run
+
+
+def _log(verbose: bool) -> AbstractContextManager[None]:
+    if not verbose:
+        return nullcontext()
+    from spicetherm.cli.log import log_to_stderr
+
+    return log_to_stderr()
 
 
 def _is_group(annotation: object) -> bool:

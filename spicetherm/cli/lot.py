@@ -1,16 +1,20 @@
 """`spicetherm fit --each`."""
 
+from __future__ import annotations
+
 import signal
-from concurrent.futures import Executor
 from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import spicetherm
 from spicetherm.cli.options import Display
 from spicetherm.cli.output import Output
 from spicetherm.cli.stderr import print_stderr
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
 
 _MAX_WORKERS = 60  # Windows can't wait for more processes
 

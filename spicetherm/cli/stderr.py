@@ -1,6 +1,5 @@
-"""What goes to standard error: messages, the log and progress."""
+"""What goes to standard error: messages and progress."""
 
-import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -20,29 +19,6 @@ def print_stderr(message: str) -> None:
     from spicetherm.report.terminal import printable
 
     typer.echo(printable(message), err=True)
-
-
-class _StderrHandler(logging.Handler):
-    """Log records hold users' names and ngspice's output, so they are made printable like any other message."""
-
-    def emit(self, record: logging.LogRecord) -> None:
-        for line in record.getMessage().splitlines():
-            print_stderr(f"{record.name}: {line}")
-
-
-@contextmanager
-def log_to_stderr(enabled: bool) -> Iterator[None]:
-    """Show every record of the `spicetherm` loggers, if `enabled`."""
-    logger, handler = logging.getLogger("spicetherm"), _StderrHandler()
-    level = logger.level
-    if enabled:
-        logger.addHandler(handler)
-        logger.setLevel(logging.DEBUG)
-    try:
-        yield
-    finally:
-        logger.removeHandler(handler)
-        logger.setLevel(level)
 
 
 class ProgressLines:

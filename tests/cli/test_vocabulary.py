@@ -9,10 +9,10 @@ import pytest
 import typer.main
 
 import spicetherm as st
+from spicetherm.cli.log import log_to_stderr
 from spicetherm.cli.main import app
 from spicetherm.cli.options import Display
 from spicetherm.cli.output import Output, deliver
-from spicetherm.cli.stderr import log_to_stderr
 from spicetherm.cli.vocabulary import CommandLineVocabulary, flag_of
 from spicetherm.core.terms import option
 from spicetherm.report.view import View
@@ -108,7 +108,7 @@ def test_verbose_shows_the_log_and_leaves_the_json_alone(ngspice):
 
 def test_the_log_is_printable_and_ends_with_the_command(capsys):
     logger = logging.getLogger("spicetherm.solvers")
-    with log_to_stderr(True):
+    with log_to_stderr():
         logger.debug("device %s", "Q\x1b1")
     logger.debug("afterwards")
     assert capsys.readouterr().err == "spicetherm.solvers: device Q?1\n"
