@@ -1,7 +1,7 @@
 """The names of options and commands in messages, which each front end words in its own terms.
 
 The library writes `f"Give {option('power')}."`. That leaves a marker in the text, which a Python caller reads as
-`power=`, the command line as `--power`, and the reader of a design file as the key `power`.
+`power=`, the command line as its flag, and the reader of a design file as the key `power`.
 """
 
 import json
