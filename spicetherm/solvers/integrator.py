@@ -58,13 +58,21 @@ class HeatSource(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class StepBatch:
-    """Finished steps: the ports' temperatures and ripple at the end of each, and the modes at the last end."""
+    """Finished steps, and all that holds as each one ends. `first_watts` enter as the first one begins."""
 
     pieces: Segments
     time: Array
     temperature: Array
     ripple: Array | None
-    last: Array
+    modes: Array
+    watts: Array
+    signals: Signals
+    first_watts: Array
+
+    @property
+    def last(self) -> Array:
+        """The modes at the last end."""
+        return self.modes[:, -1]
 
 
 class ExponentialIntegrator:
@@ -142,8 +150,10 @@ class ExponentialIntegrator:
             return None, parts
         kept = slice(good)
         pieces = Segments(self._tau, grid[kept], dt[kept], states[:, kept], inputs[0][:, kept], inputs[-1][:, kept])
-        ripple = drive.ripple(ends[kept], {x: v[-1, kept] for x, v in signals.items()})
-        return StepBatch(pieces, grid[1 : good + 1], ends[kept], ripple, states[:, good]), parts
+        closing = {x: v[-1, kept] for x, v in signals.items()}
+        ripple, modes = drive.ripple(ends[kept], closing), states[:, 1 : good + 1]
+        time = grid[1 : good + 1]
+        return StepBatch(pieces, time, ends[kept], ripple, modes, watts[-1, kept], closing, watts[0, 0]), parts
 
     def _newton_step(self, change: Array, slope: Array, steps: Discretization, halves: Discretization) -> Array:
         """Newton's correction for the feedback within each step; NaN where that alone has a gain above one."""

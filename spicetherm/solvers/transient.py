@@ -21,6 +21,7 @@ from spicetherm.solvers.averaging import CycleAveragedSource, fast_waveforms
 from spicetherm.solvers.integrator import ExponentialIntegrator, HeatSource, StepBatch
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.periodic import PeriodicOperator, periodic_state
+from spicetherm.solvers.side_traces import SideTraces
 from spicetherm.solvers.steady_state import steady_state
 
 logger = logging.getLogger(__name__)
@@ -61,6 +62,8 @@ class History:
     """`tj` has a column for each device. From `envelope_from` on, it follows the peaks of a fast cycle.
 
     With a circuit, `ports` holds the mean temperature of every port. `nodes` has the free nodes at the end, if known.
+    `node_traces` has every named node that is no junction, and `power` a column of watts for each device. Where a value
+    jumps, they hold the one just before. Under an envelope they are means over the cycle.
     """
 
     time: Array
@@ -70,6 +73,8 @@ class History:
     envelope_from: float | None = None
     ports: Array = field(default_factory=lambda: np.zeros((0, 0)))
     nodes: Mapping[str, float] = field(default_factory=dict)
+    node_traces: Mapping[str, Array] = field(default_factory=dict)
+    power: Array = field(default_factory=lambda: np.zeros((0, 0)))
 
 
 def initial_temperatures(system: ElectrothermalSystem, start: Start) -> Array:
@@ -146,6 +151,7 @@ class _Recorder:
         self._reached: list[float | None] = [
             0.0 if x >= top else None for x, top in zip(start, system.tj_max, strict=True)
         ]
+        self._side = SideTraces(system, first)
         self.runaway: float | None = None
         self._outran = False  # whether it went faster than any time step
 
@@ -160,6 +166,7 @@ class _Recorder:
                 self._watch(k, batch, ports[:size, k])
             self.times.append(batch.time[:size])
             self.traces.append(ports[:size, :count])
+            self._side.add(batch, slice(size))
             if system.design.circuit:
                 self.means.append(batch.temperature[:size])
             self.state = batch.last
@@ -212,6 +219,7 @@ class _Recorder:
         logger.info(
             "Integrated %d steps up to %.6g s; the peak is %.6g °C", len(time) - 1, time[-1], max(self._peaks)[0]
         )
+        node_traces, power = self._side.finished(len(time))
         return History(
             time=time,
             tj=tj,
@@ -220,6 +228,8 @@ class _Recorder:
             envelope_from=envelope_from,
             ports=np.concatenate(self.means),
             nodes=nodes,
+            node_traces=node_traces,
+            power=power,
         )
 
 
