@@ -7,6 +7,7 @@ constant design serves here too, with the closed-form periodic response in place
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 from fractions import Fraction
 from math import lcm
 
@@ -17,10 +18,14 @@ from spicetherm.core.errors import InputError
 from spicetherm.core.terms import command
 from spicetherm.core.units import show
 from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.convexity import is_convex
 from spicetherm.losses.expression import Signals
 from spicetherm.losses.waveform import Waveform
-from spicetherm.networks.state_space import Discretization, Segments, log_spaced_substeps, periodic_start
-from spicetherm.solvers.monotone_newton import UndefinedLossError, monotone_newton
+from spicetherm.networks.state_space import Discretization, Segments, periodic_start
+from spicetherm.solvers.convex_newton import UndecidedError, convex_newton, headroom
+from spicetherm.solvers.monotone_newton import Equilibrium, Loss, UndefinedLossError, monotone_newton
+from spicetherm.solvers.peaks import highest
+from spicetherm.solvers.period_grid import content, period_grid
 from spicetherm.solvers.stability import loop_gain, slopes
 from spicetherm.solvers.steady_state import SteadyState, excess, lower_bound, undefined
 
@@ -28,6 +33,7 @@ MAX_EDGES = 200_000
 _TYPED_RATIO = 5e-5  # people type periods to five digits, so their ratios are no closer than this
 _MAX_DENOMINATOR = 1000  # with a larger one, almost any ratio would pass for a fraction
 _POWER_ITERATIONS = 60
+_GAIN_SETTLED = 1e-10  # relative
 _EXACT_RATIO = 1e-7  # a ratio of periods this near a whole number differs from it by rounding alone
 
 
@@ -53,7 +59,7 @@ def common_period(waveforms: Sequence[Waveform]) -> float:
             kind="unsupported",
         )
     longest = max(periods)
-    ratios = [_ratio(longest / x) for x in periods]
+    ratios = [_ratio(longest / x) for x in set(periods)]
     period = longest * lcm(*(x.denominator for x in ratios if x))
     if None in ratios or sum(x.count(period) for x in waveforms) > MAX_EDGES:
         listed = ", ".join(show(x, "s", 6) for x in sorted(set(periods)))
@@ -78,14 +84,13 @@ class PeriodicOperator:
     def __init__(self, system: ElectrothermalSystem, waveforms: Sequence[Waveform], max_steps: int = 6000) -> None:
         self.system, self.period = system, common_period(waveforms)
         self.tau, self.shape, self.boundary_input = system.modes
-        edges = np.unique(np.concatenate([[0, self.period], *(x.edges(0, self.period) for x in waveforms)]))
-        edges = np.append(edges[:-1][np.diff(edges) > 1e-12 * self.period], self.period)
-        fastest, each = self.tau[self.tau > 0].min(initial=self.period), max_steps // len(edges)
-        if each >= 3:
-            spans = zip(edges, np.diff(edges), strict=False)
-            edges = np.concatenate([*(a + dt * log_spaced_substeps(dt, fastest, each) for a, dt in spans), edges[-1:]])
+        fastest = self.tau[self.tau > 0].min(initial=self.period)
+        edges = period_grid(waveforms, self.period, fastest, max_steps)
         self.grid, self.dt = edges, np.diff(edges)
-        self.signals, self._steps = sampled(waveforms, edges, endless=True), Discretization(self.tau, self.dt)
+        distinct = {content(x): x for x in waveforms}  # an inverter's devices share a few currents
+        samples = sampled(list(distinct.values()), edges, endless=True)
+        self.signals: Signals = {x: samples[distinct[content(x)]] for x in waveforms}
+        self._steps = Discretization(self.tau, self.dt)
         self._decay = np.exp(-np.multiply.outer(1 / np.maximum(self.tau, 1e-100), edges))
 
     def inputs(self, watts: Array, boundary: Array | None = None) -> Array:
@@ -117,6 +122,12 @@ class PeriodicOperator:
         operator = LinearOperator((rise.size, rise.size), opened, dtype=float)
         return np.asarray(gcrotmk(operator, rise.ravel(), rtol=1e-9, m=60, k=1, maxiter=2)[0].reshape(rise.shape))
 
+    def peaks(self, watts: Array, boundary: Array, seen: Array) -> Array:
+        """Each port's highest temperature, which may lie between the samples whose highest is `seen`."""
+        inputs = self.inputs(watts, boundary)
+        pieces = Segments(self.tau, self.grid[:-1], self.dt, self.modes(inputs)[:, :-1], inputs[0], inputs[1])
+        return highest(pieces, self.shape, seen)
+
     def mean(self, values: Array) -> Array:
         """The mean over the period, also of a batch of such arrays."""
         return np.asarray(np.einsum("...skp,k->...p", values, self.dt / (2 * self.period)))
@@ -129,28 +140,45 @@ class PeriodicOperator:
 def periodic_state(system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
     """The periodic steady state that is reached from ambient, or None for runaway."""
     cycle = PeriodicOperator(system, system.waveforms)
-    boundary, idle = system.boundary_temperatures(cycle.signals), cycle.full(0.0)
-    start = below.equilibrium if below else lower_bound(system, cycle.signals, idle.shape[:-1])
+    boundary = system.boundary_temperatures(cycle.signals)
+    unpowered = cycle.rise(cycle.full(0.0), boundary)
+
+    def loss(temperature: Array) -> tuple[Array, Array]:
+        return system.power_and_slope(temperature, cycle.signals)
+
+    found = first_stable_point(cycle, unpowered, loss, cycle.signals, below)
+    if found is None:
+        return None
+    equilibrium, watts, room = found
+    peak = cycle.peaks(watts, boundary, equilibrium.temperature.max(axis=(0, 1)))
+    mean = cycle.mean(equilibrium.temperature)
+    return SteadyState(mean, peak, cycle.mean(watts), excess(system, peak), equilibrium, room)
+
+
+def first_stable_point(
+    cycle: PeriodicOperator, unpowered: Array, loss: Loss, signals: Signals, below: SteadyState | None
+) -> tuple[Equilibrium, Array, float | None] | None:
+    """The temperatures over a period, the watts and the headroom; None for runaway.
+
+    `signals` holds every value that the system's waveforms take.
+    """
+    system = cycle.system
+    start = below.equilibrium if below else lower_bound(system, signals, unpowered.shape[:-1])
+    every, coldest = {**system.fixed, **signals}, float(unpowered.min())
+    if system.heatsink_correction is None and all(is_convex(x, every, coldest) for x in system.heat.expressions):
+        with suppress(UndecidedError):
+            point = convex_newton(cycle, unpowered, loss, start.temperature if start else unpowered)
+            return None if point is None else (Equilibrium(point.temperature), point.watts, point.headroom)
     try:
-        settled = monotone_newton(
-            cycle, cycle.rise(idle, boundary), lambda x: system.power_and_slope(x, cycle.signals), start
-        )
+        settled = monotone_newton(cycle, unpowered, loss, start)
     except UndefinedLossError as error:
         raise undefined(system, error) from None
     if settled is None:
         return None
-    watts = system.power_and_slope(settled.temperature, cycle.signals)[0]
-    inputs = cycle.inputs(watts, boundary)
-    pieces = Segments(cycle.tau, cycle.grid[:-1], cycle.dt, cycle.modes(inputs)[:, :-1], inputs[0], inputs[1])
-    seen = settled.temperature.max(axis=(0, 1))
-    peak = np.array([pieces.highest(row, (float(x), 0.0))[0] for row, x in zip(cycle.shape, seen, strict=True)])
-    return SteadyState(
-        mean=cycle.mean(settled.temperature),
-        peak=peak,
-        watts=cycle.mean(watts),
-        excess=excess(system, peak),
-        equilibrium=settled,
-    )
+    watts, slope = loss(settled.temperature)
+    with suppress(UndecidedError):
+        return settled, watts, headroom(cycle, np.nan_to_num(slope), cycle.rise(cycle.full(1.0)))
+    return settled, watts, None
 
 
 def periodic_gain(system: ElectrothermalSystem, state: SteadyState) -> float:
@@ -161,8 +189,10 @@ def periodic_gain(system: ElectrothermalSystem, state: SteadyState) -> float:
     if gain <= 0 or loss_slope.min() < 0:
         return gain  # the power iteration needs a loop with no negative entry
     mode = cycle.full(1.0)
-    for _ in range(_POWER_ITERATIONS):
+    for count in range(_POWER_ITERATIONS):
         mode = cycle.closed_loop(sink_slope, cycle.rise(loss_slope * mode))
-        gain = float(mode.max())
+        before, gain = gain, float(mode.max())
         mode /= gain
+        if abs(gain - before) < _GAIN_SETTLED * gain and count:
+            break
     return gain

@@ -42,6 +42,7 @@ class SteadyState:
     watts: Array
     excess: float
     equilibrium: Equilibrium
+    headroom: float | None = None  # about 1 less the loop gain, if known; it leads the search for runaway
 
 
 def verdict_of(state: SteadyState | None) -> Verdict:

@@ -1,0 +1,81 @@
+"""The short way to the first stable point, for losses that are known to be convex.
+
+A convex loss lies above its tangents, so a full Newton step from below can't pass a solution. And as its slope only
+grows, a loop that is unstable on the way up stays so. Nothing needs to be known about the temperatures ahead.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.solvers.monotone_newton import Loss, ThermalOperator
+
+_TANGENT = 3e-7  # within this of a loop gain of one, rounding can't tell a point from a tangent
+_MAX_STEPS = 60  # at a fold each step still halves the error
+_SOLVED = 0.01  # with a larger share of error in the response to one more watt, its sign is in doubt
+_STRONGEST_FALL = -1.0  # as a loop gain; with a stronger one, the sampled response may swing below zero
+_BACKWARD = 1e-3  # of a step; to go back by more than this is no rounding
+_SURE_HEADROOM = 0.01  # a step that leaves the slopes within this share of the headroom can't have used it up
+_GROWTH_ROUNDS = 4
+
+
+class UndecidedError(Exception):
+    """The short way can't show what the answer is."""
+
+
+@dataclass(frozen=True, eq=False)
+class Settled:
+    """The temperatures and the watts of a stable point, and its `headroom`."""
+
+    temperature: Array
+    watts: Array
+    headroom: float
+
+
+def headroom(response: ThermalOperator, slope: Array, unit: Array) -> float:
+    """One over the most by which feedback enlarges `unit`, the rise for a watt everywhere; positive if stable."""
+    extra = response.closed_loop(slope, unit)
+    if not np.all(np.abs(unit + response.rise(slope * extra) - extra) <= _SOLVED * unit):
+        raise UndecidedError
+    return 0.0 if extra.min() <= 0 else float((unit / extra).min()) - _TANGENT
+
+
+def _plainly_grows(response: ThermalOperator, slope: Array, unit: Array) -> bool:
+    """Whether some warming comes back larger everywhere. So far past the border, a linear solver is slow to tell."""
+    if slope.min() < 0 or (slope * unit).max() < 1:
+        return False
+    warming = unit
+    for _ in range(_GROWTH_ROUNDS):
+        returned = response.rise(slope * warming)
+        if np.all(returned >= warming):
+            return True
+        warming = np.where(returned >= warming, returned / returned.max(), 0.0)
+        if not warming.any():
+            break
+    return False
+
+
+def convex_newton(response: ThermalOperator, unpowered: Array, loss: Loss, start: Array) -> Settled | None:
+    """The first stable point above `start`, which lies below it; None for runaway."""
+    temperature, unit = start, response.rise(np.ones_like(start))
+    room, proven = 0.0, np.zeros_like(start)
+    for _ in range(_MAX_STEPS):
+        watts, slope = loss(temperature)
+        if not (np.isfinite(watts).all() and np.isfinite(slope).all()) or (slope * unit).min() < _STRONGEST_FALL:
+            break
+        if np.abs((slope - proven) * unit).max() >= _SURE_HEADROOM * room:
+            if _plainly_grows(response, slope, unit) or (room := headroom(response, slope, unit)) <= 0:
+                return None
+            proven = slope
+        residual = unpowered + response.rise(watts) - temperature
+        rounding = 10 * response.precision * (float(np.abs(temperature).max()) + 100)
+        if np.abs(residual).max() <= rounding:
+            return Settled(
+                temperature, watts, room if np.array_equal(slope, proven) else headroom(response, slope, unit)
+            )
+        step = response.closed_loop(slope, residual)
+        if (temperature + step - start).min() < -_BACKWARD * step.max() - rounding:
+            break
+        temperature = temperature + step
+    raise UndecidedError
