@@ -4,19 +4,19 @@ A convex loss lies above its tangents, so a full Newton step from below can't pa
 grows, a loop that is unstable on the way up stays so. Nothing needs to be known about the temperatures ahead.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from spicetherm.core.arrays import Array
-from spicetherm.solvers.monotone_newton import Loss, ThermalOperator
+from spicetherm.solvers.monotone_newton import ThermalOperator
 
 _TANGENT = 3e-7  # within this of a loop gain of one, rounding can't tell a point from a tangent
 _MAX_STEPS = 60  # at a fold each step still halves the error
-_SOLVED = 0.01  # with a larger share of error in the response to one more watt, its sign is in doubt
+_SOLVED = 1e-3  # with a larger share of error, the solution of a linear step proves nothing
 _STRONGEST_FALL = -1.0  # as a loop gain; with a stronger one, the sampled response may swing below zero
-_BACKWARD = 1e-3  # of a step; to go back by more than this is no rounding
-_SURE_HEADROOM = 0.01  # a step that leaves the slopes within this share of the headroom can't have used it up
+_BALANCED = 2e-10  # of a temperature in °C plus 100 K; a little more than the linear solver leaves
 _GROWTH_ROUNDS = 4
 
 
@@ -56,26 +56,28 @@ def _plainly_grows(response: ThermalOperator, slope: Array, unit: Array) -> bool
     return False
 
 
-def convex_newton(response: ThermalOperator, unpowered: Array, loss: Loss, start: Array) -> Settled | None:
-    """The first stable point above `start`, which lies below it; None for runaway."""
+def convex_newton(
+    response: ThermalOperator, unpowered: Array, loss: Callable[[Array], tuple[Array, Array]], start: Array
+) -> Settled | None:
+    """The first stable point above `start`, which lies below it; None for runaway. `loss` gives watts and slopes."""
     temperature, unit = start, response.rise(np.ones_like(start))
-    room, proven = 0.0, np.zeros_like(start)
     for _ in range(_MAX_STEPS):
         watts, slope = loss(temperature)
         if not (np.isfinite(watts).all() and np.isfinite(slope).all()) or (slope * unit).min() < _STRONGEST_FALL:
             break
-        if np.abs((slope - proven) * unit).max() >= _SURE_HEADROOM * room:
-            if _plainly_grows(response, slope, unit) or (room := headroom(response, slope, unit)) <= 0:
-                return None
-            proven = slope
+        if _plainly_grows(response, slope, unit):
+            return None
         residual = unpowered + response.rise(watts) - temperature
-        rounding = 10 * response.precision * (float(np.abs(temperature).max()) + 100)
+        rounding = _BALANCED * (float(np.abs(temperature).max()) + 100)
         if np.abs(residual).max() <= rounding:
-            return Settled(
-                temperature, watts, room if np.array_equal(slope, proven) else headroom(response, slope, unit)
-            )
+            room = headroom(response, slope, unit)
+            return Settled(temperature, watts, room) if room > 0 else None
         step = response.closed_loop(slope, residual)
-        if (temperature + step - start).min() < -_BACKWARD * step.max() - rounding:
+        # A shortfall of heat that calls for a step upward everywhere is itself the proof of a stable loop.
+        if step.min() < 0 and headroom(response, slope, unit) <= 0:
+            return None
+        error = np.abs(residual + response.rise(slope * step) - step).max()
+        if error > _SOLVED * np.abs(residual).max() or (temperature + step - start).min() < -rounding:
             break
         temperature = temperature + step
     raise UndecidedError

@@ -33,7 +33,8 @@ MAX_EDGES = 200_000
 _TYPED_RATIO = 5e-5  # people type periods to five digits, so their ratios are no closer than this
 _MAX_DENOMINATOR = 1000  # with a larger one, almost any ratio would pass for a fraction
 _POWER_ITERATIONS = 60
-_GAIN_SETTLED = 1e-10  # relative
+_NEGLIGIBLE = 1e-11  # K, or K/W; a linear solution needs to be no closer
+_GAIN_SETTLED = 1e-9  # relative
 _EXACT_RATIO = 1e-7  # a ratio of periods this near a whole number differs from it by rounding alone
 
 
@@ -120,7 +121,8 @@ class PeriodicOperator:
         if not slope.any():
             return rise
         operator = LinearOperator((rise.size, rise.size), opened, dtype=float)
-        return np.asarray(gcrotmk(operator, rise.ravel(), rtol=1e-9, m=60, k=1, maxiter=2)[0].reshape(rise.shape))
+        found = gcrotmk(operator, rise.ravel(), rtol=2e-10, atol=_NEGLIGIBLE, m=60, k=1, maxiter=2)[0]
+        return np.asarray(found.reshape(rise.shape))
 
     def peaks(self, watts: Array, boundary: Array, seen: Array) -> Array:
         """Each port's highest temperature, which may lie between the samples whose highest is `seen`."""
