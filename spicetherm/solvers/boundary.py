@@ -5,8 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import pairwise, zip_longest
-from math import prod
+from itertools import zip_longest
 from typing import Literal
 
 import numpy as np
@@ -15,6 +14,7 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, SpicethermError
 from spicetherm.core.units import ABSOLUTE_ZERO
 from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.extrapolation import towards_runaway
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady_state import SteadyState
 
@@ -261,42 +261,16 @@ class Search:
                 clearance = 0.4 * least / abs(width)  # from either end, so that the bracket closes around the root
                 share = float(np.clip(under / (under + over), clearance, 1 - clearance))
             elif unsafe.state is None and unsafe.error is None and -_MAX_MISSES < streak < _MAX_CREEP:
-                share = self._towards_runaway(safe, unsafe, least, missed=streak < 0)
+                share = towards_runaway(self._headrooms(safe, width), least / abs(width))
             trial = self._try(safe.value + share * width)
             streak = max(streak, 0) + 1 if trial.safe(hot) else min(streak, 0) - 1
             safe, unsafe = (trial, unsafe) if trial.safe(hot) else (safe, trial)
         return safe, unsafe
 
-    def _towards_runaway(self, safe: Trial, unsafe: Trial, least: float, *, missed: bool) -> float:
-        """The share of a bracket at which to try next, from the headroom of the nearest states.
-
-        Where the temperatures grow without bound the headroom falls in a straight line, and at a fold as a square
-        root. Either way the value is a smooth function of the headroom, which is extrapolated to zero.
-        """
-        width = unsafe.value - safe.value
-        known = [
-            ((x.value - safe.value) / width, x.state.headroom)
-            for x in self._trials.values()
-            if x.state and x.state.headroom is not None and (x.value - safe.value) * width <= 0
-        ]
-        known = sorted(known, reverse=True)[:4]
-        if len(known) < 3 or any(near[1] >= far[1] for near, far in pairwise(known)):
-            return 0.5
-        rough, estimate = _at_no_headroom(known[:-1]), _at_no_headroom(known)
-        clearance = 0.45 * least / abs(width)
-        if not 0 < estimate < 1 + clearance:
-            return 0.5
-        if estimate < clearance:
-            return 2 * clearance
-        # Only a trial that settles improves the estimate, so the aim falls short by about its error.
-        doubt = abs(estimate - rough) * (1.0 if missed else 0.2)
-        share = estimate - min(max(doubt, 0.8 * clearance), estimate / 2)
-        return float(np.clip(share, clearance, 0.9 if missed else 1 - clearance))
-
-
-def _at_no_headroom(known: list[tuple[float, float]]) -> float:
-    """Lagrange's polynomial through pairs of a value and its headroom, at a headroom of zero."""
-    return sum(value * prod(other / (other - own) for _, other in known if other != own) for value, own in known)
+    def _headrooms(self, safe: Trial, width: float) -> list[tuple[float, float]]:
+        """The trials from `safe` backward, each as its place in a bracket of that `width` and its headroom."""
+        known = [((x.value - safe.value) / width, x.state.headroom) for x in self._trials.values() if x.state]
+        return sorted(((place, room) for place, room in known if room is not None and place <= 0), reverse=True)
 
 
 def _limit(system: ElectrothermalSystem, overheats: Border, runaway: Border) -> Limit:
