@@ -4,10 +4,11 @@ import dataclasses
 import inspect
 from collections.abc import Callable
 from contextlib import AbstractContextManager, nullcontext
-from typing import Annotated, Any
+from typing import Annotated, Any, get_args
 
 import typer
 
+from spicetherm.cli.destinations import Saves, checked_outputs
 from spicetherm.cli.options import OptionGroup, flag
 from spicetherm.cli.output import Output, deliver
 from spicetherm.cli.stderr import print_stderr
@@ -23,20 +24,24 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
     """`function` with the flat signature that typer reads."""
     parameters = inspect.signature(function).parameters.values()
     groups = {x.name: x.annotation for x in parameters if _is_group(x.annotation)}
+    flat = _flat_parameters(function)
+    marks = {x.name: mark for x in flat for mark in get_args(x.annotation) if isinstance(mark, Saves)}
 
     def run(context: typer.Context, verbose: bool, **arguments: Any) -> None:
+        outputs = checked_outputs(marks, dict(arguments))
         for name, group in groups.items():
             arguments[name] = group(**{field.name: arguments.pop(field.name) for field in dataclasses.fields(group)})
         vocabulary = CommandLineVocabulary.of(context.find_root().command, function.__name__)
         try:
             with _log(verbose):
-                status: int = deliver(function(**arguments), vocabulary)
+                with outputs:
+                    output = function(**arguments)
+                status: int = deliver(output, vocabulary)
         except SpicethermError as error:
             print_stderr(f"Error: {worded(error.template, vocabulary)}")
             status = _SPICE_FAILED if isinstance(error, SpiceError) else _BAD_INPUT
         raise typer.Exit(status)
 
-    flat = _flat_parameters(function)
     run.__name__, run.__doc__ = function.__name__, function.__doc__
     run.__annotations__ = {x.name: x.annotation for x in flat}
     run.__signature__ = inspect.Signature(flat)  # type: ignore[attr-defined]

@@ -16,7 +16,7 @@ def convert(
     stages: Annotated[int | None, o.named("N", "Reduce it to this many stages, with the same Rth.")] = None,
     cut: Annotated[float | None, o.measured("K/W", "Keep the ladder up to this resistance.")] = None,
     output: Annotated[
-        Path | None, o.named("FILE", "Save it, in the format of the extension.", "--output", "-o")
+        Path | None, o.named("FILE", "Save it, in the format of the extension.", "--output", "-o"), o.MODEL
     ] = None,
     reading: o.ModelReading,
     display: o.Display,

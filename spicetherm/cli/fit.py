@@ -9,6 +9,7 @@ import typer
 
 import spicetherm
 from spicetherm.cli import options as o
+from spicetherm.cli.destinations import LOT_FOLDER, Saves
 from spicetherm.cli.inputs import read_model
 from spicetherm.cli.lot import fit_lot
 from spicetherm.cli.measurement import Measurement
@@ -23,7 +24,9 @@ def fit(
     stages: Annotated[int | None, o.named("N", "The order; by default the fewest that reach the noise.")] = None,
     rth: Annotated[float | None, o.measured("K/W", "Hold the total at this value.")] = None,
     output: Annotated[
-        Path | None, o.named("MODEL.json", "Save the model; with --each, a folder.", "--output", "-o")
+        Path | None,
+        o.named("MODEL.json", "Save the model; with --each, a folder.", "--output", "-o"),
+        Saves("model", folder_with="each"),
     ] = None,
     display: o.Display,
     each: Annotated[bool, o.flag("--each", "Fit every file by itself, into the folder -o or `lot`.")] = False,
@@ -45,6 +48,9 @@ def fit(
         given = [conditions.pop(key) for key in ("power", "heating_time", "optical_power")]
         if any(given) or model or stages:
             raise InputError("--external is for one body and an unknown power. Leave out --power, --stages, --model.")
+        if output and rth is None:
+            message = "Without the power there is no Rth, and so no model to save. Give --rth, or leave out -o."
+            raise InputError(message, kind="missing", parameter="rth")
         rate = spicetherm.fit_external([reading.read(file) for file in files], rth=rth, **conditions)
         return _rate_output(rate, display, output)
 
@@ -52,7 +58,7 @@ def fit(
         stages=stages, rth=rth, power_tolerance=power_tolerance, sensitivity_tolerance=sensitivity_tolerance
     )
     if each:
-        return fit_lot(files, output or Path("lot"), jobs, display, reading=asdict(reading), **conditions)
+        return fit_lot(files, output or LOT_FOLDER, jobs, display, reading=asdict(reading), **conditions)
 
     from spicetherm.report.fits import view
 
@@ -66,7 +72,4 @@ def _rate_output(result: "spicetherm.RateResult", display: o.Display, model_file
 
     if result.model is not None:
         return Output(view(result), display, files={model_file: partial(spicetherm.export, result.model)})
-    if model_file:
-        message = "Without the power there is no Rth, and so no model to save. Give --rth, or leave out -o."
-        raise InputError(message, kind="missing", parameter="rth")
     return Output(view(result), display)

@@ -23,7 +23,7 @@ def limit(
     against: Annotated[str | None, o.named("KEY", "Also find the limit as a curve against this number.")] = None,
     span: Annotated[str | None, o.named("FROM:TO[:COUNT]", "The values of that number.", "--range")] = None,
     rated: Annotated[str | None, o.named("VALUE", "A rating that caps the curve, such as 75W.")] = None,
-    output: Annotated[Path | None, o.named("FILE.csv", "Save the curve.", "--output", "-o")] = None,
+    output: Annotated[Path | None, o.named("FILE.csv", "Save the curve.", "--output", "-o"), o.TABLE] = None,
     settings: o.Settings = None,
     no_spice: o.NoSpice = False,
     display: o.Display,
@@ -36,6 +36,8 @@ def limit(
     from spicetherm.design.parameters import find_parameter
     from spicetherm.report.limits import view
 
+    if output and not against:
+        raise InputError("Without --against there is no curve to save as a table. Leave out -o.", kind="unsupported")
     subject = spicetherm.read_design(design, o.parse_settings(settings))
     values = None if span is None else _parse_range(span, find_parameter(subject, against or key).unit)
     rating = None if rated is None else quantity(rated, find_parameter(subject, key).unit)

@@ -21,16 +21,13 @@ _MAX_WORKERS = 60  # Windows can't wait for more processes
 
 def fit_lot(files: list[Path], folder: Path, jobs: int, display: Display, **options: Any) -> Output:
     """Fit the files in `jobs` processes, and draw their overlay."""
-    from spicetherm.report.html import require_html
+    from spicetherm.formats.files import require_writable
     from spicetherm.report.lots import view
-    from spicetherm.report.pictures import picture_format
     from spicetherm.studies.batch import SUMMARY, summary
 
-    # A bad name is to show before the work, not after it.
-    if display.plot:
-        picture_format(display.plot)
-    if display.report:
-        require_html(display.report)
+    overlay = None if display.plot else folder / "overlay.png"
+    if overlay and folder.is_dir():
+        require_writable(overlay)
     try:
         with _executor(min(jobs, len(files), _MAX_WORKERS)) as executor:
             result = spicetherm.fit_each(files, folder=folder, executor=executor, **options)
@@ -38,7 +35,6 @@ def fit_lot(files: list[Path], folder: Path, jobs: int, display: Display, **opti
         print_stderr(f"Interrupted. The finished models and their summary are in {folder}.")
         raise
     print_stderr(f"Wrote the models to {folder}")
-    overlay = None if display.plot else folder / "overlay.png"
     return Output(
         view(result),
         display,

@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 import spicetherm
+from spicetherm.cli.destinations import Saves
 from spicetherm.core.errors import InputError
 from spicetherm.core.units import quantity
 
@@ -40,6 +41,7 @@ class OptionGroup:
     """
 
 
+MODEL, TABLE = Saves("model"), Saves("table")
 Topology = Literal["foster", "cauer"]
 Json = Annotated[bool, flag("--json", "Print one JSON document instead of text.")]
 Sheet = Annotated[str | None, named("NAME", "The sheet of a workbook.")]
@@ -48,7 +50,7 @@ DesignFile = Annotated[Path, typer.Argument(metavar="DESIGN", help="A design fil
 Settings = Annotated[
     list[str] | None, named("KEY=VALUE", "Use this value instead of the file's; may be repeated.", "--set")
 ]
-Netlist = Annotated[Path | None, named("FILE", "Save the netlist; `ngspice -b FILE` runs it.")]
+Netlist = Annotated[Path | None, named("FILE", "Save the netlist; `ngspice -b FILE` runs it."), Saves("netlist")]
 NoSpice = Annotated[bool, flag("--no-spice", "Use the built-in engine alone.")]
 
 
@@ -56,8 +58,8 @@ NoSpice = Annotated[bool, flag("--no-spice", "Use the built-in engine alone.")]
 class Display(OptionGroup):
     """How to show a result."""
 
-    plot: Annotated[Path | None, named("FILE", "Save a picture: .png, .svg or .pdf.")] = None
-    report: Annotated[Path | None, named("FILE.html", "Save a self-contained report.")] = None
+    plot: Annotated[Path | None, named("FILE", "Save a picture: .png, .svg or .pdf."), Saves("picture")] = None
+    report: Annotated[Path | None, named("FILE.html", "Save a self-contained report."), Saves("report")] = None
     as_json: Json = False
 
 

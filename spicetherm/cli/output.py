@@ -49,10 +49,9 @@ def deliver(output: Output, vocabulary: Vocabulary) -> int:
 
     view = output.view.in_terms_of(vocabulary)
     writers = _writers(output, view)
-    # Every name is checked first, so that a bad one leaves nothing written.
-    targets = {require_writable(path, view.sources).resolve() for path, _ in writers}
-    if len(targets) < len(writers):
-        raise InputError("Two outputs have the same name. Give each its own.")
+    # The names were checked before the work, but a folder may have gone since. Then nothing is to be written.
+    for path, _ in writers:
+        require_writable(path, view.sources)
     for path, write in writers:
         write(path)
     _print(view, as_json=output.display.as_json)
@@ -64,7 +63,7 @@ def deliver(output: Output, vocabulary: Vocabulary) -> int:
 
 
 def _writers(output: Output, view: View) -> list[tuple[Path, Writer]]:
-    from spicetherm.report.pictures import picture_format, plot_view
+    from spicetherm.report.pictures import plot_view
 
     writers = [(path, write) for path, write in output.files.items() if path]
     for path, text in output.worded_files.items():
@@ -72,16 +71,12 @@ def _writers(output: Output, view: View) -> list[tuple[Path, Writer]]:
     if table := output.table:
         if view.table is None:
             raise InputError("This result has no curve to save as a table. Leave out -o.", kind="unsupported")
-        if table.suffix.lower() not in (".csv", ".txt", ".dat", ""):
-            raise InputError("This is saved as a table. Use .csv, or --json for JSON.", kind="unsupported", place=table)
         writers.append((table, text_writer(view.table)))
     if plot := output.display.plot:
-        picture_format(plot)
         writers.append((plot, partial(plot_view, view)))
     if report := output.display.report:
-        from spicetherm.report.html import require_html, write_view
+        from spicetherm.report.html import write_view
 
-        require_html(report)
         writers.append((report, partial(write_view, view)))
     return writers
 

@@ -18,7 +18,9 @@ def rthjc(
     dry: Annotated[Path, typer.Argument(metavar="DRY", help="The same without grease. Either order will do.")],
     measurement: Measurement,
     stages: Annotated[int | None, o.named("N", "The most stages of the saved model; 8 by default.")] = None,
-    output: Annotated[Path | None, o.named("MODEL.json", "Save the junction-to-case model.", "--output", "-o")] = None,
+    output: Annotated[
+        Path | None, o.named("MODEL.json", "Save the junction-to-case model.", "--output", "-o"), o.MODEL
+    ] = None,
     display: o.Display,
     delta_slope: Annotated[float, o.named("NUMBER", "The slope of the derivative criterion's limit, W/K.")] = 0.0045,
     delta_floor: Annotated[float, o.named("NUMBER", "That limit at zero Zth.")] = 0.003,

@@ -16,7 +16,7 @@ def simulate(
     duration: Annotated[float, o.measured("s", "For how long.")],
     start: Annotated[str, o.named("STATE", "ambient, steady, a temperature, or NODE=90,NODE=60.")] = "ambient",
     engine: Annotated[Literal["builtin", "ngspice"], o.named("builtin|ngspice", "Which one runs it.")] = "builtin",
-    output: Annotated[Path | None, o.named("TRACE.csv", "Save the trace.", "--output", "-o")] = None,
+    output: Annotated[Path | None, o.named("TRACE.csv", "Save the trace.", "--output", "-o"), o.TABLE] = None,
     settings: o.Settings = None,
     netlist: o.Netlist = None,
     display: o.Display,

@@ -15,7 +15,7 @@ def structure(
     *,
     files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Captures or Zth curves, to overlay.")],
     measurement: Measurement,
-    output: Annotated[Path | None, o.named("FILE.csv", "Save the curves.", "--output", "-o")] = None,
+    output: Annotated[Path | None, o.named("FILE.csv", "Save the curves.", "--output", "-o"), o.TABLE] = None,
     display: o.Display,
     reading: o.CaptureReading,
 ) -> Output:

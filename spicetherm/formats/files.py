@@ -6,8 +6,10 @@ import os
 import re
 import secrets
 import shutil
-from collections.abc import Iterable
-from contextlib import suppress
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from pathlib import Path
 
 from spicetherm.core.errors import InputError, error_context
@@ -33,11 +35,14 @@ _COMMON_WORDS = (
 # In UTF-16 without a byte order mark, digits have one zero byte each, always on the same side. These are the least
 # share of all bytes that are zeros on that side, and the largest share on the other.
 _UTF16_ZEROS, _UTF16_STRAY_ZEROS = 0.3, 0.05
+_before_reading: ContextVar[Callable[[Path], None] | None] = ContextVar("before_reading", default=None)
 
 
 def read_bytes(name: FileName, limit: int = MAX_DOCUMENT_BYTES) -> tuple[bytes, Source]:
     """A file's content, and its name and checksum."""
     path = Path(name)
+    if guard := _before_reading.get():
+        guard(path)
     with error_context(path):
         try:
             data = _content(path, limit)
@@ -143,19 +148,66 @@ def read_library(path: Path) -> tuple[str, Source]:
 
 
 def require_writable(name: FileName, inputs: Iterable[Source] = ()) -> Path:
-    """The path, unless it is one of `inputs` or has no folder to go in."""
+    """The path, unless it is one of `inputs` or can't be written."""
     path = Path(name)
+    try:
+        _probe(path)
+    except (OSError, RuntimeError) as error:  # before Python 3.13, a loop of links is a RuntimeError
+        raise _unwritable(path, getattr(error, "strerror", "Its links form a loop")) from None
+    if any(x.path and _same_file(path, x.path) for x in inputs):
+        raise _over_input(path)
+    return path
+
+
+def _probe(path: Path) -> None:
     if path.is_dir():
         raise InputError("This is a folder. Name a file in it.", kind="unwritable", place=path)
     if not path.parent.is_dir():
         raise InputError(
             f"The folder {path.parent} does not exist. Make it, or choose another.", kind="unwritable", place=path
         )
-    if path.exists() and any(x.path and x.path.exists() and path.samefile(x.path) for x in inputs):
-        raise InputError(
-            "This is one of the inputs, so it is not overwritten. Choose another name.", kind="unwritable", place=path
-        )
-    return path
+    if path.exists() and not os.access(path, os.W_OK):
+        raise _unwritable(path, "It is read-only")
+    if path.is_file() or not path.exists():
+        # Only a trial shows whether a folder takes a file; its permissions don't tell all.
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+
+
+def _same_file(one: Path, other: Path) -> bool:
+    try:
+        return one.samefile(other)
+    except (OSError, ValueError):
+        return False
+
+
+def _unwritable(name: FileName, reason: str | None) -> InputError:
+    return InputError(f"It can't be written ({reason}). Choose another place.", kind="unwritable", place=name)
+
+
+def _over_input(path: Path) -> InputError:
+    message = "This is one of the inputs, so it is not overwritten. Choose another name."
+    return InputError(message, kind="unwritable", place=path)
+
+
+@contextmanager
+def reserved_for_output(outputs: Sequence[Path], inputs: Iterable[Path]) -> Iterator[None]:
+    """Refuse an output that is one of `inputs`, or as soon as it is read, as a file that a design names is."""
+    read: list[Path] = []
+
+    def guard(path: Path) -> None:
+        read.extend(x for x in outputs if _same_file(x, path))
+        if read:
+            raise _over_input(read[0])
+
+    for path in inputs:
+        guard(path)
+    token = _before_reading.set(guard)
+    try:
+        yield
+    finally:
+        _before_reading.reset(token)
+        if read:  # even if a reader has caught the refusal, or blamed its own file for it
+            raise _over_input(read[0]) from None
 
 
 def write_file(name: FileName, content: str | bytes, inputs: Iterable[Source] = ()) -> None:
@@ -172,9 +224,7 @@ def write_file(name: FileName, content: str | bytes, inputs: Iterable[Source] = 
                 shutil.copymode(path, partial)
             partial.replace(path)
     except OSError as error:
-        raise InputError(
-            f"It can't be written ({error.strerror}). Choose another place.", kind="unwritable", place=name
-        ) from None
+        raise _unwritable(name, error.strerror) from None
     finally:
         partial.unlink(missing_ok=True)
 

@@ -11,7 +11,7 @@ from spicetherm.core.units import positive
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.rc import Foster
 
-Shape = Literal["rectangle", "triangle", "trapezoid", "half-sine"]
+Shape = Literal["rectangle", "triangle", "trapezoid", "half-sine", "ramp"]
 _CHORDS = 40_000  # they follow a half sine to 8e-10
 
 
@@ -53,6 +53,8 @@ class Train:
         period = positive("The width", width) / self.duty if self.duty else self.period
         if self.shape == "rectangle":
             return Waveform.rectangle(power, width, period)
+        if self.shape == "ramp":
+            return Waveform(np.array([0, width]), np.array([power, 0.0]), True, period)
         if self.shape == "half-sine":
             share = np.linspace(0, 1, _CHORDS + 1)
             return Waveform(width * share, power * np.sin(np.pi * share), True, period)

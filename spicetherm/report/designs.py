@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from math import isclose
 from typing import TYPE_CHECKING
 
 from spicetherm.core.errors import SpicethermError
-from spicetherm.core.units import show
 from spicetherm.networks.model import Model
-from spicetherm.report.figures import GREY, label, time_axis, with_peaks
+from spicetherm.report.figures import COLOURS, GREY, label, left_out, time_axis, with_peaks
 from spicetherm.report.models import stage_tables
 from spicetherm.report.network import MAX_DEVICES
+from spicetherm.report.numbers import listed, rounded, within
 from spicetherm.report.view import TextTable, celsius
+from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 
 if TYPE_CHECKING:
     from collections.abc import Mapping
@@ -26,24 +28,40 @@ if TYPE_CHECKING:
     from spicetherm.studies.simulate import SimulationResult
 
 LIMIT_COLUMNS = ["For tj_max", "Tj there", "For runaway", "Tj there"]
-_MAX_TRACES = 6  # one for each colour
+_SAME = 1e-6  # limits that differ by less than this share are one
+_LINES = ("-", "--", "-.")
+_MAX_TRACES = len(COLOURS) * len(_LINES)
 _NEAR_LIMIT = 5  # tj_max is drawn within this many times the traces' range; a farther one would flatten a ripple
 
 
-def limit_cells(found: Limit, unit: str) -> list[str]:
-    """The limit for tj_max and the one for runaway, each with its junction temperature."""
+def remote_celsius(value: float | None) -> str:
+    """The temperature of a point that the design does not work at; its digits mean nothing where no device survives."""
+    return f"above {RUNAWAY_CUTOFF:,.0f} °C" if value is not None and value > RUNAWAY_CUTOFF else celsius(value, "")
+
+
+def runaway_side(found: Limit) -> str | None:
+    """The side of its limit on which the design runs away. The two dangers needn't lie on the same side."""
+    if found.overheats is None or found.runaway is None or isclose(found.overheats, found.runaway, rel_tol=_SAME):
+        return found.danger
+    return "above" if found.runaway > found.overheats else "below"
+
+
+def limit_cells(found: Limit, unit: str, present: float) -> list[str]:
+    """The limits for tj_max and for runaway, rounded to their safe sides, each with its junction temperature."""
+
+    def cell(value: float | None, searched: float | None, danger: str | None) -> str:
+        if value is not None:
+            return rounded(value, unit, danger=danger, apart_from=present)
+        if searched is None:
+            return "none"
+        return f"none as far as {rounded(searched, unit, danger='above' if searched > present else 'below')}"
+
     return [
-        _limit_cell(found.overheats, found.overheats_searched, unit),
-        celsius(found.tj_overheats, ""),
-        _limit_cell(found.runaway, found.runaway_searched, unit),
-        celsius(found.tj_runaway, ""),
+        cell(found.overheats, found.overheats_searched, found.danger),
+        remote_celsius(found.tj_overheats),
+        cell(found.runaway, found.runaway_searched, runaway_side(found)),
+        remote_celsius(found.tj_runaway),
     ]
-
-
-def _limit_cell(value: float | None, searched: float | None, unit: str) -> str:
-    if value is not None:
-        return show(value, unit, 6)
-    return "none" if searched is None else f"none as far as {show(searched, unit, 3)}"
 
 
 def coupling_facts(coupling: Coupling | None) -> list[tuple[str, str]]:
@@ -57,7 +75,7 @@ def coupling_facts(coupling: Coupling | None) -> list[tuple[str, str]]:
     else:
         temperatures = " and ".join(f"{x:g} °C" for x in coupling.compared_at)
         proof = f"agrees with the untouched netlist at {temperatures}, within {max(coupling.deviation, 1e-5):.3%}"
-    return [("Coupling", proof), ("Circuit", f"{coupling.runs} runs; estimated error {coupling.error:.2g} K")]
+    return [("Coupling", proof), ("Circuit", f"{coupling.runs} runs; estimated error within {within(coupling.error)}")]
 
 
 def netlist_listing(result: SimulationResult | CheckResult) -> tuple[str, str]:
@@ -70,16 +88,21 @@ def netlist_listing(result: SimulationResult | CheckResult) -> tuple[str, str]:
 
 def model_tables(design: Design) -> list[TextTable]:
     """The stages of each model in a design, for a report."""
-    models = [(key, x) for key, _, _, x in design.links() if isinstance(x, Model)][:MAX_DEVICES]
-    return [replace(x, title=f"{key}: {x.title}") for key, model in models for x in stage_tables(model, "neither")]
+    models = [(key, x) for key, _, _, x in design.links() if isinstance(x, Model)]
+    shown, others = models[:MAX_DEVICES], [key for key, _ in models[MAX_DEVICES:]]
+    tables = [replace(x, title=f"{key}: {x.title}") for key, model in shown for x in stage_tables(model, "neither")]
+    return [*tables, TextTable("Further models", ["Not listed"], [[listed(others)]], detail=True)] if others else tables
 
 
 def draw_traces(axes: Axes, design: Design, time: Array, tj: Mapping[str, Array], *, runaway: bool) -> None:
     """The hottest junctions over time, and their limits. A trace that runs away leaves the top of the picture."""
-    hottest = sorted(tj, key=lambda name: -tj[name].max())[:_MAX_TRACES]
-    for name in hottest:
-        axes.plot(*with_peaks(time, tj[name]), label=label(name))
-    low, high = min(float(tj[x].min()) for x in hottest), float(tj[hottest[0]].max())
+    ranked = sorted(tj, key=lambda name: -tj[name].max())
+    hottest = [name for name in tj if name in ranked[:_MAX_TRACES]]
+    for k, name in enumerate(hottest):
+        line, colour = divmod(k, len(COLOURS))
+        axes.plot(*with_peaks(time, tj[name]), color=COLOURS[colour], ls=_LINES[line], label=label(name))
+    left_out(axes, "Cooler, and not drawn", ranked[_MAX_TRACES:])
+    low, high = min(float(tj[x].min()) for x in hottest), float(tj[ranked[0]].max())
     limits = sorted({x for name in hottest if (x := design.device[name].tj_max) is not None})
     near = [x for x in limits if max(x - high, low - x) < _NEAR_LIMIT * (high - low)]
     for k, limit in enumerate(near):

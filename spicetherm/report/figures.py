@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import io
-from collections.abc import Callable, Iterator
+import textwrap
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
@@ -11,6 +12,7 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import suppress_warnings
+from spicetherm.report.numbers import listed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,6 +29,10 @@ COLOURS = BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )
 GREY = "#808080"
 _MAX_POINTS = 4000  # about four for each pixel across a figure
+_MAX_INSIDE = 6  # entries of a legend; a longer one would hide the curves
+_NOTE_WIDTH = 110  # characters across a figure
+_TIME_UNITS = {"days": 86400.0, "h": 3600.0, "min": 60.0, "s": 1.0, "ms": 1e-3, "µs": 1e-6, "ns": 1e-9}
+_LEAST_UNITS = 3  # that an axis spans of its unit of time
 _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "grid.color": "#e4e4e4",
@@ -48,11 +54,36 @@ def label(text: str) -> str:
     return ("".join(x for x in text if x.isprintable())[:70].replace("$", r"\$")).lstrip("_")
 
 
+def left_out(axes: Axes, reason: str, names: Sequence[str]) -> None:
+    """Say under the figure which `names` it does not show, if any."""
+    if names:
+        text = f"{reason}: {listed([label(x) for x in names])}"
+        axes.figure.supxlabel(textwrap.fill(text, _NOTE_WIDTH), size=9)
+
+
+def legend(axes: Axes) -> None:
+    """A legend where it hides least: a long one goes beside the axes."""
+    if len(axes.get_legend_handles_labels()[1]) > _MAX_INSIDE:
+        axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    else:
+        axes.legend(loc="best")
+
+
 def time_axis(axes: Axes) -> None:
-    """Label a linear axis of seconds in the multiple that suits its range."""
-    power = int(np.clip(np.floor(np.log10(axes.get_xlim()[1] / 3) / 3), -3, 0))
-    axes.xaxis.set_major_formatter(lambda value, _: f"{value / 1000.0**power:zg}")
-    axes.set_xlabel(f"Time ({('s', 'ms', 'µs', 'ns')[-power]})")
+    """Label a linear axis of seconds in the unit that suits its range."""
+    from matplotlib.ticker import AutoLocator
+
+    end = axes.get_xlim()[1]
+    unit = next((name for name, size in _TIME_UNITS.items() if end >= _LEAST_UNITS * size), "ns")
+    seconds = _TIME_UNITS[unit]
+
+    class RoundInUnit(AutoLocator):
+        def tick_values(self, vmin: float, vmax: float) -> Any:
+            return np.asarray(super().tick_values(vmin / seconds, vmax / seconds)) * seconds
+
+    axes.xaxis.set_major_locator(RoundInUnit())
+    axes.xaxis.set_major_formatter(lambda value, _: f"{value / seconds:zg}")
+    axes.set_xlabel(f"Time ({unit})")
 
 
 def with_peaks(time: Array, values: Array) -> tuple[Array, Array]:

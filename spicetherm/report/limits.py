@@ -14,9 +14,11 @@ from spicetherm.report.designs import (
     LIMIT_COLUMNS,
     limit_cells,
     model_tables,
+    runaway_side,
 )
 from spicetherm.report.figures import BLUE, RED, label
 from spicetherm.report.network import draw_network
+from spicetherm.report.numbers import rounded
 from spicetherm.report.view import TextTable, View, view_for
 from spicetherm.solvers.boundary import Limit
 from spicetherm.studies.limit import Derating, LimitResult
@@ -26,10 +28,12 @@ if TYPE_CHECKING:
 
 
 def _headline(result: LimitResult) -> str:
-    # The two dangers needn't lie on the same side.
-    runaway_side = "above" if ((result.runaway or 0) >= result.value) != (result.verdict == "runaway") else "below"
-    limits = ((f"exceeds tj_max {result.danger}", result.overheats), (f"runs away {runaway_side}", result.runaway))
-    clauses = [f"{outcome} {show(x, result.unit, 6)}" for outcome, x in limits if x is not None]
+    limits = (("exceeds tj_max", result.danger, result.overheats), ("runs away", runaway_side(result), result.runaway))
+    clauses = [
+        f"{outcome} {side} {rounded(x, result.unit, danger=side, apart_from=result.value)}"
+        for outcome, side, x in limits
+        if x is not None
+    ]
     if result.overheats is not None and result.runaway and abs(result.overheats / result.runaway - 1) < 1e-6:
         clauses = [f"{clauses[1]}, before it reaches tj_max"]
     if clauses:
@@ -45,10 +49,11 @@ def view(result: LimitResult) -> View:
     agrees = all(x.agrees for x in checks)
     spice = f"version {checks[0].version} {'confirms both sides' if agrees else 'DISAGREES'}" if checks else "not run"
     facts = [("As it stands", f"{show(result.value, result.unit, 6)}: {result.verdict}"), ("ngspice", spice)]
-    tables = [TextTable("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit)])]
+    tables = [TextTable("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit, result.value)])]
     if curve:
         rows = [
-            [show(x, curve.unit), *limit_cells(y, result.unit)] for x, y in zip(curve.values, curve.limits, strict=True)
+            [show(x, curve.unit), *limit_cells(y, result.unit, result.value)]
+            for x, y in zip(curve.values, curve.limits, strict=True)
         ]
         tables.append(TextTable(f"Against {curve.key}", [curve.key, *LIMIT_COLUMNS], rows))
     tables += model_tables(result.design)

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from spicetherm.design.schema import Design
 from spicetherm.networks.model import Model
-from spicetherm.report.figures import BLUE, GREY, RED, label
+from spicetherm.report.figures import BLUE, GREY, RED, label, left_out
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -55,6 +55,7 @@ def draw_network(design: Design, temperatures: Mapping[str, float | None], figur
         axes.text(*place, text, ha="center", va="center", size=9, bbox=frame)
     low, high = min(axes.dataLim.y0, -height) - 0.5, max(axes.dataLim.y1, height) + 0.5
     figure.set_size_inches(max(8, 1.9 * width), 0.5 + 0.95 * (high - low))
-    more = f", with the first {MAX_DEVICES} devices" if len(design.device) > MAX_DEVICES else ""
-    axes.set(xlim=(-0.35, width + 0.35), ylim=(low, high), title=f"Thermal network{more}")
+    nodes = dict.fromkeys([*design.device, *(x for _, a, b, _ in design.links() for x in (a, b))])
+    left_out(axes, "Not drawn", [x for x in nodes if x not in places])
+    axes.set(xlim=(-0.35, width + 0.35), ylim=(low, high), title="Thermal network")
     axes.axis("off")

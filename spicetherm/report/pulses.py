@@ -10,7 +10,8 @@ import numpy as np
 from spicetherm.core.units import show
 from spicetherm.formats.csv import csv_numbers
 from spicetherm.report.figures import BLUE, GREY, RED, time_axis, with_peaks
-from spicetherm.report.models import listing, stage_tables
+from spicetherm.report.models import listing, stage_tables, summary
+from spicetherm.report.numbers import rounded
 from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.studies.pulse import PulseResult, ZthFamily
 
@@ -19,11 +20,15 @@ if TYPE_CHECKING:
 
 
 def _limits(result: PulseResult) -> list[tuple[str, str]]:
-    facts = [] if result.max_power is None else [("Most power", f"{show(result.max_power, 'W', 5)} at the crest")]
+    facts = (
+        []
+        if result.max_power is None
+        else [("Most power", f"{rounded(result.max_power, 'W', danger='above')} at the crest")]
+    )
     if (width := result.max_width) is not None:
         words = {np.inf: "any: this power never reaches it", 0.0: "none: even the shortest exceed it"}
-        facts.append(("Longest pulse", words.get(width) or show(width, "s", 5)))
-    return [("tj_max", celsius(result.tj_max)), *facts]
+        facts.append(("Longest pulse", words.get(width) or rounded(width, "s", danger="above")))
+    return [("tj_max", f"{result.tj_max:g} °C"), *facts]
 
 
 @view_for(PulseResult)
@@ -36,7 +41,8 @@ def view(result: PulseResult) -> View:
             "Power",
             f"up to {show(float(power.values.max()), 'W')} for {show(float(np.ptp(power.time)), 's')}, {repeats}",
         ),
-        ("Rise", f"{result.peak - result.reference:.4g} K above {celsius(result.reference)}"),
+        ("Rise", f"{result.peak - result.reference:.4g} K above {result.reference:g} °C"),
+        ("Model", summary(result.model)),
     ]
     keys = ["peak", "peak_time", "reference"]
     if power.period:
@@ -45,7 +51,7 @@ def view(result: PulseResult) -> View:
     keys += [key for key in ("tj_max", "max_power", "max_width") if getattr(result, key) is not None]
     return View(
         title="Pulse",
-        headline=f"{'OVERHEATS: ' if hot else ''}Peak {celsius(result.peak)} at {show(result.peak_time, 's', 5)}",
+        headline=f"{'OVERHEATS: ' if hot else ''}Peak {celsius(result.peak)} at {show(result.peak_time, 's')}",
         data={key: getattr(result, key) for key in keys},
         facts=facts + (_limits(result) if result.tj_max is not None else []),
         tables=stage_tables(result.model, "neither"),

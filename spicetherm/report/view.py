@@ -16,12 +16,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class TextTable:
-    """A table of text. One that is `detail` is left out of the terminal."""
+    """A table of text, less its empty columns. One that is `detail` is left out of the terminal."""
 
     title: str
     columns: Sequence[str]
     rows: Sequence[Sequence[str]]
     detail: bool = False
+
+    def __post_init__(self) -> None:
+        filled = [k for k in range(len(self.columns)) if not self.rows or any(row[k] for row in self.rows)]
+        object.__setattr__(self, "columns", [self.columns[k] for k in filled])
+        object.__setattr__(self, "rows", [[row[k] for k in filled] for row in self.rows])
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +92,7 @@ def celsius(value: float | None, absent: str = "none") -> str:
     """A temperature for people."""
     if value is None:
         return absent
-    return f"{value:.2f} °C" if abs(value) < 1e6 else f"{value:.3g} °C"
+    return f"{value:z,.1f} °C" if abs(value) < 1e6 else f"{value:.3g} °C"
 
 
 def counted(count: int, noun: str) -> str:

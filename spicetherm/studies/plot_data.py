@@ -45,8 +45,11 @@ def balance_curves(
     name, cold = system.network.ports[balance.port], float(unpowered(system)[balance.port])
     device = devices[name]
     marks = [device.tj, device.tj_max, cold + 2.5 * ((device.losses_at or cold) - cold), cold + 20]
-    marks += [x for x in (device.tj_unstable, *(point.tj for point in device.points)) if x and x < RUNAWAY_CUTOFF]
-    tj = np.linspace(cold, cold + 1.15 * (max(x for x in marks if x is not None) - cold), 400 if balance.linear else 80)
+    near = max(x for x in marks if x is not None)
+    marks += [x for x in (device.tj_unstable, *(point.tj for point in device.points)) if x and x <= RUNAWAY_CUTOFF]
+    far = max(x for x in marks if x is not None)
+    # A distant unstable point must not thin out the samples around the operating point.
+    tj = np.unique([np.linspace(cold, cold + 1.15 * (x - cold), 400 if balance.linear else 60) for x in (near, far)])
     loss, cooling = balance.curves(tj)
     known = ~np.isnan(cooling) | (tj <= tj[1])
     return BalanceCurves(name, tj[known], np.nan_to_num(loss[known]), np.nan_to_num(cooling[known]))

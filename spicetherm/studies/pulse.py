@@ -108,7 +108,7 @@ def pulse(
         width: The pulse's length at its base, in s. With `tj_max` it may be left out instead.
         period: Repeat it after this many seconds.
         duty: Width over period, instead of `period`.
-        shape: "rectangle", "triangle", "trapezoid" or "half-sine".
+        shape: "rectangle", "triangle", "trapezoid", "half-sine", or "ramp", which falls from its crest to zero.
         edge: The seconds that a trapezoid takes to rise, and to fall.
         reference: The temperature of the case or the ambient, °C.
         tj_max: A limit in °C, for which to find the most power and the longest pulse.

@@ -11,6 +11,7 @@ from spicetherm.core.units import show
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import total
 from spicetherm.networks.model import Model
+from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady_state import SteadyState, unpowered
 from spicetherm.spice.runner import MISSING
 from spicetherm.studies.device_summary import DeviceState, outside_tables
@@ -90,7 +91,7 @@ def steady_state_warnings(
 def _device_warnings(system: ElectrothermalSystem, name: str, device: DeviceState, tj: float) -> list[str]:
     mean, unstable = device.tj_mean or 0.0, device.tj_unstable
     warnings = extrapolation_warnings(system, name, f"Tj, {tj:.1f} °C,", mean, tj)
-    if unstable is not None:
+    if unstable is not None and unstable <= RUNAWAY_CUTOFF:
         warnings += extrapolation_warnings(system, name, f"the unstable point, {unstable:.1f} °C,", unstable, unstable)
     if tj > _USUAL_RATING and device.tj_max is None:
         text = f"{name} settles at {tj:.1f} °C but has no tj_max, so it can't be judged to overheat. Give one."

@@ -116,8 +116,8 @@ def export(network: Network, path: FileName, *, name: str | None = None, topolog
         1.5
     """
     require_topology(topology)
-    model, suffix, stem = Model.of(network), Path(path).suffix.lower(), Path(path).stem
-    name, topology = name or identifier(stem) or "thermal", topology or "cauer"
+    model, suffix, stem = Model.of(network), export_format(path), Path(path).stem
+    name, topology = export_name(path, name), topology or "cauer"
     if suffix == ".json":
         text = native_text(model)
     elif suffix in (".lib", ".sub", ".cir"):
@@ -126,12 +126,23 @@ def export(network: Network, path: FileName, *, name: str | None = None, topolog
         text = csv_text(model, topology)
     elif suffix == ".xml":
         text = plecs_text(model, name, topology)
-    elif suffix == ".asy":
-        text = symbol_text(name, f"{stem}.lib")
     else:
+        text = symbol_text(name, f"{stem}.lib")
+    write_file(path, text, model.sources)
+
+
+def export_format(path: FileName) -> str:
+    """The extension, if a model can be written in its format."""
+    suffix = Path(path).suffix.lower()
+    if suffix not in (".json", ".csv", ".xml", ".lib", ".sub", ".cir", ".asy"):
         raise InputError(
             "The extension chooses the format. Use .json, .csv, .xml, .lib, .sub, .cir or .asy.",
             kind="unsupported",
             place=path,
         )
-    write_file(path, text, model.sources)
+    return suffix
+
+
+def export_name(path: FileName, name: str | None) -> str:
+    """The name that a subcircuit or a part gets in this file."""
+    return name or identifier(Path(path).stem) or "thermal"
