@@ -41,7 +41,7 @@ def draw_balance(figure: Figure, curves: BalanceCurves, devices: Mapping[str, De
         _draw_panel(axes, curves, points, device.tj_max, end)
     axes.set_title(title)
     axes.legend(loc="best")
-    left_out(axes, "Their heat counts, but they are not drawn", [x for x in devices if x != curves.device])
+    left_out(axes, "Counted in the balance, but not drawn", [x for x in devices if x != curves.device])
 
 
 def _close_up_span(device: DeviceState, cold: float) -> float | None:

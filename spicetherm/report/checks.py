@@ -77,6 +77,7 @@ def _device_table(devices: Mapping[str, DeviceState]) -> TextTable:
     def amount(value: float | None, unit: str) -> str:
         return "" if value is None else rounded(value, unit)
 
+    cold_differs = any(celsius(x.tj_cold_value) != celsius(x.tj) for x in devices.values())
     rows = [
         [
             name,
@@ -86,7 +87,7 @@ def _device_table(devices: Mapping[str, DeviceState]) -> TextTable:
             amount(x.current_rms, "A"),
             "" if x.tj_max is None else f"{x.tj_max:g} °C",
             remote_celsius(x.tj_unstable),
-            celsius(x.tj_cold_value, ""),
+            celsius(x.tj_cold_value, "") if cold_differs else "",
         ]
         for name, x in devices.items()
     ]
@@ -134,9 +135,10 @@ def _node_table(result: CheckResult) -> TextTable:
 
 def _tables(result: CheckResult) -> list[TextTable]:
     tables = [_device_table(result.devices)]
-    losses = _loss_table(result.devices)
-    if losses.rows:
-        tables.append(losses)
+    # Where each device has one constant loss, the table of devices says it all.
+    losses = [x.losses or {} for x in result.devices.values()]
+    if any(len(parts) > 1 or any(x.slope for x in parts.values()) for parts in losses):
+        tables.append(_loss_table(result.devices))
     tables.append(_margin_table(result))
     # One stable and one unstable point are in the table of devices already, and a single node is the ambient.
     if any(len(x.points) > (x.tj is not None) + (x.tj_unstable is not None) for x in result.devices.values()):

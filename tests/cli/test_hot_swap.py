@@ -15,7 +15,8 @@ def test_one_stage_peaks_where_the_closed_form_does(tau):
     """The rise is P·R·((1 + tau/w)(1 - exp(-t/tau)) - t/w), which peaks at t = tau·ln(1 + w/tau)."""
     result = st.pulse(st.Foster([0.5], [tau]), 480, 0.01, shape="ramp", reference=0)
     time = tau * np.log1p(0.01 / tau)
-    assert (result.peak, result.peak_time) == pytest.approx((240 * (1 - time / 0.01), time), rel=1e-6)
+    assert result.peak == pytest.approx(240 * (1 - time / 0.01), rel=1e-8)
+    assert result.peak_time == pytest.approx(time, rel=1e-4)  # a flat top fixes its time less sharply
 
 
 def test_several_stages_from_the_command_line():
