@@ -1,4 +1,4 @@
-"""Turns a function into a command: expands its option groups, adds --verbose, and prints its result or its error."""
+"""Turns a function into a command: expands its option groups, adds the common flags, and prints its outcome."""
 
 import dataclasses
 import inspect
@@ -17,6 +17,7 @@ from spicetherm.core.errors import SpiceError, SpicethermError
 from spicetherm.core.terms import worded
 
 _BAD_INPUT, _SPICE_FAILED = 2, 4  # exit statuses
+_Strict = Annotated[bool, flag("--strict", "Exit with status 2 if there is any warning.")]
 _Verbose = Annotated[bool, flag("--verbose", "Log what the solvers and ngspice do, on standard error.")]
 
 
@@ -27,7 +28,7 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
     flat = _flat_parameters(function)
     marks = {x.name: mark for x in flat for mark in get_args(x.annotation) if isinstance(mark, Saves)}
 
-    def run(context: typer.Context, verbose: bool, **arguments: Any) -> None:
+    def run(context: typer.Context, verbose: bool, strict: bool, **arguments: Any) -> None:
         outputs = checked_outputs(marks, dict(arguments))
         for name, group in groups.items():
             arguments[name] = group(**{field.name: arguments.pop(field.name) for field in dataclasses.fields(group)})
@@ -36,7 +37,7 @@ def as_command(function: Callable[..., Output]) -> Callable[..., None]:
             with _log(verbose):
                 with outputs:
                     output = function(**arguments)
-                status: int = deliver(output, vocabulary)
+                status: int = deliver(output, vocabulary, strict=strict)
         except SpicethermError as error:
             print_stderr(f"Error: {worded(error.template, vocabulary)}")
             status = _SPICE_FAILED if isinstance(error, SpiceError) else _BAD_INPUT
@@ -71,7 +72,7 @@ def _flat_parameters(function: Callable[..., Output]) -> list[inspect.Parameter]
         for field in dataclasses.fields(parameter.annotation):
             section = rare if field.kw_only else common
             section.append(_keyword(field.name, field.type, field.default))
-    return [*common, *rare, _keyword("verbose", _Verbose, False)]
+    return [*common, *rare, _keyword("strict", _Strict, False), _keyword("verbose", _Verbose, False)]
 
 
 def _keyword(name: str, annotation: object, default: object = inspect.Parameter.empty) -> inspect.Parameter:

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from spicetherm.report.view import View
 
 Writer = Callable[[Path], object]
+_WARNED = 2  # the exit status of bad input, which --strict gives to any warning
 _PIPED_WIDTH = 110  # characters, as for the help
 
 
@@ -43,7 +44,7 @@ class Output:
     worded_files: Mapping[Path, Callable[[Vocabulary], str]] = field(default_factory=dict)
 
 
-def deliver(output: Output, vocabulary: Vocabulary) -> int:
+def deliver(output: Output, vocabulary: Vocabulary, *, strict: bool = False) -> int:
     """Write the files that were asked for, print the result, and return the exit status."""
     from spicetherm.formats.files import require_writable
 
@@ -59,7 +60,7 @@ def deliver(output: Output, vocabulary: Vocabulary) -> int:
         print_stderr(f"Warning: {view.word(warning)}")
     for path, _ in writers:
         print_stderr(f"Wrote {path}")
-    return view.status
+    return _WARNED if strict and view.warnings else view.status
 
 
 def _writers(output: Output, view: View) -> list[tuple[Path, Writer]]:

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import tomllib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -157,11 +157,22 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
             result = Design.model_validate(raw, context=Context(files))
         except ValidationError as error:
             raise _input_error(error) from None
+    files.warnings += _unused_file_keys(raw)
     result._origin = name, tuple(dict.fromkeys(files.sources)), tuple(dict.fromkeys(files.warnings))
     result._settings = {
         key: x if isinstance(x, int | float | list | dict) else str(x) for key, x in (settings or {}).items()
     }
     return result
+
+
+def _unused_file_keys(tables: Mapping[str, Any], prefix: str = "") -> Iterator[Diagnostic]:
+    """A warning for each key that says how to read a file, where it stands beside data that are given in place."""
+    if any(not isinstance(tables.get(form, ""), str | dict) for form in ("table", "exponential", "profile")):
+        for key in sorted(tables.keys() & {"column", "sheet"}):
+            yield Diagnostic("key_unused", f"{prefix}{key} has no effect, since the rows do not come from a file.")
+    for key, inner in tables.items():
+        if isinstance(inner, dict):
+            yield from _unused_file_keys(inner, f"{prefix}{key}.")
 
 
 def _plain(value: Any) -> Any:

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from spicetherm.report.view import TextTable, View
+from spicetherm.report.view import TextTable, View, counted
 
 _MAX_ROWS = 40  # about a screenful
 _STYLES = {0: "bold", 2: "bold yellow", 3: "bold red", 4: "bold magenta"}
@@ -30,6 +30,8 @@ def _rich_table(source: TextTable) -> Table:
 def print_view(view: View, console: Console) -> None:
     """The headline, the facts and the tables."""
     console.print(Text(printable(view.headline), _STYLES[view.status]), soft_wrap=True)
+    if view.warnings:
+        console.print(Text(f"  See {counted(len(view.warnings), 'warning')} below.", _STYLES[2]), soft_wrap=True)
     width = max((len(name) for name, _ in view.facts), default=0)
     for name, value in view.facts:
         console.print(Text(printable(f"  {name:{width}}  {view.word(value)}")), soft_wrap=True)

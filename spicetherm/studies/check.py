@@ -22,7 +22,7 @@ from spicetherm.studies.device_summary import DeviceState, outside_tables
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import RUNNING, Coupling, Engine
 from spicetherm.studies.plot_data import Curves
-from spicetherm.studies.validity import NGSPICE_MISSING, fitted_time_warnings, steady_state_warnings
+from spicetherm.studies.validity import NGSPICE_MISSING, fitted_time_warnings, input_warnings, steady_state_warnings
 
 logger = logging.getLogger(__name__)
 
@@ -106,7 +106,7 @@ def _check(system: ElectrothermalSystem, engine: Engine, *, spice: bool) -> Chec
     devices = engine.devices(system, state)
     settled = None if any(x.tj_is_lower_bound for x in devices.values()) else state
     warnings = [
-        *system.design.warnings,
+        *input_warnings(system),
         *fitted_time_warnings(system),
         *steady_state_warnings(system, devices, settled),
         *_margin_warnings(system, limits),

@@ -19,7 +19,7 @@ from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import RUNNING, CrossCheck, Engine
-from spicetherm.studies.validity import NGSPICE_MISSING, extrapolation_warnings, fitted_time_warnings
+from spicetherm.studies.validity import NGSPICE_MISSING, extrapolation_warnings, fitted_time_warnings, input_warnings
 
 MAX_POINTS = 1000
 _CHECKS_WORTH = 4  # a limit of a circuit's own number takes about the runs of so many checks
@@ -125,7 +125,7 @@ def limit(
                     f"The search for a limit of {key} stopped short. {as_diagnostic(found.stopped).template}"
                 )
             warnings = [
-                *design.warnings,
+                *input_warnings(system, varied=[key, against or key]),
                 *fitted_time_warnings(system),
                 *_range_warnings(system, found, verdict),
                 *_table_warnings(engine, system, number, found),

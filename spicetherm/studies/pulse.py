@@ -18,7 +18,7 @@ from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.model import Model, Network
 from spicetherm.networks.rc import Foster
 from spicetherm.solvers.pulse_response import pulse_response
-from spicetherm.studies.validity import short_pulse_warnings
+from spicetherm.studies.validity import pulse_input_warnings, short_pulse_warnings
 
 _NEGATIVE_SHARE = 0.05  # of the crest; a measured power may dip this far below zero by noise alone
 DUTIES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
@@ -160,7 +160,7 @@ def pulse(
         max_width=max_width,
         warnings=(
             *model.warnings,
-            *waveform.warnings,
+            *pulse_input_warnings(waveform, response.peak, reference, tj_max),
             *short_pulse_warnings(model, waveform.shortest),
             *_negative_power_warnings(waveform),
         ),

@@ -20,7 +20,12 @@ from spicetherm.solvers.transient import DeviceHistory, History, Start, initial_
 from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import Coupling
-from spicetherm.studies.validity import extrapolation_warnings, fitted_time_warnings, negative_loss_warnings
+from spicetherm.studies.validity import (
+    extrapolation_warnings,
+    fitted_time_warnings,
+    input_warnings,
+    negative_loss_warnings,
+)
 
 _MIN_DURATION, _MAX_DURATION = 1e-15, 1e12  # s; a duration outside them has the wrong unit
 # A trace is still rising if its last tenth tops the rest by this share of its swing, plus the solvers' error in K.
@@ -109,7 +114,7 @@ def simulate(
         solver = engine_for(system, ngspice or Ngspice())
         initial = solver.steady_start(system) if start == "steady" else initial_temperatures(system, start)
         history = solver.history(system, initial, duration, in_spice=engine == "ngspice")
-    warnings = (*design.warnings, *fitted_time_warnings(system), *_warnings(system, history, duration))
+    warnings = (*input_warnings(system, duration), *fitted_time_warnings(system), *_warnings(system, history, duration))
     final_nodes = {name: x for name, x in design.held.items() if isinstance(x, float)}
     final_nodes.update(history.nodes)
     final_nodes.update({name: x.final for name, x in history.devices.items()})

@@ -1,6 +1,6 @@
 """Warnings about what an answer rests on that the user may not expect."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from itertools import islice, product
 
 import numpy as np
@@ -8,8 +8,12 @@ import numpy as np
 from spicetherm.cooling.sizing import validity_warnings
 from spicetherm.core.diagnostics import Diagnostic, about, as_diagnostic
 from spicetherm.core.units import show
+from spicetherm.design.magnitudes import ABSURD_RISE, magnitude_warnings
+from spicetherm.design.row_usage import row_warnings
 from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.design.usage import usage_warnings
 from spicetherm.losses.expression import total
+from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.model import Model
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady_state import SteadyState, unpowered
@@ -21,6 +25,30 @@ _MAX_CORNERS = 250  # combinations of waveform extremes that are tried; five wav
 _ROUNDING = 1e-9
 
 NGSPICE_MISSING = Diagnostic("ngspice_missing", "Not verified: " + MISSING)
+
+
+def input_warnings(
+    system: ElectrothermalSystem, duration: float | None = None, varied: Collection[str] = ()
+) -> list[str]:
+    """The warnings about a design's files, and about whatever in it is unused or implausible.
+
+    `duration` is the length of the run in s, or None for a steady state. The study sets the keys in `varied` itself.
+    """
+    # The design alone sees a dead end. The assembled network sees its cause as well.
+    from_files = [x for x in system.design.warnings if as_diagnostic(x).code != "dead_end_node"]
+    return [*from_files, *usage_warnings(system, duration, varied)]
+
+
+def pulse_input_warnings(power: Waveform, rise: float, reference: float, tj_max: float | None) -> list[str]:
+    """The warnings about a known `power` that heats a junction by `rise` K above `reference` in °C."""
+    warnings: list[str] = [*power.warnings, *row_warnings(power, "W")]
+    warnings += magnitude_warnings(["The reference"], reference, "°C")
+    if tj_max is not None and tj_max > 0:
+        warnings += magnitude_warnings(["tj_max"], tj_max, "°C")
+    if rise > ABSURD_RISE:
+        text = f"The junction rises by {show(rise, 'K', 2)}. Check the units: a bare number is in W, s or K/W."
+        warnings.append(Diagnostic("implausible_value", text))
+    return warnings
 
 
 def short_pulse_warnings(model: Model, shortest: float) -> list[str]:

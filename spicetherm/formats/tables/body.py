@@ -36,11 +36,14 @@ class Body:
     def __init__(self, layout: Layout) -> None:
         self._layout = layout
         self._calendars = {x.position: Calendar(x.kind) for x in layout.slots if x.kind is not Kind.NUMBER}
-        self._shared_mark = next((x.decimal for x in layout.slots if x.decimal), "")
+        # A file that parts its cells by commas has no decimal commas, unless some cell shows that it does.
+        usual_mark = "." if layout.separator == "," else ""
+        self._shared_mark = next((x.decimal for x in layout.slots if x.decimal), usual_mark)
         self._blocks: list[Array] = []
         self._footer: list[tuple[int, str | None]] = []
         self.units: dict[int, Unit] = {}
         self.skipped: list[int] = []
+        self.ambiguous: tuple[int, str, float] | None = None  # the first such cell's line, text and reading
 
     def read(self, text: str, begin: int) -> list[Array]:
         """The columns of the rows that start at the character `begin`."""
@@ -143,6 +146,8 @@ class Body:
         if slot.kind is not Kind.NUMBER:
             value = self._calendars[slot.position].read(cell)
         elif found := number(cell, slot.decimal or self._shared_mark):
+            if not (self._shared_mark or self.ambiguous) and "," in cell and number(cell, ".") != found:
+                self.ambiguous = place, cell, found[0]
             unit = found[1] or (cell_unit(cells[slot.position + 1]) if slot.unit_beside else None)
             value = self._converted(found[0], unit, slot, place)
         else:

@@ -86,6 +86,13 @@ def read_table(name: FileName, sheet: str | None = None) -> Table:
                 f"{len(body.skipped)}, from line {body.skipped[0]}.",
             )
         )
+    if body.ambiguous:
+        line, cell, value = body.ambiguous
+        text = (
+            f"Line {line} has {cell!r}, which was read as {value:g}: no cell shows whether its comma marks decimals "
+            "or thousands. If thousands, save the file without grouping."
+        )
+        warnings.append(Diagnostic("ambiguous_number", text))
     return Table(_distinct(columns), layout.metadata, tuple(lines[: layout.start]), source, tuple(warnings))
 
 
