@@ -23,6 +23,10 @@ def limit(
     against: Annotated[str | None, o.named("KEY", "Also find the limit as a curve against this number.")] = None,
     span: Annotated[str | None, o.named("FROM:TO[:COUNT]", "The values of that number.", "--range")] = None,
     rated: Annotated[str | None, o.named("VALUE", "A rating that caps the curve, such as 75W.")] = None,
+    duration: Annotated[
+        float | None, o.measured("s", "Judge a run of this length, and not the settled design.")
+    ] = None,
+    start: Annotated[str | None, o.named("STATE", "Where a run starts: ambient, steady, 90 or NODE=90.")] = None,
     output: Annotated[Path | None, o.named("FILE.csv", "Save the curve.", "--output", "-o"), o.TABLE] = None,
     settings: o.Settings = None,
     no_spice: o.NoSpice = False,
@@ -42,7 +46,15 @@ def limit(
     values = None if span is None else _parse_range(span, find_parameter(subject, against or key).unit)
     rating = None if rated is None else quantity(rated, find_parameter(subject, key).unit)
     result = spicetherm.limit(
-        subject, key, against=against, values=values, rated=rating, spice=not no_spice, ngspice=simulator.ngspice()
+        subject,
+        key,
+        against=against,
+        values=values,
+        rated=rating,
+        duration=duration,
+        start=None if start is None else o.parse_start(start),
+        spice=not no_spice,
+        ngspice=simulator.ngspice(),
     )
     return Output(view(result), display, table=output)
 

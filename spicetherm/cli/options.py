@@ -128,3 +128,17 @@ def parse_settings(pairs: list[str] | None) -> dict[str, Any]:
                 raise InputError(message, place=f"--set {pair}") from None
             settings[key] = value
     return settings
+
+
+def parse_start(text: str) -> Any:
+    """The state at time zero."""
+    if text in ("ambient", "steady"):
+        return text
+    try:
+        if "=" not in text:
+            return quantity(text, "°C")
+        pairs = [part.rpartition("=") for part in text.split(",")]
+        return {node.strip(): quantity(value, "°C") for node, _, value in pairs}
+    except InputError:
+        message = f"--start {text} is not ambient, steady, a temperature, or a list such as Q1=90,sink=60."
+        raise InputError(message, parameter="start") from None

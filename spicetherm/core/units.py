@@ -118,6 +118,13 @@ def quantity(value: object, base: str) -> float:
     return float(f"{number * unit.scale + unit.offset:.15g}")
 
 
+def unit_of(value: object) -> str | None:
+    """The base unit that a quantity is written with, which is empty for percent; None if it has none."""
+    match = re.fullmatch(rf"{NUMBER}\s*(.*)", plain(value)) if isinstance(value, str) else None
+    unit = find_unit(match[1]) if match and match[1] else None
+    return unit.base if unit else None
+
+
 def _example(base: str) -> str:
     return f"{_NAMES[base]} in {base}" if base else _NAMES[base]
 

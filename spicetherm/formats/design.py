@@ -26,8 +26,8 @@ from spicetherm.formats.files import FileName, read_text, require_version, unfen
 from spicetherm.formats.models.native import model_from
 from spicetherm.formats.models.registry import read_model
 from spicetherm.formats.netlist import own_ladder, read_netlist
-from spicetherm.formats.remedies import NO_READ_OPTIONS, reworded, reworded_errors
-from spicetherm.losses.context import Context, Netlist, Package
+from spicetherm.formats.remedies import NO_READ_OPTIONS, CallerOptions, reworded, reworded_errors
+from spicetherm.losses.context import ColumnRequest, Context, Netlist, Package
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.model import Model, Source
 
@@ -47,6 +47,7 @@ class _DesignKeys:
 
 
 _DESIGN_KEYS = _DesignKeys()
+_TABLE_KEYS = CallerOptions(lacking=[x for x in NO_READ_OPTIONS.lacking if x != "sheet"])
 
 
 class _Folder:
@@ -65,16 +66,22 @@ class _Folder:
         self.warnings += [reworded(x, _DESIGN_KEYS) for x in warnings]
         self.sources += sources
 
-    def points(self, name: str, unit: str, column: str | None) -> tuple[Array, Array]:
-        with reworded_errors(NO_READ_OPTIONS):
-            points = read_points(self._path(name), unit, column)
+    def points(self, name: str, wanted: ColumnRequest) -> tuple[Array, Array]:
+        with reworded_errors(_TABLE_KEYS):
+            points = read_points(
+                self._path(name), wanted.unit, wanted.column, sheet=wanted.sheet, or_percent=wanted.or_percent
+            )
         self._note(points.warnings, points.source)
         return points.temperature, points.values
 
-    def profile(self, name: str, unit: str, column: str | None) -> Waveform:
-        with reworded_errors(NO_READ_OPTIONS):
-            waveform = read_waveform(self._path(name), unit, ReadOptions(column=column))
-        waveform = replace(waveform, warnings=tuple(reworded(x, NO_READ_OPTIONS) for x in waveform.warnings))
+    def profile(self, source: str | Waveform, wanted: ColumnRequest) -> Waveform:
+        if isinstance(source, Waveform):
+            self._note(source.warnings, *source.sources)
+            return source
+        options = ReadOptions(column=wanted.column, sheet=wanted.sheet)
+        with reworded_errors(_TABLE_KEYS):
+            waveform = read_waveform(self._path(source), wanted.unit, options, or_percent=wanted.or_percent)
+        waveform = replace(waveform, warnings=tuple(reworded(x, _TABLE_KEYS) for x in waveform.warnings))
         self._note(waveform.warnings, *waveform.sources)
         return waveform
 
@@ -128,7 +135,8 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
     """Read a design file, or take the same tables as a dictionary.
 
     Args:
-        design: A TOML file, or a mapping, whose file names are then relative to the working folder.
+        design: A TOML file, or a mapping, whose file names are then relative to the working folder. In place of a
+            file it may hold a `Waveform`, an array of rows, a tuple of two columns, or a `Foster`, `Cauer` or `Model`.
         settings: Values to use instead of the file's, by dotted key: `{"path.heatsink.thermal": 2.5}`.
 
     Returns:
@@ -159,9 +167,7 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
             raise _input_error(error) from None
     files.warnings += _unused_file_keys(raw)
     result._origin = name, tuple(dict.fromkeys(files.sources)), tuple(dict.fromkeys(files.warnings))
-    result._settings = {
-        key: x if isinstance(x, int | float | list | dict) else str(x) for key, x in (settings or {}).items()
-    }
+    result._settings = {key: _recorded(x) for key, x in (settings or {}).items()}
     return result
 
 
@@ -175,8 +181,24 @@ def _unused_file_keys(tables: Mapping[str, Any], prefix: str = "") -> Iterator[D
             yield from _unused_file_keys(inner, f"{prefix}{key}.")
 
 
+def _recorded(value: Any) -> Any:
+    """A setting as a report can show it."""
+    if isinstance(value, dict):
+        return {key: _recorded(x) for key, x in value.items()}
+    if isinstance(value, list):
+        return [_recorded(x) for x in value]
+    if isinstance(value, Waveform):
+        return f"a waveform of {len(value.time)} rows"
+    return value if isinstance(value, int | float) else str(value)
+
+
 def _plain(value: Any) -> Any:
-    """A value from Python as a file would hold it."""
+    """A value from Python as a file would hold it. A tuple of arrays holds columns."""
+    if isinstance(value, tuple) and value and all(isinstance(x, np.ndarray) and x.ndim == 1 for x in value):
+        if len({len(x) for x in value}) > 1:
+            lengths = " and ".join(str(len(x)) for x in value)
+            raise InputError(f"A table's columns have {lengths} values. Give arrays of one length.")
+        value = np.column_stack(value)
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     if isinstance(value, os.PathLike):

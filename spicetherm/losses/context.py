@@ -32,14 +32,24 @@ class Package:
     case_capacitance: float = 0.0
 
 
+@dataclass(frozen=True)
+class ColumnRequest:
+    """Which values to take from a file. They are in `unit`; with `or_percent` they may be in percent instead."""
+
+    unit: str
+    column: str | None = None
+    sheet: str | None = None
+    or_percent: bool = False
+
+
 class Files(Protocol):
     """Reads the files that a design names."""
 
-    def points(self, name: str, unit: str, column: str | None) -> tuple[Array, Array]:
-        """A table of temperature and a value in `unit`."""
+    def points(self, name: str, wanted: ColumnRequest) -> tuple[Array, Array]:
+        """A table of temperature and a value."""
 
-    def profile(self, name: str, unit: str, column: str | None) -> Waveform:
-        """A table of time and a value in `unit`."""
+    def profile(self, source: str | Waveform, wanted: ColumnRequest) -> Waveform:
+        """A table of time and a value, or one that is read already."""
 
     def model(self, source: str | dict[str, Any] | Model) -> Model:
         """A model file, or the tables of one."""
@@ -55,10 +65,15 @@ class Files(Protocol):
 
 @dataclass(frozen=True)
 class Context:
-    """What validation needs; `key` is the parameter whose form is being read."""
+    """What validation needs; `key` is the parameter whose form is being read.
+
+    Its values are `normalised` if its `scale` carries the unit. They may be in percent if it is `scaled` by a number.
+    """
 
     files: Files
     key: str = ""
+    normalised: bool = False
+    scaled: bool = False
 
 
 def context_of(info: ValidationInfo) -> Context:

@@ -9,6 +9,7 @@ from numpy.polynomial import Polynomial
 from pydantic import (
     Field,
     PlainValidator,
+    PrivateAttr,
     StrictBool,
     StrictInt,
     ValidationInfo,
@@ -17,9 +18,9 @@ from pydantic import (
 )
 
 from spicetherm.core.design_fields import UNITS, DesignModel, checked
-from spicetherm.core.errors import InputError, suggest
-from spicetherm.core.units import quantity
-from spicetherm.losses.context import Quantity, context_of
+from spicetherm.core.errors import InputError, error_context, suggest
+from spicetherm.core.units import quantity, unit_of
+from spicetherm.losses.context import ColumnRequest, Context, Quantity, context_of
 from spicetherm.losses.expression import Constant, Expression, Signal, T, call, curve
 from spicetherm.losses.formula import parse_formula
 from spicetherm.losses.waveform import Waveform
@@ -34,11 +35,22 @@ def _rows(raw: Any, what: str) -> list[list[Any]]:
     return [list(row) for row in raw]
 
 
+def _value(raw: Any, context: Context) -> float:
+    if context.normalised or (context.scaled and unit_of(raw) == ""):
+        raw = quantity(raw, "")
+    return checked(raw, context.key)
+
+
+def _request(info: ValidationInfo) -> ColumnRequest:
+    context, column, sheet = context_of(info), info.data.get("column"), info.data.get("sheet")
+    return ColumnRequest("" if context.normalised else UNITS[context.key], column, sheet, context.scaled)
+
+
 def _points(raw: Any, info: ValidationInfo) -> Pairs:
-    context = context_of(info)
+    context, wanted = context_of(info), _request(info)
     if isinstance(raw, str):
-        raw = np.column_stack(context.files.points(raw, UNITS[context.key], info.data.get("column"))).tolist()
-    points = sorted({(checked(t, "temperature"), checked(x, context.key)) for t, x in _rows(raw, "temperature")})
+        raw = np.column_stack(context.files.points(raw, wanted)).tolist()
+    points = sorted({(checked(t, "temperature"), _value(x, context)) for t, x in _rows(raw, "temperature")})
     count = len({t for t, _ in points})
     if not 2 <= count <= MAX_POINTS:
         raise InputError(
@@ -53,16 +65,18 @@ def _points(raw: Any, info: ValidationInfo) -> Pairs:
 
 
 def _samples(raw: Any, info: ValidationInfo) -> Waveform:
-    context = context_of(info)
-    if isinstance(raw, str):
-        waveform = context.files.profile(raw, UNITS[context.key], info.data.get("column"))
+    context, wanted = context_of(info), _request(info)
+    if isinstance(raw, str | Waveform):
+        waveform = context.files.profile(raw, wanted)
     else:
-        rows = [(quantity(t, "s"), checked(x, context.key)) for t, x in _rows(raw, "time")]
-        waveform = Waveform(*np.array(rows).reshape(-1, 2).T)
-    for value in (waveform.values.min(), waveform.values.max()):
+        rows = _rows(raw, "time")
+        if not all(type(x) in (float, int) and abs(x) < 1e300 for row in rows for x in row):  # an array may be long
+            rows = [[quantity(t, "s"), _value(x, context)] for t, x in rows]
+        waveform = Waveform(*np.array(rows, dtype=float).reshape(-1, 2).T)
+    for value in (waveform.values.min(), waveform.values.max(), waveform.rest or 0.0):
         checked(float(value), context.key)
     # Power stops when its profile ends, but a temperature stays.
-    return replace(waveform, rest=None if UNITS[context.key] == "°C" else 0.0)
+    return replace(waveform, rest=waveform.rest or None) if UNITS[context.key] == "°C" else waveform
 
 
 Points = Annotated[Pairs, PlainValidator(_points)]
@@ -86,7 +100,18 @@ class VariableParameter(DesignModel):
         return self
 
 
-class Formula(VariableParameter):
+class Scaled(VariableParameter):
+    """A form with a `scale`, which may carry the parameter's unit."""
+
+    _scale_unit: str = PrivateAttr("")
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The units of its numbers that don't follow from their keys."""
+        return {"scale": self._scale_unit} if self._scale_unit else {}
+
+
+class Formula(Scaled):
     """Arithmetic in the temperature T."""
 
     formula: str
@@ -96,10 +121,11 @@ class Formula(VariableParameter):
         return parse_formula(self.formula) * self.scale
 
 
-class Table(VariableParameter):
+class Table(Scaled):
     """Smooth through the points, or the polynomial of `degree` that fits them."""
 
     column: str | None = None
+    sheet: str | None = None
     degree: Annotated[StrictInt, Field(ge=0, le=8)] | None = None
     table: Points
     scale: Quantity = 1.0
@@ -122,10 +148,11 @@ class Table(VariableParameter):
         return self.table[0][0], self.table[-1][0]
 
 
-class Exponential(VariableParameter):
+class Exponential(Scaled):
     """Exponential in T through two points; through more, smooth in the logarithm."""
 
     column: str | None = None
+    sheet: str | None = None
     exponential: Points
     scale: Quantity = 1.0
 
@@ -167,10 +194,11 @@ class Pulse(VariableParameter):
         return Signal(Waveform.rectangle(shape.high, shape.width, shape.period, shape.delay, shape.low))
 
 
-class Profile(VariableParameter):
+class Profile(Scaled):
     """Sampled in time."""
 
     column: str | None = None
+    sheet: str | None = None
     profile: Annotated[Waveform, PlainValidator(_samples)]
     period: Quantity | None = None
     interpolate: StrictBool = False
@@ -191,6 +219,8 @@ _FORMS: dict[str, type[VariableParameter]] = {
 
 def _parameter(raw: Any, info: ValidationInfo) -> float | VariableParameter:
     key = str(info.field_name)
+    if isinstance(raw, Waveform):
+        raw = {"profile": raw}
     if not isinstance(raw, dict):
         return checked(raw, key)
     forms = _IN_TIME if UNITS[key] == "°C" else _FORMS
@@ -200,7 +230,25 @@ def _parameter(raw: Any, info: ValidationInfo) -> float | VariableParameter:
         raise InputError(f"The key {unknown!r} is unknown. {suggest(str(unknown), forms)}")
     if len(named) != 1:
         raise InputError(f"Give one form. {suggest('', forms)}", kind="ambiguous" if named else "missing")
-    return forms[named[0]].model_validate(raw, context=replace(context_of(info), key=key))
+    if isinstance(waveform := raw.get("profile"), Waveform):
+        raw = {"period": waveform.period, "interpolate": bool(waveform.interpolate), **raw}
+    return _validated(forms[named[0]], raw, replace(context_of(info), key=key))
+
+
+def _validated(form: type[VariableParameter], raw: dict[str, Any], context: Context) -> VariableParameter:
+    """A form, whose `scale` decides what its values may be in."""
+    unit = UNITS[context.key]
+    # A temperature's zero is arbitrary, so a share of one has no meaning.
+    if "scale" not in raw or unit in ("", "°C") or not issubclass(form, Scaled):
+        return form.model_validate(raw, context=context)
+    given = unit_of(raw["scale"])
+    if not given:
+        return form.model_validate(raw, context=replace(context, scaled=given is None))
+    with error_context("scale"):
+        scale = quantity(raw["scale"], unit)
+    result = form.model_validate({**raw, "scale": scale}, context=replace(context, normalised=True))
+    result._scale_unit = unit
+    return result
 
 
 Parameter = Annotated[float | VariableParameter, PlainValidator(_parameter)]

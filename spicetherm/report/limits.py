@@ -42,6 +42,14 @@ def _headline(result: LimitResult) -> str:
     return f"{result.key}: no value {'that was tried ' if ended_early else ''}changes the verdict"
 
 
+def _run(result: LimitResult) -> str:
+    start = "the given temperatures"
+    if isinstance(result.start, str):
+        start = "its steady state" if result.start == "steady" else "ambient, unpowered"
+    length = "until it has settled" if result.duration is None else f"for {show(result.duration, 's')}"
+    return f"the peak of a run from {start}, {length}"
+
+
 @view_for(LimitResult)
 def view(result: LimitResult) -> View:
     """The view of a limit."""
@@ -49,6 +57,8 @@ def view(result: LimitResult) -> View:
     agrees = all(x.agrees for x in checks)
     spice = f"version {checks[0].version} {'confirms both sides' if agrees else 'DISAGREES'}" if checks else "not run"
     facts = [("As it stands", f"{show(result.value, result.unit, 6)}: {result.verdict}"), ("ngspice", spice)]
+    if result.start is not None:
+        facts.insert(1, ("Judged", _run(result)))
     tables = [TextTable("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit, result.value)])]
     if curve:
         rows = [
@@ -61,6 +71,7 @@ def view(result: LimitResult) -> View:
         **{key: getattr(result, key) for key in ("key", "unit", "value", "verdict", *(x.name for x in fields(Limit)))},
         "ngspice": {"version": checks[0].version, "agrees": agrees} if checks else None,
         "curve": curve,
+        **({} if result.start is None else {"start": result.start, "duration": result.duration}),
     }
     return View(
         title=f"Limit of {result.design.name}",

@@ -14,11 +14,14 @@ from spicetherm.design.parameters import ParameterRef, find_parameter
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.boundary import Limit, OutOfReachError, Range, find_limit
-from spicetherm.solvers.steady_state import SteadyState, Verdict, node_temperatures, verdict_of
+from spicetherm.solvers.steady_state import SteadyState, Verdict, verdict_of
+from spicetherm.solvers.transient import Start
 from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import Ngspice
+from spicetherm.studies.duration import checked_duration, last_event
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import RUNNING, CrossCheck, Engine
+from spicetherm.studies.engines.transient import TransientEngine
 from spicetherm.studies.validity import NGSPICE_MISSING, extrapolation_warnings, fitted_time_warnings, input_warnings
 
 MAX_POINTS = 1000
@@ -53,6 +56,8 @@ class LimitResult(Limit, Result):
         sides: ngspice's answers just inside and just outside each limit; empty if ngspice was not run.
         curve: The `limits` at each of the `values` of a second number; None unless that was asked for.
         warnings: What the answer rests on that may be unexpected.
+        start: The state at time zero, if a run over time was judged; None if a steady state was.
+        duration: The length of that run in s; None if it lasted until the design had settled.
 
     Example:
         >>> result = st.limit(st.read_design("netlists/rectifier.toml"), "device.D1.thermal", spice=False)
@@ -69,6 +74,8 @@ class LimitResult(Limit, Result):
     curve: Derating | None
     warnings: tuple[str, ...]
     _nodes: Mapping[str, float | None] = field(repr=False)
+    start: Start | None = None
+    duration: float | None = None
 
     @property
     def ngspice(self) -> Verification | None:
@@ -83,10 +90,14 @@ def limit(
     against: str | None = None,
     values: Sequence[float] | None = None,
     rated: float | None = None,
+    duration: float | None = None,
+    start: Start | None = None,
     spice: bool = True,
     ngspice: Ngspice | None = None,
 ) -> LimitResult:
     """Find the values of one number at which a design overheats and runs away, on whichever side they lie.
+
+    With a single pulse, a profile or a `duration`, the peaks of a run over time are judged, and not a steady state.
 
     Args:
         design: From `read_design`.
@@ -94,6 +105,8 @@ def limit(
         against: The key of a second number; the limits are then also found as a curve against it.
         values: The values of that second number; by default a range around its own.
         rated: A rating that caps the curve's limit for overheating.
+        duration: Judge only so many seconds. By default a run lasts until the design has settled after its last event.
+        start: The state at time zero of that run, as for `simulate`; by default ambient.
         spice: Whether ngspice is to confirm each limit from both sides.
         ngspice: The program and its time limit, if not the usual ones.
 
@@ -101,7 +114,7 @@ def limit(
         The last safe values, in the number's base unit, and the curve if one was asked for.
 
     Raises:
-        InputError: A key is not a number of the design, `values` is out of range, or there is no steady state to judge.
+        InputError: A key is not a number of the design, an argument is out of range, or a `start` has no run to begin.
         SpiceError: ngspice failed, so that the search or its confirmation could not be finished.
 
     Example:
@@ -115,7 +128,9 @@ def limit(
             text = f"A range or a rating belongs to a curve. Name its other number with {option('against')}."
             raise InputError(text, kind="missing")
         number, system = find_parameter(design, key), ElectrothermalSystem.of(design)
-        engine = engine_for(system, ngspice)
+        engine, start = engine_for(system, ngspice), _start_of_run(system, duration, start)
+        if start is not None:
+            engine = TransientEngine(engine, duration, start)
         with counting(RUNNING, engine.expected_runs * (_CHECKS_WORTH if number.steps[0] == "circuit" else 1)):
             state = engine.state(system)
             verdict = verdict_of(state)
@@ -150,8 +165,22 @@ def limit(
         sides=sides,
         curve=curve,
         warnings=(*warnings, *engine.warnings()),
-        _nodes=node_temperatures(system, state),
+        start=start,
+        duration=duration,
+        _nodes=engine.nodes(system, state),
     )
+
+
+def _start_of_run(system: ElectrothermalSystem, duration: float | None, start: Start | None) -> Start | None:
+    """The state from which a run over time is judged; None if a steady state is judged."""
+    if duration is not None:
+        checked_duration(duration)
+    elif not last_event(system):
+        if start is None:
+            return None
+        text = f"Its steady state is judged, so {option('start')} has no use. Give {option('duration')} to judge a run."
+        raise InputError(text, kind="missing")
+    return "ambient" if start is None else start
 
 
 def _limit(engine: Engine, design: Design, number: ParameterRef) -> Limit:

@@ -12,12 +12,13 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context, require_type
 from spicetherm.core.result import Result
 from spicetherm.core.terms import command
-from spicetherm.core.units import positive, show
+from spicetherm.core.units import show
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.steady_state import Verdict
 from spicetherm.solvers.transient import DeviceHistory, History, Start, initial_temperatures
 from spicetherm.spice.runner import Ngspice
+from spicetherm.studies.duration import checked_duration, past_the_peaks, profile_duration, until_settled
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import Coupling
 from spicetherm.studies.validity import (
@@ -27,7 +28,6 @@ from spicetherm.studies.validity import (
     negative_loss_warnings,
 )
 
-_MIN_DURATION, _MAX_DURATION = 1e-15, 1e12  # s; a duration outside them has the wrong unit
 # A trace is still rising if its last tenth tops the rest by this share of its swing, plus the solvers' error in K.
 _RISING_SHARE, _RISING_FLOOR = 3e-4, 1e-3
 
@@ -75,7 +75,7 @@ class SimulationResult(Result):
 
 def simulate(
     design: Design,
-    duration: float,
+    duration: float | None = None,
     *,
     start: Start = "ambient",
     engine: Literal["builtin", "ngspice"] = "builtin",
@@ -85,7 +85,8 @@ def simulate(
 
     Args:
         design: From `read_design`.
-        duration: For how many seconds.
+        duration: For how many seconds. By default until the longest profile ends, or after single pulses until
+            every junction is past its peak.
         start: "ambient"; "steady", the state before any single pulse; one temperature in °C for every node;
             or temperatures by node.
         engine: "builtin", or "ngspice" to run the design as a netlist.
@@ -95,7 +96,8 @@ def simulate(
         Each junction's trace in °C, with its peak and the time in s at which it reaches `tj_max`.
 
     Raises:
-        InputError: An argument is out of range, the run has too many edges, or there is no steady state to start from.
+        InputError: An argument is out of range, nothing in the design implies a duration, the run has too many edges,
+            or there is no steady state to start from.
         SpiceError: ngspice is needed, and is missing or failed.
 
     Example:
@@ -105,14 +107,18 @@ def simulate(
     """
     if engine not in ("builtin", "ngspice"):
         raise InputError(f"The engine is builtin or ngspice, not {engine}.", parameter="engine")
-    if not _MIN_DURATION < positive("The duration", duration) < _MAX_DURATION:
-        raise InputError(
-            f"A duration of {duration:g} s is beyond anything physical. Check its unit.", parameter="duration"
-        )
+    ngspice = ngspice or Ngspice()
+    if duration is not None:
+        checked_duration(duration)
     with error_context(require_type(design, Design, "Read a file with read_design.").name):
         system = ElectrothermalSystem.of(design)
-        solver = engine_for(system, ngspice or Ngspice())
+        solver = engine_for(system, ngspice)
+        duration = duration or profile_duration(system)
         initial = solver.steady_start(system) if start == "steady" else initial_temperatures(system, start)
+        if duration is None:
+            # An engine of its own, so that the warnings about this longer run stay out of the result.
+            settled = engine_for(system, ngspice).history(system, initial, until_settled(system), in_spice=False)
+            duration = past_the_peaks(system, settled)
         history = solver.history(system, initial, duration, in_spice=engine == "ngspice")
     warnings = (*input_warnings(system, duration), *fitted_time_warnings(system), *_warnings(system, history, duration))
     final_nodes = {name: x for name, x in design.held.items() if isinstance(x, float)}

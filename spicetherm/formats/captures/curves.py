@@ -1,5 +1,6 @@
 """Calibration tables, curves against temperature, and profiles in time."""
 
+import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.terms import option
-from spicetherm.core.units import show
+from spicetherm.core.units import Unit, show
 from spicetherm.formats.captures.recording import ReadOptions, complete_rows, one_channel, read_recording
 from spicetherm.formats.captures.timebase import choose
 from spicetherm.formats.files import FileName
@@ -25,6 +26,7 @@ from spicetherm.networks.model import Source
 _HIGHEST_CALIBRATION_TEMPERATURE = 280
 # A profile that starts this many times its own length after zero has times of day or of a logger's uptime.
 _LATE_START = 100
+_PERCENT = Unit("", 1e-2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,12 +39,22 @@ class Points:
     source: Source
 
 
-def _require_unit(column: Column, base: str) -> list[str]:
+def _with_percent(column: Column, base: str) -> Column:
+    """A column of plain numbers is in percent if its heading says so in any way, as in "Load %" or "(% of rated)"."""
+    says_so = re.search(r"(?i)(?<!\d)(?<!\d )%|percent|(?<![a-z])pct\b", f"{column.name} {column.label}")
+    return replace(column, unit=_PERCENT) if not base and column.unit is None and says_so else column
+
+
+def _require_unit(column: Column, base: str, *, or_percent: bool = False) -> list[str]:
     """Refuse a column in another unit; warn of one that has none."""
+    if column.unit == _PERCENT and base:
+        if or_percent:
+            return []
+        advice = "Check the file." if base == "°C" else f"Write it in {base}, or in a design give 100% as `scale`."
+        raise InputError(f"{column.name} is in percent, but {base} is needed. {advice}")
     if column.unit is not None and column.unit.base != base:
-        raise InputError(
-            f"{column.name} is in {column.unit.base}, but {base or 'a plain number'} is needed. Check the file."
-        )
+        advice = "Check the file." if base else "Check the file, and give any `scale` without a unit."
+        raise InputError(f"{column.name} is in {column.unit.base}, but {base or 'a plain number'} is needed. {advice}")
     if column.unit is not None or not base:
         return []
     if column.label:
@@ -84,9 +96,11 @@ def _value_column(columns: list[Column], base: str, name: str | None) -> Column:
     return candidates[0]
 
 
-def read_points(path: FileName, base: str, column: str | None = None) -> Points:
-    """A table of temperature and a value in the unit `base`."""
-    table = read_table(path)
+def read_points(
+    path: FileName, base: str, column: str | None = None, *, sheet: str | None = None, or_percent: bool = False
+) -> Points:
+    """A table of temperature and a value in the unit `base`, or with `or_percent` in percent."""
+    table = read_table(path, sheet)
     with error_context(path):
         numbers = [x for x in table.columns if x.kind is Kind.NUMBER]
         if len(numbers) > 2:
@@ -94,8 +108,12 @@ def read_points(path: FileName, base: str, column: str | None = None) -> Points:
         if len(numbers) < 2:
             raise InputError("It needs two columns: temperature, and the value at that temperature.", kind="missing")
         temperature = _temperature_column(numbers, base, column)
-        value = _value_column([x for x in numbers if x is not temperature], base, column)
-        warnings = [*table.warnings, *_require_unit(temperature, "°C"), *_require_unit(value, base)]
+        value = _with_percent(_value_column([x for x in numbers if x is not temperature], base, column), base)
+        warnings = [
+            *table.warnings,
+            *_require_unit(temperature, "°C"),
+            *_require_unit(value, base, or_percent=or_percent),
+        ]
     kept = ~np.isnan(temperature.values) & ~np.isnan(value.values)
     if not kept.all():
         count = f"{np.count_nonzero(~kept)} of {len(kept)}"
@@ -171,15 +189,17 @@ def read_profile(
         return waveform if period is None else replace(waveform, period=period)
 
 
-def read_waveform(path: FileName, base: str, options: ReadOptions, *, interpolate: bool = False) -> Waveform:
-    """A table of time and a value in the unit `base`."""
+def read_waveform(
+    path: FileName, base: str, options: ReadOptions, *, interpolate: bool = False, or_percent: bool = False
+) -> Waveform:
+    """A table of time and a value in the unit `base`, or with `or_percent` in percent."""
     recording = read_recording(path, options)
     with error_context(path):
-        channel = one_channel(recording, options.column, [base])
+        channel = _with_percent(one_channel(recording, options.column, [base]), base)
         if np.isnan(channel.values[-1]) and not interpolate and len(channel.values) > 1:
             channel.values[-1] = np.nan_to_num(channel.values[-2])  # the last row only marks the end
         time, values, dropped = complete_rows(recording.time, channel)
-        warnings = [*recording.warnings, *_require_unit(channel, base), *dropped]
+        warnings = [*recording.warnings, *_require_unit(channel, base, or_percent=or_percent), *dropped]
         if time[0] < 0 or time[0] > _LATE_START * np.ptp(time):
             warnings.append(
                 Diagnostic("time_shifted", f"Its first row, at {show(time[0], 's')}, was taken as time zero.")

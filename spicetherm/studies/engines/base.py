@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from spicetherm.core.arrays import Array
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.boundary import Limit, margins
-from spicetherm.solvers.steady_state import SteadyState
+from spicetherm.solvers.steady_state import SteadyState, node_temperatures
 from spicetherm.solvers.transient import History, initial_temperatures, transient
 from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import Ngspice
@@ -90,6 +90,10 @@ class Engine(ABC):
     def margins(self, system: ElectrothermalSystem) -> dict[str, Limit]:
         """The limits of the ambient, and of a factor on every resistance."""
         return margins(system, self.trial_state, self.tolerance)
+
+    def nodes(self, system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, float | None]:
+        """The temperature of every named node; in runaway, None."""
+        return node_temperatures(system, state)
 
     def state_warnings(self, system: ElectrothermalSystem) -> list[str]:
         """The warnings about how the steady state of `system` is found."""

@@ -1,0 +1,68 @@
+"""For how long to follow a design whose loads don't all repeat."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from spicetherm.core.design_fields import DesignModel
+from spicetherm.core.errors import InputError
+from spicetherm.core.terms import option
+from spicetherm.core.units import positive
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.parameters import Profile
+from spicetherm.solvers.transient import History
+
+_MIN_DURATION, _MAX_DURATION = 1e-15, 1e12  # s; a duration outside them has the wrong unit
+_SETTLING_TIME_CONSTANTS = 14  # they leave a millionth of the rise
+_LINGERING_TIME_CONSTANTS = 1000  # a design 0.002% past the border of runaway lingers for about so many
+_NEAR_PEAK = 1e-3  # of its swing; a trace that only creeps towards its highest value has then shown it
+_SHOWN_AFTER = 2  # times the moment of the last event, so that a plot shows the cooling too
+
+
+def checked_duration(duration: float) -> float:
+    """A duration that the user gave."""
+    if not _MIN_DURATION < positive("The duration", duration) < _MAX_DURATION:
+        raise InputError(
+            f"A duration of {duration:g} s is beyond anything physical. Check its unit.", parameter="duration"
+        )
+    return duration
+
+
+def last_event(system: ElectrothermalSystem) -> float:
+    """When the last single pulse or profile ends, in s; zero if there is none."""
+    return max((float(x.time[-1]) for x in system.waveforms if x.period is None), default=0.0)
+
+
+def until_settled(system: ElectrothermalSystem) -> float:
+    """The time by which whatever the last single pulse or profile set off has happened."""
+    periods = [x.period for x in system.waveforms if x.period]
+    # Each cycle of a repeating load costs time, while a constant one is crossed in a few long steps.
+    count = _LINGERING_TIME_CONSTANTS if system.can_run_away and not periods else _SETTLING_TIME_CONSTANTS
+    return _SHOWN_AFTER * last_event(system) + count * system.network.graph.slowest + max(periods, default=0.0)
+
+
+def _profile_ends(part: DesignModel | dict[str, object]) -> Iterator[float]:
+    for item in dict(part).values():
+        if isinstance(item, Profile) and item.period is None:
+            yield float(item.profile.time[-1])
+        elif isinstance(item, DesignModel | dict):
+            yield from _profile_ends(item)
+
+
+def profile_duration(system: ElectrothermalSystem) -> float | None:
+    """The end of the longest profile; None if a single pulse comes last, so that only a run can tell."""
+    end = last_event(system)
+    if not end:
+        raise InputError(
+            f"It has no single pulse or profile whose end would tell how long to run. Give {option('duration')}.",
+            kind="missing",
+        )
+    return end if max(_profile_ends(system.design), default=0.0) >= end else None
+
+
+def past_the_peaks(system: ElectrothermalSystem, settled: History) -> float:
+    """A duration that shows the last pulse, and every junction's peak or the runaway of a run until it has settled."""
+    near = settled.tj >= settled.tj.max(axis=0) - _NEAR_PEAK * np.ptp(settled.tj, axis=0) - 1e-6
+    moments = [last_event(system), float(settled.time[near.argmax(axis=0)].max()), settled.runaway_time or 0.0]
+    moments += [x.time_to_tj_max or 0.0 for x in settled.devices.values()]
+    return float(f"{_SHOWN_AFTER * max(moments):.2g}")
