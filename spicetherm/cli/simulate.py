@@ -20,7 +20,7 @@ def simulate(
     display: o.Display,
     simulator: o.Simulator,
 ) -> Output:
-    """Follow a design's junction temperatures over time.
+    """Follow a design's temperatures and losses over time.
 
     Example: spicetherm simulate mosfet.toml --duration 10min --plot trace.png -o trace.csv
     """

@@ -13,10 +13,12 @@ from spicetherm.cosim.circuit_losses import CircuitLosses, loss_runner
 from spicetherm.cosim.switching.losses import PeriodicLossRunner
 from spicetherm.cosim.temperatures.self_heating import SelfHeatingCircuit
 from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.transient import History
 from spicetherm.spice.cross_check import reached_stop
 from spicetherm.spice.runner import Ngspice, failure, require_complete
 from spicetherm.spice.thermal_netlist import ThermalNetlist
-from spicetherm.spice.transient import add_signals, stepped_over
+from spicetherm.spice.traces import recorded_nodes, with_side_traces
+from spicetherm.spice.transient import add_signals, history_of, stepped_over
 
 MAX_CYCLES = 200_000
 _MAX_ROWS = 20_000  # of profiles, which a PWL source holds at the square of their length
@@ -61,7 +63,7 @@ def monolithic_netlist(
     _require_apart(setup, netlist)
     add_signals(netlist, 0.0, duration)
     netlist.add_losses(None)
-    netlist.fill_bare_ports(10 * period if period else 1e-6 * duration)
+    netlist.fill_bare_ports(_nominal_tau(period, duration))
     # The limit keeps a runaway's last steps above ngspice's least, and keeps Newton's early guesses from tripping
     # a switch that watches a junction.
     most = max(_LIMIT_FACTOR * watts, _LIMIT_RISE / system.resistance.diagonal().min())
@@ -74,9 +76,14 @@ def monolithic_netlist(
         cards = runner.options.cards(setup, float(duration), 0.0)
         notes = [f"It runs through {duration / period:,.0f} cycles."]
     cards = [*setup.notes, f".global {' '.join(junctions)}", *deck.lines, *setup.settings, *cards]
-    saved = [f"save v({node})" for node in junctions] if period else []
+    saved = [f"save v({netlist.nodes[x]})" for x in recorded_nodes(system)] if period else []
     start = dict(zip(system.network.graph.index, initial.tolist(), strict=True))
     return netlist.text(notes, start, cards, [*saved, *netlist.stop_and_print(stop)])
+
+
+def _nominal_tau(period: float | None, duration: float) -> float:
+    """The time constant of a junction that has no heat capacity of its own."""
+    return 10 * period if period else 1e-6 * duration
 
 
 def _require_apart(setup: CircuitSetup, netlist: ThermalNetlist) -> None:
@@ -92,17 +99,19 @@ def _require_apart(setup: CircuitSetup, netlist: ThermalNetlist) -> None:
 
 def run_monolithic(
     system: ElectrothermalSystem, losses: CircuitLosses, initial: Array, duration: float, stop: float, ngspice: Ngspice
-) -> tuple[Array, Array]:
-    """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
+) -> History:
+    """The temperatures and the losses, up to `duration` or until a junction passes `stop`."""
     cycles = duration / (losses.setup.timing.period or np.inf)
     if cycles > MAX_CYCLES:
         raise InputError(f"ngspice would need hours for {cycles:.2g} cycles. {_SHORTEN}", kind="too_large")
     netlist = monolithic_netlist(system, losses, initial, duration, stop, ngspice)
     vectors = ngspice.run(netlist, default_timeout=120 + cycles / 20, flags=losses.setup.flags, duration=duration)
     names = ThermalNetlist(system, "")
-    time, tj = vectors["time"], np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T
+    columns = np.array([vectors[f"v({names.nodes[x]})"] for x in recorded_nodes(system)]).T
+    tj, period = columns[:, : len(system.parts)], losses.setup.timing.period or 0.0
     if not reached_stop(tj[-1], stop):
         require_complete(vectors, duration, netlist)
     if stepped_over(names, vectors, 0.0):
         raise failure("ngspice stepped over a pulse of the design.", netlist)
-    return time, tj
+    history = history_of(system, vectors["time"], tj, stop, period)
+    return with_side_traces(system, history, columns, period, _nominal_tau(period, duration))

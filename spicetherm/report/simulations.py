@@ -1,9 +1,11 @@
-"""Temperatures over time."""
+"""Temperatures and losses over time."""
 
 from __future__ import annotations
 
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from spicetherm.core.units import show
 from spicetherm.formats.csv import csv_numbers
@@ -13,14 +15,21 @@ from spicetherm.report.designs import (
     model_tables,
     netlist_listing,
 )
-from spicetherm.report.figures import label
+from spicetherm.report.figures import COLOURS, label, time_axis, with_peaks
 from spicetherm.report.network import draw_network
 from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.solvers.steady_state import Verdict
 from spicetherm.studies.simulate import SimulationResult
 
 if TYPE_CHECKING:
+    from collections.abc import Mapping
+
+    from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from spicetherm.core.arrays import Array
+
+_BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 8}  # a legend's place
 
 
 def _headline(result: SimulationResult) -> str:
@@ -45,23 +54,34 @@ def _time_to_tj_max(result: SimulationResult, name: str) -> str:
 def view(result: SimulationResult) -> View:
     """The view of a simulation."""
     rows = [
-        [name, celsius(x.peak), show(x.peak_time, "s", 5), celsius(x.final), _time_to_tj_max(result, name)]
+        [
+            name,
+            celsius(x.peak),
+            show(x.peak_time, "s", 5),
+            celsius(x.final),
+            _time_to_tj_max(result, name),
+            show(float(result.power[name].max()), "W"),
+        ]
         for name, x in result.devices.items()
     ]
     facts = [("Engine", result.engine), *coupling_facts(result.coupling)]
     if result.envelope_from is not None:
         facts.append(("Trace", f"the peaks of each cycle, from {show(result.envelope_from, 's')} on"))
-    header = ["Time (s)", *(f"{name} (degC)" for name in result.tj)]
     return View(
         title=f"Simulation of {result.design.name}",
         headline=_headline(result),
         data={
-            key: getattr(result, key)
-            for key in ("verdict", "engine", "devices", "runaway_time", "envelope_from", "coupling")
+            **{
+                key: getattr(result, key)
+                for key in ("verdict", "engine", "devices", "runaway_time", "envelope_from", "coupling", "duration")
+            },
+            "nodes": _summaries(result.nodes),
+            "power": _summaries(result.power),
         },
         facts=facts,
         tables=[
-            TextTable("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max"], rows),
+            TextTable("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max", "Peak loss"], rows),
+            *_node_tables(result),
             *model_tables(result.design),
         ],
         warnings=result.warnings,
@@ -70,16 +90,71 @@ def view(result: SimulationResult) -> View:
         draw=partial(_draw, result),
         diagram=partial(draw_network, result.design, result._nodes),
         listing=partial(netlist_listing, result),
-        table=lambda: csv_numbers(header, [result.time, *result.tj.values()]),
+        table=partial(_csv, result),
         status=0 if result.verdict is Verdict.STABLE else 3,
     )
 
 
+def _summaries(traces: Mapping[str, Array]) -> dict[str, dict[str, float]]:
+    return {name: {"peak": float(x.max()), "final": float(x[-1])} for name, x in traces.items()}
+
+
+def _varying_nodes(result: SimulationResult) -> dict[str, Array]:
+    """The nodes but for those that are held at one temperature."""
+    held = result.design.held
+    return {name: x for name, x in result.nodes.items() if not isinstance(held.get(name), float)}
+
+
+def _node_tables(result: SimulationResult) -> list[TextTable]:
+    rows = [[name, celsius(float(x.max())), celsius(float(x[-1]))] for name, x in _varying_nodes(result).items()]
+    return [TextTable("Nodes", ["Node", "Peak", "Final"], rows)] if rows else []
+
+
+def _csv(result: SimulationResult) -> str:
+    temperatures = {**result.tj, **result.nodes}
+    header = ["Time (s)", *(f"{name} (degC)" for name in temperatures), *(f"{name} loss (W)" for name in result.power)]
+    return csv_numbers(header, [result.time, *temperatures.values(), *result.power.values()])
+
+
 def _draw(result: SimulationResult, figure: Figure) -> None:
-    axes = figure.subplots()
-    draw_traces(axes, result.design, result.time, result.tj, runaway=result.runaway_time is not None)
+    nodes = _varying_nodes(result)
+    heights = [2, 1, 1] if nodes else [2, 1]
+    figure.set_size_inches(9, 1 + 1.7 * sum(heights))
+    panels = figure.subplots(len(heights), sharex=True, height_ratios=heights)
+    junctions, losses = panels[0], panels[-1]
+    draw_traces(junctions, result.design, result.time, result.tj, runaway=result.runaway_time is not None)
     if result.runaway_time is not None:
-        axes.axvline(result.runaway_time, color="black", ls="--", lw=1, label="Runaway")
+        junctions.axvline(result.runaway_time, color="black", ls="--", lw=1, label="Runaway")
     name = label(result.design.name)
-    axes.set_title(name if result.envelope_from is None else f"{name}: the peaks of each cycle")
-    axes.legend()
+    junctions.set_title(name if result.envelope_from is None else f"{name}: the peaks of each cycle")
+    junctions.legend(**_BESIDE)
+    junctions.set_xlabel("")
+    if nodes:
+        _draw_nodes(panels[1], result.time, nodes)
+    _draw_losses(losses, result, junctions)
+    time_axis(losses)
+
+
+def _draw_nodes(axes: Axes, time: Array, nodes: Mapping[str, Array]) -> None:
+    hottest = sorted(nodes, key=lambda name: -nodes[name].max())[: len(COLOURS)]
+    for name in hottest:
+        axes.plot(*with_peaks(time, nodes[name]), label=label(name))
+    axes.ticklabel_format(axis="y", useOffset=False)
+    axes.set_ylabel("Other nodes (°C)")
+    title = f"The {len(hottest)} hottest of {len(nodes)}" if len(nodes) > len(hottest) else None
+    axes.legend(title=title, **_BESIDE)
+
+
+def _draw_losses(axes: Axes, result: SimulationResult, junctions: Axes) -> None:
+    """The loss of each junction that is drawn, in that junction's style."""
+    lines = {x.get_label(): x for x in junctions.get_lines()}
+    for name, watts in result.power.items():
+        if line := lines.get(label(name)):
+            style: dict[str, Any] = {"color": line.get_color(), "ls": line.get_linestyle()}
+            axes.plot(*with_peaks(result.time, watts), drawstyle="steps-pre", **style)
+    axes.set_ylabel("Loss (W)" if result.envelope_from is None else "Mean loss (W)")
+    if result.runaway_time is not None:  # the loss leaves the picture where the temperature does
+        in_picture = np.max(list(result.tj.values()), axis=0) <= junctions.get_ylim()[1]
+        top = max(float(np.nanmax(x[in_picture], initial=0.0)) for x in result.power.values())
+        axes.set_ylim(top=1.1 * top or None)
+    axes.set_ylim(bottom=min(0.0, axes.dataLim.y0))

@@ -17,12 +17,14 @@ from spicetherm.solvers.transient import DeviceHistory, History, first_crossing
 from spicetherm.spice.cross_check import reached_stop
 from spicetherm.spice.runner import Ngspice, Vectors, failure, require_complete
 from spicetherm.spice.thermal_netlist import ThermalNetlist
+from spicetherm.spice.traces import recorded_nodes, with_side_traces
 
 MAX_EDGES = 3_000_000
 # A PWL source costs the square of its length, so a long profile is run in stretches of this many rows.
 _ROWS = 400
 _EDGE = 2e-5  # of the shorter neighbouring step; SPICE has no instant jumps
 _MISSED_SHARE = 0.1  # of the shortest pulse's area; a time step that misses more has stepped over it
+_LONG_TAIL = 100  # times the end of the last single pulse; a longer run gets a stretch of its own with longer steps
 _NO_STOP = 1e12  # °C; without feedback no temperature is a runaway
 
 
@@ -69,12 +71,13 @@ def transient_netlist(
 ) -> str:
     """A netlist that runs from the free nodes' temperatures `start`, and prints where each junction ends."""
     netlist, length = ThermalNetlist(system, f"{system.design.name} over time"), float(end - begin)
-    shortest = min([length, *(x.shortest for x in system.waveforms)])
+    active = [x for x in system.waveforms if x.period or x.time[-1] >= begin]
+    shortest = min([length, *(x.shortest for x in active)])
     add_signals(netlist, begin, end, rows=rows)
     netlist.add_losses(None)
     netlist.fill_bare_ports(1e-5 * shortest)
-    smooth = [x.shortest / 4 for x in system.waveforms if x.interpolate and len(x.time) < 50]
-    longest = max(min([length / 2000, *(20 * x.shortest for x in system.waveforms), *smooth]), length / 1e6)
+    smooth = [x.shortest / 4 for x in active if x.interpolate and len(x.time) < 50]
+    longest = max(min([length / 2000, *(20 * x.shortest for x in active), *smooth]), length / 1e6)
     # Corners that lie closer than minbreak count as one, and a source that misses a corner sets no further ones.
     options = f"{netlist.options(1e-7)} minbreak={max(_EDGE * shortest / 100, 1e-15 * length):.3g}"
     cards = [options, f".tran {1e-4 * shortest:.3g} {length!r} 0 {longest:.3g}"]
@@ -82,9 +85,19 @@ def transient_netlist(
 
 
 def run_transient(
-    system: ElectrothermalSystem, initial: Array, duration: float, ngspice: Ngspice, stop: float, *, rows: bool = False
+    system: ElectrothermalSystem,
+    initial: Array,
+    duration: float,
+    ngspice: Ngspice,
+    stop: float,
+    *,
+    rows: bool = False,
+    every_node: bool = False,
 ) -> tuple[Array, Array]:
-    """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`."""
+    """The times and the junctions' temperatures, up to `duration` or until a junction passes `stop`.
+
+    With `every_node`, the columns are those of all the `recorded_nodes`.
+    """
     if (edges := sum(x.count(duration) for x in system.waveforms)) > MAX_EDGES:
         raise InputError(
             f"ngspice would need hours for {edges:.2g} edges. Shorten the run, or use {option('engine', 'builtin')}.",
@@ -94,6 +107,10 @@ def run_transient(
     if sum(x.count(duration) for x in system.waveforms if rows or not _is_rectangle(x)) > _ROWS:
         every = np.unique(np.concatenate([x.edges(0, duration) for x in system.waveforms]))
         bounds = [0.0, *every[_ROWS:-1:_ROWS].tolist(), duration]
+    end = max((np.inf if x.period else float(x.time[-1]) for x in system.waveforms), default=np.inf)
+    if duration > _LONG_TAIL * end:
+        bounds.insert(-1, _LONG_TAIL / 10 * end)
+    columns = recorded_nodes(system) if every_node else list(system.design.device)
     names, index = ThermalNetlist(system, ""), system.network.graph.index
     start = dict(zip(index, initial.tolist(), strict=True))
     times: list[Array] = []
@@ -106,13 +123,13 @@ def run_transient(
         if stepped_over(names, vectors, begin):
             if rows:
                 raise failure("ngspice stepped over a pulse.", netlist)
-            return run_transient(system, initial, duration, ngspice, stop, rows=True)
+            return run_transient(system, initial, duration, ngspice, stop, rows=True, every_node=every_node)
         start = {node: float(vectors[f"v({names.nodes[node]})"][-1]) for node in index}
         first = 1 if times else 0  # a later stretch starts with the last row of the one before
         times.append(begin + vectors["time"][first:])
-        traces.append(np.array([vectors[f"v({names.nodes[x]})"] for x in system.design.device]).T[first:])
+        traces.append(np.array([vectors[f"v({names.nodes[x]})"] for x in columns]).T[first:])
         report_progress("ngspice", end / duration)
-        if reached_stop(traces[-1][-1], stop):
+        if reached_stop(traces[-1][-1, : len(system.parts)], stop):
             break
         require_complete(vectors, end - begin, netlist)
     return np.concatenate(times), np.concatenate(traces)
@@ -155,7 +172,8 @@ def stop_for(system: ElectrothermalSystem) -> float:
 def spice_transient(system: ElectrothermalSystem, initial: Array, duration: float, ngspice: Ngspice) -> History:
     """The same question as `transient` answers."""
     stop = stop_for(system)
-    return history_of(system, *run_transient(system, initial, duration, ngspice, stop), stop)
+    time, columns = run_transient(system, initial, duration, ngspice, stop, every_node=True)
+    return with_side_traces(system, history_of(system, time, columns[:, : len(system.parts)], stop), columns)
 
 
 def cap_time_constants(

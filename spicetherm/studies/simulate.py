@@ -34,7 +34,7 @@ _RISING_SHARE, _RISING_FLOOR = 3e-4, 1e-3
 
 @dataclass(frozen=True, eq=False)
 class SimulationResult(Result):
-    """The junction temperatures of a design over time.
+    """The temperatures and the losses of a design over time.
 
     Attributes:
         design: The design that was simulated.
@@ -47,6 +47,10 @@ class SimulationResult(Result):
         envelope_from: From this time in s on, the traces follow the peaks of a cycle too fast to show; or None.
         coupling: The number of circuit `runs` and the estimated `error` in K. None without a circuit.
         warnings: What the answer rests on that may be unexpected.
+        nodes: The trace in °C of every named node that is no junction, held ones too, by name.
+        power: The trace of each device's loss in W, by name. Where it jumps, a time has the value just before.
+            Under an envelope, and for a switching circuit, it is the mean over a cycle.
+        duration: The length of the run that was asked for or implied, in s.
 
     Example:
         >>> result = st.simulate(st.read_design("netlists/overload.toml"), 10)
@@ -66,6 +70,9 @@ class SimulationResult(Result):
     warnings: tuple[str, ...]
     _netlist: Callable[[], str] = field(repr=False)
     _nodes: Mapping[str, float] = field(repr=False)
+    nodes: Mapping[str, Array] = field(default_factory=dict)
+    power: Mapping[str, Array] = field(default_factory=dict)
+    duration: float | None = None
 
     @property
     def netlist(self) -> str:
@@ -81,7 +88,7 @@ def simulate(
     engine: Literal["builtin", "ngspice"] = "builtin",
     ngspice: Ngspice | None = None,
 ) -> SimulationResult:
-    """Follow a design's junction temperatures over time.
+    """Follow a design's temperatures and losses over time.
 
     Args:
         design: From `read_design`.
@@ -93,7 +100,8 @@ def simulate(
         ngspice: The program and its time limit, if not the usual ones.
 
     Returns:
-        Each junction's trace in °C, with its peak and the time in s at which it reaches `tj_max`.
+        Each junction's trace in °C, with its peak and the time in s at which it reaches `tj_max`, and the traces
+        of the other nodes and of the losses.
 
     Raises:
         InputError: An argument is out of range, nothing in the design implies a duration, the run has too many edges,
@@ -137,6 +145,9 @@ def simulate(
         warnings=(*warnings, *solver.warnings()),
         _netlist=partial(solver.netlist_over_time, system, initial, duration),
         _nodes=final_nodes,
+        nodes=history.node_traces,
+        power=dict(zip(design.device, history.power.T, strict=True)),
+        duration=duration,
     )
 
 

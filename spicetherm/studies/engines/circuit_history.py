@@ -20,7 +20,6 @@ from spicetherm.cosim.surrogate.relaxation import (
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.transient import History
 from spicetherm.spice.runner import Ngspice
-from spicetherm.spice.transient import history_of
 from spicetherm.studies.engines.circuit_answer import (
     Assessment,
     assess,
@@ -60,8 +59,7 @@ def monolithic_history(
     system = solver.system
 
     def run(stop: float) -> History:
-        time, tj = run_monolithic(system, runs.losses, initial, duration, stop, ngspice)
-        return history_of(system, time, tj, stop, runs.period or 0.0)
+        return run_monolithic(system, runs.losses, initial, duration, stop, ngspice)
 
     def settles() -> bool:
         return solver.solve(rough=True).path.state is not None
