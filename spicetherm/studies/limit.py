@@ -18,7 +18,7 @@ from spicetherm.solvers.steady_state import SteadyState, Verdict, verdict_of
 from spicetherm.solvers.transient import Start
 from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import Ngspice
-from spicetherm.studies.duration import checked_duration, last_event
+from spicetherm.studies.duration import checked_duration, last_event, until_settled
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import RUNNING, CrossCheck, Engine
 from spicetherm.studies.engines.transient import TransientEngine
@@ -140,7 +140,9 @@ def limit(
                     f"The search for a limit of {key} stopped short. {as_diagnostic(found.stopped).template}"
                 )
             warnings = [
-                *input_warnings(system, varied=[key, against or key]),
+                *input_warnings(
+                    system, None if start is None else duration or until_settled(system), varied=[key, against or key]
+                ),
                 *fitted_time_warnings(system),
                 *_range_warnings(system, found, verdict),
                 *_table_warnings(engine, system, number, found),

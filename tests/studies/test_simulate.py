@@ -239,7 +239,7 @@ def test_the_command(tmp_path):
     arguments = ["simulate", NETLISTS / "mosfet_runaway.toml", "--duration", "2min"]
     data = document(*arguments, "-o", "t.csv", "--plot", "t.png", cwd=tmp_path, status=3)
     trace = np.loadtxt(tmp_path / "t.csv", delimiter=",", skiprows=1)
-    assert np.interp(data["devices"]["Q1"]["time_to_tj_max"], *trace.T) == approx(150, abs=0.1)
+    assert np.interp(data["devices"]["Q1"]["time_to_tj_max"], *trace.T[:2]) == approx(150, abs=0.1)
     assert "install" in refusal(*arguments, "--engine", "ngspice", status=4, PATH=str(tmp_path)).lower()
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import spicetherm as st
+from spicetherm.report.figures import drawn
 from spicetherm.report.simulations import view
 
 NETLISTS = Path(__file__).parents[2] / "netlists"
@@ -120,3 +121,10 @@ def test_both_engines_give_a_circuit_the_same_loss():
     at = np.linspace(1, 60, 20)
     expected = np.interp(at, own.time, own.power["D1"])
     assert np.interp(at, spice.time, spice.power["D1"]) == pytest.approx(expected, rel=5e-3)
+
+
+def test_the_plot_has_every_loss_of_twelve_devices():
+    devices = {f"D{k}": {"thermal": 1, "loss": {"power": k + 1}} for k in range(12)}
+    junctions, losses = drawn(view(st.simulate(st.read_design({"ambient": 25, "device": devices}), 1)).draw).axes
+    assert [x.get_label() for x in junctions.get_lines()] == list(devices)
+    assert [x.get_ydata()[-1] for x in losses.get_lines()] == pytest.approx(range(1, 13))
