@@ -43,6 +43,15 @@ class Sources:
                 value[..., ports], slope[..., ports] = expression.evaluate(temperature[..., ports], signals)
         return value, slope
 
+    def slope_bounds(self, low: Array, high: Array, signals: Signals) -> Array:
+        """The least and the most slope between two temperatures, along a new first axis; NaN where unknown."""
+        slopes = np.empty((2, *low.shape))
+        with np.errstate(all="ignore"):
+            for ports, expression in self._stacks:
+                bounds = expression.bounds(low[..., ports], high[..., ports], signals)
+                slopes[0][..., ports], slopes[1][..., ports] = bounds.slope
+        return slopes
+
 
 @dataclass(frozen=True, eq=False)
 class PortNetwork:
@@ -184,6 +193,14 @@ class ElectrothermalSystem:
             return watts, slope
         extra_watts, extra_slope = self.heatsink_correction(temperature, signals)
         return watts + extra_watts, slope + extra_slope
+
+    def slope_bounds(self, low: Array, high: Array, signals: Signals) -> Array:
+        """The least and the most that the slopes of `power_and_slope` can be between two temperatures."""
+        signals = {**self.fixed, **signals}
+        slopes = self.heat.slope_bounds(low, high, signals)
+        if self.heatsink_correction is None:
+            return slopes
+        return slopes + self.heatsink_correction.slope_bounds(low, high, signals)
 
     def nodes(self, watts: Array, held: Array) -> dict[str, float]:
         """The steady temperature of every named node."""

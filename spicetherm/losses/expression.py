@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.losses.bounds import RULES, Bounds, PiecewiseBounds, Value, exact
 from spicetherm.losses.waveform import Waveform
 
-Value = Any  # a float or an array; numpy's stubs can't follow the mixture
 Dual = tuple[Value, Value]
 Signals = Mapping[Waveform, Value]
 
@@ -37,6 +37,15 @@ class Expression:
         """The value and its derivative with respect to the temperature."""
         raise NotImplementedError
 
+    def bounds(self, low: Value, high: Value, signals: Signals) -> Bounds:
+        """Ranges that hold the value and the slope at every temperature from `low` to `high`.
+
+        A kind of expression that depends on the temperature must supply its own.
+        """
+        if self.depends_on_temperature:
+            raise NotImplementedError
+        return exact(self.evaluate(low, signals)[0])
+
     def spice(self, netlist: SpiceContext) -> str:
         """The same function for a behavioural source."""
         raise NotImplementedError
@@ -59,7 +68,7 @@ class Expression:
         """The waveforms that it depends on."""
         return tuple(dict.fromkeys(x.waveform for x in self.walk() if isinstance(x, Signal)))
 
-    @property
+    @cached_property
     def depends_on_temperature(self) -> bool:
         """Whether it depends on the temperature."""
         return any(x is T for x in self.walk())
@@ -105,6 +114,9 @@ class Temperature(Expression):
 
     def evaluate(self, temperature: Value, signals: Signals) -> Dual:
         return temperature, 1.0
+
+    def bounds(self, low: Value, high: Value, signals: Signals) -> Bounds:
+        return Bounds((low, high), (1.0,) * 2)
 
     def spice(self, netlist: SpiceContext) -> str:
         return netlist.temperature
@@ -177,6 +189,16 @@ class Call(Expression):
     def evaluate(self, temperature: Value, signals: Signals) -> Dual:
         return _RULES[self.name](*(x for part in self.arguments for x in part.evaluate(temperature, signals)))
 
+    def bounds(self, low: Value, high: Value, signals: Signals) -> Bounds:
+        if not self.depends_on_temperature:
+            return super().bounds(low, high, signals)
+        return self._rule(*[part.bounds(low, high, signals) for part in self.arguments])
+
+    @property
+    def _rule(self) -> Callable[..., Bounds]:
+        """Its bounds, from those of its arguments."""
+        return RULES[self.name]
+
     def spice(self, netlist: SpiceContext) -> str:
         texts = [part.spice(netlist) for part in self.arguments]
         if self.name == "**":
@@ -229,12 +251,23 @@ class Curve(Call):
         cubics = np.column_stack([[0, 0, slope[0], self.y[0]], np.array(inner), [0, 0, slope[-1], self.y[-1]]])
         return np.array([self.x[0], *self.x]), cubics
 
+    @cached_property
+    def _rule(self) -> Callable[..., Bounds]:
+        # No piece overshoots, so the value turns only at a knot, and the slope there or at an inflection.
+        starts, (a, b, _, _) = self._pieces
+        inflections = starts - np.divide(b, 3 * a, out=np.zeros_like(a), where=a != 0)
+        return PiecewiseBounds(self._at, np.union1d(self.x, np.clip(inflections, starts, [*self.x, self.x[-1]])))
+
     def evaluate(self, temperature: Value, signals: Signals) -> Dual:
         x, dx = self.arguments[0].evaluate(temperature, signals)
+        value, slope = self._at(x)
+        return value, _chain(slope, dx)
+
+    def _at(self, x: Value) -> Dual:
         starts, cubics = self._pieces
         piece = np.searchsorted(starts[1:], x, side="right")
         u, (a, b, c, d) = x - starts[piece], cubics[:, piece]
-        return ((a * u + b) * u + c) * u + d, _chain((3 * a * u + 2 * b) * u + c, dx)
+        return ((a * u + b) * u + c) * u + d, (3 * a * u + 2 * b) * u + c
 
     def spice(self, netlist: SpiceContext) -> str:
         x, (starts, cubics) = self.arguments[0].spice(netlist), self._pieces

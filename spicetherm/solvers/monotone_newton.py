@@ -1,14 +1,17 @@
 """The operating point that a design reaches when it is switched on, or the proof that it reaches none.
 
 Heat only ever warms a neighbour, so from the unpowered state every temperature climbs to the lowest
-solution of T = T0 + Z P(T). Each step here takes the least slope that P has within reach. It therefore
+solution of T = T0 + Z P(T). Each step here takes a lower bound on the slope that P has within reach. It therefore
 can't pass a solution, however narrow the gap to the next one, and it is Newton's step where P bends upward.
+Where P falls steeply ahead, the reach closes in on that place as a bisection does.
+
+Most designs need less: plain Newton finds a solution, and an upper bound on the slopes shows that none lies below it.
 """
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -22,22 +25,25 @@ _UNBOUNDED = 1e30
 # Within this of a loop gain of one, rounding can't tell a point from a tangent, which counts as runaway.
 _TANGENT = 3e-7
 _MAX_STEPS = 1000
+_STEPS_PER_PORT = 200  # more, as each port may have a near-jump of its own to close in on
 _INFINITE_WATTS = 1e100  # a loss this large has run away, and its next step would overflow
 _MAX_GAIN = 1e5  # slopes are capped at this loop gain: a lower one is always safe, and can't drown the others
-_FIRST_REACH = 20.0  # K; short enough for the samples to see any feature of a data sheet's curve
-_MIN_REACH = 1e-7  # K
+_FIRST_REACH = 20.0  # K; over this, the bounds on a data sheet's curve are still close
 _FINAL_REACH = 1e-3  # K; only over so short a reach is the least slope the true one, which proves stability
-_SECANT_REACH = 0.01  # K; over a shorter reach, the difference of two samples is mostly rounding
+_SHORTEST_REACH = 4  # rounding errors of a temperature; nothing narrower can be resolved
+_SETTLED = 1e3  # rounding errors; a shorter step ends the search
+_HELD_BACK = 3.0  # a step that the least slope shortens by this factor against the most is held back by a fall ahead
+_FIRST_PIECES = 128  # in which a range is bounded, for all ports together; so many cost little more than one
+_MAX_PIECES = 8192
+_PATIENCE = 40  # steps, after each of which the pieces are four times as many
+_PLAIN_STEPS = 30  # enough for Newton's method even next to a tangent, where it only halves the error
 
-Loss = Callable[[Array], tuple[Array, Array]]
+Loss = Callable[[Array], tuple[Array, Array]]  # the watts and their slopes
+SlopeBounds = Callable[[Array, Array], Array]  # the least and the most slope between two temperatures; NaN if unknown
 
 
 class ThermalOperator(Protocol):
     """A linear map Z from watts to rise, with no negative entry."""
-
-    @property
-    def samples(self) -> int:
-        """At how many temperatures ahead a loss is looked at."""
 
     @property
     def precision(self) -> float:
@@ -55,7 +61,6 @@ class ResistanceMatrix:
     """The response of a network at rest."""
 
     matrix: Array
-    samples: int = 12
     precision: float = 1e-14
 
     def rise(self, watts: Array) -> Array:
@@ -84,18 +89,30 @@ class UndefinedLossError(InputError):
         self.port, self.temperature = port, temperature
 
 
-def _least_slope(loss: Loss, temperature: Array, reach: float, samples: int) -> tuple[Array, Array]:
-    """The watts now, and the least slope of each loss over the next `reach` K."""
-    ahead = (np.arange(samples) * (reach / (samples - 1))).reshape(-1, *[1] * temperature.ndim)
-    watts, slope = loss(temperature + ahead)
-    if np.isnan(watts[0]).any():
-        place = np.flatnonzero(np.isnan(watts[0]))[0]
+def _watts(loss: Loss, temperature: Array) -> Array:
+    watts = loss(temperature)[0]
+    if np.isnan(watts).any():
+        place = np.flatnonzero(np.isnan(watts))[0]
         raise UndefinedLossError(int(place % temperature.shape[-1]), float(temperature.flat[place]))
-    least = np.fmin.reduce(slope)
-    if reach > _SECANT_REACH:  # a dip between two samples shows in their difference
-        with np.errstate(all="ignore"):
-            least = np.fmin(least, np.fmin.reduce(np.diff(watts, axis=0)) * (samples - 1) / reach)
-    return watts[0], np.where(np.isnan(least), 0.0, np.maximum(least, -_UNBOUNDED))
+    return watts
+
+
+def _slopes_between(bounds: SlopeBounds, low: Array, high: Array, pieces: int) -> tuple[Array, Array]:
+    """The least and the most slope of each loss. Pieces tighten the bounds of a formula whose terms cancel."""
+    count = max(pieces // low.size, 1)
+    edges = low + np.multiply.outer(np.arange(count + 1) / count, high - low)
+    least, most = bounds(edges[:-1], edges[1:])
+    return np.fmax(least.min(axis=0), -_UNBOUNDED), np.fmin(most.max(axis=0), _UNBOUNDED)
+
+
+def _rounding(response: ThermalOperator, temperature: Array) -> float:
+    """The error of a temperature, in K."""
+    return response.precision * (float(np.abs(temperature).max()) + 100)
+
+
+def _is_held_back(least: Array, most: Array, unit: Array) -> bool:
+    """Whether a loss may fall so steeply within reach that a short step says nothing of a balance nearby."""
+    return bool((1 - unit * least > _HELD_BACK * (1 - unit * np.clip(most, -_UNBOUNDED, 0))).any())
 
 
 def _unstable_direction(response: ThermalOperator, slope: Array, unit: Array) -> Array | None:
@@ -103,44 +120,96 @@ def _unstable_direction(response: ThermalOperator, slope: Array, unit: Array) ->
 
     One more watt everywhere warms every node of a stable system, and by a finite amount.
     """
+    if (slope * unit).max() < 1 - 2 * _TANGENT:  # the loop gain is no more than this
+        return None
     extra_rise = response.closed_loop(slope, unit) * (unit > 0)
     if extra_rise.min() < 0:
         return np.maximum(-extra_rise, 0)
     return extra_rise if np.any(extra_rise * _TANGENT > unit) else None
 
 
+def _plain_newton(response: ThermalOperator, unpowered: Array, loss: Loss, temperature: Array) -> Array | None:
+    """Some solution, or None as soon as the steps don't shrink."""
+    before = _UNBOUNDED
+    for _ in range(_PLAIN_STEPS):
+        watts, slope = loss(temperature)
+        if not np.abs(watts).max() < _INFINITE_WATTS or not np.abs(slope).max() < _UNBOUNDED:
+            return None
+        residual = unpowered + response.rise(watts) - temperature
+        error, rounding = np.abs(residual).max(), _rounding(response, temperature)
+        if error <= rounding:
+            return temperature
+        step = response.closed_loop(slope, residual)
+        temperature, size = temperature + step, np.abs(step).max()
+        if max(size, error) < _SETTLED * rounding:
+            return temperature
+        if not size < before or np.vdot(step, residual) < 0:
+            return None
+        before = size
+    return None
+
+
+def _is_first(response: ThermalOperator, bounds: SlopeBounds, start: Array, solution: Array, unit: Array) -> bool:
+    """Whether a solution is the only one from `start` up: it is if even the most slope on the way is stable."""
+    margin = _SETTLED * _rounding(response, solution)
+    if (solution < start - margin).any():
+        return False
+    most = _slopes_between(bounds, start, solution + 2 * margin, _FIRST_PIECES)[1]
+    return bool((most * unit).max() < _MAX_GAIN) and _unstable_direction(response, most, unit) is None
+
+
 def monotone_newton(
-    response: ThermalOperator, unpowered: Array, loss: Loss, below: Equilibrium | None = None
+    response: ThermalOperator, unpowered: Array, loss: Loss, bounds: SlopeBounds, below: Equilibrium | None = None
 ) -> Equilibrium | None:
     """The first stable point above `unpowered`, or above a state known to lie `below` it; None for runaway."""
-    temperature, passed_unity_gain = (below.temperature, below.passed_unity_gain) if below else (unpowered, False)
+    start, unit = below or Equilibrium(unpowered), response.rise(np.ones_like(unpowered))
+    found = _plain_newton(response, unpowered, loss, start.temperature)
+    if found is None or not _is_first(response, bounds, start.temperature, found, unit):
+        return _climb(response, unpowered, loss, bounds, start)
+    return None if start.passed_unity_gain and found.max() > RUNAWAY_CUTOFF else replace(start, temperature=found)
+
+
+def _climb(
+    response: ThermalOperator, unpowered: Array, loss: Loss, bounds: SlopeBounds, start: Equilibrium
+) -> Equilibrium | None:
+    """The same, by steps that can't pass a solution."""
+    temperature, passed_unity_gain = start.temperature, start.passed_unity_gain
     unit = response.rise(np.ones_like(unpowered))
     steepest = _MAX_GAIN / np.maximum(unit, 1e-30)
-    reach = _FIRST_REACH
-    for _ in range(_MAX_STEPS):
+    reach, bisecting, steps = _FIRST_REACH, False, _MAX_STEPS + _STEPS_PER_PORT * unpowered.shape[-1]
+    for count in range(steps):
         hottest = float(temperature.max())
         if hottest > (RUNAWAY_CUTOFF if passed_unity_gain else _UNBOUNDED):
             return None
-        watts, slope = _least_slope(loss, temperature, reach, response.samples)
+        watts = _watts(loss, temperature)
         if watts.max() > _INFINITE_WATTS:
             return None
-        slope = np.minimum(slope, steepest)
+        rounding = _rounding(response, temperature)
+        reach = max(reach, _SHORTEST_REACH * rounding)
+        pieces = min(_FIRST_PIECES * 4 ** (count // _PATIENCE), _MAX_PIECES)
+        least, most = _slopes_between(bounds, temperature, temperature + reach, pieces)
+        if reach == _SHORTEST_REACH * rounding:  # step over a cusp, whose slope no reach can bound
+            least = np.maximum(least, np.minimum(most, 0))
+        held_back = least.min() < 0 and _is_held_back(least, most, unit)
+        slope = np.minimum(least, steepest)
         residual = unpowered + response.rise(watts) - temperature
-        rounding = response.precision * (float(np.abs(temperature).max()) + 100)
-        step = response.closed_loop(slope, residual) if np.abs(residual).max() > rounding else np.zeros_like(residual)
+        balanced = np.abs(residual).max() <= rounding
+        step = np.zeros_like(residual) if balanced else response.closed_loop(slope, residual)
         size = float(np.abs(step).max())
-        done = size < 1e3 * rounding
+        done = balanced or (size < _SETTLED * rounding and not held_back)
         if (done or step.min() < 0) and (away := _unstable_direction(response, slope, unit)) is not None:
-            step, size = away * (reach / away.max()), 4 * reach
+            step, size = away * (4 * reach / away.max()), 4 * reach
             passed_unity_gain = True
-        elif done and reach <= max(_FINAL_REACH, 1e4 * rounding):
+        elif done and size <= reach <= max(_FINAL_REACH, 10 * _SETTLED * rounding):
             return Equilibrium(temperature + step, passed_unity_gain)
-        temperature = temperature + step * min(1.0, reach / max(float(np.abs(step).max()), 1e-300))
-        rise = float(np.abs(temperature - unpowered).max())
-        # The reach follows the step. Its cap grows with the rise, and quickly once no real device is left.
-        growth = 0.3 if hottest < RUNAWAY_CUTOFF else 5
-        reach = min(max(4 * size, _MIN_REACH), _FIRST_REACH + rise * growth)
+        temperature = temperature + step * (reach / max(size, reach))
+        # The reach follows the step, but by halves once a fall has held it back.
+        bisecting = bisecting or (held_back and 4 * size < reach)
+        wanted = max(4 * size, reach / 4) if held_back else 4 * size
+        # Its cap grows with the rise, and quickly once no real device is left.
+        cap = _FIRST_REACH + float(np.abs(temperature - unpowered).max()) * (0.3 if hottest < RUNAWAY_CUTOFF else 5)
+        reach = min(wanted, cap, 2 * reach if bisecting else cap)
     raise InputError(
-        f"The steady-state solver did not converge in {_MAX_STEPS} steps. Check the losses for jumps or poles.",
+        f"The steady-state solver did not converge in {steps} steps. Check the losses for jumps or poles.",
         kind="no_answer",
     )

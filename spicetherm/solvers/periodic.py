@@ -27,7 +27,7 @@ from spicetherm.solvers.monotone_newton import Equilibrium, Loss, UndefinedLossE
 from spicetherm.solvers.peaks import highest
 from spicetherm.solvers.period_grid import content, period_grid
 from spicetherm.solvers.stability import loop_gain, slopes
-from spicetherm.solvers.steady_state import SteadyState, excess, lower_bound, undefined
+from spicetherm.solvers.steady_state import SteadyState, excess, losses, lower_bound, undefined
 
 MAX_EDGES = 200_000
 _TYPED_RATIO = 5e-5  # people type periods to five digits, so their ratios are no closer than this
@@ -80,7 +80,7 @@ def sampled(waveforms: Sequence[Waveform], grid: Array, *, endless: bool = False
 class PeriodicOperator:
     """One period in steps. Arrays hold the start and the end of each step, then the step, then the port."""
 
-    samples, precision = 5, 1e-12
+    precision = 1e-12
 
     def __init__(self, system: ElectrothermalSystem, waveforms: Sequence[Waveform], max_steps: int = 6000) -> None:
         self.system, self.period = system, common_period(waveforms)
@@ -172,7 +172,7 @@ def first_stable_point(
             point = convex_newton(cycle, unpowered, loss, start.temperature if start else unpowered)
             return None if point is None else (Equilibrium(point.temperature), point.watts, point.headroom)
     try:
-        settled = monotone_newton(cycle, unpowered, loss, start)
+        settled = monotone_newton(cycle, unpowered, loss, losses(system, signals)[1], start)
     except UndefinedLossError as error:
         raise undefined(system, error) from None
     if settled is None:

@@ -12,6 +12,7 @@ from spicetherm.losses.expression import Signals
 from spicetherm.solvers.monotone_newton import Equilibrium, ResistanceMatrix, UndefinedLossError, monotone_newton
 from spicetherm.solvers.steady_state import (
     SteadyState,
+    losses,
     unpowered,
 )
 
@@ -58,7 +59,7 @@ class PowerBalance:
             cooler = max((x for x in self._known if x <= value), default=None)
             start = None if cooler is None else self._known[cooler]
             try:
-                found = monotone_newton(self._rest, cold[k], lambda x: self._system.power_and_slope(x, {}), start)
+                found = monotone_newton(self._rest, cold[k], *losses(self._system, {}), start)
             except UndefinedLossError:
                 break
             if found is None:

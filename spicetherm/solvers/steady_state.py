@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import StrEnum
+from functools import partial
 
 import numpy as np
 
@@ -12,7 +13,14 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Signals
-from spicetherm.solvers.monotone_newton import Equilibrium, ResistanceMatrix, UndefinedLossError, monotone_newton
+from spicetherm.solvers.monotone_newton import (
+    Equilibrium,
+    Loss,
+    ResistanceMatrix,
+    SlopeBounds,
+    UndefinedLossError,
+    monotone_newton,
+)
 
 
 class Verdict(StrEnum):
@@ -77,13 +85,16 @@ def undefined(system: ElectrothermalSystem, error: UndefinedLossError) -> InputE
     )
 
 
+def losses(system: ElectrothermalSystem, signals: Signals) -> tuple[Loss, SlopeBounds]:
+    """What the search needs to know of the heat at these values of the waveforms."""
+    return partial(system.power_and_slope, signals=signals), partial(system.slope_bounds, signals=signals)
+
+
 def steady_state(system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
     """The state reached from ambient under constant conditions, or None for runaway."""
     start = below.equilibrium if below else lower_bound(system, {})
     try:
-        settled = monotone_newton(
-            ResistanceMatrix(system.resistance), unpowered(system), lambda x: system.power_and_slope(x, {}), start
-        )
+        settled = monotone_newton(ResistanceMatrix(system.resistance), unpowered(system), *losses(system, {}), start)
     except UndefinedLossError as error:
         raise undefined(system, error) from None
     if settled is None:
