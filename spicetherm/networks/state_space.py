@@ -111,11 +111,12 @@ class Segments:
         return Segments(self.tau, begin + dt * share, dt / parts, reached, inner, inner + change / parts)
 
     def bulge(self, weights: Array) -> Array:
-        """The most by which the weighted sum of the modes can stand above its chord within each step."""
+        """The most by which the weighted sum of the modes, or each row's, can stand above its chord in each step."""
         ratio = np.multiply.outer(1 / np.maximum(self.tau, 1e-100), np.maximum(self.dt, 1e-300))
         # Each mode is a straight line and a decay, and only a decay from below bends upward.
-        decay = weights[:, None] * ((self.start - self.first) * ratio - (self.end - self.start))
-        return np.asarray(np.sum(np.maximum(decay, 0) * np.minimum(ratio / 8, 1 / np.maximum(ratio, 1e-9)), axis=0))
+        decay = (self.start - self.first) * ratio - (self.end - self.start)
+        decay *= np.minimum(ratio / 8, 1 / np.maximum(ratio, 1e-9))
+        return np.asarray(np.maximum(weights, 0) @ np.maximum(decay, 0) + np.minimum(weights, 0) @ np.minimum(decay, 0))
 
     def highest(self, weights: Array, best: tuple[float, float]) -> tuple[float, float]:
         """The true peak of the weighted sum and its time, if that beats `best`: by branch and bound."""

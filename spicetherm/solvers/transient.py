@@ -17,10 +17,11 @@ from spicetherm.core.terms import option
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.state_space import log_spaced_substeps
-from spicetherm.solvers.averaging import CycleAveragedSource, fast_waveforms
+from spicetherm.solvers.averaging import CycleAveragedSource, averaging_plan, distinct_timings
 from spicetherm.solvers.integrator import ExponentialIntegrator, HeatSource, StepBatch
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.periodic import PeriodicOperator, periodic_state
+from spicetherm.solvers.running_peak import PeakSearch
 from spicetherm.solvers.side_traces import SideTraces
 from spicetherm.solvers.steady_state import steady_state
 
@@ -28,11 +29,9 @@ logger = logging.getLogger(__name__)
 
 Start = Literal["ambient", "steady"] | float | Mapping[str, float]
 MAX_STEPS = 30_000_000
-_FIRST_CYCLES = 50  # followed one by one before their envelope takes over
 _TRACE_POINTS = 401  # evenly spaced, whatever the edges
 _FEW_EDGES = 1000  # with fewer, each edge is followed by substeps that show the fast time constants
 _SUBSTEPS = 6000  # shared among those edges
-_PEAK_TOLERANCE = 1e-6  # K; a step that can't top the peak by more is not searched
 
 
 @dataclass(frozen=True)
@@ -59,7 +58,8 @@ class DeviceHistory:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """`tj` has a column for each device. From `envelope_from` on, it follows the peaks of a fast cycle.
+    """`tj` has a column for each device. From `envelope_from` on, it follows the peaks of a fast cycle,
+    except while something else changes quickly, where it shows each cycle.
 
     With a circuit, `ports` holds the mean temperature of every port. `nodes` has the free nodes at the end, if known.
     `node_traces` has every named node that is no junction, and `power` a column of watts for each device. Where a value
@@ -119,6 +119,7 @@ def _given_temperatures(system: ElectrothermalSystem, start: Mapping[str, float]
 
 def _grid(system: ElectrothermalSystem, waveforms: Sequence[Waveform], begin: float, end: float) -> Array:
     """Every edge, and enough other times for a trace."""
+    waveforms = distinct_timings(waveforms)
     if sum(x.count(end - begin) for x in waveforms) > MAX_STEPS:
         raise InputError(
             f"The run has over {MAX_STEPS:.0e} edges, the limit, and they can't be averaged over one fast cycle. "
@@ -147,7 +148,7 @@ class _Recorder:
         self._rows = system.modes[1][: len(system.parts)]
         start = self._rows @ first
         self.times, self.traces, self.state = [np.zeros(1)], [start[None]], first
-        self._peaks = [(float(x), 0.0) for x in start]
+        self._peaks = [PeakSearch(row, float(x)) for row, x in zip(self._rows, start, strict=True)]
         self._reached: list[float | None] = [
             0.0 if x >= top else None for x, top in zip(start, system.tj_max, strict=True)
         ]
@@ -162,8 +163,7 @@ class _Recorder:
             ports = batch.temperature if batch.ripple is None else batch.temperature + batch.ripple
             too_hot = np.flatnonzero((ports[:, system.has_feedback] > self._ceiling).any(axis=1))
             size = int(too_hot[0]) + 1 if too_hot.size else len(ports)
-            for k in range(count):
-                self._watch(k, batch, ports[:size, k])
+            self._watch(batch, ports[:size, :count])
             self.times.append(batch.time[:size])
             self.traces.append(ports[:size, :count])
             self._side.add(batch, slice(size))
@@ -177,20 +177,19 @@ class _Recorder:
         if self.times[-1][-1] < end * (1 - 1e-12):
             self.runaway, self._outran = float(self.times[-1][-1]), True
 
-    def _watch(self, k: int, batch: StepBatch, trace: Array) -> None:
-        limit, before = float(self._system.tj_max[k]), (self.times[-1][-1], self.traces[-1][-1, k])
-        self._peaks[k] = max(self._peaks[k], (float(trace.max()), float(batch.time[trace.argmax()])))
-        if batch.ripple is None:
-            pieces = batch.pieces.pick(slice(len(trace)))
-            bound = np.maximum(trace, np.append(before[1], trace[:-1])) + pieces.bulge(self._rows[k])
-            if (near := np.flatnonzero(bound > self._peaks[k][0] + _PEAK_TOLERANCE)).size:
-                self._peaks[k] = pieces.pick(near).highest(self._rows[k], self._peaks[k])
-            if self._reached[k] is None and self._peaks[k][0] >= limit:
-                self._reached[k] = pieces.pick(np.flatnonzero(bound >= limit)).crossing(self._rows[k], limit)
-        if self._reached[k] is None and trace.max() >= limit:
-            self._reached[k] = first_crossing(
-                np.append(before[0], batch.time[: len(trace)]), np.append(before[1], trace), limit
-            )
+    def _watch(self, batch: StepBatch, tj: Array) -> None:
+        """Look for peaks and crossings, at the steps' ends `tj` and between them."""
+        time, traces = np.append(self.times[-1][-1], batch.time[: len(tj)]), np.vstack([self.traces[-1][-1], tj]).T
+        pieces = batch.pieces.pick(slice(len(tj)))
+        bounds = np.maximum(traces[:, 1:], traces[:, :-1]) + pieces.bulge(self._rows) if batch.ripple is None else None
+        for k, (search, trace, limit) in enumerate(zip(self._peaks, traces, self._system.tj_max.tolist(), strict=True)):
+            search.saw(float(trace[1:].max()), float(time[1 + trace[1:].argmax()]))
+            if bounds is not None:
+                search.consider(pieces, bounds[k])
+                if self._reached[k] is None and bounds[k].max() >= limit and search.settle()[0] >= limit:
+                    self._reached[k] = pieces.pick(np.flatnonzero(bounds[k] >= limit)).crossing(self._rows[k], limit)
+            if self._reached[k] is None and trace.max() >= limit:
+                self._reached[k] = first_crossing(time, trace, limit)
 
     def _fastest(self, tj: Array) -> int:
         """The junction that outran the time steps: one without heat capacity and with feedback, or the steepest."""
@@ -205,20 +204,19 @@ class _Recorder:
     def history(self, envelope_from: float | None, final: Array | None = None) -> History:
         """What was seen."""
         time, tj = np.concatenate(self.times), np.concatenate(self.traces)
+        peaks = [x.settle() for x in self._peaks]
         if self.runaway is not None and self._outran:
             k = self._fastest(tj)  # it passes any limit within the last step
             time, tj = np.append(time, time[-1]), np.vstack([tj, tj[-1]])
-            tj[-1, k], self._peaks[k] = self._ceiling, (self._ceiling, self.runaway)
+            tj[-1, k], peaks[k] = self._ceiling, (self._ceiling, self.runaway)
             if self._reached[k] is None and np.isfinite(self._system.tj_max[k]):
                 self._reached[k] = self.runaway
         last = tj[-1] if final is None else final
         names = self._system.design.device
-        devices = {x: DeviceHistory(*self._peaks[k], float(last[k]), self._reached[k]) for k, x in enumerate(names)}
+        devices = {x: DeviceHistory(*peaks[k], float(last[k]), self._reached[k]) for k, x in enumerate(names)}
         graph = self._system.network.graph
         nodes = dict(zip(graph.index, graph.modes.shape @ self.state, strict=True)) if self.runaway is None else {}
-        logger.info(
-            "Integrated %d steps up to %.6g s; the peak is %.6g °C", len(time) - 1, time[-1], max(self._peaks)[0]
-        )
+        logger.info("Integrated %d steps up to %.6g s; the peak is %.6g °C", len(time) - 1, time[-1], max(peaks)[0])
         node_traces, power = self._side.finished(len(time))
         return History(
             time=time,
@@ -258,24 +256,30 @@ def transient(
     record = _Recorder(
         system, np.linalg.solve(system.network.graph.modes.shape, initial).astype(float), duration, ceiling
     )
-    if drive or not (fast := fast_waveforms(system, duration)):
+    if drive or not (plan := averaging_plan(system, duration)):
         record.follow(drive or system, 0.0, duration)
         return record.history(None)
-    envelope = CycleAveragedSource(system, fast)
+    envelope = CycleAveragedSource(system, plan.fast)
     period = envelope.cycle.period
-    handover = min(period * (_FIRST_CYCLES + np.ceil(max(x.time[0] for x in fast) / period)), duration)
-    record.follow(system, 0.0, handover)
-    if record.runaway is not None or handover == duration:
-        return record.history(None)
 
     def offset(mean: Array, moment: float, phase: float) -> Array:
         signals = {x: x.over(np.array([moment - period, moment]))[1] for x in envelope.waveforms}
         return envelope.offset(shape @ mean, signals, phase)
 
-    logger.info("From %.6g s on, the losses are averaged over a cycle of %.6g s", handover, period)
-    # The ripple depends on the mean that is sought, so it is estimated twice.
-    record.state = record.state - offset(record.state - offset(record.state, handover, 0), handover, 0)
-    record.follow(envelope, handover, duration)
-    if record.runaway is not None:
-        return record.history(handover)
-    return record.history(handover, shape @ (record.state + offset(record.state, duration, duration % period)))
+    now, envelope_from = 0.0, None
+    for begin, end in plan.spans:
+        record.follow(system, now, begin)
+        if record.runaway is not None:
+            return record.history(envelope_from)
+        logger.info("From %.6g to %.6g s, the losses are averaged over a cycle of %.6g s", begin, end, period)
+        now, envelope_from = end, envelope_from or begin
+        # The ripple depends on the mean that is sought, so it is estimated twice.
+        record.state = record.state - offset(record.state - offset(record.state, begin, 0), begin, 0)
+        record.follow(envelope, begin, end)
+        if record.runaway is not None:
+            return record.history(envelope_from)
+        if end == duration:
+            return record.history(envelope_from, shape @ (record.state + offset(record.state, end, end % period)))
+        record.state = record.state + offset(record.state, end, 0)
+    record.follow(system, now, duration)
+    return record.history(envelope_from)
