@@ -73,6 +73,10 @@ def _circuit_confirmation(spice: Verification | None) -> str:
     return f"version {spice.version}: a run at the answer confirms the interpolation, within {within(spice.difference)}"
 
 
+def _ripples(devices: Mapping[str, DeviceState]) -> bool:
+    return any(x.tj_mean is not None and celsius(x.tj) != celsius(x.tj_mean) for x in devices.values())
+
+
 def _device_table(devices: Mapping[str, DeviceState]) -> TextTable:
     def amount(value: float | None, unit: str) -> str:
         return "" if value is None else rounded(value, unit)
@@ -91,7 +95,8 @@ def _device_table(devices: Mapping[str, DeviceState]) -> TextTable:
         ]
         for name, x in devices.items()
     ]
-    columns = ["Device", "Tj", "Loss", "Mean current", "RMS current", "tj_max", "Unstable at", "With 25 °C values"]
+    main = ["Peak Tj", "Mean loss"] if _ripples(devices) else ["Tj", "Loss"]
+    columns = ["Device", *main, "Mean current", "RMS current", "tj_max", "Unstable at", "With 25 °C values"]
     return TextTable("Devices", columns, rows)
 
 
@@ -130,7 +135,8 @@ def _operating_point_table(devices: Mapping[str, DeviceState]) -> TextTable:
 
 def _node_table(result: CheckResult) -> TextTable:
     others = {name: value for name, value in result.nodes.items() if name not in result.devices and value is not None}
-    return TextTable("Nodes", ["Node", "Temperature"], [[name, celsius(value)] for name, value in others.items()])
+    heading = "Mean temperature" if _ripples(result.devices) else "Temperature"
+    return TextTable("Nodes", ["Node", heading], [[name, celsius(value)] for name, value in others.items()])
 
 
 def _tables(result: CheckResult) -> list[TextTable]:

@@ -18,7 +18,7 @@ from spicetherm.report.designs import (
 )
 from spicetherm.report.figures import BLUE, RED, label
 from spicetherm.report.network import draw_network
-from spicetherm.report.numbers import rounded
+from spicetherm.report.numbers import elapsed, rounded, written
 from spicetherm.report.view import TextTable, View, view_for
 from spicetherm.solvers.boundary import Limit
 from spicetherm.studies.limit import Derating, LimitResult
@@ -46,7 +46,7 @@ def _run(result: LimitResult) -> str:
     start = "the given temperatures"
     if isinstance(result.start, str):
         start = "its steady state" if result.start == "steady" else "ambient, unpowered"
-    length = "until it has settled" if result.duration is None else f"for {show(result.duration, 's')}"
+    length = "until it has settled" if result.duration is None else f"for {elapsed(result.duration)}"
     return f"the peak of a run from {start}, {length}"
 
 
@@ -56,7 +56,7 @@ def view(result: LimitResult) -> View:
     checks, curve = result.sides, result.curve
     agrees = all(x.agrees for x in checks)
     spice = f"version {checks[0].version} {'confirms both sides' if agrees else 'DISAGREES'}" if checks else "not run"
-    facts = [("As it stands", f"{show(result.value, result.unit, 6)}: {result.verdict}"), ("ngspice", spice)]
+    facts = [("As it stands", f"{written(result.value, result.unit)}: {result.verdict}"), ("ngspice", spice)]
     if result.start is not None:
         facts.insert(1, ("Judged", _run(result)))
     tables = [TextTable("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit, result.value)])]

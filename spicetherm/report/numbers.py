@@ -11,6 +11,7 @@ _EXACT_DIGITS = 13  # those beyond are the noise of floating point
 _FINEST_AGREEMENT = 0.001  # K; no sensor resolves less
 _GROUPED = (1e4, 1e9)  # between these, commas read better than a row of digits or an exponent
 _MAX_NAMES = 8
+_LONG_TIMES = {"days": 86400, "h": 3600, "min": 60}
 _ROUNDING = {"above": ROUND_FLOOR, "below": ROUND_CEILING, None: ROUND_HALF_EVEN}
 
 
@@ -41,11 +42,23 @@ def rounded(
         short = exact.quantize(Decimal(1).scaleb(last - extra), _ROUNDING[danger])
         if apart_from is None or (float(short) - apart_from) * (value - apart_from) > 0:
             break
-    number = float(short) + 0.0  # the sum has no negative zero
+    return written(float(short) + 0.0, unit)  # the sum has no negative zero
+
+
+def written(number: float, unit: str) -> str:
+    """A value with the digits that it has. A large one whose unit takes no prefix has them grouped."""
     text = show(number, unit, _MAX_DIGITS + 1)
     if _GROUPED[0] <= abs(number) < _GROUPED[1] and text.partition(" ")[2] == unit:
         return f"{number:,.10g} {unit}".strip()
     return text
+
+
+def elapsed(seconds: float, *, danger: str | None = None) -> str:
+    """A time to three digits, in minutes, hours or days if it is long."""
+    for unit, size in _LONG_TIMES.items():
+        if seconds >= 2 * size:
+            return rounded(seconds / size, unit, danger=danger)
+    return rounded(seconds, "s", danger=danger)
 
 
 def within(difference: float) -> str:

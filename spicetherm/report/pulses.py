@@ -11,7 +11,7 @@ from spicetherm.core.units import show
 from spicetherm.formats.csv import csv_numbers
 from spicetherm.report.figures import BLUE, GREY, RED, time_axis, with_peaks
 from spicetherm.report.models import listing, stage_tables, summary
-from spicetherm.report.numbers import rounded
+from spicetherm.report.numbers import elapsed, rounded
 from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.studies.pulse import PulseResult, ZthFamily
 
@@ -27,7 +27,7 @@ def _limits(result: PulseResult) -> list[tuple[str, str]]:
     )
     if (width := result.max_width) is not None:
         words = {np.inf: "any: this power never reaches it", 0.0: "none: even the shortest exceed it"}
-        facts.append(("Longest pulse", words.get(width) or rounded(width, "s", danger="above")))
+        facts.append(("Longest pulse", words.get(width) or elapsed(width, danger="above")))
     return [("tj_max", f"{result.tj_max:g} °C"), *facts]
 
 
@@ -39,7 +39,7 @@ def view(result: PulseResult) -> View:
     facts = [
         (
             "Power",
-            f"up to {show(float(power.values.max()), 'W')} for {show(float(np.ptp(power.time)), 's')}, {repeats}",
+            f"up to {show(float(power.values.max()), 'W')} for {elapsed(float(np.ptp(power.time)))}, {repeats}",
         ),
         ("Rise", f"{result.peak - result.reference:.4g} K above {result.reference:g} °C"),
         ("Model", summary(result.model)),
@@ -51,7 +51,7 @@ def view(result: PulseResult) -> View:
     keys += [key for key in ("tj_max", "max_power", "max_width") if getattr(result, key) is not None]
     return View(
         title="Pulse",
-        headline=f"{'OVERHEATS: ' if hot else ''}Peak {celsius(result.peak)} at {show(result.peak_time, 's')}",
+        headline=f"{'OVERHEATS: ' if hot else ''}Peak {celsius(result.peak)} at {elapsed(result.peak_time)}",
         data={key: getattr(result, key) for key in keys},
         facts=facts + (_limits(result) if result.tj_max is not None else []),
         tables=stage_tables(result.model, "neither"),

@@ -70,9 +70,9 @@ def test_a_browser_shows_the_pictures_and_names_stay_text(chromium, tmp_path):
     seen = subprocess.run([*command, (tmp_path / "frame.html").as_uri()], capture_output=True, text=True, timeout=90)
     title, headline, *rest = Page(seen.stdout).text.strip().split("|")
     assert (title, rest) == ("Check of design", ["0", "true,true", "true"])
-    assert re.fullmatch(rf"STABLE: {re.escape(HOSTILE)} settles at 39\.0\d °C", headline)
+    assert re.fullmatch(rf"STABLE: {re.escape(HOSTILE)} settles at 39\.[01] °C", headline)
 
 
 def test_results_are_tables_in_a_notebook():
     assert "<td>0.5</td>" in st.Foster([0.5], [2])._repr_html_()
-    assert "<td>45.00 °C</td>" in st.check(single(10, 2), spice=False)._repr_html_()
+    assert "<td>45.0 °C</td>" in st.check(single(10, 2), spice=False)._repr_html_()

@@ -8,7 +8,7 @@ import spicetherm as st
 from spicetherm.cli.main import app
 from spicetherm.core.units import quantity
 from spicetherm.report.figures import drawn
-from spicetherm.report.numbers import rounded, within
+from spicetherm.report.numbers import elapsed, rounded, within
 from spicetherm.report.registry import view_of
 from spicetherm.report.view import TextTable
 from tests.commands import NETLISTS
@@ -23,6 +23,7 @@ def test_digits():
     assert [within(x) for x in (0, 1.5e-9, 0.0123, 0.2)] == ["0.001 K", "0.001 K", "0.02 K", "0.2 K"]
     assert [rounded(12363.4, unit, danger="above") for unit in ("Hz", "")] == ["12.3 kHz", "12,300"]
     assert [rounded(71.68, "°C", danger=x) for x in ("above", "below")] == ["71.6 °C", "71.7 °C"]
+    assert [elapsed(x, danger="above") for x in (0.02, 653.43, 14400)] == ["20 ms", "10.8 min", "4 h"]
     assert rounded(0.99962, apart_from=1) == "0.9996"
     assert rounded(1.00437, danger="above", apart_from=1) == "1.004"
 

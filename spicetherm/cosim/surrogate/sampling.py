@@ -88,6 +88,10 @@ class LossesUnknownError(SpiceError):
     def __init__(self, message: str, reached: Array, cause: SpiceError | None = None) -> None:
         super().__init__(message, cause.kept if cause else None, cause.kind if cause else "failed")
         self.reached = reached
+        # For a warning about what lies beyond the answer, ngspice's own words would bury the result.
+        self.brief = self.template
+        if cause and cause.kept:
+            self.brief = f"ngspice could not run the circuit further; `ngspice -b {cause.kept}` shows why."
 
 
 Answer = TypeVar("Answer")

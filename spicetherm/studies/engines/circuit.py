@@ -140,7 +140,7 @@ class CircuitEngine(Engine):
         try:
             solution = solver.solve(rough=True, ceiling=self._ceiling)
         except LossesUnknownError as error:
-            raise OutOfReachError(error.template, overheats=solver.reached(error) is not None) from None
+            raise OutOfReachError(error.brief, overheats=solver.reached(error) is not None) from None
         except (InputError, SpiceError) as error:
             raise OutOfReachError(error.template, overheats=False) from None
         path, end = solution.path, solution.path.temperature[-1]

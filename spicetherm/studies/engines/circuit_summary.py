@@ -74,7 +74,7 @@ def summarise(
         unstable = for_unstable.unstable_point(solution, top)
     except LossesUnknownError as error:
         reached = error.reached.max(initial=solution.path.temperature[-1].max())
-        message = f"The search for the unstable point stopped short, at {reached:.0f} °C. {error.template}"
+        message = f"The search for the unstable point stopped short, at {reached:.0f} °C, the end of the known losses."
         warnings.append(Diagnostic("unstable_point_unknown", message))
     return Summary(_device_states(system, state, solution, cold, unstable), tuple(warnings))
 

@@ -132,6 +132,13 @@ WILD = "I1 0 a 5\nB1 a 0 I=V(a)/(0.1*(1+6m*(temper-27))*(1+0.9*u(temper-250)*sin
 BREAKS = "I1 0 a 5\nR1 a 0 0.1 tc1=6m\nB2 x 0 V=V(a)*5>2.5*(1+6m*173) ? (V(x)>0.5 ? 0 : 1) : 0\nRx x 0 1"
 
 
+def test_a_failure_far_above_the_answer_is_told_once_and_briefly(tmp_path):
+    result = st.check(design(tmp_path, BREAKS, {"R1": {"thermal": 20, "tj_max": 150}}, 40))
+    assert result.devices["R1"].tj == approx(117, abs=0.01)
+    assert sum("ngspice" in x for x in result.warnings) == 1
+    assert max(map(len, result.warnings)) < 400
+
+
 def test_a_wild_model_stops_only_the_margins(tmp_path):
     result = st.check(design(tmp_path, WILD, {"B1": {"thermal": 20, "tj_max": 150}}, 40))
     ambient = result.margins["ambient"]
