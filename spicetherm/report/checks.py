@@ -177,7 +177,7 @@ def view(result: CheckResult) -> View:
         sources=result.design.sources,
         settings=result.design.settings,
         draw=partial(_draw, result),
-        diagram=partial(draw_network, result.design, result.nodes),
+        diagram=partial(draw_network, result.design, result.nodes, means=_ripples(result.devices)),
         listing=partial(netlist_listing, result),
         status=4 if result.ngspice and not result.ngspice.agrees else status,
     )

@@ -27,7 +27,9 @@ def _places(design: Design) -> dict[str, tuple[float, float]]:
     return {node: (x, (len(nodes) - 1) / 2 - y) for x, nodes in enumerate(columns) for y, node in enumerate(nodes)}
 
 
-def draw_network(design: Design, temperatures: Mapping[str, float | None], figure: Figure) -> None:
+def draw_network(
+    design: Design, temperatures: Mapping[str, float | None], figure: Figure, *, means: bool = False
+) -> None:
     """Each node with its temperature, if there is one, and each path with its resistance."""
     places, axes = _places(design), figure.subplots()
     width, height = max(x for x, _ in places.values()), max(y for _, y in places.values())
@@ -57,5 +59,5 @@ def draw_network(design: Design, temperatures: Mapping[str, float | None], figur
     figure.set_size_inches(max(8, 1.9 * width), 0.5 + 0.95 * (high - low))
     nodes = dict.fromkeys([*design.device, *(x for _, a, b, _ in design.links() for x in (a, b))])
     left_out(axes, "Not drawn", [x for x in nodes if x not in places])
-    axes.set(xlim=(-0.35, width + 0.35), ylim=(low, high), title="Thermal network")
+    axes.set(xlim=(-0.35, width + 0.35), ylim=(low, high), title="Thermal network" + ", with mean temperatures" * means)
     axes.axis("off")
