@@ -17,6 +17,7 @@ from spicetherm.report.designs import (
 )
 from spicetherm.report.figures import COLOURS, label, time_axis, with_peaks
 from spicetherm.report.network import draw_network
+from spicetherm.report.numbers import elapsed
 from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.solvers.steady_state import Verdict
 from spicetherm.studies.simulate import SimulationResult
@@ -34,12 +35,12 @@ _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fonts
 
 def _headline(result: SimulationResult) -> str:
     reached = [(x.time_to_tj_max, name) for name, x in result.devices.items() if x.time_to_tj_max is not None]
-    first = f"{min(reached)[1]} reaches tj_max after {show(min(reached)[0], 's', 5)}" if reached else ""
+    first = f"{min(reached)[1]} reaches tj_max after {elapsed(min(reached)[0], danger='above')}" if reached else ""
     if result.runaway_time is not None:
-        runaway = f"RUNAWAY after {show(result.runaway_time, 's', 5)}"
+        runaway = f"RUNAWAY after {elapsed(result.runaway_time, danger='above')}"
         return f"{runaway}: {first}" if first else runaway
     name, device = max(result.devices.items(), key=lambda x: x[1].peak)
-    peak = f"{name} peaks at {celsius(device.peak)} within {show(float(result.time[-1]), 's')}"
+    peak = f"{name} peaks at {celsius(device.peak)} within {elapsed(float(result.time[-1]))}"
     return f"OVERHEATS: {first}; {peak}" if first else peak
 
 
@@ -47,7 +48,7 @@ def _time_to_tj_max(result: SimulationResult, name: str) -> str:
     if result.design.device[name].tj_max is None:
         return "no tj_max"
     time = result.devices[name].time_to_tj_max
-    return "not in this run" if time is None else show(time, "s", 5)
+    return "not in this run" if time is None else elapsed(time, danger="above")
 
 
 @view_for(SimulationResult)
@@ -57,10 +58,10 @@ def view(result: SimulationResult) -> View:
         [
             name,
             celsius(x.peak),
-            show(x.peak_time, "s", 5),
+            elapsed(x.peak_time),
             celsius(x.final),
             _time_to_tj_max(result, name),
-            show(float(result.power[name].max()), "W"),
+            show(float(result.power[name].max()), "W", 3),
         ]
         for name, x in result.devices.items()
     ]
