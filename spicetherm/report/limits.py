@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spicetherm.core.diagnostics import as_diagnostic
 from spicetherm.core.units import show
 from spicetherm.formats.csv import csv_table
 from spicetherm.report.designs import (
@@ -26,6 +27,8 @@ from spicetherm.studies.limit import Derating, LimitResult
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_UNVERIFIED = ("run_unverified", "circuit_side_unverified", "ngspice_not_settled")  # warnings of a side left open
+
 
 def _headline(result: LimitResult) -> str:
     limits = (("exceeds tj_max", result.danger, result.overheats), ("runs away", runaway_side(result), result.runaway))
@@ -42,6 +45,15 @@ def _headline(result: LimitResult) -> str:
     return f"{result.key}: no value {'that was tried ' if ended_early else ''}changes the verdict"
 
 
+def _confirmation(result: LimitResult) -> str:
+    if result.ngspice is None:
+        return "not run"
+    if not result.ngspice.agrees:
+        return f"version {result.ngspice.version} DISAGREES"
+    partly = any(as_diagnostic(x).code in _UNVERIFIED for x in result.warnings)
+    return f"version {result.ngspice.version} confirms {'only some sides' if partly else 'both sides'}"
+
+
 def _run(result: LimitResult) -> str:
     start = "the given temperatures"
     if isinstance(result.start, str):
@@ -55,8 +67,10 @@ def view(result: LimitResult) -> View:
     """The view of a limit."""
     checks, curve = result.sides, result.curve
     agrees = all(x.agrees for x in checks)
-    spice = f"version {checks[0].version} {'confirms both sides' if agrees else 'DISAGREES'}" if checks else "not run"
-    facts = [("As it stands", f"{written(result.value, result.unit)}: {result.verdict}"), ("ngspice", spice)]
+    facts = [
+        ("As it stands", f"{written(result.value, result.unit)}: {result.verdict}"),
+        ("ngspice", _confirmation(result)),
+    ]
     if result.start is not None:
         facts.insert(1, ("Judged", _run(result)))
     tables = [TextTable("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit, result.value)])]

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
     from spicetherm.core.arrays import Array
 
+_BEFORE_RUNAWAY = 0.8  # of its time; the losses up to then set their axis, as the last ones would flatten the rest
 _BESIDE: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": 8}  # a legend's place
 
 
@@ -51,6 +52,11 @@ def _time_to_tj_max(result: SimulationResult, name: str) -> str:
     return "not in this run" if time is None else elapsed(time, danger="above")
 
 
+def _peak_loss(result: SimulationResult, name: str) -> str:
+    """Empty in a runaway, where it depends only on the moment at which the run was stopped."""
+    return show(float(result.power[name].max()), "W", 3) if result.runaway_time is None else ""
+
+
 @view_for(SimulationResult)
 def view(result: SimulationResult) -> View:
     """The view of a simulation."""
@@ -61,7 +67,7 @@ def view(result: SimulationResult) -> View:
             elapsed(x.peak_time),
             celsius(x.final),
             _time_to_tj_max(result, name),
-            show(float(result.power[name].max()), "W", 3),
+            _peak_loss(result, name),
         ]
         for name, x in result.devices.items()
     ]
@@ -151,11 +157,10 @@ def _draw_losses(axes: Axes, result: SimulationResult, junctions: Axes) -> None:
     lines = {x.get_label(): x for x in junctions.get_lines()}
     for name, watts in result.power.items():
         if line := lines.get(label(name)):
-            style: dict[str, Any] = {"color": line.get_color(), "ls": line.get_linestyle()}
-            axes.plot(*with_peaks(result.time, watts), drawstyle="steps-pre", **style)
+            axes.plot(*with_peaks(result.time, watts), color=line.get_color(), ls=line.get_linestyle())
     axes.set_ylabel("Loss (W)" if result.envelope_from is None else "Mean loss (W)")
-    if result.runaway_time is not None:  # the loss leaves the picture where the temperature does
-        in_picture = np.max(list(result.tj.values()), axis=0) <= junctions.get_ylim()[1]
-        top = max(float(np.nanmax(x[in_picture], initial=0.0)) for x in result.power.values())
-        axes.set_ylim(top=1.1 * top or None)
+    if result.runaway_time is not None:
+        early = result.time <= _BEFORE_RUNAWAY * result.runaway_time
+        top = max(float(np.nanmax(x[early], initial=0.0)) for x in result.power.values())
+        axes.set_ylim(top=2 * top or None)
     axes.set_ylim(bottom=min(0.0, axes.dataLim.y0))

@@ -64,6 +64,23 @@ def test_the_largest_inrush_is_confirmed_on_both_sides():
     assert result.warnings == ()
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_the_largest_pulse_is_the_headroom_over_zth(seed):
+    random = np.random.default_rng(seed)
+    r, tau, width = random.uniform(0.1, 2, 4), 10 ** random.uniform(-5, 3, 4), 10 ** random.uniform(-6, 2)
+    pulse = {"high": 10, "width": width, "delay": random.uniform(0, 10) * width}
+    device = {"thermal": st.Foster(r, tau), "tj_max": 150, "loss": {"power": {"pulse": pulse}}}
+    result = st.limit(st.read_design({"ambient": 25, "device": {"Q": device}}), HIGH, spice=False)
+    assert result.overheats == pytest.approx(125 / (r @ -np.expm1(-width / tau)), rel=1e-4)
+
+
+def test_a_run_too_long_for_ngspice_is_not_called_confirmed():
+    design = one_stage({"power": {"pulse": {"high": 10, "width": 1e-6, "period": 2e-6}}})
+    result = st.limit(design, HIGH, duration=1)
+    assert result.overheats == pytest.approx(125 / (1 - exp(-1)), rel=1e-3)
+    assert (result.sides, [x.code for x in result.warnings]) == ((), ["run_unverified"])
+
+
 def test_a_limit_counts_a_peak_that_comes_after_the_pulse():
     assert st.limit(neighbours(), HIGH, spice=False).overheats == pytest.approx(4e4, rel=1e-4)
 
