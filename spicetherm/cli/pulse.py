@@ -19,7 +19,7 @@ Shape = Literal["rectangle", "triangle", "trapezoid", "half-sine", "ramp"]
 def pulse(
     *,
     model: Annotated[
-        Path | None, typer.Argument(metavar="[MODEL]", help="A model in any format that spicetherm reads.")
+        Path | None, typer.Argument(metavar="MODEL", help="A model in any format that spicetherm reads.")
     ] = None,
     foster_r: Annotated[str | None, o.named("R,R,...", "Instead of MODEL: a data sheet's Foster R, in K/W.")] = None,
     foster_tau: Annotated[str | None, o.named("TAU,TAU,...", "Their time constants, such as 1ms,20ms.")] = None,
