@@ -30,6 +30,8 @@ from spicetherm.solvers.stability import loop_gain, slopes
 from spicetherm.solvers.steady_state import SteadyState, excess, losses, lower_bound, undefined
 
 MAX_EDGES = 200_000
+_USUAL_STEPS, _MAX_STEPS = 6000, 60_000  # that a period may be cut into; more than usual only for its jumps
+_STEPS_PER_JUMP = 30  # with a swing of 60 K in each pulse and strong feedback, 30 err by 0.04 K and 5 by 4 K
 _TYPED_RATIO = 5e-5  # people type periods to five digits, so their ratios are no closer than this
 _MAX_DENOMINATOR = 1000  # with a larger one, almost any ratio would pass for a fraction
 _POWER_ITERATIONS = 60
@@ -42,6 +44,28 @@ def _ratio(value: float) -> Fraction | None:
     """The simplest fraction that a ratio of periods stands for; None if there is none."""
     fractions = (Fraction(round(value * count), count) for count in range(1, _MAX_DENOMINATOR + 1))
     return next((x for x in fractions if abs(x / value - 1) < _TYPED_RATIO), None)
+
+
+def edge_count(waveforms: Sequence[Waveform], duration: float) -> float:
+    """About how many edges fall within `duration`; those that waveforms share, as columns of a file do, count once."""
+    return sum(x.count(duration) for x in {(x.period, x.time.tobytes()): x for x in waveforms}.values())
+
+
+def _jumps(waveforms: Sequence[Waveform], period: float) -> float:
+    """About how many of the edges within `period` are jumps, each weighted by the substeps that it calls for."""
+    held = {content(x): x for x in waveforms if not x.interpolate}.values()
+    return sum(x.count(period) * np.sqrt(_typical_jump(x)) for x in held)
+
+
+def _typical_jump(waveform: Waveform) -> float:
+    """The mean jump, as a share of the swing."""
+    levels = np.append(waveform.values[:-1], waveform.before)
+    return float(np.abs(np.diff(levels)).mean() / max(np.ptp(levels), 1e-300))
+
+
+def is_coarse(waveforms: Sequence[Waveform]) -> bool:
+    """Whether a period has so many jumps that each gets fewer than half the substeps that it should."""
+    return _STEPS_PER_JUMP * _jumps(waveforms, common_period(waveforms)) > 2 * _MAX_STEPS
 
 
 def periods_drift(waveforms: Sequence[Waveform]) -> bool:
@@ -62,7 +86,7 @@ def common_period(waveforms: Sequence[Waveform]) -> float:
     longest = max(periods)
     ratios = [_ratio(longest / x) for x in set(periods)]
     period = longest * lcm(*(x.denominator for x in ratios if x))
-    if None in ratios or sum(x.count(period) for x in waveforms) > MAX_EDGES:
+    if None in ratios or edge_count(waveforms, period) > MAX_EDGES:
         listed = ", ".join(show(x, "s", 6) for x in sorted(set(periods)))
         raise InputError(
             f"Its periods ({listed}) do not repeat together within {MAX_EDGES} edges. "
@@ -82,12 +106,17 @@ class PeriodicOperator:
 
     precision = 1e-12
 
-    def __init__(self, system: ElectrothermalSystem, waveforms: Sequence[Waveform], max_steps: int = 6000) -> None:
+    def __init__(
+        self, system: ElectrothermalSystem, waveforms: Sequence[Waveform], max_steps: int | None = None
+    ) -> None:
         self.system, self.period = system, common_period(waveforms)
         self.tau, self.shape, self.boundary_input = system.modes
         fastest = self.tau[self.tau > 0].min(initial=self.period)
+        if max_steps is None:
+            max_steps = int(np.clip(_STEPS_PER_JUMP * _jumps(waveforms, self.period), _USUAL_STEPS, _MAX_STEPS))
         edges = period_grid(waveforms, self.period, fastest, max_steps)
         self.grid, self.dt = edges, np.diff(edges)
+        self._weights = self.dt / (2 * self.period)  # of each point in a mean
         distinct = {content(x): x for x in waveforms}  # an inverter's devices share a few currents
         samples = sampled(list(distinct.values()), edges, endless=True)
         self.signals: Signals = {x: samples[distinct[content(x)]] for x in waveforms}
@@ -130,18 +159,28 @@ class PeriodicOperator:
         pieces = Segments(self.tau, self.grid[:-1], self.dt, self.modes(inputs)[:, :-1], inputs[0], inputs[1])
         return highest(pieces, self.shape, seen)
 
+    def trace(self, temperature: Array) -> tuple[Array, Array]:
+        """The times of the period in order, and a row of the ports' temperatures for each."""
+        time = np.column_stack([self.grid[:-1], self.grid[1:]]).ravel()
+        return time, temperature.transpose(1, 0, 2).reshape(len(time), -1)
+
     def mean(self, values: Array) -> Array:
         """The mean over the period, also of a batch of such arrays."""
-        return np.asarray(np.einsum("...skp,k->...p", values, self.dt / (2 * self.period)))
+        return np.asarray(np.einsum("...skp,k->...p", values, self._weights))
 
     def full(self, values: Array | float) -> Array:
         """Values for each port, repeated at every point of the period."""
-        return np.zeros((2, len(self.dt), len(self.shape))) + values
+        return np.zeros((2, len(self._weights), len(self.shape))) + values
 
 
 def periodic_state(system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
     """The periodic steady state that is reached from ambient, or None for runaway."""
-    cycle = PeriodicOperator(system, system.waveforms)
+    return state_over(PeriodicOperator(system, system.waveforms), below)
+
+
+def state_over(cycle: PeriodicOperator, below: SteadyState | None) -> SteadyState | None:
+    """The same, at the points of `cycle`."""
+    system = cycle.system
     boundary = system.boundary_temperatures(cycle.signals)
     unpowered = cycle.rise(cycle.full(0.0), boundary)
 
@@ -183,9 +222,9 @@ def first_stable_point(
     return settled, watts, None
 
 
-def periodic_gain(system: ElectrothermalSystem, state: SteadyState) -> float:
+def periodic_gain(cycle: PeriodicOperator, state: SteadyState) -> float:
     """The largest eigenvalue of the loop over a period; where no loss rises, the gain of the mean slopes."""
-    cycle, temperature = PeriodicOperator(system, system.waveforms), state.equilibrium.temperature
+    system, temperature = cycle.system, state.equilibrium.temperature
     loss_slope, sink_slope = slopes(system, temperature, cycle.signals)
     gain = loop_gain(system, cycle.mean(loss_slope), cycle.mean(sink_slope))
     if gain <= 0 or loss_slope.min() < 0:

@@ -11,7 +11,8 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
 from spicetherm.design.system import ElectrothermalSystem, Sources
 from spicetherm.losses.expression import Expression
-from spicetherm.solvers.periodic import PeriodicOperator, periodic_state
+from spicetherm.solvers.burst import cycle_of, repeating_state
+from spicetherm.solvers.periodic import PeriodicOperator
 from spicetherm.solvers.stability import BalancePoint, PowerBalance, leading_balance
 from spicetherm.solvers.steady_state import (
     SteadyState,
@@ -174,12 +175,12 @@ def periodic_devices(system: ElectrothermalSystem, state: SteadyState | None) ->
     """The devices of a periodic design, with their losses as means over the period."""
     if state is None:
         return runaway_devices(system)
-    cycle = PeriodicOperator(system, system.waveforms)
+    cycle = cycle_of(system)
     losses = []
     for index, parts in enumerate(system.parts):
         tj = state.equilibrium.temperature[..., index : index + 1]
         losses.append({kind: _mean_loss(cycle, part, tj) for kind, part in parts.items()})
-    return settled_devices(system, state, losses, cold_values=_cold_value_peaks(system, periodic_state))
+    return settled_devices(system, state, losses, cold_values=_cold_value_peaks(system, repeating_state))
 
 
 def _mean_loss(cycle: PeriodicOperator, loss: Expression, tj: Array) -> tuple[float, float]:

@@ -7,8 +7,8 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.burst import cycle_of
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
-from spicetherm.solvers.periodic import PeriodicOperator
 from spicetherm.solvers.stability import leading_balance
 from spicetherm.solvers.steady_state import SteadyState, unpowered
 from spicetherm.solvers.transient import History, initial_temperatures, transient
@@ -57,12 +57,11 @@ def balance_curves(
 
 def cycle_curves(system: ElectrothermalSystem, state: SteadyState | None) -> TimeCurves:
     """One period of the periodic steady state; without one, the way from ambient to runaway."""
-    cycle = PeriodicOperator(system, system.waveforms)
+    cycle = cycle_of(system)
     if state is None:
         duration = 30 * max(system.network.graph.slowest, cycle.period)
         return warm_up(transient(system, initial_temperatures(system, "ambient"), duration))
-    time = np.column_stack([cycle.grid[:-1], cycle.grid[1:]]).ravel()
-    tj = state.equilibrium.temperature.transpose(1, 0, 2).reshape(len(time), -1)
+    time, tj = cycle.trace(state.equilibrium.temperature)
     return TimeCurves("over one period of the steady state", time, tj[:, : len(system.parts)])
 
 

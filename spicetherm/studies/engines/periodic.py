@@ -6,12 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.terms import command
 from spicetherm.core.units import show
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.solvers.periodic import common_period, periodic_gain, periodic_state, periods_drift
+from spicetherm.solvers.burst import cycle_of, fast_and_slow, repeating_state
+from spicetherm.solvers.periodic import (
+    PeriodicOperator,
+    common_period,
+    is_coarse,
+    periodic_gain,
+    periodic_state,
+    periods_drift,
+)
 from spicetherm.solvers.steady_state import SteadyState, cold_start
 from spicetherm.solvers.transient import initial_temperatures
 from spicetherm.spice.cross_check import TOLERANCE, ceiling, compare, reached_stop
+from spicetherm.spice.slowed_train import slow_train
 from spicetherm.spice.transient import cap_time_constants, cycle_peaks, run_transient, transient_netlist
 from spicetherm.studies.device_summary import DeviceState, periodic_devices
 from spicetherm.studies.engines.base import CrossCheck, Engine
@@ -39,12 +49,13 @@ class _SettlingRun:
 
 def _settling_run(system: ElectrothermalSystem, state: SteadyState | None) -> _SettlingRun:
     period = common_period(system.waveforms)
-    edges_per_cycle = sum(x.count(period) for x in system.waveforms)
+    edges_per_cycle = sum(x.count(period) for x in system.waveforms)  # each is a source of its own to ngspice
     affordable_cycles = max(_AFFORDABLE_EDGES / edges_per_cycle, _MIN_CYCLES)
     time_constants: float = _RUNAWAY_TIME_CONSTANTS
     if state is not None:
+        every_edge = PeriodicOperator(system, system.waveforms)
         # Feedback slows the settling by 1 / (1 - gain). The bounds keep a reserve, and keep the run finite.
-        time_constants = _SETTLING_TIME_CONSTANTS / (1 - np.clip(periodic_gain(system, state), 0.3, 0.99))
+        time_constants = _SETTLING_TIME_CONSTANTS / (1 - np.clip(periodic_gain(every_edge, state), 0.3, 0.99))
     capped, slowest = cap_time_constants(system, period, affordable_cycles / time_constants)
     delay = max(x.time[0] for x in system.waveforms)
     return _SettlingRun(capped, period, int(np.ceil(time_constants * slowest / period + delay / period)) + 3)
@@ -57,20 +68,27 @@ class PeriodicEngine(Engine):
     verify_offset = 2e-2
 
     def state(self, system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
-        return periodic_state(system, below)
+        return repeating_state(system, below)
 
     def state_warnings(self, system: ElectrothermalSystem) -> list[str]:
-        if not periods_drift(system.waveforms):
-            return []
-        period = show(common_period(system.waveforms), "s")
-        text = f"Its periods are taken to repeat together every {period}. As they drift, the peak may be higher."
-        return [Diagnostic("periods_drift", text)]
+        groups, warnings = fast_and_slow(system), list[str]()
+        if drifting := [x for x in groups or [system.waveforms] if periods_drift(x)]:
+            period = show(common_period(drifting[0]), "s")
+            text = f"Its periods are taken to repeat together every {period}. As they drift, the peak may be higher."
+            warnings.append(Diagnostic("periods_drift", text))
+        if not groups and system.can_run_away and is_coarse(system.waveforms):
+            text = (
+                "Its period has too many edges to follow the losses closely between them, so the peak may be higher "
+                f"where the junction swings widely within one pulse. Confirm it with {command('simulate')}."
+            )
+            warnings.append(Diagnostic("period_coarse", text))
+        return warnings
 
     def devices(self, system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, DeviceState]:
         return periodic_devices(system, state)
 
     def loop_gain(self, system: ElectrothermalSystem, state: SteadyState) -> float:
-        return periodic_gain(system, state)
+        return periodic_gain(cycle_of(system), state)
 
     def curves(
         self, system: ElectrothermalSystem, state: SteadyState | None, devices: Mapping[str, DeviceState]
@@ -78,11 +96,25 @@ class PeriodicEngine(Engine):
         return cycle_curves(system, state)
 
     def netlist(self, system: ElectrothermalSystem, state: SteadyState | None) -> str:
+        if groups := fast_and_slow(system):
+            system = slow_train(system, *groups)
+            state = periodic_state(system)
         run = _settling_run(system, state)
         start = cold_start(run.system, {x: x.before for x in run.system.waveforms})
         return transient_netlist(run.system, start, 0.0, run.duration, ceiling(state))
 
     def verify(self, system: ElectrothermalSystem, state: SteadyState | None) -> CrossCheck:
+        if (groups := fast_and_slow(system)) is None:
+            return self._verify_every_edge(system, state)
+        text = (
+            "ngspice can't run every pulse of the fast train, so the engines were compared on this design with that "
+            "train slowed, which enlarges its ripple. The netlist has the slowed train."
+        )
+        slowed = slow_train(system, *groups)
+        check = self._verify_every_edge(slowed, periodic_state(slowed))
+        return CrossCheck(check.verification, (Diagnostic("train_slowed", text), *check.warnings))
+
+    def _verify_every_edge(self, system: ElectrothermalSystem, state: SteadyState | None) -> CrossCheck:
         run = _settling_run(system, state)
         if run.system is system:
             return self._compare(run, state)
@@ -91,7 +123,7 @@ class PeriodicEngine(Engine):
             "ngspice can't run so many cycles, so the engines were compared on this design with its largest heat "
             "capacities cut, which changes the ripple. The netlist has the cut values.",
         )
-        check = self._compare(run, self.state(run.system))
+        check = self._compare(run, periodic_state(run.system))
         return CrossCheck(check.verification, (capped, *check.warnings))
 
     def _compare(self, run: _SettlingRun, state: SteadyState | None) -> CrossCheck:
