@@ -31,6 +31,7 @@ bench: .venv/.product .venv-pyrth/.installed
 	@sh .ci/provide ngspice
 	$(BIN)/python -m benchmarks.fitting .venv-pyrth/bin/python
 	$(BIN)/python -m benchmarks.profiles
+	$(BIN)/python -m benchmarks.periodic
 	$(BIN)/python -m benchmarks.cosimulation
 	$(BIN)/python -m benchmarks.lots
 

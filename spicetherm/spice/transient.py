@@ -55,7 +55,7 @@ def _points(waveform: Waveform, begin: float, end: float) -> str:
 
 def add_signals(netlist: ThermalNetlist, begin: float, end: float, *, rows: bool = False) -> None:
     """A voltage source for each waveform, with the time `begin` as zero. With `rows`, pulses too are spelt out."""
-    for waveform, node in netlist.signals.items():
+    for node, waveform in {node: x for x, node in netlist.signals.items()}.items():
         simple = begin == 0 and not rows and _is_rectangle(waveform)
         netlist.circuit.V(node, node, 0, _pulse(waveform, end) if simple else _points(waveform, begin, end))
 
