@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import sys
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,8 +14,9 @@ import typer
 
 from spicetherm.cli.options import Display
 from spicetherm.cli.stderr import print_stderr
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError
-from spicetherm.core.terms import Vocabulary
+from spicetherm.core.terms import Vocabulary, option
 
 if TYPE_CHECKING:
     from spicetherm.report.view import View
@@ -93,6 +94,12 @@ def _print(view: View, *, as_json: bool) -> None:
         from spicetherm.report.terminal import print_view
 
         print_view(view, Console(highlight=False, width=None if sys.stdout.isatty() else _PIPED_WIDTH))
+
+
+def with_unused(view: View, given: Mapping[str, object], cause: str) -> View:
+    """The view with a warning for each option in `given` whose value is true, which `cause` leaves without effect."""
+    unused = [Diagnostic("key_unused", f"{option(name)} has no effect {cause}.") for name, x in given.items() if x]
+    return replace(view, warnings=(*view.warnings, *unused))
 
 
 def text_writer(text: Callable[[], str]) -> Writer:

@@ -9,7 +9,7 @@ import typer
 import spicetherm
 from spicetherm.cli import options as o
 from spicetherm.cli.inputs import read_model
-from spicetherm.cli.output import Output
+from spicetherm.cli.output import Output, with_unused
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.units import positive, quantity
 
@@ -55,7 +55,8 @@ def pulse(
     network = _network(model, foster_r, foster_tau)
     if family:
         curves = spicetherm.zth_family(network, duty) if duty else spicetherm.zth_family(network)
-        return Output(family_view(curves), display, table=output)
+        given = {"reference": reference != 25, "shape": shape != "rectangle", "edge": edge, "interpolate": interpolate}
+        return Output(with_unused(family_view(curves), given | asdict(reading), "on a family"), display, table=output)
     result = spicetherm.pulse(
         network,
         spicetherm.read_profile(profile, interpolate=interpolate, **asdict(reading)) if profile else power,
@@ -67,7 +68,9 @@ def pulse(
         reference=reference,
         tj_max=tj_max,
     )
-    return Output(view(result), display, table=output)
+    return Output(
+        with_unused(view(result), {} if profile else asdict(reading), "without a profile"), display, table=output
+    )
 
 
 def _network(model: Path | None, r: str | None, tau: str | None) -> "spicetherm.Model | spicetherm.Foster":

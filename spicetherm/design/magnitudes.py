@@ -10,6 +10,7 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.units import show
 from spicetherm.design.entries import Entry, extremes
 from spicetherm.losses.expression import Call, Constant, Expression, T
+from spicetherm.networks.model import Model
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,8 @@ ABSURD_RISE = 2000.0  # K; silicon has melted well before
 _MAX_DROP = 30.0  # V; several times the on-state drop of any switch
 _HARMFUL_RISE = 150.0  # K; below it, a large drop may be that of a real resistor
 _SLOW_SWITCHING, _IDLE_SWITCHING = 1e3, 0.1  # Hz, W; what switches so slowly is large, and loses more than this
+_SLOWEST_DEVICE, _SLOWEST_PATH = 1e4, 1e6  # s; a device's model may include its heat sink, and a path may be a cabinet
+_NARROW_TABLE = 2.0  # K; no data sheet's curve is so short, but its ohms or volts are
 _ROOM_IN_KELVIN = (273.0, 273.15, 293.0, 293.15, 298.0, 298.15)
 
 
@@ -74,11 +77,32 @@ def largest(expression: Expression, ambient: float) -> float:
     return float(values.max()) if len(values) else 0.0
 
 
-def kelvin_warnings(entry: Entry) -> Iterator[Diagnostic]:
-    """A warning if a table or a formula seems to take the temperature in kelvin."""
+def entry_magnitude_warnings(entry: Entry, ambient: float) -> list[Diagnostic]:
+    """At most one warning about the size of a value, taken at `ambient` in °C."""
+    found = [*_temperature_scale_warnings(entry), *_time_constant_warnings(entry)]
+    found += magnitude_warnings(entry.steps, largest(entry.expression, ambient), entry.unit)
+    if entry.unit == "°C":  # any other quantity may well pass through small values
+        found += magnitude_warnings(entry.steps, -largest(entry.expression * -1.0, ambient), entry.unit)
+    return found[:1]
+
+
+def _time_constant_warnings(entry: Entry) -> Iterator[Diagnostic]:
+    if not isinstance(entry.value, Model):
+        return
+    slowest = float(entry.value.foster.tau[-1])
+    if slowest > (_SLOWEST_PATH if entry.steps[0] == "path" else _SLOWEST_DEVICE):
+        text = f'{entry.key} has a time constant of {show(slowest, "s", 3)}. Was "ms" or "us" meant?'
+        yield Diagnostic("implausible_value", text)
+
+
+def _temperature_scale_warnings(entry: Entry) -> Iterator[Diagnostic]:
+    """A warning if a table or a formula seems to take the temperature in anything but °C."""
     span = getattr(entry.value, "span", None)
     if span and span[0] >= COLDEST_IN_KELVIN:
         text = f"{entry.key}: Its temperatures start at {span[0]:g} °C. If they are in kelvin, add the unit K."
+        yield Diagnostic("implausible_value", text)
+    elif span and span[1] - span[0] < _NARROW_TABLE:
+        text = f"{entry.key}: Its temperatures span only {span[1] - span[0]:g} K. Are its columns swapped?"
         yield Diagnostic("implausible_value", text)
     elif hasattr(entry.value, "formula") and any(map(_takes_kelvin, entry.expression.walk())):
         text = f"{entry.key}: The formula seems to take T in kelvin, but T is in °C. Write (T + 273.15)."

@@ -98,7 +98,9 @@ def _dead_ends(system: ElectrothermalSystem, links: list[tuple[str, str]]) -> se
     for a, b in [*(x for x in links if named.issuperset(x)), *((a, b) for _, a, b, _ in design.links())]:
         neighbours[a].add(b)
         neighbours[b].add(a)
-    storing = {name for name, node in design.node.items() if node.capacitance}
+    # A mass that only stores heat is of use, but a device's case must pass heat on.
+    cases = {x.case for x in design.device.values()}
+    storing = {name for name, node in design.node.items() if node.capacitance and name not in cases}
     active = {*system.network.ports, *design.held, *storing}
     return {node for node, others in neighbours.items() if len(others) == 1 and node not in active}
 

@@ -8,7 +8,7 @@ import numpy as np
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.units import show
 from spicetherm.design.entries import Entry, entries, extremes
-from spicetherm.design.magnitudes import kelvin_warnings, largest, loss_magnitude_warnings, magnitude_warnings
+from spicetherm.design.magnitudes import entry_magnitude_warnings, loss_magnitude_warnings
 from spicetherm.design.network_usage import network_warnings
 from spicetherm.design.row_usage import row_warnings
 from spicetherm.design.system import ElectrothermalSystem
@@ -17,6 +17,8 @@ from spicetherm.losses.parameters import Profile, Pulse, Table
 
 _PROBES = np.linspace(-75.0, 1000.0, 216)  # °C; a loss that is zero at all of these is taken to be zero throughout
 _POOR_FIT = 0.1  # of a table's largest value; far more than the error of reading a data sheet's curve
+_MAX_EDGES = 100_000  # more are not searched for an overlap, to keep this quick
+_ROUNDING = 1e-14  # of a time; edges this close are one
 _MAX_ALIKE = 10  # warnings of one code; a slip that is copied to every device needs no more
 
 
@@ -29,8 +31,7 @@ def usage_warnings(system: ElectrothermalSystem, duration: float | None, varied:
     warnings = list(network_warnings(system))
     named: set[str] = set()
     for entry in given:
-        odd = list(kelvin_warnings(entry))
-        odd = odd or list(magnitude_warnings(entry.steps, largest(entry.expression, system.ambient), entry.unit))
+        odd = entry_magnitude_warnings(entry, system.ambient)
         if odd:
             named.add(entry.key)
         warnings += [*odd, *_form_warnings(entry)]
@@ -43,6 +44,23 @@ def usage_warnings(system: ElectrothermalSystem, duration: float | None, varied:
 def _is_zero(expression: Expression) -> bool:
     values = extremes(expression, _PROBES)
     return len(values) > 0 and not values.any()
+
+
+def _never_coincide(watts: Expression) -> bool:
+    """Whether a loss with several waveforms is zero at all times. Those of unlike periods are taken to meet."""
+    waveforms = watts.waveforms
+    periods = {x.period for x in waveforms if x.period}
+    if len(waveforms) < 2 or len(periods) > 1:
+        return False
+    last = max(float(x.time[-1]) for x in waveforms)
+    end = last + max(periods, default=last)
+    if sum(x.count(end) for x in waveforms) > _MAX_EDGES:
+        return False
+    grid = np.unique(np.concatenate([[0, end], *(x.edges(0, end) for x in waveforms)]))
+    lasting = np.diff(grid) > _ROUNDING * end
+    signals = {x: np.mean(x.over(grid), axis=0)[lasting, None] for x in waveforms}
+    with np.errstate(all="ignore"):
+        return not np.any(watts.evaluate(_PROBES[::20], signals)[0])
 
 
 def _loss_warnings(system: ElectrothermalSystem, given: Sequence[Entry], settled: set[str]) -> Iterator[Diagnostic]:
@@ -63,6 +81,9 @@ def _loss_warnings(system: ElectrothermalSystem, given: Sequence[Entry], settled
             zeros = [x.steps[-1] for x in own if x.key != key and _is_zero(x.expression)]
             if zeros and _is_zero(watts):
                 text = f"{key} is always zero, since its `{zeros[0]}` is. Its other values have no effect."
+                yield Diagnostic("zero_loss", text)
+            elif _never_coincide(watts):
+                text = f"{key} is always zero, since its pulses or profiles are never on together. Check their times."
                 yield Diagnostic("zero_loss", text)
             rth = float(system.network.resistance[port, port])
             yield from loss_magnitude_warnings(key, watts, own, rth, system.ambient)

@@ -165,7 +165,7 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
             result = Design.model_validate(raw, context=Context(files))
         except ValidationError as error:
             raise _input_error(error) from None
-    files.warnings += _unused_file_keys(raw)
+    files.warnings += [*_unused_file_keys(raw), *_replaced_settings(list(settings or {}))]
     result._origin = name, tuple(dict.fromkeys(files.sources)), tuple(dict.fromkeys(files.warnings))
     result._settings = {key: _recorded(x) for key, x in (settings or {}).items()}
     return result
@@ -190,6 +190,12 @@ def _recorded(value: Any) -> Any:
     if isinstance(value, Waveform):
         return f"a waveform of {len(value.time)} rows"
     return value if isinstance(value, int | float) else str(value)
+
+
+def _replaced_settings(keys: Sequence[str]) -> Iterator[Diagnostic]:
+    for position, key in enumerate(keys):
+        if later := next((x for x in keys[position + 1 :] if key.startswith(x + ".")), None):
+            yield Diagnostic("key_unused", f"The setting of {key} has no effect, since a later one replaces {later}.")
 
 
 def _plain(value: Any) -> Any:

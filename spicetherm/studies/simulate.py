@@ -26,6 +26,7 @@ from spicetherm.studies.validity import (
     fitted_time_warnings,
     input_warnings,
     negative_loss_warnings,
+    run_warnings,
 )
 
 # A trace is still rising if its last tenth tops the rest by this share of its swing, plus the solvers' error in K.
@@ -128,7 +129,12 @@ def simulate(
             settled = engine_for(system, ngspice).history(system, initial, until_settled(system), in_spice=False)
             duration = past_the_peaks(system, settled)
         history = solver.history(system, initial, duration, in_spice=engine == "ngspice")
-    warnings = (*input_warnings(system, duration), *fitted_time_warnings(system), *_warnings(system, history, duration))
+    warnings = (
+        *input_warnings(system, duration),
+        *run_warnings(system, start, history),
+        *fitted_time_warnings(system),
+        *_warnings(system, history, duration),
+    )
     final_nodes = {name: x for name, x in design.held.items() if isinstance(x, float)}
     final_nodes.update(history.nodes)
     final_nodes.update({name: x.final for name, x in history.devices.items()})

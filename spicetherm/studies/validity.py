@@ -6,7 +6,9 @@ from itertools import islice, product
 import numpy as np
 
 from spicetherm.cooling.sizing import validity_warnings
+from spicetherm.core.design_fields import checked
 from spicetherm.core.diagnostics import Diagnostic, about, as_diagnostic
+from spicetherm.core.terms import option
 from spicetherm.core.units import show
 from spicetherm.design.magnitudes import ABSURD_RISE, magnitude_warnings
 from spicetherm.design.row_usage import row_warnings
@@ -17,6 +19,7 @@ from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.model import Model
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady_state import SteadyState, unpowered
+from spicetherm.solvers.transient import History, Start
 from spicetherm.spice.runner import MISSING
 from spicetherm.studies.device_summary import DeviceState, outside_tables
 
@@ -39,10 +42,29 @@ def input_warnings(
     return [*from_files, *usage_warnings(system, duration, varied)]
 
 
+def run_warnings(system: ElectrothermalSystem, start: Start, history: History) -> list[str]:
+    """The warnings about the `start` of a run, and about devices that get hot in it with no rating to be judged by."""
+    graph = system.network.graph
+    storing = {node for x in graph.capacitors for node in (x.a, x.b)}
+    warnings: list[str] = []
+    if not isinstance(start, str):
+        given = start if isinstance(start, Mapping) else dict.fromkeys(storing or graph.index, start)
+        hottest = max((checked(x, "temperature") for x in given.values()), default=0.0)
+        warnings += magnitude_warnings([option("start")], hottest, "°C")
+        if idle := [x for x in given if x not in storing]:
+            text = f"{option('start')} has no effect on {', '.join(idle)}, which stores no heat. Give a `capacitance`."
+            warnings.append(Diagnostic("key_unused", text))
+    for name, device in history.devices.items():
+        if device.peak > _USUAL_RATING and system.design.device[name].tj_max is None and history.runaway_time is None:
+            text = f"{name} reaches {device.peak:.1f} °C but has no tj_max, so it can't be judged. Give one."
+            warnings.append(Diagnostic("no_tj_max", text))
+    return warnings
+
+
 def pulse_input_warnings(power: Waveform, rise: float, reference: float, tj_max: float | None) -> list[str]:
     """The warnings about a known `power` that heats a junction by `rise` K above `reference` in °C."""
     warnings: list[str] = [*power.warnings, *row_warnings(power, "W")]
-    warnings += magnitude_warnings(["The reference"], reference, "°C")
+    warnings += magnitude_warnings([option("reference")], reference, "°C")
     if tj_max is not None and tj_max > 0:
         warnings += magnitude_warnings(["tj_max"], tj_max, "°C")
     if rise > ABSURD_RISE:

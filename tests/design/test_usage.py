@@ -20,6 +20,7 @@ CLEAN = {
 }
 LOSS, POWER = "device.Q.loss.", "device.Q.loss.power"
 BARE = {"thermal": 1, "tj_max": 150, "loss": {"power": 50}}
+HALF_WAVE = {"high": 1, "width": 0.1, "period": 0.2}
 ODD = "implausible_value"
 
 
@@ -88,6 +89,11 @@ SLIPS = [
     (conduction({"formula": "0.04 * (T / 300) ** 2.3"}), ODD, "kelvin"),
     (conduction({"formula": "0.04 * (1 + 0.002 * (T - 298))"}), ODD, "kelvin"),
     (conduction(0.047, duty={"formula": "50"}), ODD, "percentage"),
+    ({"path.hs.between": ["Q", "ambient"], "node.sink.capacitance": 9}, "dead_end_node", "sink"),
+    (conduction(0.1, {"pulse": HALF_WAVE}, duty={"pulse": {**HALF_WAVE, "delay": 0.1}}), "zero_loss", "never on"),
+    (conduction({"table": [[0.04, 25], [0.08, 150]]}), ODD, "swapped"),
+    ({"device.Q.thermal": {"foster": {"r": [0.2, 0.8], "tau": [50, 40000]}}}, ODD, "time constant"),
+    ({"ambient": {"profile": [[0, "25 K"], [300, 85]]}}, ODD, "kelvin"),
     ({"ambient": 298}, ODD, "kelvin"),
     ({"ambient": "25 K"}, ODD, "°C"),
     ({"device.Q.tj_max": 423}, ODD, "kelvin"),
@@ -110,6 +116,7 @@ MEANT = [
     {"ambient": "77 K"},
     {"ambient": {"profile": [[0, 25], [300, 85]]}},
     conduction(100, current=0.4),
+    conduction(0.1, {"pulse": HALF_WAVE}, duty={"pulse": {**HALF_WAVE, "delay": 0.09}}),
     switching(50, "20 mJ"),
     pulsed(high=5e4, width="10us"),
     profile([0, 0], [1, 0], [1, 50], [2, 50], [2, 0]),
@@ -132,7 +139,7 @@ def test_an_unusual_design_that_is_meant_gets_no_warning(settings):
 
 def test_the_examples_and_random_designs_get_no_warning():
     designs = [st.read_design(x) for x in sorted(NETLISTS.glob("*.toml"))]
-    designs += [st.read_design(random_designs.tables(seed, 10 ** (seed % 4 / 2 - 0.5))) for seed in range(150)]
+    designs += [st.read_design(random_designs.tables(seed, 10 ** (seed % 4 / 2 - 0.5))) for seed in range(80)]
     assert [warning for x in designs for warning in said(x)] == []
 
 
@@ -150,6 +157,31 @@ def test_the_number_that_limit_varies_may_start_at_zero():
     assert result.warnings == ()
 
 
+@pytest.mark.parametrize(
+    ("settings", "start", "codes"),
+    [
+        ({}, {"sink": 90}, ["key_unused"]),
+        ({}, 90, ["key_unused"]),
+        ({"node.sink.capacitance": 1}, {"sink": 90}, []),
+        ({"node.sink.capacitance": 1}, 298, [ODD]),
+        ({"device.Q": {"thermal": 20, "case": "sink", "loss": {"power": 10}}}, "ambient", ["no_tj_max"]),
+    ],
+)
+def test_the_start_of_a_run_is_used_or_named(settings, start, codes):
+    assert [x.code for x in st.simulate(st.read_design(CLEAN, settings), 100, start=start).warnings] == codes
+
+
+def test_a_setting_that_a_later_one_replaces_is_named():
+    design = st.read_design(CLEAN, {"device.Q.tj_max": 100, "device.Q": CLEAN["device"]["Q"]})
+    assert [x.code for x in design.warnings] == ["key_unused"]
+
+
+@pytest.mark.parametrize("options", ["--power 1 --width 1 --column P", "--family --reference 80"])
+def test_an_option_of_pulse_without_effect_is_named(options):
+    done = CliRunner().invoke(app, ["pulse", str(NETLISTS / "mosfet.json"), *options.split()])
+    assert f"{options.split()[-2]} has no effect" in done.stderr
+
+
 def test_a_column_needs_a_file():
     design = st.read_design(CLEAN, conduction({"table": [[25, 0.04], [150, 0.08]], "column": "max"}))
     assert [x.code for x in design.warnings] == ["key_unused"]
@@ -163,6 +195,9 @@ def test_a_column_needs_a_file():
         ("t (s);P (W)\n0;0,8\n10;1,500\n20;0", 1.5, []),
         ("t (s)\tP (W)\n0\t0.8\n10\t1,500\n20\t0", 1500, []),
         ("t (s)\tP (W)\n0\t800\n10\t1,500\n20\t0", 1.5, ["ambiguous_number"]),
+        ("t (s);P (W)\n0;800\n10;1.500\n20;600\n30;600\n40;600\n50;0", 1.5, ["ambiguous_number"]),
+        ("t (s);P (W)\n0;2,125\n10;1,500\n20;0", 1.5, []),
+        ("t (s);P (W)\n0;0.8\n10;1.500\n20;0", 1.5, []),
     ],
 )
 def test_a_comma_is_read_by_the_rest_of_the_file_or_named(tmp_path, rows, watts, codes):

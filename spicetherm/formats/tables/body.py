@@ -84,6 +84,9 @@ class Body:
         separator, positions = self._layout.separator, [slot.position for slot in self._layout.slots]
         if self._shared_mark == "," and (separator == "," or "." in text):
             return None
+        undecided = separator == ";" and not (self._shared_mark or self.ambiguous)
+        if undecided and any(slot.hundreds for slot in self._layout.slots):
+            return None  # cell by cell, up to the first point that may part thousands
         lines = (text.replace(",", ".") if self._shared_mark == "," else text).split("\n")
         if len(lines) < _MIN_NUMPY_LINES:
             return None
@@ -146,13 +149,21 @@ class Body:
         if slot.kind is not Kind.NUMBER:
             value = self._calendars[slot.position].read(cell)
         elif found := number(cell, slot.decimal or self._shared_mark):
-            if not (self._shared_mark or self.ambiguous) and "," in cell and number(cell, ".") != found:
+            if not (self._shared_mark or self.ambiguous) and self._may_be_grouped(cell, slot):
                 self.ambiguous = place, cell, found[0]
             unit = found[1] or (cell_unit(cells[slot.position + 1]) if slot.unit_beside else None)
             value = self._converted(found[0], unit, slot, place)
         else:
             value = None
         return math.nan if value is None and kind_of(cell) is Kind.MISSING else value
+
+    def _may_be_grouped(self, cell: str, slot: Slot) -> bool:
+        """Whether the mark in a cell could also part thousands.
+
+        Between semicolons either mark is usual for decimals, so only a column with `hundreds` raises the question.
+        """
+        doubtful = slot.hundreds if self._layout.separator == ";" else "," in cell
+        return doubtful and number(cell, ".") != number(cell, ",")
 
     def _converted(self, value: float, unit: Unit | None, slot: Slot, place: int) -> float:
         """A value that has its own unit, in the unit of its column."""

@@ -30,13 +30,17 @@ Shape = tuple[Kind, ...]
 
 @dataclass(frozen=True)
 class Slot:
-    """One column of data. With `unit_beside`, the next cell of each row holds its unit."""
+    """One column of data. With `unit_beside`, the next cell of each row holds its unit.
+
+    With `hundreds`, it has whole numbers of three digits, beside which 1.500 may well be 1500.
+    """
 
     position: int
     kind: Kind
     heading: Heading
     decimal: str
     unit_beside: bool
+    hundreds: bool
 
 
 @dataclass(frozen=True)
@@ -98,7 +102,12 @@ def _slot(position: int, title: Heading, rows: Sequence[Sequence[str]], shapes: 
     kinds = Counter(_kind(shape, position) for shape in shapes)
     kind = next(kind for kind, _ in kinds.most_common() if kind.is_value)
     unit_beside = kind is Kind.NUMBER and all(_is_unit(_at(row, position + 1)) for row in rows[:5])
-    return Slot(position, kind, title, decimal_mark([_at(row, position) for row in rows]), unit_beside)
+    cells = [_at(row, position) for row in rows]
+    decimal = decimal_mark(cells)
+    hundreds = (
+        not decimal and any(len(x) == 3 and x.isdigit() for x in cells) and any("." in x or "," in x for x in cells)
+    )
+    return Slot(position, kind, title, decimal, unit_beside, hundreds)
 
 
 def _at(cells: Sequence[str], position: int) -> str:

@@ -89,7 +89,7 @@ def read_table(name: FileName, sheet: str | None = None) -> Table:
     if body.ambiguous:
         line, cell, value = body.ambiguous
         text = (
-            f"Line {line} has {cell!r}, which was read as {value:g}: no cell shows whether its comma marks decimals "
+            f"Line {line} has {cell!r}, which was read as {value:g}: no cell shows whether it has decimals "
             "or thousands. If thousands, save the file without grouping."
         )
         warnings.append(Diagnostic("ambiguous_number", text))
