@@ -43,14 +43,14 @@ class Sources:
                 value[..., ports], slope[..., ports] = expression.evaluate(temperature[..., ports], signals)
         return value, slope
 
-    def slope_bounds(self, low: Array, high: Array, signals: Signals) -> Array:
-        """The least and the most slope between two temperatures, along a new first axis; NaN where unknown."""
-        slopes = np.empty((2, *low.shape))
+    def bounds(self, low: Array, high: Array, signals: Signals) -> Array:
+        """The least slope, the most slope and the least value between two temperatures, along a new first axis."""
+        found = np.empty((3, *low.shape))
         with np.errstate(all="ignore"):
             for ports, expression in self._stacks:
-                bounds = expression.bounds(low[..., ports], high[..., ports], signals)
-                slopes[0][..., ports], slopes[1][..., ports] = bounds.slope
-        return slopes
+                value, slope = expression.bounds(low[..., ports], high[..., ports], signals)
+                found[0][..., ports], found[1][..., ports], found[2][..., ports] = *slope, value[0]
+        return found
 
 
 @dataclass(frozen=True, eq=False)
@@ -194,13 +194,13 @@ class ElectrothermalSystem:
         extra_watts, extra_slope = self.heatsink_correction(temperature, signals)
         return watts + extra_watts, slope + extra_slope
 
-    def slope_bounds(self, low: Array, high: Array, signals: Signals) -> Array:
-        """The least and the most that the slopes of `power_and_slope` can be between two temperatures."""
+    def power_bounds(self, low: Array, high: Array, signals: Signals) -> Array:
+        """The least slope, the most slope and the least watts that `power_and_slope` has between two temperatures."""
         signals = {**self.fixed, **signals}
-        slopes = self.heat.slope_bounds(low, high, signals)
+        bounds = self.heat.bounds(low, high, signals)
         if self.heatsink_correction is None:
-            return slopes
-        return slopes + self.heatsink_correction.slope_bounds(low, high, signals)
+            return bounds
+        return bounds + self.heatsink_correction.bounds(low, high, signals)
 
     def nodes(self, watts: Array, held: Array) -> dict[str, float]:
         """The steady temperature of every named node."""

@@ -34,12 +34,14 @@ _SHORTEST_REACH = 4  # rounding errors of a temperature; nothing narrower can be
 _SETTLED = 1e3  # rounding errors; a shorter step ends the search
 _HELD_BACK = 3.0  # a step that the least slope shortens by this factor against the most is held back by a fall ahead
 _FIRST_PIECES = 128  # in which a range is bounded, for all ports together; so many cost little more than one
+_FEWEST_PIECES = 2  # only from the second on can the least watts stand in for a steep slope
 _MAX_PIECES = 8192
 _PATIENCE = 40  # steps, after each of which the pieces are four times as many
 _PLAIN_STEPS = 30  # enough for Newton's method even next to a tangent, where it only halves the error
 
 Loss = Callable[[Array], tuple[Array, Array]]  # the watts and their slopes
-SlopeBounds = Callable[[Array, Array], Array]  # the least and the most slope between two temperatures; NaN if unknown
+# The least slope, the most slope and the least watts between two temperatures, along a new first axis; NaN if unknown.
+LossBounds = Callable[[Array, Array], Array]
 
 
 class ThermalOperator(Protocol):
@@ -97,12 +99,22 @@ def _watts(loss: Loss, temperature: Array) -> Array:
     return watts
 
 
-def _slopes_between(bounds: SlopeBounds, low: Array, high: Array, pieces: int) -> tuple[Array, Array]:
-    """The least and the most slope of each loss. Pieces tighten the bounds of a formula whose terms cancel."""
-    count = max(pieces // low.size, 1)
-    edges = low + np.multiply.outer(np.arange(count + 1) / count, high - low)
-    least, most = bounds(edges[:-1], edges[1:])
-    return np.fmax(least.min(axis=0), -_UNBOUNDED), np.fmin(most.max(axis=0), _UNBOUNDED)
+def _in_pieces(bounds: LossBounds, low: Array, span: Array, pieces: int) -> tuple[Array, Array]:
+    """How far above `low` the pieces of a range start and end, and the bounds over each."""
+    count = max(pieces // low.size, _FEWEST_PIECES)
+    ahead = np.multiply.outer(np.arange(count + 1) / count, span)
+    return ahead, bounds(low + ahead[:-1], low + ahead[1:])
+
+
+def _slopes_ahead(bounds: LossBounds, low: Array, watts: Array, reach: float, pieces: int) -> tuple[Array, Array]:
+    """The slope of a line from `watts` that each loss stays above for `reach` K, and the most slope that it has."""
+    ahead, (least, most, lowest) = _in_pieces(bounds, low, np.full_like(low, reach), pieces)
+    # A fall of a few watts, however steep, tilts the line only by those watts over the distance to it.
+    with np.errstate(all="ignore"):
+        by_value = np.minimum((lowest - watts) / ahead[:-1], (lowest - watts) / ahead[1:])
+    by_value[0] = -np.inf
+    least = np.fmax(np.minimum.accumulate(least), by_value).min(axis=0)
+    return np.fmax(least, -_UNBOUNDED), np.fmin(most.max(axis=0), _UNBOUNDED)
 
 
 def _rounding(response: ThermalOperator, temperature: Array) -> float:
@@ -149,17 +161,17 @@ def _plain_newton(response: ThermalOperator, unpowered: Array, loss: Loss, tempe
     return None
 
 
-def _is_first(response: ThermalOperator, bounds: SlopeBounds, start: Array, solution: Array, unit: Array) -> bool:
+def _is_first(response: ThermalOperator, bounds: LossBounds, start: Array, solution: Array, unit: Array) -> bool:
     """Whether a solution is the only one from `start` up: it is if even the most slope on the way is stable."""
     margin = _SETTLED * _rounding(response, solution)
     if (solution < start - margin).any():
         return False
-    most = _slopes_between(bounds, start, solution + 2 * margin, _FIRST_PIECES)[1]
+    most = _in_pieces(bounds, start, solution + 2 * margin - start, _FIRST_PIECES)[1][1].max(axis=0)
     return bool((most * unit).max() < _MAX_GAIN) and _unstable_direction(response, most, unit) is None
 
 
 def monotone_newton(
-    response: ThermalOperator, unpowered: Array, loss: Loss, bounds: SlopeBounds, below: Equilibrium | None = None
+    response: ThermalOperator, unpowered: Array, loss: Loss, bounds: LossBounds, below: Equilibrium | None = None
 ) -> Equilibrium | None:
     """The first stable point above `unpowered`, or above a state known to lie `below` it; None for runaway."""
     start, unit = below or Equilibrium(unpowered), response.rise(np.ones_like(unpowered))
@@ -170,7 +182,7 @@ def monotone_newton(
 
 
 def _climb(
-    response: ThermalOperator, unpowered: Array, loss: Loss, bounds: SlopeBounds, start: Equilibrium
+    response: ThermalOperator, unpowered: Array, loss: Loss, bounds: LossBounds, start: Equilibrium
 ) -> Equilibrium | None:
     """The same, by steps that can't pass a solution."""
     temperature, passed_unity_gain = start.temperature, start.passed_unity_gain
@@ -187,7 +199,7 @@ def _climb(
         rounding = _rounding(response, temperature)
         reach = max(reach, _SHORTEST_REACH * rounding)
         pieces = min(_FIRST_PIECES * 4 ** (count // _PATIENCE), _MAX_PIECES)
-        least, most = _slopes_between(bounds, temperature, temperature + reach, pieces)
+        least, most = _slopes_ahead(bounds, temperature, watts, reach, pieces)
         if reach == _SHORTEST_REACH * rounding:  # step over a cusp, whose slope no reach can bound
             least = np.maximum(least, np.minimum(most, 0))
         held_back = least.min() < 0 and _is_held_back(least, most, unit)
@@ -203,12 +215,12 @@ def _climb(
         elif done and size <= reach <= max(_FINAL_REACH, 10 * _SETTLED * rounding):
             return Equilibrium(temperature + step, passed_unity_gain)
         temperature = temperature + step * (reach / max(size, reach))
-        # The reach follows the step, but by halves once a fall has held it back.
+        # The reach follows the step, but only by degrees once a fall has held it back.
         bisecting = bisecting or (held_back and 4 * size < reach)
         wanted = max(4 * size, reach / 4) if held_back else 4 * size
         # Its cap grows with the rise, and quickly once no real device is left.
         cap = _FIRST_REACH + float(np.abs(temperature - unpowered).max()) * (0.3 if hottest < RUNAWAY_CUTOFF else 5)
-        reach = min(wanted, cap, 2 * reach if bisecting else cap)
+        reach = min(wanted, cap, 4 * reach if bisecting else cap)
     raise InputError(
         f"The steady-state solver did not converge in {steps} steps. Check the losses for jumps or poles.",
         kind="no_answer",

@@ -17,7 +17,7 @@ from spicetherm.solvers.monotone_newton import (
     Equilibrium,
     Loss,
     ResistanceMatrix,
-    SlopeBounds,
+    LossBounds,
     UndefinedLossError,
     monotone_newton,
 )
@@ -85,9 +85,9 @@ def undefined(system: ElectrothermalSystem, error: UndefinedLossError) -> InputE
     )
 
 
-def losses(system: ElectrothermalSystem, signals: Signals) -> tuple[Loss, SlopeBounds]:
+def losses(system: ElectrothermalSystem, signals: Signals) -> tuple[Loss, LossBounds]:
     """What the search needs to know of the heat at these values of the waveforms."""
-    return partial(system.power_and_slope, signals=signals), partial(system.slope_bounds, signals=signals)
+    return partial(system.power_and_slope, signals=signals), partial(system.power_bounds, signals=signals)
 
 
 def steady_state(system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
