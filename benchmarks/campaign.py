@@ -1,30 +1,57 @@
-"""Both engines on 500 seeded random designs. Run from the top folder: python -m benchmarks.campaign"""
+"""Seeded random designs against an independent integration and against ngspice.
+
+Run from the top folder: python -m benchmarks.campaign [constant] [pulsed] [ngspice]
+"""
 
 import sys
+import time
 from collections import Counter
-from concurrent.futures import ProcessPoolExecutor
 
 import spicetherm as st
-from tests.random_designs import campaign
+from tests import random_boards
+from tests.random_designs import against_integration, campaign
 
 
-def judge(seed):
-    design, near = campaign(seed)
-    try:
-        result = st.check(design)
-    except st.SpiceError as error:
-        return "failed", near, False, str(error)
-    return result.verdict.value, near, result.ngspice.agrees, result.ngspice.difference or 0.0
+def integrated(count, pulsed):
+    for board, expected, near in zip(*random_boards.sample(0, count, pulsed), strict=True):
+        yield near, against_integration, (board, expected)
+
+
+def against_ngspice(design):
+    result = st.check(design)
+    return result.verdict.value, result.ngspice.agrees, result.ngspice.difference or 0.0
+
+
+def simulated(count):
+    """Half are random boards; the others bring tables, transistors and Foster models."""
+    boards, _, near_border = random_boards.sample(1, count // 2)
+    for seed, (board, near) in enumerate(zip(boards, near_border, strict=True)):
+        yield near, against_ngspice, (st.read_design(random_boards.tables(board)),)
+        design, near = campaign(seed)
+        yield near, against_ngspice, (design,)
+
+
+def run(name, cases):
+    """Print how one part went, and return whether all agreed."""
+    start, verdicts, near_border, largest, differing = time.process_time(), Counter(), 0, 0.0, 0
+    for number, (near, judge, arguments) in enumerate(cases):
+        try:
+            verdict, agrees, difference = judge(*arguments)
+        except (st.InputError, st.SpiceError) as error:
+            verdict, agrees, difference = str(error), False, 0.0
+        verdicts[verdict] += 1
+        near_border, largest, differing = near_border + near, max(largest, difference), differing + (not agrees)
+        if not agrees:
+            print(f"{name} {number} differs: {verdict}, by {difference:.3g} K", flush=True)
+    print(f"{name}: {dict(verdicts)}, {near_border} next to a border; {differing} differ; Tj within {largest:.2g} K")
+    print(f"{time.process_time() - start:.0f} s of CPU", flush=True)
+    return not differing
 
 
 def main():
-    with ProcessPoolExecutor() as pool:
-        found = list(pool.map(judge, range(500), chunksize=10))
-    differing = {seed: row for seed, row in enumerate(found) if not row[2]}
-    print(dict(Counter(row[0] for row in found)), f"with {sum(row[1] for row in found)} within 1% of the border")
-    print(f"Largest difference in Tj: {max(row[3] for row in found if row[2]):.2g} K")
-    print(f"Designs on which the engines differ: {differing or 'none'}")
-    sys.exit(bool(differing))
+    parts = {"constant": integrated(9800, False), "pulsed": integrated(200, True), "ngspice": simulated(40)}
+    agreed = [run(name, parts[name]) for name in sys.argv[1:] or parts]
+    sys.exit(not all(agreed))
 
 
 if __name__ == "__main__":

@@ -3,6 +3,10 @@
 import numpy as np
 
 import spicetherm as st
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.periodic import periodic_state
+from spicetherm.solvers.steady_state import steady_state, verdict_of
+from tests import random_boards
 
 
 def _loss(rng, ambient):
@@ -73,3 +77,15 @@ def campaign(seed):
     if border is None or not 1e-2 < border < 1e2 or rng.random() < 0.25:
         return st.read_design(tables(seed, 10 ** rng.uniform(-0.5, 1))), False
     return st.read_design(tables(seed, border * (1 + rng.choice([-1, 1]) * 10 ** rng.uniform(-4, -2)))), True
+
+
+def against_integration(board, expected):
+    """The verdict on a random board, whether the integration agrees, and the largest difference in Tj."""
+    system = ElectrothermalSystem.of(st.read_design(random_boards.tables(board)))
+    state = periodic_state(system) if system.waveforms else steady_state(system)
+    verdict, hottest = verdict_of(state).value, expected.max()
+    if state is None or not np.isfinite(hottest):
+        return verdict, state is None and hottest == np.inf, 0.0
+    difference = float(np.abs(state.peak - expected[: len(state.peak)]).max())
+    tolerance = 0.01 * (hottest - board["ambient"]) if system.waveforms else 1e-3
+    return verdict, difference < tolerance and (verdict == "overheats") == (hottest > random_boards.TJ_MAX), difference

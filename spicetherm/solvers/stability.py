@@ -9,7 +9,13 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Signals
-from spicetherm.solvers.monotone_newton import Equilibrium, ResistanceMatrix, UndefinedLossError, monotone_newton
+from spicetherm.solvers.monotone_newton import (
+    RUNAWAY_CUTOFF,
+    Equilibrium,
+    ResistanceMatrix,
+    UndefinedLossError,
+    monotone_newton,
+)
 from spicetherm.solvers.steady_state import (
     SteadyState,
     losses,
@@ -21,6 +27,8 @@ _HUGE = 1e30  # W; stands in for an infinite or undefined net power, which a roo
 _ROUNDING = 1e-13  # the relative error of a temperature that is computed from a net power
 _EDGE_BISECTIONS = 12  # towards the temperature at which the other ports run away
 _MAX_TURNS = 20  # more near misses than this are noise in a table
+_NARROWEST = 1e-6  # K; no narrower hump or dip is sought above the first stable point
+_MAX_HALVINGS = 30  # enough to get there from the widest gap
 _MAX_POINTS = 8  # listed for a single device
 _RANKING_TEMPERATURE = 200.0  # °C; devices are ranked by their loop gain here, where leakage has taken over
 _MAX_CANDIDATES = 3  # devices tried as the one that leads; each costs a sweep
@@ -92,7 +100,7 @@ class PowerBalance:
         net_power = np.subtract(*self.curves(grid))
         if np.isnan(net_power).any():
             grid, net_power = self._up_to_the_edge(grid, net_power)
-        grid, net_power = self._with_turns(grid, np.clip(net_power, -_HUGE, _HUGE))
+        grid, net_power = self._with_turns(*self._refined(grid, np.clip(net_power, -_HUGE, _HUGE), most))
         # Next to a known balance, and along parallel lines, rounding alone would make crossings.
         clear = np.abs(net_power) * self._z[self.port, self.port] > _ROUNDING * (np.abs(grid) + 100)
         grid, positive = grid[clear], net_power[clear] > 0
@@ -115,6 +123,26 @@ class PowerBalance:
             else:
                 high = middle
         return np.array(list(points)), np.array(list(points.values()))
+
+    def _refined(self, grid: Array, net_power: Array, most: int) -> tuple[Array, Array]:
+        """Halve each gap in which, by the bounds on the port's loss, a narrow hump or dip could hide crossings."""
+        heat = self._system.heat.expressions[self.port]
+        for _ in range(_MAX_HALVINGS):
+            with np.errstate(all="ignore"):
+                width, (least, steepest) = np.diff(grid), heat.bounds(grid[:-1], grid[1:], self._system.fixed).slope
+                cooling_slope = np.diff(heat.evaluate(grid, self._system.fixed)[0] - net_power) / width
+                # A curve stands off its chord by no more than this.
+                bulge = width * (steepest - least) / 4
+            near = bulge > np.minimum(np.abs(net_power[:-1]), np.abs(net_power[1:]))
+            crossed = net_power[:-1] * net_power[1:] < 0
+            wanted = (np.cumsum(crossed) - crossed < most) & (width > _NARROWEST) & (grid[:-1] < RUNAWAY_CUTOFF)
+            gaps = np.flatnonzero(near & wanted & (least < cooling_slope) & (cooling_slope < steepest))[:_MAX_TURNS]
+            if not gaps.size:
+                break
+            middles = grid[gaps] + width[gaps] / 2
+            values = np.clip(np.nan_to_num(np.subtract(*self.curves(middles)), nan=_HUGE), -_HUGE, _HUGE)
+            grid, net_power = np.insert(grid, gaps + 1, middles), np.insert(net_power, gaps + 1, values)
+        return grid, net_power
 
     def _with_turns(self, grid: Array, net_power: Array) -> tuple[Array, Array]:
         """Add each turning point that comes near zero: two crossings may hide between its neighbours."""

@@ -16,8 +16,8 @@ from spicetherm.losses.expression import Signals
 from spicetherm.solvers.monotone_newton import (
     Equilibrium,
     Loss,
-    ResistanceMatrix,
     LossBounds,
+    ResistanceMatrix,
     UndefinedLossError,
     monotone_newton,
 )
