@@ -46,6 +46,7 @@ class SimulationResult(Result):
         time: The times of the traces, in s.
         tj: The trace of each junction in °C, by name.
         envelope_from: From this time in s on, the traces follow the peaks of a cycle too fast to show; or None.
+            Where another profile changes quickly, they show each cycle again.
         coupling: The number of circuit `runs` and the estimated `error` in K. None without a circuit.
         warnings: What the answer rests on that may be unexpected.
         nodes: The trace in °C of every named node that is no junction, held ones too, by name.

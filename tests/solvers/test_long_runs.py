@@ -9,7 +9,7 @@ from scipy.integrate import solve_ivp
 
 import spicetherm as st
 from spicetherm.core.progress import watching
-from spicetherm.solvers import averaging
+from spicetherm.solvers import averaging, transient
 
 
 def on_one_sink(devices, ambient=40, sink=0.5, capacitance=5):
@@ -59,9 +59,12 @@ def beside_radau(seed, rows=6):
     return np.abs(own_peaks - peaks).max() / rise, np.abs(own_ends - np.array(ends)[:, :-1]).max() / rise
 
 
-@pytest.mark.parametrize(("seed", "rows"), [(0, 6), (1, 6), (2, 6), (3, 6)])
-def test_random_profiles_agree_with_an_independent_integration(seed, rows):
-    assert max(beside_radau(seed, rows)) < 1e-3
+@pytest.mark.parametrize("seed", range(4))
+def test_random_profiles_agree_with_an_independent_integration(monkeypatch, seed):
+    # As in a long run, the steps start from the rows alone.
+    monkeypatch.setattr(transient, "_FEW_EDGES", 0)
+    monkeypatch.setattr(transient, "_TRACE_POINTS", 2)
+    assert max(beside_radau(seed)) < 1e-3
 
 
 def direct_and_averaged(monkeypatch, design, duration):
