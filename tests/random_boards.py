@@ -150,17 +150,17 @@ def cycle(boards, periods=2000):
     return final
 
 
-def sample(seed, count, pulsed=False):
+def sample(seed, count, pulsed=False, halvings=None):
     """`count` boards, their peak temperatures, and which were put next to a border.
 
     Half are drawn freely. The others come in pairs, on either side of the factor on all resistances at which
-    a board passes `tj_max` or runs away: by 0.01% to 1%, or by 2% to 5% if pulsed.
+    a board passes `tj_max` or runs away: by 0.01% to 1%, or by 2% to 5% if pulsed. Fewer `halvings` find it roughly.
     """
     rng = np.random.default_rng([seed, pulsed])
     free, base = draw(rng, count // 2, pulsed), draw(rng, count // 4, pulsed)
     limit, least, most = rng.choice([TJ_MAX, CUTOFF], len(base)), 0.05, 50.0
     low, high = np.full(len(base), least), np.full(len(base), most)
-    for _ in range(9 if pulsed else 18):
+    for _ in range(halvings or (9 if pulsed else 18)):
         base["factor"] = middle = np.sqrt(low * high)
         hot = (cycle(base, 100) if pulsed else settle(base)).max(axis=1) > limit
         low, high = np.where(hot, low, middle), np.where(hot, middle, high)

@@ -19,6 +19,7 @@ from spicetherm.losses.expression import Signals
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.state_space import Discretization, Segments
 from spicetherm.solvers.collocation import Collocation
+from spicetherm.solvers.instant_ports import InstantPorts
 from spicetherm.solvers.monotone_newton import UndefinedLossError
 from spicetherm.solvers.periodic import sampled
 from spicetherm.solvers.steady_state import undefined
@@ -85,6 +86,8 @@ class ExponentialIntegrator:
         self._guess = grid[:1], start[:, None]
         self._control = StepControl(system.resistance, grid, start)
         self._originals = _originals(drive.waveforms)
+        instant = InstantPorts(system)
+        self._instant = instant if drive is system and instant.have_feedback else None
         self._straight = drive.is_fixed and not any(x.interpolate for x in drive.waveforms)
 
     def __iter__(self) -> Iterator[StepBatch]:
@@ -145,6 +148,8 @@ class ExponentialIntegrator:
         count, steps = len(grid) - 1, Collocation(self._tau, self._shape, np.diff(grid))
         times = np.array([grid[:-1], (grid[:-1] + grid[1:]) / 2, grid[1:]])
         temperature = np.stack([np.interp(times, self._guess[0], x) for x in self._guess[1]], axis=1)
+        if self._instant:
+            self._instant.start(temperature, self._state, signals, boundary)
         coupled, solved, judged = np.zeros(count, dtype=bool), count, False
         for iteration in range(_ITERATIONS):
             watts, slope = self._heat(temperature, signals, first=iteration == 0)
@@ -169,6 +174,8 @@ class ExponentialIntegrator:
                     return watts, inputs, states, cuts, 0
         if not solved:
             return watts, inputs, states, Cuts.even(1, 0), 0
+        if self._instant:
+            solved = self._instant.trusted(temperature[..., :solved], signals)
         self._remember(times[:, :solved], temperature[..., :solved])
         cuts = self._control.cuts(steps, grid[: solved + 1], watts, temperature)
         return watts, inputs, states, cuts, _leading_false(cuts.parts > 1)

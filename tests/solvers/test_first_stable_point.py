@@ -32,6 +32,17 @@ def test_a_shutdown_a_dip_and_a_hump_as_in_ngspice(ngspice, loss, thermal, tj):
     assert result.devices["Q"].tj == approx(tj, abs=0.005)
 
 
+@pytest.mark.parametrize(("loss", "thermal", "tj"), CASES)
+def test_a_junction_without_heat_capacity_jumps_to_the_first_stable_point(loss, thermal, tj):
+    assert st.simulate(single(loss, thermal), 100).devices["Q"].peak == approx(tj, abs=0.005)
+
+
+def test_it_does_so_at_every_pulse():
+    pulses = {"pulse": {"high": 1, "width": 1, "period": 3, "delay": 1}}
+    design = single({"forward": {"current": pulses, "voltage": {"formula": DIP}}}, 10)
+    assert st.simulate(design, 10).devices["Q"].peak == approx(60.28, abs=0.005)
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_a_dip_holds_only_if_it_reaches_the_cooling_line(seed):
     rng = np.random.default_rng(seed)
@@ -65,7 +76,7 @@ def test_a_narrow_hump_above_the_operating_point_is_listed():
     assert [(round(x.tj, 2), x.stable) for x in points] == [(45, True), (140, False), (140, True)]
 
 
-@pytest.mark.parametrize(("count", "pulsed"), [(40, False), (4, True)])
-def test_random_boards_agree_with_an_independent_integration(count, pulsed):
-    boards, expected, _ = random_boards.sample(2, count, pulsed)
+@pytest.mark.parametrize(("count", "pulsed", "halvings"), [(40, False, 6), (4, True, 1)])
+def test_random_boards_agree_with_an_independent_integration(count, pulsed, halvings):
+    boards, expected, _ = random_boards.sample(2, count, pulsed, halvings)
     assert all(against_integration(*pair)[1] for pair in zip(boards, expected, strict=True))
