@@ -62,8 +62,11 @@ def interface():
         yield name
         if inspect.isfunction(thing):
             for place, x in enumerate(inspect.signature(thing).parameters.values()):
-                default = "" if x.default is x.empty else f"={x.default!r}"
-                yield f"{name}({f'{place}: ' * (x.kind is x.POSITIONAL_OR_KEYWORD)}{x.name}{default})"
+                # An argument may gain a default, since every call that worked still does. It may not lose or change one.
+                argument = f"{f'{place}: ' * (x.kind is x.POSITIONAL_OR_KEYWORD)}{x.name}"
+                yield f"{name}({argument})"
+                if x.default is not x.empty:
+                    yield f"{name}({argument}={x.default!r})"
         elif dataclasses.is_dataclass(thing):
             yield from (f"{name}.{x.name}" for x in dataclasses.fields(thing) if not x.name.startswith("_"))
         yield from (f"{name}.{x}" for x in _PROPERTIES.get(name, "").split() if hasattr(thing, x))
