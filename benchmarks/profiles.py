@@ -1,4 +1,4 @@
-"""Long profiles and long simulations beside scipy and ngspice. Run from the top folder: python -m benchmarks.profiles"""
+"""Long profiles and simulations beside scipy and ngspice. Run from the top folder: python -m benchmarks.profiles"""
 
 import resource
 import tempfile
