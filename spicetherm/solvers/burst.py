@@ -21,7 +21,8 @@ from spicetherm.solvers.steady_state import SteadyState
 
 DIRECT_EDGES = 2000  # in the common period; up to here every edge is followed, with room for substeps
 _SEPARATION = 100  # fast cycles in the shortest slow pulse; the peak errs by the heat of one, on the hot side
-_FAST_STEPS, _SLOW_STEPS = 36, 200  # shared among the edges of each period
+_FAST_STEPS, _SLOW_STEPS = 48, 130  # shared among the edges of each period
+_STRAIGHT_STEPS = 9  # enough for a cycle shorter than every time constant, in which the ripple runs straight
 _MAX_POINTS = 1_000_000  # over both periods and all ports; the linear solver keeps some sixty such arrays
 
 Groups = tuple[list[Waveform], list[Waveform]]
@@ -58,7 +59,8 @@ class BurstOperator(PeriodicOperator):
 
     def __init__(self, system: ElectrothermalSystem, fast: Sequence[Waveform], slow: Sequence[Waveform]) -> None:
         super().__init__(system, slow, _SLOW_STEPS)
-        self._train = train = PeriodicOperator(system, fast, _FAST_STEPS)
+        straight = common_period(fast) <= self.tau[self.tau > 0].min(initial=np.inf)
+        self._train = train = PeriodicOperator(system, fast, _STRAIGHT_STEPS if straight else _FAST_STEPS)
         self._size = (2, len(self.dt), 2, len(train.dt), -1)
         self._weights = np.multiply.outer(self._weights, np.tile(train._weights, 2)).ravel()
         spread = {**{x: v[:, :, None, None] for x, v in self.signals.items()}, **train.signals}
@@ -68,8 +70,8 @@ class BurstOperator(PeriodicOperator):
 
     def rise(self, watts: Array, boundary: Array | None = None) -> Array:
         # From here on, arrays hold the fast step, the mode, and then the points of the slow period.
-        drive = watts @ self.shape if boundary is None else watts @ self.shape + boundary @ self.boundary_input
-        start, end = drive.reshape(self._size).transpose(2, 3, 4, 0, 1).reshape(2, self._size[3], len(self.tau), -1)
+        drive = self.inputs(watts, boundary).reshape(2, len(self.tau), *self._size[1:4])
+        start, end = drive.transpose(3, 4, 1, 0, 2).reshape(2, self._size[3], len(self.tau), -1)
         states = np.zeros((len(start) + 1, *start.shape[1:]))
         states[1:] = self._level * start + self._ramp * (end - start)
         for k, decay in enumerate(1 - self._level):

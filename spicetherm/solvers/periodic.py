@@ -125,8 +125,10 @@ class PeriodicOperator:
 
     def inputs(self, watts: Array, boundary: Array | None = None) -> Array:
         """What drives each mode at the start and at the end of each step."""
-        drive = watts @ self.shape if boundary is None else watts @ self.shape + boundary @ self.boundary_input
-        return drive.transpose(0, 2, 1)
+        drive = self.shape.T @ watts.transpose(0, 2, 1)
+        if boundary is not None:
+            drive += np.moveaxis(np.atleast_2d(boundary @ self.boundary_input), -1, -2)
+        return drive
 
     def modes(self, inputs: Array) -> Array:
         """The modes at every boundary of the periodic steady state."""
@@ -136,9 +138,12 @@ class PeriodicOperator:
     def rise(self, watts: Array, boundary: Array | None = None) -> Array:
         """The ports' periodic response."""
         inputs = self.inputs(watts, boundary)
-        states = self.modes(inputs)
-        starts = np.where(self._steps.instant[:, None], inputs[0], states[:, :-1])
-        return np.array([starts.T @ self.shape.T, states[:, 1:].T @ self.shape.T])
+        states, instant = self.modes(inputs), self._steps.instant
+        ports = states.T @ self.shape.T
+        rise = np.array([ports[:-1], ports[1:]])
+        if instant.any():  # without a heat capacity, a mode jumps with its input
+            rise[0] += (inputs[0][instant] - states[instant, :-1]).T @ self.shape.T[instant]
+        return rise
 
     def closed_loop(self, slope: Array, rise: Array) -> Array:
         """The x for which x = rise + Z (slope x). Few modes feel the feedback, so few iterations find it."""

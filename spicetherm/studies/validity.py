@@ -106,13 +106,11 @@ def extrapolation_warnings(system: ElectrothermalSystem, name: str, claim: str, 
 def negative_loss_warnings(system: ElectrothermalSystem, name: str, low: float, high: float) -> list[str]:
     """A warning if a device's total loss is negative at `low` or `high` °C, at the extremes of its waveforms."""
     loss = total(list(system.parts[system.network.ports.index(name)].values()))
-    waveforms = loss.waveforms
-    extremes = [(x.values.min(), x.values.max(), x.before) for x in waveforms]
-    least = 0.0
-    for corner in islice(product(*extremes), _MAX_CORNERS):
-        with np.errstate(all="ignore"):
-            watts, _ = loss.evaluate(np.array([low, high]), dict(zip(waveforms, corner, strict=True)))
-        least = min(least, float(np.nan_to_num(watts).min()))
+    extremes = [(x.values.min(), x.values.max(), x.before) for x in loss.waveforms]
+    corners = np.array(list(islice(product(*extremes), _MAX_CORNERS))).T[..., None]
+    with np.errstate(all="ignore"):
+        watts, _ = loss.evaluate(np.array([low, high]), dict(zip(loss.waveforms, corners, strict=True)))
+    least = float(np.nan_to_num(watts).min())
     if least >= -_ROUNDING:
         return []
     text = f"{name}: Its losses add up to {least:.3g} W, which is taken as zero. Check their signs."
