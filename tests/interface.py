@@ -62,7 +62,7 @@ def interface():
         yield name
         if inspect.isfunction(thing):
             for place, x in enumerate(inspect.signature(thing).parameters.values()):
-                # An argument may gain a default, since every call that worked still does. It may not lose or change one.
+                # Gaining a default breaks no call; losing or changing one does.
                 argument = f"{f'{place}: ' * (x.kind is x.POSITIONAL_OR_KEYWORD)}{x.name}"
                 yield f"{name}({argument})"
                 if x.default is not x.empty:
