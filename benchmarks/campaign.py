@@ -1,6 +1,6 @@
 """Seeded random designs against an independent integration and against ngspice.
 
-Run from the top folder: python -m benchmarks.campaign [constant] [pulsed] [ngspice]
+Run from the top folder: python -m benchmarks.campaign [SHARE], where 0.1 runs a tenth as many.
 """
 
 import sys
@@ -49,8 +49,13 @@ def run(name, cases):
 
 
 def main():
-    parts = {"constant": integrated(9800, False), "pulsed": integrated(200, True), "ngspice": simulated(40)}
-    agreed = [run(name, parts[name]) for name in sys.argv[1:] or parts]
+    share = float(sys.argv[1]) if sys.argv[1:] else 1.0
+    parts = {
+        "constant": integrated(round(9800 * share), False),
+        "pulsed": integrated(round(200 * share), True),
+        "ngspice": simulated(round(80 * share)),
+    }
+    agreed = [run(name, cases) for name, cases in parts.items()]
     sys.exit(not all(agreed))
 
 
