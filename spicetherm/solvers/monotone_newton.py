@@ -35,7 +35,7 @@ _SETTLED = 1e3  # rounding errors; a shorter step ends the search
 _HELD_BACK = 3.0  # a step that the least slope shortens by this factor against the most is held back by a fall ahead
 _FIRST_PIECES = 128  # in which a range is bounded, for all ports together; so many cost little more than one
 _FEWEST_PIECES = 2  # only from the second on can the least watts stand in for a steep slope
-_MAX_PIECES = 8192
+_MAX_PIECES = 2048  # more would make a search that fails take seconds
 _PATIENCE = 40  # steps, after each of which the pieces are four times as many
 _PLAIN_STEPS = 30  # enough for Newton's method even next to a tangent, where it only halves the error
 
