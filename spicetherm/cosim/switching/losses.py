@@ -48,7 +48,7 @@ class _Reference:
     `state` is the steady state, or None if every sample must start from power-on. `count` is the cycles of a run,
     `memory` those that it took to settle, and `thermal` the vectors that hold a junction's temperature.
     If a long period leaves no trace in the next, `single` cycles give the losses. `step_error` is a share of each
-    loss, and holds for periods up to `resolves` seconds.
+    loss, and holds for periods up to `resolves` seconds. `settled` is the steady state at `temperature`.
     """
 
     options: TransientOptions
@@ -59,6 +59,8 @@ class _Reference:
     single: int = 0
     step_error: Array | float = 0.0
     resolves: float = 0.0
+    temperature: Array | None = None
+    settled: Settled | None = None
 
 
 class PeriodicLossRunner(DcLossRunner):
@@ -101,8 +103,9 @@ class PeriodicLossRunner(DcLossRunner):
         return with_aids(attempt, reference.options)[0]
 
     def _sample(self, temperature: Array) -> Sample:
-        reference = self._reference()
-        settled = self._settled(temperature, reference)[0]
+        reference = self._reference(temperature)
+        known = reference.settled if reference.temperature is temperature else None
+        settled = known or self._settled(temperature, reference)[0]
         cycles, watts = settled.cycles, settled.watts
         if cycles.uneven:
             self._warn(
@@ -120,29 +123,34 @@ class PeriodicLossRunner(DcLossRunner):
             current_rms=cycles.currents[1],
         )
 
-    def _reference(self) -> _Reference:
+    def _reference(self, first: Array | None = None) -> _Reference:
+        """A variant of a solved circuit settles at its `first` sample's temperatures, which saves a run."""
         with self._lock:
             if self._found is None:
-                self._found = self._from_neighbour() or self._resolved(*self._from_power_on())
+                usual = self._reference_temperature
+                borrowed = self._from_neighbour(usual if first is None else first)
+                self._found = borrowed or self._resolved(*self._from_power_on(), usual)
                 _LOG.debug("The circuit settles in %.0f cycles, with %s", self._found.memory, self._found.options)
             return self._found
 
-    def _from_neighbour(self) -> _Reference | None:
+    def _from_neighbour(self, temperature: Array) -> _Reference | None:
         other = self._neighbour and self._neighbour._found
         if not (self._neighbour and other and other.state and self._storage.restartable):
             return None
         memory = other.memory * max(self._neighbour._period / self._period, 1.0)
         start = replace(other, memory=memory, single=other.single if self._is_long else 0)
         try:
-            settled, options = self._settled(self._reference_temperature, start, horizon=_HORIZON)
+            settled, options = self._settled(temperature, start, horizon=_HORIZON)
         except SpiceError as error:
             error.delete_netlist()
             return None
         if self._storage.in_hysteresis(settled.cycles.state):
             return None
-        reference = replace(start, options=options, state=settled.cycles.state)
+        reference = replace(
+            start, options=options, state=settled.cycles.state, temperature=temperature, settled=settled
+        )
         # Steps that resolved a period resolve a shorter one.
-        return reference if self._period <= other.resolves else self._resolved(settled, reference)
+        return reference if self._period <= other.resolves else self._resolved(settled, reference, temperature)
 
     def _from_power_on(self) -> tuple[Settled, _Reference]:
         """Run the circuit as its user does, for as long as their own .tran, and then on until it has settled."""
@@ -210,12 +218,12 @@ class PeriodicLossRunner(DcLossRunner):
         allowed = _CONTINUES * size_of(first.watts[-1]) + moving
         return following if not compare or np.all(np.abs(found - first.watts[-1]) <= allowed) else None
 
-    def _resolved(self, settled: Settled, reference: _Reference) -> _Reference:
+    def _resolved(self, settled: Settled, reference: _Reference, temperature: Array) -> _Reference:
         """The coarsest steps whose losses agree with those of finer ones."""
 
         def settle(options: TransientOptions, finest: Settled) -> tuple[Settled, TransientOptions]:
             state = reference.state and finest.cycles.state
-            return self._settled(self._reference_temperature, replace(reference, options=options, state=state))
+            return self._settled(temperature, replace(reference, options=options, state=state))
 
         chosen = choose_steps(self.setup, settled, reference.options, settle)
         if chosen is None:
@@ -226,6 +234,7 @@ class PeriodicLossRunner(DcLossRunner):
         state = reference.state and settled.cycles.state
         if state and settled.cycles.beats:
             reference = replace(reference, count=max(reference.count, _with_lead_in(settled.cycles)))
+        reference = replace(reference, temperature=temperature, settled=settled)
         return replace(reference, options=options, state=state, step_error=step_error, resolves=2 * self._period)
 
     def _settled(

@@ -22,6 +22,7 @@ TOLERANCE = 1e-3  # of a loss: how far it may still move, and how far the halves
 _STATE_TOLERANCE = 2e-3  # the same for a voltage or a current
 _NOISY_CYCLES = 48  # the scatter that is allowed grows in proportion to a run's length beyond this, up to tenfold
 _NOISY_TOLERANCE = 5e-3  # how closely two runs must agree where ngspice's own scatter hides any finer trend
+_PLAIN_RUNS = 1  # further runs in which the finer tolerance is still aimed at
 _BEAT_TRACE = 0.25  # of a quantity's swing within the last block of cycles
 _MAX_JUMP = 2.0  # times a quantity's size, so that a ramp does not leap far over a clamp
 _FORECAST_TOLERANCE = 0.25  # a jump is undone if a loss after it misses the forecast by this share
@@ -103,7 +104,7 @@ class Shooting:
     def settle(self, cycles: Cycles, count: int, advance: Advance | None, again: Callable[[int], Cycles]) -> Settled:
         """Go on from a first run, in runs of `count` cycles or more. `again` runs from power-on, as a last resort."""
         latest, reach = self.assess(cycles), max(self.memory, _FIRST_REACH * count)
-        elapsed, spent = 0.0, 0
+        elapsed, spent, first_count = 0.0, 0, count
         for _ in range(_MAX_RUNS):
             if latest.is_settled:
                 return Settled(latest.cycles, latest.error, elapsed)
@@ -120,7 +121,8 @@ class Shooting:
             elapsed += jump + count
             before = latest
             latest = self.assess(following or again(spent), elapsed)
-            if not latest.is_settled and (error := _agreement(before, latest)) is not None:
+            hard = not latest.is_settled and spent > _PLAIN_RUNS * first_count
+            if hard and (error := _agreement(before, latest)) is not None:
                 return Settled(latest.cycles, error, elapsed)
             reach = max(_next_reach(before.trend, latest.trend, jump) or reach, _LEAST_REACH * count)
             closing_in = latest.excess.max() < before.excess.max() / 2
