@@ -37,6 +37,7 @@ _HOMES = {
     "measurement.calibration": "Calibration",
     "measurement.capture": "Capture",
     "networks.convert": "Conversion convert",
+    "networks.matrix": "ZthMatrix",
     "networks.model": "Model",
     "networks.rc": "Cauer Foster",
     "report.pictures": "plot",
@@ -89,6 +90,7 @@ if TYPE_CHECKING:
     from spicetherm.measurement.capture import Capture as Capture
     from spicetherm.networks.convert import Conversion as Conversion
     from spicetherm.networks.convert import convert as convert
+    from spicetherm.networks.matrix import ZthMatrix as ZthMatrix
     from spicetherm.networks.model import Model as Model
     from spicetherm.networks.rc import Cauer as Cauer
     from spicetherm.networks.rc import Foster as Foster

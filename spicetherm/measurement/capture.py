@@ -1,10 +1,11 @@
 """One recorded channel."""
 
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 
-from spicetherm.core.arrays import Array, Frozen, freeze
+from spicetherm.core.arrays import Array, Frozen, freeze, read_only
 from spicetherm.core.errors import InputError
 from spicetherm.core.terms import option
 from spicetherm.measurement.calibration import Calibration
@@ -26,6 +27,8 @@ class Capture(Frozen):
         sensitivity: The diode's V/K, if the file stated it.
         calibration: The diode's table, if the file held one.
         normalised: Whether it is a Zth curve that ends at one, which the `rth` of a fit scales.
+        channel: The name of its column, if it has one.
+        logged_power: The watts of each heat source by name, one value for each time. Each holds until the next.
         warnings: What was assumed or left out when it was read.
         sources: The files that it was read from.
 
@@ -48,6 +51,8 @@ class Capture(Frozen):
     calibration: Calibration | None = None
     normalised: bool = False
     _: KW_ONLY
+    channel: str | None = None
+    logged_power: Mapping[str, Array] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
 
@@ -61,3 +66,6 @@ class Capture(Frozen):
             raise InputError("A capture's times and values must be finite. Leave out the rows that aren't.")
         if np.any(self.time[1:] < self.time[:-1]):
             raise InputError("A capture's times must not fall. Sort its rows by time.")
+        object.__setattr__(self, "logged_power", {name: read_only(x) for name, x in self.logged_power.items()})
+        if not all(x.shape == self.time.shape and np.isfinite(x).all() for x in self.logged_power.values()):
+            raise InputError("A logged power needs one finite value for each time.")
