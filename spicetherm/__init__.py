@@ -32,6 +32,7 @@ _HOMES = {
     "formats.captures.curves": "read_calibration read_profile",
     "formats.design": "read_design",
     "formats.examples": "Examples example",
+    "formats.models.matrix": "read_matrix",
     "formats.models.registry": "export read_model",
     "studies.batch": "LotMember LotResult fit_each",
     "measurement.calibration": "Calibration",
@@ -83,6 +84,7 @@ if TYPE_CHECKING:
     from spicetherm.formats.design import read_design as read_design
     from spicetherm.formats.examples import Examples as Examples
     from spicetherm.formats.examples import example as example
+    from spicetherm.formats.models.matrix import read_matrix as read_matrix
     from spicetherm.formats.models.registry import export as export
     from spicetherm.formats.models.registry import read_model as read_model
     from spicetherm.losses.waveform import Waveform as Waveform

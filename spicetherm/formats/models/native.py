@@ -4,7 +4,7 @@ import json
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,14 +13,18 @@ from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.terms import command
 from spicetherm.core.units import quantity
 from spicetherm.formats.files import require_version
+from spicetherm.networks.matrix import ZthMatrix
 from spicetherm.networks.model import FitRecord, Model
 from spicetherm.networks.rc import MAX_STAGES, Cauer, Foster
 
 FORMAT, VERSION = "spicetherm-model", 1
+MATRIX_FORMAT = "spicetherm-matrix"
+MATRIX_USES = f"Use a matrix as a [module] of a design, or make a subcircuit of it with {command('export')}."
 # Published pairs are rounded to about 0.3%.
 _AGREEMENT = 0.005
 _EDITED = 1e-4  # a larger difference in Zth between the two forms is not the rounding of a written file
 _UNITS = {"r": "K/W", "tau": "s", "c": "J/K"}
+Stored = TypeVar("Stored", Model, ZthMatrix)
 
 
 def model_data(model: Model) -> dict[str, Any]:
@@ -32,6 +36,12 @@ def model_data(model: Model) -> dict[str, Any]:
         "foster": {"r": model.foster.r.tolist(), "tau": model.foster.tau.tolist()},
         "cauer": {"r": model.cauer.r.tolist(), "c": model.cauer.c.tolist()},
     }
+    return data | provenance_data(model)
+
+
+def provenance_data(model: Model | ZthMatrix) -> dict[str, Any]:
+    """The keys that say where a model came from, and what to know of it."""
+    data: dict[str, Any] = {}
     if model.origin:
         data["origin"] = model.origin
     if model.fit:
@@ -57,10 +67,10 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
-def parse_native(text: str) -> Model:
-    """The model in the text of a model file."""
+def parse_json(text: str) -> Any:
+    """The content of a JSON file."""
     try:
-        data = json.loads(text, object_pairs_hook=_unique)
+        return json.loads(text, object_pairs_hook=_unique)
     except json.JSONDecodeError as error:
         raise InputError(
             f"Line {error.lineno} is not valid JSON: {error.msg}. Correct it.", kind="unreadable"
@@ -71,10 +81,34 @@ def parse_native(text: str) -> Model:
         raise InputError(
             "It is nested too deeply, or has too long a number, to be a model file.", kind="too_large"
         ) from None
+
+
+def is_matrix(data: Any) -> bool:
+    """Whether the content of a JSON file is a matrix, by its format or else by its keys."""
+    if not isinstance(data, dict):
+        return False
+    if data.get("format") in (FORMAT, MATRIX_FORMAT):
+        return bool(data["format"] == MATRIX_FORMAT)
+    return data.get("matrix") is not None or (isinstance(r := data.get("r"), list) and list in map(type, r))
+
+
+def parse_native(text: str) -> Model:
+    """The model in the text of a model file."""
+    data = parse_json(text)
+    if is_matrix(data):
+        raise InputError(
+            f"It holds a matrix of impedances, but a model of one junction is needed here. {MATRIX_USES}",
+            kind="unsupported",
+        )
     if not isinstance(data, dict) or data.get("format", FORMAT) != FORMAT:
         raise InputError(f"It is not a {FORMAT} file. Save the model that {command('fit')} gives.", kind="unreadable")
     require_version(data.get("version", VERSION), VERSION)
     model = model_from(data)
+    return with_provenance(model, data)
+
+
+def with_provenance(model: Stored, data: Mapping[str, Any]) -> Stored:
+    """The model with what `provenance_data` wrote of it."""
     record = _record(data.get("fit"))
     warnings = list(model.warnings)
     if record:

@@ -8,12 +8,14 @@ from pathlib import Path
 from spicetherm.core.diagnostics import about
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.formats.files import FileName, decode, decode_library, read_bytes, read_library, unfenced, write_file
+from spicetherm.formats.models.matrix import matrix_text
 from spicetherm.formats.models.native import native_text, parse_native
 from spicetherm.formats.models.plecs import parse_plecs, plecs_text
 from spicetherm.formats.models.spice_ladders import circuit_model
 from spicetherm.formats.models.symbol import symbol_text
 from spicetherm.formats.models.tabular import csv_text, parse_table
 from spicetherm.formats.tables.workbook import is_workbook, workbook_text
+from spicetherm.networks.matrix import ZthMatrix, made_safe
 from spicetherm.networks.model import Model, Network, Source, Topology, require_topology
 from spicetherm.spice.encryption import encrypted_lines
 from spicetherm.spice.names import identifier
@@ -97,7 +99,9 @@ def _read_circuit(
     return circuit_model(nest(read_cards(path, read)), name, pins)
 
 
-def export(network: Network, path: FileName, *, name: str | None = None, topology: Topology | None = None) -> None:
+def export(
+    network: Network | ZthMatrix, path: FileName, *, name: str | None = None, topology: Topology | None = None
+) -> None:
     """Write a model in the format of the file's extension, whole or not at all.
 
     Args:
@@ -116,6 +120,9 @@ def export(network: Network, path: FileName, *, name: str | None = None, topolog
         1.5
     """
     require_topology(topology)
+    if isinstance(network, ZthMatrix):
+        write_file(path, matrix_text(made_safe(network)), network.files)
+        return
     model, suffix, stem = Model.of(network), export_format(path), Path(path).stem
     name, topology = export_name(path, name), topology or "cauer"
     if suffix == ".json":
