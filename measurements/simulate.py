@@ -2,6 +2,7 @@
 
 The device is a stack of layers (silicon, solder, copper, interface, heat sink), each cut into thin slices.
 Its diode reads 0.65 V at 25 °C and moves -2 mV/K. The reading has a switching artefact, noise and quantisation.
+The two logs hold a power that changes: one of a heater on a small heat sink, and one of a module with two dies.
 """
 
 from pathlib import Path
@@ -30,6 +31,46 @@ def save(name, note, header, rows):
     (FOLDER / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
 
 
+def drive(g, c, time, power):
+    """The rise of every node from rest, for conductances g, capacitances c and a power that holds to the next row."""
+    rates, vectors = np.linalg.eigh(g / np.sqrt(np.outer(c, c)))
+    modes = vectors / np.sqrt(c)[:, None]
+    states = [np.zeros(len(c))]
+    for interval, watts in zip(np.diff(time), power[:-1], strict=True):
+        target = watts @ modes[: len(watts)] / rates
+        states.append(target + (states[-1] - target) * np.exp(-rates * interval))
+    return np.array(states) @ modes.T
+
+
+def save_log(name, note, header, columns):
+    lines = [f"# Simulated by simulate.py: {note}", header]
+    lines += [",".join(f"{x:g}" for x in np.round(row, 3)) for row in np.column_stack(columns)]
+    (FOLDER / name).write_text("\n".join(lines) + "\n", encoding="utf-8")
+
+
+def heater_log(rng):
+    """A tab of 4 J/K lies 1.5 K/W from a sink of 40 J/K, which lies 3 K/W from the room."""
+    time = np.arange(0.0, 1500, 2)
+    power = np.array([0, 8, 2, 10, 0, 5, 0.0])[np.searchsorted([40, 400, 520, 600, 840, 1200], time, side="right")]
+    g = np.array([[1 / 1.5, -1 / 1.5], [-1 / 1.5, 1 / 1.5 + 1 / 3]])
+    tab = 23 + drive(g, np.array([4.0, 40.0]), time, power[:, None])[:, 0] + rng.normal(0, 0.04, len(time))
+    note = "a transistor on a heat sink under a changing power; true Rth 4.5 K/W"
+    save_log("heater_log.csv", note, "Time (s),Power (W),Tab (degC)", [time, power, np.round(tab, 2)])
+
+
+def module_log(rng):
+    """Dies of 0.01 J/K, each 0.5 K/W from a pad of 0.2 J/K. A pad is 1 K/W from ambient and 2 K/W from the other."""
+    # Each switching is followed by samples that start close together and then spread out.
+    after = np.unique(np.round(np.append(0, np.geomspace(1e-3, 1.5, 130)), 3))[:-1]
+    levels = [(20, 0), (0, 0), (0, 15), (12, 15), (0, 0)]
+    time = np.concatenate([np.arange(0, 0.2, 0.01), *(0.2 + 1.5 * k + after for k in range(len(levels)))])
+    power = np.vstack([np.zeros((20, 2)), np.repeat(levels, len(after), axis=0)])
+    g = np.array([[2, 0, -2, 0], [0, 2, 0, -2], [-2, 0, 3.5, -0.5], [0, -2, -0.5, 3.5]])
+    dies = 25 + drive(g, np.array([0.01, 0.01, 0.2, 0.2]), time, power)[:, :2] + rng.normal(0, 0.02, power.shape)
+    note = "a module with two dies; true Rth 1.25 K/W of each die, and 0.25 K/W between them"
+    save_log("module_log.csv", note, "Time (s),P1 (W),P2 (W),T1 (degC),T2 (degC)", [time, power, dies])
+
+
 def main():
     rng = np.random.default_rng(1)
     time = np.unique(np.round(np.geomspace(1e-6, 100, 2400), 6))
@@ -43,6 +84,8 @@ def main():
         save(f"mosfet_{name}.csv", note, "Time (s),Diode voltage (V)", zip(time, voltage, strict=True))
     points = [(t, 0.65 - 2e-3 * (t - 25) + rng.normal(0, 50e-6)) for t in (20, 35, 50, 65, 80)]
     save("mosfet_calibration.csv", "the diode in an oven", "Temperature (degC),Voltage (V)", points)
+    heater_log(rng)
+    module_log(rng)
 
 
 if __name__ == "__main__":

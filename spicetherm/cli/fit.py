@@ -1,6 +1,5 @@
 """`spicetherm fit`."""
 
-from dataclasses import asdict
 from functools import partial
 from pathlib import Path
 from typing import Annotated
@@ -35,7 +34,7 @@ def fit(
     external: Annotated[bool, o.flag("--external", "It was heated from outside: fit its rate alone.")] = False,
     power_tolerance: Annotated[float, o.measured("", "The power's 95% tolerance, such as 2%.")] = 0.0,
     sensitivity_tolerance: Annotated[float, o.measured("", "The sensitivity's 95% tolerance.")] = 0.0,
-    reading: o.CaptureReading,
+    reading: o.SensorsReading,
 ) -> Output:
     """Fit a thermal network to captures, or to a Zth curve.
 
@@ -48,21 +47,23 @@ def fit(
         given = [conditions.pop(key) for key in ("power", "heating_time", "optical_power")]
         if any(given) or model or stages:
             raise InputError("--external is for one body and an unknown power. Leave out --power, --stages, --model.")
+        if reading.power_column or reading.power_scale:
+            raise InputError("--external is for an unknown power. Leave it out to fit under the logged power.")
         if output and rth is None:
             message = "Without the power there is no Rth, and so no model to save. Give --rth, or leave out -o."
             raise InputError(message, kind="missing", parameter="rth")
-        rate = spicetherm.fit_external([reading.read(file) for file in files], rth=rth, **conditions)
+        rate = spicetherm.fit_external(reading.captures(files), rth=rth, **conditions)
         return _rate_output(rate, display, output)
 
     conditions.update(
         stages=stages, rth=rth, power_tolerance=power_tolerance, sensitivity_tolerance=sensitivity_tolerance
     )
     if each:
-        return fit_lot(files, output or LOT_FOLDER, jobs, display, reading=asdict(reading), **conditions)
+        return fit_lot(files, output or LOT_FOLDER, jobs, display, reading=reading.of_one_sensor(), **conditions)
 
     from spicetherm.report.fits import view
 
-    captures = [reading.read(file) for file in files]
+    captures = reading.captures(files)
     result = spicetherm.fit(captures, model=read_model(model) if model else None, **conditions)
     return Output(view(result), display, files={output: partial(spicetherm.export, result.model)})
 

@@ -80,9 +80,31 @@ class CaptureReading(TableReading):
 
     unit: Annotated[str | None, named("TEXT", "The unit of the readings, such as mV, degC or K/W.")] = None
     run: Annotated[int | None, named("N", "Which of several runs in the file.")] = None
+    reference_column: Annotated[str | None, named("NAME", "A logged ambient or case temperature, to subtract.")] = None
+    power_column: Annotated[
+        list[str] | None, named("NAME", "The logged power, or a product A*B; once for each source.")
+    ] = None
+    power_scale: Annotated[float | None, measured("W", "Watts for a reading of 1, for percent or counts.")] = None
 
     def read(self, file: Path) -> "spicetherm.Capture":
         return spicetherm.read_capture(file, **asdict(self))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SensorsReading(CaptureReading):
+    """How to read a log of which several channels may be wanted."""
+
+    column: Annotated[list[str] | None, named("NAME", "The channel, by name or number; once for each sensor.")] = None  # type: ignore[assignment]
+
+    def captures(self, files: list[Path]) -> list["spicetherm.Capture"]:
+        """One for each sensor of each file."""
+        from spicetherm.formats.captures.reader import read_sensors
+
+        return [capture for file in files for capture in read_sensors(file, **asdict(self))]
+
+    def of_one_sensor(self) -> dict[str, Any]:
+        """The arguments of `read_capture`."""
+        return asdict(self) | {"column": self.column[0] if self.column else None}
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -29,6 +29,9 @@ class Capture(Frozen):
         normalised: Whether it is a Zth curve that ends at one, which the `rth` of a fit scales.
         channel: The name of its column, if it has one.
         logged_power: The watts of each heat source by name, one value for each time. Each holds until the next.
+        power_named: Whether the logged power was asked for, and so goes before a power given to the fit. One that
+            was merely found in the file yields to it.
+        reference: A temperature in °C for each time, whose changes are subtracted once a voltage has been scaled.
         warnings: What was assumed or left out when it was read.
         sources: The files that it was read from.
 
@@ -53,6 +56,8 @@ class Capture(Frozen):
     _: KW_ONLY
     channel: str | None = None
     logged_power: Mapping[str, Array] = field(default_factory=dict)
+    power_named: bool = False
+    reference: Array | None = None
     warnings: tuple[str, ...] = ()
     sources: tuple[Source, ...] = ()
 
@@ -62,6 +67,10 @@ class Capture(Frozen):
             raise InputError(f"A capture is in V, °C or K/W, not in {self.unit}. Choose another {option('column')}.")
         if self.time.ndim != 1 or self.time.shape != self.values.shape:
             raise InputError("A capture needs one value for each time.")
+        if self.reference is not None:
+            freeze(self, "reference")
+            if self.reference.shape != self.time.shape or not np.isfinite(self.reference).all():
+                raise InputError("A reference needs one finite temperature for each time.")
         if not (np.isfinite(self.time).all() and np.isfinite(self.values).all()):
             raise InputError("A capture's times and values must be finite. Leave out the rows that aren't.")
         if np.any(self.time[1:] < self.time[:-1]):

@@ -24,6 +24,15 @@ def to_temperature(
 
     Given only a sensitivity, the temperatures lie about an unknown level.
     """
+    kelvin, applied, warnings = _scaled(capture, sensitivity, calibration)
+    if capture.reference is not None:
+        kelvin = kelvin - (capture.reference - capture.reference[0])
+    return kelvin, applied, warnings
+
+
+def _scaled(
+    capture: Capture, sensitivity: float | None, calibration: Calibration | None
+) -> tuple[Array, float | None, list[Diagnostic]]:
     given = sensitivity is not None or calibration is not None
     if capture.unit in ("°C", "K/W"):
         unused = Diagnostic("sensitivity_unused", f"The readings are in {capture.unit}, so no sensitivity was applied.")

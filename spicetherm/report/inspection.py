@@ -14,6 +14,12 @@ def view(result: Inspection) -> View:
         facts.append(("Power", show(result.power, "W", 7)))
     if result.sensitivity is not None:
         facts.append(("Sensitivity", show(result.sensitivity, "V/K", 5)))
+    if result.power_columns:
+        facts.append(("Logged power", ", ".join(result.power_columns)))
+    if result.reference:
+        facts.append(("Subtracted", result.reference))
+    if result.reading and len(result.channels) > 1:
+        facts.append(("Reading", result.reading))
     rows = [
         [
             x.name,
@@ -29,6 +35,9 @@ def view(result: Inspection) -> View:
         "channels": result.channels,
         "power": result.power,
         "sensitivity": result.sensitivity,
+        "reading": result.reading,
+        "power_columns": result.power_columns,
+        "reference": result.reference,
     }
     table = TextTable("Channels", ["Name", "Unit", "First", "Last", "Missing"], rows)
     return View(

@@ -1,8 +1,10 @@
 """Captures from files, and an account of how a file is read."""
 
 import re
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +13,8 @@ from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.result import Result
 from spicetherm.core.terms import option
-from spicetherm.formats.captures.recording import ReadOptions, complete_rows, one_channel, read_recording
+from spicetherm.formats.captures.recording import ReadOptions, complete_rows, read_recording
+from spicetherm.formats.captures.roles import Names, Roles, name_list
 from spicetherm.formats.captures.t3ster import is_t3ster, t3ster_power, t3ster_scale
 from spicetherm.formats.captures.timebase import choose, stated
 from spicetherm.formats.files import FileName
@@ -51,6 +54,9 @@ class Inspection(Result):
         sensitivity: The sensitivity that the file states, V/K, or None.
         warnings: What was assumed or dropped.
         sources: The files that were read, with their checksums.
+        reading: The channel that `read_capture` would take; None if one must be chosen.
+        power_columns: The columns, or products of two, that it would take as the logged power.
+        reference: The column that it would subtract, or None.
 
     Example:
         >>> [channel.unit for channel in st.inspect("measurements/mosfet_greased.csv").channels]
@@ -66,6 +72,9 @@ class Inspection(Result):
     sensitivity: float | None
     warnings: tuple[str, ...]
     sources: tuple[Source, ...]
+    reading: str | None = None
+    power_columns: tuple[str, ...] = ()
+    reference: str | None = None
 
 
 def read_capture(
@@ -78,6 +87,9 @@ def read_capture(
     sample_interval: float | None = None,
     run: int | None = None,
     sheet: str | None = None,
+    power_column: str | int | Sequence[str | int] | None = None,
+    power_scale: float | None = None,
+    reference_column: str | None = None,
 ) -> Capture:
     """Read a diode's voltage, a temperature or a Zth curve against time.
 
@@ -92,6 +104,10 @@ def read_capture(
         sample_interval: The seconds between rows, for a file without times.
         run: Which of several runs in the file, from 1.
         sheet: The sheet of a workbook.
+        power_column: The logged power, by name or number, or one for each source. "A*B" is the product of two
+            columns. By default it is the file's only column in watts, if it has one.
+        power_scale: The watts for a reading of 1 as the file writes it, for a power in percent or counts.
+        reference_column: A logged ambient or case temperature, to subtract.
 
     Returns:
         The readings in V, °C or K/W against time in s, with any power and calibration that the file states.
@@ -103,46 +119,78 @@ def read_capture(
         >>> st.read_capture("measurements/mosfet_greased.csv").unit
         'V'
     """
-    normalised = bool(_NORMALISED.search(unit or ""))
-    if normalised:
-        unit = "K/W"
-    options = ReadOptions(
-        column=column,
+    (capture,) = read_sensors(
+        path,
+        column=None if column is None else [column],
         unit=unit,
         time_column=time_column,
         time_unit=time_unit,
         sample_interval=sample_interval,
         run=run,
         sheet=sheet,
+        power_column=power_column,
+        power_scale=power_scale,
+        reference_column=reference_column,
     )
-    recording = read_recording(path, options)
-    name = Path(path).name
-    with error_context(path):
-        channel = one_channel(recording, column, UNITS)
-        if channel.base == "K/W" and _NORMALISED.search(f"{channel.name} {channel.label}"):
-            normalised = True
-        if channel.unit is None and channel.label and channel.base in UNITS and not normalised:
-            raise InputError(
-                f"The unit of {channel.name}, {channel.label!r}, is not known. Give {option('unit')} (such as mV).",
-                kind="ambiguous",
-            )
-        time, values, dropped = complete_rows(_respaced(recording.time), channel)
-        scaling = _stated_scaling(Path(path), recording.table, channel)
-        warnings = [*recording.warnings, *dropped]
-        if channel.unit is None and not normalised:
-            warnings.append(_unit_warning(channel))
-        return Capture(
-            time,
-            values,
-            channel.base,
-            name,
-            power=scaling.power,
-            sensitivity=scaling.sensitivity,
-            calibration=scaling.calibration,
-            normalised=normalised,
-            warnings=tuple(about(name, x) for x in warnings),
-            sources=scaling.sources,
+    return capture
+
+
+def read_sensors(
+    path: FileName,
+    *,
+    column: Names = None,
+    unit: str | None = None,
+    power_column: Names = None,
+    power_scale: float | None = None,
+    reference_column: str | None = None,
+    **more: Any,
+) -> list[Capture]:
+    """A capture for each of several columns. The arguments are those of `read_capture`."""
+    normalised = bool(_NORMALISED.search(unit or ""))
+    names = name_list(column)
+    captures = []
+    # Each channel may have a time column of its own, so the file is read for each.
+    for index, name in enumerate(names or [""]):
+        recording = read_recording(path, ReadOptions(column=name or None, unit="K/W" if normalised else unit, **more))
+        with error_context(path):
+            roles = Roles.of(recording, power_column, power_scale, reference_column)
+            sensors = roles.sensors(names)
+            capture = _capture(Path(path), roles, sensors[index], sensors, normalised)
+        captures.append(replace(capture, power_named=bool(name_list(power_column) or power_scale)))
+    return captures
+
+
+def _capture(path: Path, roles: Roles, channel: Column, sensors: Sequence[Column], normalised: bool) -> Capture:
+    recording = roles.recording
+    if channel.base == "K/W" and _NORMALISED.search(f"{channel.name} {channel.label}"):
+        normalised = True
+    if channel.unit is None and channel.label and channel.base in UNITS and not normalised:
+        raise InputError(
+            f"The unit of {channel.name}, {channel.label!r}, is not known. Give {option('unit')} (such as mV).",
+            kind="ambiguous",
         )
+    every_time = _respaced(recording.time)
+    time, values, dropped = complete_rows(every_time, channel)
+    scaling = _stated_scaling(path, recording.table, channel)
+    beside = roles.beside(channel, sensors, every_time)
+    warnings = [*recording.warnings, *dropped, *beside.warnings]
+    if channel.unit is None and not normalised:
+        warnings.append(_unit_warning(channel))
+    return Capture(
+        time,
+        values - beside.subtracted,
+        channel.base,
+        path.name,
+        power=scaling.power,
+        sensitivity=scaling.sensitivity,
+        calibration=scaling.calibration,
+        normalised=normalised,
+        channel=channel.name,
+        logged_power=beside.power,
+        reference=beside.reference,
+        warnings=tuple(about(path.name, x) for x in warnings),
+        sources=scaling.sources,
+    )
 
 
 def _unit_warning(channel: Column) -> Diagnostic:
@@ -198,6 +246,9 @@ def inspect(
     sample_interval: float | None = None,
     run: int | None = None,
     sheet: str | None = None,
+    power_column: str | int | Sequence[str | int] | None = None,
+    power_scale: float | None = None,
+    reference_column: str | None = None,
 ) -> Inspection:
     """Show how a file is read: its rows, times and channels.
 
@@ -210,6 +261,10 @@ def inspect(
         sample_interval: The seconds between rows, for a file without times.
         run: Which of several runs in the file, from 1.
         sheet: The sheet of a workbook.
+        power_column: The logged power, by name or number, or one for each source. "A*B" is the product of two
+            columns. By default it is the file's only column in watts, if it has one.
+        power_scale: The watts for a reading of 1 as the file writes it, for a power in percent or counts.
+        reference_column: A logged ambient or case temperature, to subtract.
 
     Returns:
         What was understood of the file.
@@ -232,13 +287,18 @@ def inspect(
     )
     recording = read_recording(path, options)
     with error_context(path):
+        roles = Roles.of(recording, power_column, power_scale, reference_column)
         columns = recording.channels if column is None else (choose(recording.channels, column, "column"),)
+        reading = _reading(roles, column)
+        beside = roles.beside(reading, [reading], recording.time).warnings if reading else []
+        own_units = {x.name: x for x in roles.columns if x.name in roles.taken and column is None}
+        columns = tuple(own_units.get(x.name, x) for x in columns)
         scaling = _stated_scaling(Path(path), recording.table, columns[0])
     channels = tuple(map(_summary, columns))
     dropped = [
         Diagnostic("rows_dropped", f"{x.name}: Empty or out-of-range readings are dropped: {x.missing}.")
         for x in channels
-        if x.missing
+        if x.missing and not (reading and x.name in roles.taken)
     ]
     return Inspection(
         name=Path(path).name,
@@ -248,9 +308,21 @@ def inspect(
         channels=channels,
         power=scaling.power,
         sensitivity=scaling.calibration.slope if scaling.calibration else scaling.sensitivity,
-        warnings=(*recording.warnings, *dropped),
+        warnings=(*recording.warnings, *dropped, *beside),
         sources=scaling.sources,
+        reading=reading.name if reading else None,
+        power_columns=tuple(x.name for x in roles.power),
+        reference=roles.reference.name if roles.reference else None,
     )
+
+
+def _reading(roles: Roles, column: str | None) -> Column | None:
+    """The channel that a capture would hold, if that is settled and it can be one."""
+    try:
+        (channel,) = roles.sensors(name_list(column))
+    except InputError:
+        return None
+    return channel if channel.base in (*UNITS, None) else None
 
 
 def _summary(column: Column) -> Channel:
