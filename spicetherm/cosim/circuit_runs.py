@@ -79,7 +79,7 @@ class CircuitRuns:
     def element_warnings(self) -> Iterator[Diagnostic]:
         """The warnings about each element. The first runs are at ambient, and then with each warmer by itself."""
         samples, setup, network = self.sampler.samples, self.losses.setup, self._system.network
-        first, stored = samples[0], {x.a for x in network.graph.capacitors}
+        first, stored = samples[0], network.graph.storing
         for k, (element, port) in enumerate(zip(setup.elements, setup.ports, strict=True)):
             name, watts = network.ports[port], first.watts[k]
             if self._ignores_temperature(k):

@@ -20,7 +20,7 @@ def network_warnings(system: ElectrothermalSystem) -> Iterator[Diagnostic]:
     """A warning for each part of the network that no junction feels."""
     design = system.design
     held = design.held
-    links = [(x.a, x.b) for x in system.network.graph.resistors]
+    links = design.joins()
     # A held node passes nothing on, so what lies beyond it is lost to the junctions.
     felt = reachable(design.device, [(a, b) for a, b in links if a not in held and b not in held])
     felt_held = {end for a, b in links if a in felt or b in felt for end in (a, b) if end in held}
@@ -52,8 +52,13 @@ def _did_you_mean(name: str, known: Iterable[str]) -> str:
 
 
 def _caseless(design: Design) -> dict[str, float]:
-    """The K/W of each device whose `thermal` ends at ambient only because it has no `case`."""
-    return {
+    """The K/W of each device and module whose `thermal` ends at ambient only because it has no `case`."""
+    modules = {
+        f"module.{name}": float(x.matrix.rth.max())
+        for name, x in design.module.items()
+        if "case" not in x.model_fields_set
+    }
+    return modules | {
         name: x.thermal.rth if isinstance(x.thermal, Model) else x.thermal
         for name, x in design.device.items()
         if x.thermal is not None and x.case == AMBIENT and "case" not in x.model_fields_set
@@ -93,15 +98,13 @@ def _dead_ends(system: ElectrothermalSystem, links: list[tuple[str, str]]) -> se
     """The nodes that have one neighbour, and neither take in, store nor give off heat."""
     design = system.design
     neighbours = defaultdict(set)
-    # A model's inner nodes are no neighbours of interest, but its two ends are.
-    named = set(design.nodes)
-    for a, b in [*(x for x in links if named.issuperset(x)), *((a, b) for _, a, b, _ in design.links())]:
+    for a, b in links:
         neighbours[a].add(b)
         neighbours[b].add(a)
     # A mass that only stores heat is of use, but a device's case must pass heat on.
-    cases = {x.case for x in design.device.values()}
+    cases = {x.case for x in design.device.values()} | {x.case for x in design.module.values()}
     storing = {name for name, node in design.node.items() if node.capacitance and name not in cases}
-    active = {*system.network.ports, *design.held, *storing}
+    active = {*system.network.ports, *design.held, *design.sensors, *storing}
     return {node for node, others in neighbours.items() if len(others) == 1 and node not in active}
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from difflib import get_close_matches
 from typing import Annotated, Any
 
@@ -12,14 +13,16 @@ from pydantic import Field, PlainValidator, PrivateAttr, StringConstraints, Vali
 from spicetherm.cooling.geometry import HeatSink
 from spicetherm.core.design_fields import DesignModel, checked
 from spicetherm.core.diagnostics import Diagnostic
-from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.core.units import looks_like_quantity
 from spicetherm.design.circuit import Circuit
 from spicetherm.losses.context import Files, Package, Quantity, context_of
 from spicetherm.losses.mechanisms import Losses
 from spicetherm.losses.parameters import Parameter
 from spicetherm.networks.graph import reachable
+from spicetherm.networks.matrix import ZthMatrix
 from spicetherm.networks.model import Model, Network, Source
+from spicetherm.networks.multiport import extra_sensors
 
 AMBIENT = "ambient"
 MAX_DEVICES = 1000
@@ -32,6 +35,10 @@ def _thermal(raw: Any, info: ValidationInfo) -> float | Model:
     if isinstance(raw, dict) or (isinstance(raw, str) and not looks_like_quantity(raw)):
         return context_of(info).files.model(raw)
     return checked(raw, "thermal")
+
+
+def _matrix(raw: Any, info: ValidationInfo) -> ZthMatrix:
+    return context_of(info).files.matrix(raw)
 
 
 Thermal = Annotated[float | Model, PlainValidator(_thermal)]
@@ -52,8 +59,8 @@ class Device(DesignModel):
     pins: tuple[Name, ...] | None = None
     parameter: Name | None = None
 
-    def package(self, circuit: Circuit | None, files: Files) -> Package | None:
-        """The ladder that its element carries, if the device has no `thermal` of its own."""
+    def package(self, circuit: Circuit | None, files: Files, *, in_module: bool) -> Package | None:
+        """The ladder that its element carries, if the device has neither a `thermal` nor a module."""
         if self.element is None:
             if self.pins is not None or self.parameter:
                 raise InputError(
@@ -64,7 +71,7 @@ class Device(DesignModel):
             raise InputError(
                 "It names an element, but there is no circuit. Add [circuit] with its `netlist`.", kind="missing"
             )
-        given = self.thermal is not None
+        given = in_module or self.thermal is not None
         ladder = files.ladder(circuit.netlist, self.element, self.pins, self.parameter, replaced=given)
         return None if given else ladder
 
@@ -92,6 +99,34 @@ class Path(DesignModel):
         return _TYPICAL_RISE / float(self.heatsink.heat(np.array([_TYPICAL_RISE]), 25.0)[0])
 
 
+class Module(DesignModel):
+    """Devices that heat each other. A Zth matrix leads from their junctions to the node `case`."""
+
+    thermal: Annotated[ZthMatrix, PlainValidator(_matrix)]
+    devices: tuple[Name, ...]
+    case: Name = AMBIENT
+    scale: Quantity = 1.0
+
+    @model_validator(mode="after")
+    def _one_device_each(self) -> Module:
+        sources = self.thermal.sources
+        if len(self.devices) != len(sources):
+            raise InputError(
+                f"`devices` names {len(self.devices)}, but the matrix's sources are {len(sources)}: "
+                f"{', '.join(sources)}. Name a device for each, with `loss.power = 0` if it is idle."
+            )
+        return self
+
+    @property
+    def matrix(self) -> ZthMatrix:
+        """The matrix with every resistance times `scale`, and the same heat capacities."""
+        return replace(self.thermal, r=self.thermal.r * self.scale, tau=self.thermal.tau * self.scale)
+
+    def sensors(self, name: str) -> list[str]:
+        """The nodes of the sensors that are at no junction, where the module is called `name`."""
+        return [f"{name}.{self.thermal.sensors[k]}" for k in extra_sensors(self.thermal)]
+
+
 class Node(DesignModel):
     """A node's heat capacity, the temperature that it is held at, or heat from outside."""
 
@@ -107,6 +142,7 @@ class Design(DesignModel):
         ambient: The ambient temperature in °C, or its pulse or profile.
         circuit: The user's netlist with its parameters, if the losses come from one.
         device: Each device by name, with its `thermal` in K/W or as a model, its `tj_max` in °C and its `loss`.
+        module: Each module by name, with the matrix `thermal` from its `devices` to its `case`.
         path: Each cooling path by name, with the two nodes that it lies `between`.
         node: The nodes that have a `capacitance` in J/K, a fixed `temperature` in °C or a `power` in W, by name.
 
@@ -119,6 +155,7 @@ class Design(DesignModel):
     ambient: Parameter
     circuit: Circuit | None = None
     device: Annotated[dict[Name, Device], Field(min_length=1, max_length=MAX_DEVICES)]
+    module: dict[Name, Module] = Field(default_factory=dict)
     path: dict[Name, Path] = Field(default_factory=dict)
     node: dict[Name, Node] = Field(default_factory=dict)
     _origin: tuple[str, tuple[Source, ...], tuple[str, ...]] = PrivateAttr(("design", (), ()))
@@ -142,8 +179,8 @@ class Design(DesignModel):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings about those files, and about the network."""
-        ends = [node for _, a, b, _ in self.links() for node in (a, b)]
-        known = {AMBIENT, *self.device, *self.node}
+        ends = [node for pair in self.joins() for node in pair]
+        known = {AMBIENT, *self.device, *self.node, *self.sensors}
         warnings = list(self._origin[2])
         for node in ends:
             if node not in known and ends.count(node) == 1:
@@ -159,11 +196,21 @@ class Design(DesignModel):
     @property
     def nodes(self) -> tuple[str, ...]:
         """Every named node, the junctions first."""
-        ends = (node for _, a, b, _ in self.links() for node in (a, b))
+        ends = (node for pair in self.joins() for node in pair)
         return tuple(dict.fromkeys([*self.device, *ends, *self.node]))
 
+    @property
+    def sensors(self) -> tuple[str, ...]:
+        """The nodes that only show the temperature of a module's sensor."""
+        return tuple(node for name, module in self.module.items() for node in module.sensors(name))
+
+    def joins(self) -> list[tuple[str, str]]:
+        """The two ends of each link, and each junction and sensor of a module with its case."""
+        within = [(node, x.case) for name, x in self.module.items() for node in (*x.devices, *x.sensors(name))]
+        return [*((a, b) for _, a, b, _ in self.links()), *within]
+
     def links(self) -> Iterator[tuple[str, str, str, Thermal]]:
-        """The key, the two ends and the thermal model of each connection, the end nearer the heat first."""
+        """The key, the two ends and the thermal model of each device and path, the end nearer the heat first."""
         for name, device in self.device.items():
             if device.thermal is not None:
                 yield f"device.{name}", name, device.case, device.thermal
@@ -173,10 +220,54 @@ class Design(DesignModel):
             yield f"path.{name}", first, second, path.linear
 
     @model_validator(mode="after")
+    def _check_modules(self) -> Design:
+        owners: dict[str, str] = {}
+        for name, module in self.module.items():
+            with error_context(f"module.{name}"):
+                for device in module.devices:
+                    self._check_member(device, module, owners.get(device))
+                    owners[device] = name
+                if module.case in module.devices:
+                    raise InputError(f"Its case, {module.case}, is one of its junctions. Name another node.")
+        if self.module:
+            cases = [x.case for x in self.module.values()]
+            taken = {*self.device, *self.node, *cases, *(x for _, a, b, _ in self.links() for x in (a, b))}
+            for sensor in self.sensors:
+                if sensor in taken or not sensor.isprintable():
+                    raise InputError(
+                        f"{sensor!r} is a module's sensor, which can only be read. Join nothing to it, and give it a "
+                        "plain name of its own."
+                    )
+                taken.add(sensor)
+        return self
+
+    def _check_member(self, name: str, module: Module, owner: str | None) -> None:
+        if name not in self.device:
+            raise InputError(f"There is no device {name}. {suggest(name, self.device)}", kind="missing")
+        if owner:
+            raise InputError(f"{name} is in module.{owner} already. Name each device once.", kind="ambiguous")
+        device = self.device[name]
+        if device.thermal is not None:
+            raise InputError(
+                f"{name} has a `thermal` of its own, but the matrix leads to its case. Remove device.{name}.thermal.",
+                kind="ambiguous",
+            )
+        if "case" in device.model_fields_set and device.case != module.case:
+            raise InputError(
+                f"Its case is {module.case}, but that of {name} is {device.case}. Give `case` to the module alone.",
+                kind="ambiguous",
+            )
+
+    @property
+    def _members(self) -> set[str]:
+        return {name for module in self.module.values() for name in module.devices}
+
+    @model_validator(mode="after")
     def _add_packages(self, info: ValidationInfo) -> Design:
+        members = self._members
         for name, device in self.device.items():
             with error_context(f"device.{name}"):
-                package = device.package(self.circuit, context_of(info).files)
+                package = device.package(self.circuit, context_of(info).files, in_module=name in members)
             if package:
                 self.device[name] = device.model_copy(update={"thermal": package.model})
             if package and package.case_capacitance and device.case not in self.held:
@@ -207,7 +298,7 @@ class Design(DesignModel):
                     "Heat into a held node has no effect. Keep its power or its temperature.", place=f"node.{name}"
                 )
         for name, device in self.device.items():
-            if device.thermal is None and device.case != AMBIENT:
+            if device.thermal is None and device.case != AMBIENT and name not in self._members:
                 raise InputError(
                     "It has a case but no `thermal`. Give its resistance to the case.",
                     kind="missing",
@@ -223,7 +314,7 @@ class Design(DesignModel):
         return self
 
     def _require_cooling(self) -> None:
-        cooled = reachable(self.held, [(a, b) for _, a, b, _ in self.links()])
+        cooled = reachable(self.held, self.joins())
         if lost := [node for node in self.nodes if node not in cooled]:
             near = [match for node in lost for match in get_close_matches(node.lower(), cooled, n=1, cutoff=0.75)]
             hint = f" Did you mean {near[0]}?" if near else ""

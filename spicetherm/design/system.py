@@ -9,14 +9,17 @@ from functools import cached_property
 import numpy as np
 
 from spicetherm.core.arrays import Array, Mask
+from spicetherm.core.errors import InputError
 from spicetherm.design.schema import Design, Path
 from spicetherm.losses.expression import Constant, Expression, Signals, T, call, curve, stack, total
 from spicetherm.losses.parameters import as_expression
 from spicetherm.losses.waveform import Waveform
-from spicetherm.networks.graph import GROUND, Branch, Graph
+from spicetherm.networks.graph import GROUND, Branch, Graph, SharedCapacity
 from spicetherm.networks.model import Model
+from spicetherm.networks.multiport import matrix_branches
 
 INNER = "\t"  # joins a ladder's owner to the number of a node inside it; no name can hold it
+_COOLING = 1e-6  # of the self Rth; a mutual Rth further below zero is not rounding
 _RISES = np.concatenate([[-300, -30, -3, -0.3, 0], np.geomspace(0.1, 3000, 70)])  # where a heat sink's curve is sampled
 
 
@@ -100,6 +103,8 @@ class ElectrothermalSystem:
         heat = [total([x[port] for x in (own, outside) if port in x]) for port in ports]
         graph = _graph(design)
         network = PortNetwork(graph, ports, graph.steady(graph.injection(ports)), graph.steady(graph.boundary_coupling))
+        if design.module:
+            _require_warming(network)
         return cls(design, network, parts, Sources(heat), tuple(map(as_expression, design.held.values())))
 
     def at_ambient(self, ambient: float) -> ElectrothermalSystem:
@@ -210,6 +215,17 @@ class ElectrothermalSystem:
         return {x: float(known[x] if x in known else free[network.graph.index[x]]) for x in self.design.nodes}
 
 
+def _require_warming(network: PortNetwork) -> None:
+    """A matrix that no plain network has can, with paths at its junctions, make one port cool another."""
+    root = np.sqrt(network.resistance.diagonal())
+    for i, j in np.argwhere(network.resistance < -_COOLING * np.outer(root, root)):
+        raise InputError(
+            f"Heat in {network.ports[i]} would cool {network.ports[j]}. Check the mutual terms of the module, and the "
+            "paths that lead from its junctions.",
+            kind="unsupported",
+        )
+
+
 def _sinks(design: Design) -> list[tuple[str, Path]]:
     """Each heat sink that has a free node, with that node."""
     held = design.held
@@ -227,5 +243,10 @@ def _graph(design: Design) -> Graph:
             capacitors += model_capacitors
         else:
             resistors.append(Branch(first, second, thermal))
+    shared: list[SharedCapacity] = []
+    for name, x in design.module.items():
+        within, capacities = matrix_branches(x.matrix, x.devices, x.sensors(name), x.case, name + INNER + "m")
+        resistors += within
+        shared += capacities
     held = tuple(design.held)
-    return Graph(tuple(resistors), tuple(x for x in capacitors if x.a not in held), held)
+    return Graph(tuple(resistors), (*(x for x in capacitors if x.a not in held), *shared), held)

@@ -9,6 +9,7 @@ from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.units import show
 from spicetherm.design.entries import Entry, entries, extremes
 from spicetherm.design.magnitudes import entry_magnitude_warnings, loss_magnitude_warnings
+from spicetherm.design.module_usage import module_warnings
 from spicetherm.design.network_usage import network_warnings
 from spicetherm.design.row_usage import row_warnings
 from spicetherm.design.system import ElectrothermalSystem
@@ -28,7 +29,7 @@ def usage_warnings(system: ElectrothermalSystem, duration: float | None, varied:
     `duration` is the length of the run in s, or None for a steady state. The study sets the keys in `varied` itself.
     """
     given = [x for x in entries(system.design) if x.key not in varied]
-    warnings = list(network_warnings(system))
+    warnings = [*network_warnings(system), *module_warnings(system, duration)]
     named: set[str] = set()
     for entry in given:
         odd = entry_magnitude_warnings(entry, system.ambient)

@@ -16,6 +16,7 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.core.terms import OptionValue, command, option
+from spicetherm.core.units import looks_like_quantity
 from spicetherm.cosim.circuit.heated_elements import resolve_element
 from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.design.parameters import first_step
@@ -23,13 +24,16 @@ from spicetherm.design.schema import Design
 from spicetherm.formats.captures.curves import read_points, read_waveform
 from spicetherm.formats.captures.recording import ReadOptions
 from spicetherm.formats.files import FileName, read_text, require_version, unfenced
+from spicetherm.formats.models.matrix import matrix_from, read_matrix
 from spicetherm.formats.models.native import model_from
 from spicetherm.formats.models.registry import read_model
 from spicetherm.formats.netlist import own_ladder, read_netlist
 from spicetherm.formats.remedies import NO_READ_OPTIONS, CallerOptions, reworded, reworded_errors
 from spicetherm.losses.context import ColumnRequest, Context, Netlist, Package
 from spicetherm.losses.waveform import Waveform
+from spicetherm.networks.matrix import ZthMatrix
 from spicetherm.networks.model import Model, Source
+from spicetherm.networks.multiport import joinable
 
 VERSION = 1
 
@@ -100,6 +104,17 @@ class _Folder:
             self._note(model.warnings, *model.sources)
         return self._models[source]
 
+    def matrix(self, source: object) -> ZthMatrix:
+        if isinstance(source, dict):
+            source = matrix_from(source)
+        elif isinstance(source, str) and not looks_like_quantity(source):
+            source = read_matrix(self._path(source))
+        if not isinstance(source, ZthMatrix):
+            raise InputError("Give a matrix file, or a table with `tau` in s and `r[sensor][source][stage]` in K/W.")
+        matrix = joinable(source)
+        self._note(matrix.warnings, *matrix.files)
+        return matrix
+
     def circuit(self, source: object, given: Mapping[str, object], compatibility: object) -> Netlist:
         netlist, sources = read_netlist(source, self._folder, given)
         self._note((*netlist.warnings, *netlist.dialect.notes(compatibility)), *sources)
@@ -136,7 +151,8 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
 
     Args:
         design: A TOML file, or a mapping, whose file names are then relative to the working folder. In place of a
-            file it may hold a `Waveform`, an array of rows, a tuple of two columns, or a `Foster`, `Cauer` or `Model`.
+            file it may hold a `Waveform`, an array of rows, a tuple of two columns, a `Foster`, `Cauer` or `Model`,
+            or a `ZthMatrix`.
         settings: Values to use instead of the file's, by dotted key: `{"path.heatsink.thermal": 2.5}`.
 
     Returns:
@@ -255,6 +271,8 @@ def _input_error(error: ValidationError) -> InputError:
     is_pair_of_nodes = keys[-1:] == ["between"] and len(fault["loc"]) > 2
     if is_pair_of_nodes and fault["input"] and isinstance(fault["input"], list | str):
         result = InputError('Give two names, such as ["case", "sink"].')
+    elif keys[-1:] == ["devices"] and fault["type"] == "tuple_type":
+        result = InputError('Give a list of names, such as ["Q1", "Q2"].')
     elif fault["type"] == "string_pattern_mismatch":
         result = InputError("A name must not be empty, nor hold a tab or a line break.")
     elif fault["type"] == "missing":

@@ -9,6 +9,7 @@ from pydantic import PlainValidator, ValidationInfo
 from spicetherm.core.arrays import Array
 from spicetherm.core.design_fields import UNITS, checked
 from spicetherm.losses.waveform import Waveform
+from spicetherm.networks.matrix import ZthMatrix
 from spicetherm.networks.model import Model
 
 
@@ -53,6 +54,9 @@ class Files(Protocol):
 
     def model(self, source: str | dict[str, Any] | Model) -> Model:
         """A model file, or the tables of one."""
+
+    def matrix(self, source: object) -> ZthMatrix:
+        """A matrix file, the table of one or a matrix, made fit to join a network."""
 
     def circuit(self, source: object, given: Mapping[str, object], compatibility: object) -> Netlist:
         """A netlist, with other values for the parameters `given`. `compatibility` is the design's, or None."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +15,7 @@ from spicetherm.networks.rc import Cauer
 
 MAX_NODES = 5000
 _ROUNDING = 1e-13  # of the largest singular value; a smaller one is a node without capacitance
+_NEGLIGIBLE = 1e-15  # of the diagonal of a nodal matrix; a smaller entry is rounding
 GROUND = ""  # what heat capacities refer to; no node that a user names can be called this
 
 
@@ -25,6 +26,31 @@ class Branch:
     a: str
     b: str
     value: float
+
+    @property
+    def weights(self) -> tuple[tuple[str, float], ...]:
+        """The share of each node's temperature in the drop across it."""
+        return tuple(x for x in ((self.a, 1.0), (self.b, -1.0)) if x[0] != GROUND)
+
+
+@dataclass(frozen=True)
+class SharedCapacity:
+    """A capacitance in J/K across a weighted sum of temperatures. It draws heat from the nodes by the same weights."""
+
+    weights: tuple[tuple[str, float], ...]
+    value: float
+
+
+def _pairs(nodes: Sequence[str], matrix: Array) -> list[Branch]:
+    """The branches between two nodes that add up to a symmetric nodal matrix whose rows sum to zero."""
+    root = np.sqrt(np.abs(matrix.diagonal()))
+    pairs = np.argwhere(np.triu(np.abs(matrix) > _NEGLIGIBLE * np.outer(root, root), 1))
+    return [Branch(nodes[i], nodes[j], -float(matrix[i, j])) for i, j in pairs]
+
+
+def two_terminal(nodes: Sequence[str], conductance: Array) -> list[Branch]:
+    """The resistors that have this nodal matrix. Some may be negative, though together they are passive."""
+    return [Branch(x.a, x.b, 1 / x.value) for x in _pairs(nodes, conductance)]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,14 +109,14 @@ class Graph:
     """Resistors and capacitors between named nodes. Those in `boundary` have a fixed temperature."""
 
     resistors: tuple[Branch, ...]
-    capacitors: tuple[Branch, ...]
+    capacitors: tuple[Branch | SharedCapacity, ...]
     boundary: tuple[str, ...]
 
     @cached_property
     def index(self) -> Mapping[str, int]:
         """The row of each free node."""
-        named = dict.fromkeys(node for x in (*self.resistors, *self.capacitors) for node in (x.a, x.b))
-        free = [node for node in named if node != GROUND and node not in self.boundary]
+        named = dict.fromkeys(node for x in (*self.resistors, *self.capacitors) for node, _ in x.weights)
+        free = [node for node in named if node not in self.boundary]
         if len(free) > MAX_NODES:
             raise InputError(
                 f"The network has {len(free)} nodes; the limit is {MAX_NODES}. "
@@ -98,6 +124,33 @@ class Graph:
                 kind="too_large",
             )
         return {node: row for row, node in enumerate(free)}
+
+    @cached_property
+    def storing(self) -> frozenset[str]:
+        """The nodes that have a heat capacity, or a share in one."""
+        return frozenset(node for x in self.capacitors for node, _ in x.weights)
+
+    @cached_property
+    def plain_capacitors(self) -> tuple[Branch, ...]:
+        """The capacitors as a netlist needs them, each between two nodes. Shared ones give some negative values."""
+        shared = [x for x in self.capacitors if isinstance(x, SharedCapacity)]
+        nodes = dict.fromkeys([*(node for x in shared for node, _ in x.weights), GROUND])
+        rows, matrix = {node: k for k, node in enumerate(nodes)}, np.zeros((len(nodes), len(nodes)))
+        for capacity in shared:
+            own, weights = [rows[node] for node, _ in capacity.weights], [x for _, x in capacity.weights]
+            own, weights = [*own, rows[GROUND]], [*weights, -sum(weights)]
+            matrix[np.ix_(own, own)] += capacity.value * np.outer(weights, weights)
+        return (*(x for x in self.capacitors if isinstance(x, Branch)), *_pairs(list(nodes), matrix))
+
+    @cached_property
+    def incidence(self) -> Array:
+        """The weight of each free node (rows) in each capacitor (columns)."""
+        weights = np.zeros((len(self.index), len(self.capacitors)))
+        for column, branch in enumerate(self.capacitors):
+            for node, weight in branch.weights:
+                if node in self.index:
+                    weights[self.index[node], column] += weight
+        return weights
 
     @cached_property
     def _conductance(self) -> Array:
@@ -142,9 +195,11 @@ class Graph:
 
     @cached_property
     def slowest(self) -> float:
-        """The largest Elmore delay, which no time constant exceeds. The capacitors must all go to ground."""
+        """A time that no time constant exceeds. Where all capacitors go to ground, it is the largest Elmore delay."""
         capacity = np.zeros(len(self.index))
         for branch in self.capacitors:
+            if isinstance(branch, SharedCapacity):
+                return float(self.modes.tau.max())
             capacity[self.index[branch.a]] += branch.value
         return float(self.steady(capacity).max())
 
@@ -154,10 +209,7 @@ class Graph:
         from scipy.linalg import solve_triangular, svd
 
         storage = np.zeros((len(self.index), max(len(self.capacitors), 1)))
-        for column, branch in enumerate(self.capacitors):
-            for node, sign in ((branch.a, 1), (branch.b, -1)):
-                if node in self.index:
-                    storage[self.index[node], column] += sign * np.sqrt(branch.value)
+        storage[:, : len(self.capacitors)] = self.incidence * np.sqrt([x.value for x in self.capacitors])
         left, singular, _ = svd(solve_triangular(self._factor, storage, lower=True))
         tau = np.zeros(len(self.index))
         tau[: len(singular)] = np.where(singular > _ROUNDING * singular[0], singular**2, 0)

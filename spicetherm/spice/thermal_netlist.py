@@ -7,7 +7,7 @@ import numpy as np
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Constant, literal
 from spicetherm.losses.waveform import Waveform
-from spicetherm.networks.graph import GROUND
+from spicetherm.networks.graph import GROUND, Branch
 from spicetherm.solvers.period_grid import content
 from spicetherm.spice.names import comment, identifiers
 from spicetherm.spice.runner import QUIT
@@ -27,9 +27,9 @@ class ThermalNetlist:
         self.signals, self._unknowns = {x: f"th_signal{numbers[content(x)]}" for x in system.waveforms}, 0
         for k, branch in enumerate(graph.resistors, 1):
             self.circuit.R(f"th_{k}", self.nodes[branch.a], self.nodes[branch.b], branch.value * system.rth_scale)
-        self._time_scale, self._least_capacitance = time_scale, 1.0
-        for k, branch in enumerate(graph.capacitors, 1):
-            self.add_capacitor(f"th_{k}", branch.a, branch.value)
+        self._time_scale, self._least_capacitance = time_scale, min([1.0, *(x.value for x in graph.capacitors)])
+        for k, branch in enumerate(graph.plain_capacitors, 1):
+            self._place_capacitor(f"th_{k}", branch)
         for name, held in zip(graph.boundary, system.boundary, strict=True):
             node = self.nodes[name]
             if isinstance(held, Constant):
@@ -37,9 +37,13 @@ class ThermalNetlist:
             else:
                 self.circuit.B(node, node, 0, voltage_expression=held.spice(self))
 
+    def _place_capacitor(self, name: str, branch: Branch) -> None:
+        value = branch.value if self._time_scale == 1 else f"{{{branch.value!r}*pace}}"
+        self.circuit.C(name, self.nodes[branch.a], self.nodes[branch.b], value)
+
     def add_capacitor(self, name: str, node: str, value: float) -> None:
         """A heat capacity, times the time scale, which the netlist calls `pace`."""
-        self.circuit.C(name, self.nodes[node], 0, value if self._time_scale == 1 else f"{{{value!r}*pace}}")
+        self._place_capacitor(name, Branch(node, GROUND, value))
         self._least_capacitance = min(self._least_capacitance, value)
 
     def signal(self, waveform: Waveform) -> str:
@@ -84,7 +88,7 @@ class ThermalNetlist:
         """Give each port without a heat capacity a nominal one, of the time constant `tau`."""
         network = self.system.network
         for k, port in enumerate(network.ports):
-            if all(x.a != port for x in network.graph.capacitors):
+            if port not in network.graph.storing:
                 self.add_capacitor(f"nominal_{self.nodes[port]}", port, float(f"{tau / network.resistance[k, k]:.3g}"))
 
     def limit_steps(self, cold: Mapping[str, float]) -> None:

@@ -15,7 +15,9 @@ def recorded_nodes(system: ElectrothermalSystem) -> list[str]:
     """The junctions, then the other named nodes, then any other neighbours of the junctions that a circuit heats."""
     design = system.design
     heated = {name for name, x in design.device.items() if x.element}
-    near = [node for x in system.network.graph.resistors if heated & {x.a, x.b} for node in (x.a, x.b)]
+    graph = system.network.graph
+    branches = [[node for node, _ in x.weights] for x in (*graph.resistors, *graph.capacitors)]
+    near = [node for ends in branches if heated.intersection(ends) for node in ends]
     return list(dict.fromkeys([*design.device, *design.nodes, *near]))
 
 
@@ -57,13 +59,15 @@ def _heat_taken(
     """The joules that a junction has stored or passed on. A meter in the netlist would disturb its convergence."""
     graph, name = system.network.graph, system.network.ports[port]
     tj = traces[name]
-    capacitance = sum(x.value for x in graph.capacitors if x.a == name)
-    capacitance = capacitance or float(f"{nominal_tau / system.network.resistance[port, port]:.3g}")
-    outflow = np.zeros_like(tj)
+    nominal = 0.0 if name in graph.storing else float(f"{nominal_tau / system.network.resistance[port, port]:.3g}")
+    stored, outflow = nominal * tj, np.zeros_like(tj)
+    for capacitor in graph.capacitors:
+        if share := dict(capacitor.weights).get(name):
+            stored += share * capacitor.value * sum(weight * traces[node] for node, weight in capacitor.weights)
     for x in graph.resistors:
         if name in (x.a, x.b):
             outflow += (tj - traces[x.b if x.a == name else x.a]) / (x.value * system.rth_scale)
-    return np.asarray(capacitance * (tj - tj[0]) + _integral(time, (outflow[1:] + outflow[:-1]) / 2))
+    return np.asarray(stored - stored[0] + _integral(time, (outflow[1:] + outflow[:-1]) / 2))
 
 
 def _mean_rate(time: Array, energy: Array, period: float) -> Array:

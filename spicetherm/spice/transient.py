@@ -181,10 +181,10 @@ def cap_time_constants(
 ) -> tuple[ElectrothermalSystem, float]:
     """The system with its largest heat capacities cut until it settles within `cycles`, and its time constant."""
     graph = system.network.graph
-    own = graph.steady(np.eye(len(graph.index))).diagonal()
+    own = (graph.incidence * graph.steady(graph.incidence)).sum(axis=0)  # the K/W across each capacitor
     most = cycles * period
     while graph.slowest > cycles * period:
-        cut = tuple(replace(x, value=min(x.value, most / own[graph.index[x.a]])) for x in graph.capacitors)
+        cut = tuple(replace(x, value=min(x.value, most / r)) for x, r in zip(graph.capacitors, own, strict=True))
         graph, most = replace(graph, capacitors=cut), most / 1.5
     if graph is not system.network.graph:
         system = replace(system, network=replace(system.network, graph=graph))

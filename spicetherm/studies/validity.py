@@ -16,6 +16,7 @@ from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.design.usage import usage_warnings
 from spicetherm.losses.expression import total
 from spicetherm.losses.waveform import Waveform
+from spicetherm.networks.matrix import ZthMatrix
 from spicetherm.networks.model import Model
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady_state import SteadyState, unpowered
@@ -45,7 +46,7 @@ def input_warnings(
 def run_warnings(system: ElectrothermalSystem, start: Start, history: History) -> list[str]:
     """The warnings about the `start` of a run, and about devices that get hot in it with no rating to be judged by."""
     graph = system.network.graph
-    storing = {node for x in graph.capacitors for node in (x.a, x.b)}
+    storing = graph.storing
     warnings: list[str] = []
     if not isinstance(start, str):
         given = start if isinstance(start, Mapping) else dict.fromkeys(storing or graph.index, start)
@@ -73,7 +74,7 @@ def pulse_input_warnings(power: Waveform, rise: float, reference: float, tj_max:
     return warnings
 
 
-def short_pulse_warnings(model: Model, shortest: float) -> list[str]:
+def short_pulse_warnings(model: Model | ZthMatrix, shortest: float) -> list[str]:
     """A warning if a pulse of `shortest` s is shorter than the times that the model was fitted for."""
     if model.fit is None or shortest >= model.fit.valid_from * (1 - _ROUNDING):
         return []
@@ -87,10 +88,12 @@ def short_pulse_warnings(model: Model, shortest: float) -> list[str]:
 def fitted_time_warnings(system: ElectrothermalSystem) -> list[str]:
     """A warning for each device whose loss changes faster than its model was fitted for."""
     warnings: list[str] = []
+    matrices = {name: x.thermal for x in system.design.module.values() for name in x.devices}
     for (name, device), heat in zip(system.design.device.items(), system.heat.expressions, strict=False):
-        if isinstance(device.thermal, Model) and heat.waveforms:
+        model = matrices.get(name, device.thermal)
+        if isinstance(model, Model | ZthMatrix) and heat.waveforms:
             shortest = min(x.shortest for x in heat.waveforms)
-            warnings += [about(name, x) for x in short_pulse_warnings(device.thermal, shortest)]
+            warnings += [about(name, x) for x in short_pulse_warnings(model, shortest)]
     return warnings
 
 

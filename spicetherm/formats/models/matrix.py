@@ -76,17 +76,18 @@ def _parse(data: Any) -> ZthMatrix:
         )
     require_version(data.get("version", VERSION), VERSION)
     if data.get("matrix") is None:
-        return with_provenance(_matrix({k: x for k, x in data.items() if k not in _FILE_KEYS}), data)
+        return with_provenance(matrix_from({k: x for k, x in data.items() if k not in _FILE_KEYS}), data)
     if not isinstance(data["matrix"], dict):
         raise InputError("It needs the keys tau and r.", place="matrix")
     # A remote fit has one number as its own `rth`, beside the matrix.
     beside = {k: data[k] for k in _KEYS if isinstance(data.get(k), list | bool)}
     if twice := [k for k, x in beside.items() if data["matrix"].get(k, x) != x]:
         raise InputError(f"`{twice[0]}` differs within `matrix` and beside it. Keep one.", kind="ambiguous")
-    return with_provenance(_matrix(beside | data["matrix"]), data)
+    return with_provenance(matrix_from(beside | data["matrix"]), data)
 
 
-def _matrix(table: Mapping[str, Any]) -> ZthMatrix:
+def matrix_from(table: Mapping[str, Any]) -> ZthMatrix:
+    """The matrix in a table with `tau` and `r`, as it stands."""
     if missing := [key for key in ("tau", "r") if not (isinstance(table.get(key), list) and table[key])]:
         raise InputError(
             f"It needs the list `{missing[0]}`. Give `tau` in s, and `r[sensor][source][stage]` in K/W.", kind="missing"

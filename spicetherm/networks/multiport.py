@@ -1,0 +1,123 @@
+"""A Zth matrix as resistors and heat capacities, to be joined to the rest of a network at its case.
+
+With the case at zero, each mode obeys x + tau x' = v . P, and the junctions are at V x. A matrix does not tell what
+happens when the case moves. Here a uniform temperature is the state that the junctions would hold the modes in, and
+heat is stored against ground. Of all networks with this matrix, that one has the least heat capacity. For one die,
+the heat that reaches the case follows Zth(t) / Rth.
+
+Seen from the junctions, the steady state is the inverse of the Rth matrix. Each further mode adds an inner node, whose
+rise above the first junction is its amplitude.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.errors import InputError
+from spicetherm.networks.graph import Branch, SharedCapacity, two_terminal
+from spicetherm.networks.matrix import ZthMatrix, made_safe
+
+NOISE = 0.02  # of the self impedance; a measured mutual term may be this far below zero
+_ROUNDING = 1e-12  # of the least self Rth; a weaker mode is left out
+_SENSED = 1e-7  # of the least self Rth; the strength given to a mode that only a sensor sees
+_ALIKE = 1e-6  # the least eigenvalue of the normalised Rth matrix; below it two junctions are one node
+_SENSOR_LOAD = 1e3  # times a junction's Rth; no heat flows through a sensor's resistance, so any value will do
+
+
+def joinable(matrix: ZthMatrix) -> ZthMatrix:
+    """The matrix, passive and with no negative mutual Rth. A slight fault is repaired, and any other is refused."""
+    if not matrix.junctions:
+        raise InputError(
+            "The matrix does not have a sensor at each source, so it can't tell each device's temperature. "
+            "Measure every heated die, and name each sensor as its source.",
+            kind="unsupported",
+        )
+    matrix = _warming(made_safe(matrix))
+    if np.linalg.eigvalsh(normalised(matrix, matrix.rth)).min() < _ALIKE:
+        raise InputError(
+            "Its mutual Rth are as large as its self Rth, so some junctions are one node. Check the values, or make "
+            "those dies one device."
+        )
+    return matrix
+
+
+def normalised(matrix: ZthMatrix, values: Array) -> Array:
+    """The junctions' rows of `values[..., sensor, source]`, over the geometric mean of the two self Rth."""
+    rows = list(matrix.junctions)
+    root = np.sqrt(matrix.rth[rows].diagonal())
+    return np.asarray(values[..., rows, :] / np.outer(root, root))
+
+
+def _warming(matrix: ZthMatrix) -> ZthMatrix:
+    """The solvers take it that heat only warms. Raising the self terms with the mutual ones keeps it passive."""
+    shares, rows = normalised(matrix, matrix.rth), list(matrix.junctions)
+    if shares.min() > -_ROUNDING:
+        return matrix
+    rth = matrix.rth[rows]
+    i, j = np.unravel_index(shares.argmin(), shares.shape)
+    fault = f"The Rth between {matrix.sources[i]} and {matrix.sources[j]} is {rth[i, j]:.3g} K/W"
+    if shares.min() < -NOISE:
+        raise InputError(f"{fault}, so one would cool the other. Check its sign, and the reference temperature.")
+    lack, ratio = np.maximum(-rth, 0), np.sqrt(np.outer(rth.diagonal(), 1 / rth.diagonal()))
+    r = matrix.r.copy()
+    r[rows, :, matrix.tau.argmax()] += lack + np.diag((lack * ratio).sum(axis=1))
+    text = f"{fault}. Each negative mutual Rth is taken as zero, and the self Rth are raised by as much."
+    return replace(matrix, r=r, warnings=(*matrix.warnings, Diagnostic("negative_mutual_rth", text)))
+
+
+def extra_sensors(matrix: ZthMatrix) -> list[int]:
+    """The sensors that are at no source."""
+    return [k for k in range(len(matrix.sensors)) if k not in matrix.junctions]
+
+
+def _modes(matrix: ZthMatrix) -> tuple[Array, Array, Array]:
+    """Each mode's tau, and its share in each junction and in each extra sensor."""
+    rows = list(matrix.junctions)
+    least = matrix.rth[rows].diagonal().min()
+    strengths, directions = np.linalg.eigh(np.moveaxis(matrix.r[rows], 2, 0))
+    seen = np.einsum("sjk,kjm->skm", matrix.r[extra_sensors(matrix)], directions)
+    sensed = (np.abs(seen) > _ROUNDING * least).any(axis=0)
+    strengths = np.where(sensed, np.maximum(strengths, _SENSED * least), strengths)
+    stage, mode = np.nonzero(strengths > _ROUNDING * least)
+    root = np.sqrt(strengths[stage, mode])
+    return matrix.tau[stage], directions[stage, :, mode].T * root, seen[:, stage, mode] / root
+
+
+def matrix_branches(
+    matrix: ZthMatrix, junctions: Sequence[str], sensors: Sequence[str], case: str, label: str
+) -> tuple[list[Branch], list[SharedCapacity]]:
+    """The network of a `joinable` matrix, its inner nodes named after `label`. `sensors` name the `extra_sensors`."""
+    tau, v, sensed = _modes(matrix)
+    count, rth = len(junctions), v @ v.T
+    inner = [f"{label}{k}" for k in range(1, len(tau) - count + 1)]
+    conductance, typical = np.linalg.inv(rth), float(rth.diagonal().min())
+    # The state is steady @ Tj + hidden @ amplitudes. The hidden part is turned so that each has a capacity of its own.
+    steady, hidden = v.T @ conductance, np.linalg.svd(v)[2][count:].T
+    hidden = hidden @ np.linalg.svd(np.sqrt(tau)[:, None] * hidden, full_matrices=False)[2].T
+    free = np.eye(count + len(inner))
+    amplitudes = (free[count:] - free[0]) / np.sqrt(typical)
+    state = steady @ free[:count] + hidden @ amplitudes
+
+    rises = np.column_stack([free[:count], -np.ones(count)])
+    resistors = two_terminal([*junctions, *inner, case], rises.T @ conductance @ rises)
+    resistors += [Branch(node, junctions[0], typical) for node in inner]
+    for sensor, weights in zip(sensors, sensed @ state, strict=True):
+        error = np.array([*weights, 1 - weights.sum(), -1])
+        coupling = np.outer(error, error) / (_SENSOR_LOAD * typical * (error @ error))
+        resistors += two_terminal([*junctions, *inner, case, sensor], coupling)
+    return resistors, _capacities(np.sqrt(tau)[:, None] * state, junctions, inner)
+
+
+def _capacities(storage: Array, junctions: Sequence[str], inner: Sequence[str]) -> list[SharedCapacity]:
+    """Capacities that add up to storage.T @ storage, where the columns of the inner nodes are orthogonal."""
+    count = len(junctions)
+    factor = np.linalg.qr(np.roll(storage, -count, axis=1), mode="r")
+    nodes, capacities = [*inner, *junctions], []
+    for k, row in enumerate(factor):
+        columns = [k, *range(max(k + 1, len(inner)), len(nodes))]
+        size = np.abs(row[columns]).max()
+        capacities.append(SharedCapacity(tuple((nodes[x], float(row[x] / size)) for x in columns), float(size**2)))
+    return capacities
