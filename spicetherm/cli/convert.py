@@ -7,6 +7,8 @@ from typing import Annotated
 import spicetherm
 from spicetherm.cli import options as o
 from spicetherm.cli.output import Output
+from spicetherm.core.errors import InputError
+from spicetherm.core.terms import option
 
 
 def convert(
@@ -21,12 +23,20 @@ def convert(
     reading: o.ModelReading,
     display: o.Display,
 ) -> Output:
-    """Give a model's other topology, fewer stages, or the part up to the case.
+    """Give a model's other topology, fewer stages, or the part up to the case. Or show a matrix.
 
     Example: spicetherm convert model.json --to cauer
     """
     from spicetherm.report.models import conversion_view
+    from spicetherm.report.registry import view_of
 
-    result = spicetherm.convert(reading.read(model), to=to, stages=stages, cut=cut)
+    given = reading.read(model)
+    if isinstance(given, spicetherm.ZthMatrix):
+        for name, value in {"to": to, "stages": stages, "cut": cut}.items():
+            if value is not None:
+                message = f"It holds a matrix, but {option(name)} needs a model of one junction. Leave that out."
+                raise InputError(message, kind="unsupported", place=model)
+        return Output(view_of(given), display, files={output: partial(spicetherm.export, given)})
+    result = spicetherm.convert(given, to=to, stages=stages, cut=cut)
     save = partial(spicetherm.export, result.model, topology=to)
     return Output(conversion_view(result), display, files={output: save})

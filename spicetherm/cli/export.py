@@ -4,14 +4,18 @@ from functools import partial
 from pathlib import Path
 from typing import Annotated
 
+import typer
+
 import spicetherm
 from spicetherm.cli import options as o
-from spicetherm.cli.output import Output
+from spicetherm.cli.output import Output, with_unused
 
 
 def export(
     *,
-    model: o.ModelFile,
+    model: Annotated[
+        Path, typer.Argument(metavar="MODEL", help="A model in any format, a matrix, or a design (.toml).")
+    ],
     output: Annotated[
         Path, o.named("FILE", "By extension: .lib, .sub, .cir, .asy, .xml, .csv or .json.", "--output", "-o"), o.MODEL
     ],
@@ -20,12 +24,17 @@ def export(
     reading: o.ModelReading,
     as_json: o.Json = False,
 ) -> Output:
-    """Write a model for a simulator.
+    """Write a model, a matrix or a design's network for a simulator.
 
     Example: spicetherm export model.json -o mosfet.lib
     """
-    from spicetherm.report.models import export_view
+    from spicetherm.report import models, multiports
 
-    result = reading.read(model)
+    result = spicetherm.read_design(model) if model.suffix.lower() == ".toml" else reading.read(model)
+    if isinstance(result, spicetherm.Model):
+        view = models.export_view(result, output, name, topology)
+    else:
+        unused = {"from": reading.form, "subcircuit": reading.subcircuit, "pins": reading.pins, "sheet": reading.sheet}
+        view = with_unused(multiports.export_view(result, output, name), unused, "on a matrix or a design")
     save = partial(spicetherm.export, result, name=name, topology=topology)
-    return Output(export_view(result, output, name, topology), o.Display(as_json=as_json), files={output: save})
+    return Output(view, o.Display(as_json=as_json), files={output: save})

@@ -116,8 +116,10 @@ class ModelReading(OptionGroup):
     pins: Annotated[str | None, named("TJ,TC", "A subcircuit's junction and reference.")] = None
     sheet: Sheet = None
 
-    def read(self, file: Path) -> "spicetherm.Model":
-        return spicetherm.read_model(
+    def read(self, file: Path) -> "spicetherm.Model | spicetherm.ZthMatrix":
+        from spicetherm.formats.models.registry import read_model_or_matrix
+
+        return read_model_or_matrix(
             file, topology=self.form, subcircuit=self.subcircuit, pins=self.pins, sheet=self.sheet
         )
 

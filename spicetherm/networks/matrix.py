@@ -32,7 +32,7 @@ class ZthMatrix(Frozen, Result):
         files: The files that it was read from, with their checksums.
 
     Raises:
-        InputError: The shapes don't agree, or a value is not finite.
+        InputError: The shapes don't agree, a name comes twice, or a value is not finite.
 
     Example:
         >>> matrix = st.ZthMatrix(("Q1",), ("Q1", "NTC"), [0.1, 1.0], [[[0.5, 1.0]], [[-0.1, 0.7]]])
@@ -55,6 +55,8 @@ class ZthMatrix(Frozen, Result):
         freeze(self, "tau", "r")
         if self.tau.ndim != 1 or not self.r.size or self.r.shape != (*self._shape, len(self.tau)):
             raise InputError("A matrix needs one r for each sensor, source and time constant, in that order.")
+        if len(set(self.sources)) < len(self.sources) or len(set(self.sensors)) < len(self.sensors):
+            raise InputError("Two sources or two sensors have the same name. Give each its own.", kind="ambiguous")
         if not (np.isfinite(self.r).all() and np.isfinite(self.tau).all() and self.tau.min() > 0):
             raise InputError("A matrix's values must be finite, and its time constants above zero.")
 
@@ -77,7 +79,7 @@ class ZthMatrix(Frozen, Result):
         """The sensor at each source: that of the same name, or else sensor k of a square matrix. Empty if unknown."""
         if self.remote:
             return ()
-        if set(self.sources) <= set(self.sensors) and len(set(self.sources)) == len(self.sources):
+        if set(self.sources) <= set(self.sensors):
             return tuple(map(self.sensors.index, self.sources))
         return tuple(range(len(self.sources))) if len(self.sensors) == len(self.sources) else ()
 

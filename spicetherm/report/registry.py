@@ -19,9 +19,9 @@ def view_of(result: object) -> View:
 
 def _import_views() -> Iterator[tuple[ModuleType, ...]]:
     """Import the modules that register views, lightest first, so that showing a fit loads no circuit solver."""
-    from spicetherm.report import examples, models
+    from spicetherm.report import examples, models, multiports
 
-    yield examples, models
+    yield examples, models, multiports
     from spicetherm.report import fits, inspection, lots, pulses, rates, rthjc, structures
 
     yield fits, inspection, lots, pulses, rates, rthjc, structures

@@ -1,15 +1,25 @@
 """A network as a flat SPICE subcircuit."""
 
+from __future__ import annotations
+
 import re
-from typing import Any
+import textwrap
+from typing import TYPE_CHECKING, Any
 
 from spicetherm.core.errors import InputError
 from spicetherm.core.terms import option
 from spicetherm.core.units import show
+from spicetherm.networks.matrix import ZthMatrix
 from spicetherm.networks.model import Model, Network, Topology, require_topology
+from spicetherm.spice.multiport import Multiport, matrix_multiport
 from spicetherm.spice.names import comment
 
+if TYPE_CHECKING:
+    from spicetherm.design.schema import Design
+
 _RESERVED_NAMES = ("0", "gnd", "temper", "time")
+_UNITS = "Units: 1 V = 1 degC, 1 A = 1 W, 1 ohm = 1 K/W, 1 F = 1 J/K."
+_WIDTH = 110  # characters of a comment or of a list of pins; some simulators cut longer lines
 
 
 def valid_name(name: str) -> str:
@@ -21,19 +31,39 @@ def valid_name(name: str) -> str:
     return name
 
 
-def subcircuit(network: Network, name: str = "thermal", topology: Topology = "cauer") -> Any:
+def multiport(network: ZthMatrix | Design) -> Multiport:
+    """The pins and elements of a matrix or a design. Only a design loads the design's modules."""
+    if isinstance(network, ZthMatrix):
+        return matrix_multiport(network)
+    from spicetherm.spice.design_multiport import design_multiport
+
+    return design_multiport(network)
+
+
+def require_one_form(topology_given: bool) -> None:
+    """Refuse a topology for a matrix or a design."""
+    if topology_given:
+        raise InputError(
+            f"A matrix or a design has no Foster or Cauer form. Leave out {option('topology')}.", kind="unsupported"
+        )
+
+
+def subcircuit(network: Network | ZthMatrix | Design, name: str = "thermal", topology: Topology = "cauer") -> Any:
     """The network as a PySpice `SubCircuit` with the pins tj and tref, in which 1 V is 1 °C and 1 A is 1 W.
 
+    A matrix or a design has a pin for each junction, then tref, then any further sensors or held nodes.
+
     Args:
-        network: A model, or a Foster or Cauer network.
+        network: A model, a Foster or Cauer network, a matrix, or a design, whose losses are left out.
         name: The subcircuit's name, of letters, digits and underscores.
         topology: "cauer", whose tref may be joined to a heat sink, or "foster", whose tref must be fixed.
+            A matrix or a design has only one form.
 
     Returns:
         The subcircuit, for a PySpice `Circuit`'s `subcircuit` method.
 
     Raises:
-        InputError: The name or the topology is not valid.
+        InputError: The name or the topology is not valid, or a matrix could make heat.
 
     Example:
         >>> str(st.subcircuit(st.Cauer([0.5], [0.01]), "package")).splitlines()[0]
@@ -42,6 +72,10 @@ def subcircuit(network: Network, name: str = "thermal", topology: Topology = "ca
     from PySpice.Spice.Netlist import SubCircuit
 
     require_topology(topology)
+    if not isinstance(network, Network):
+        block = multiport(network)
+        require_one_form(topology != "cauer")
+        return _multiport_circuit(block, name)
     model = Model.of(network)
     stages = model.cauer if topology == "cauer" else model.foster
     nodes = ["tj", *(f"n{k}" for k in range(1, len(stages))), "tref"]
@@ -50,6 +84,29 @@ def subcircuit(network: Network, name: str = "thermal", topology: Topology = "ca
         circuit.R(k + 1, nodes[k], nodes[k + 1], float(r))
         circuit.C(k + 1, nodes[k], 0 if topology == "cauer" else nodes[k + 1], float(c))
     return circuit
+
+
+def _multiport_circuit(block: Multiport, name: str) -> Any:
+    from PySpice.Spice.Netlist import SubCircuit
+
+    circuit = SubCircuit(valid_name(name), *block.pins)
+    block.build(circuit)
+    return circuit
+
+
+def multiport_text(block: Multiport, name: str) -> str:
+    """The subcircuit of a matrix or a design, under a header that gives its pins, units and assumptions."""
+    header = [
+        f"{name}: {block.summary}, by spicetherm.",
+        *(f"Pin {k}, {pin}: {meaning}." for k, (pin, meaning) in enumerate(block.pins.items(), 1)),
+        _UNITS,
+        *(f"{label}: {text}" for label, text in block.notes),
+        *(f"Warning: {warning}" for warning in block.warnings),
+    ]
+    comments = [comment(line) for text in header for line in textwrap.wrap(text, _WIDTH, subsequent_indent="  ")]
+    first, *body = str(_multiport_circuit(block, name)).splitlines()
+    opening = textwrap.wrap(first, _WIDTH, subsequent_indent="+ ", break_long_words=False, break_on_hyphens=False)
+    return "\n".join([*comments, *opening, *body, ""])
 
 
 def subcircuit_text(network: Network, name: str = "thermal", topology: Topology = "cauer") -> str:
@@ -68,7 +125,7 @@ def subcircuit_text(network: Network, name: str = "thermal", topology: Topology 
     header = [
         f"{name}: {topology.title()} network of {stages} stages, Rth = {model.rth:.6g} K/W, by spicetherm.",
         "Pins: tj (junction), tref (case or ambient).",
-        "Units: 1 V = 1 degC, 1 A = 1 W, 1 ohm = 1 K/W, 1 F = 1 J/K. Drive the power into tj.",
+        f"{_UNITS} Drive the power into tj.",
         use[topology],
         f"Origin: {model.origin or 'given values'}.",
         error,

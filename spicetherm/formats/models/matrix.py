@@ -13,8 +13,16 @@ from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.core.terms import command
 from spicetherm.core.units import quantity
 from spicetherm.formats.files import FileName, decode, read_bytes, require_version, unfenced
-from spicetherm.formats.models.native import MATRIX_FORMAT, is_matrix, parse_json, provenance_data, with_provenance
+from spicetherm.formats.models.native import (
+    MATRIX_FORMAT,
+    is_matrix,
+    looks_like_json,
+    parse_json,
+    provenance_data,
+    with_provenance,
+)
 from spicetherm.networks.matrix import ZthMatrix, made_safe
+from spicetherm.networks.model import Source
 
 VERSION = 1
 MAX_PORTS, MAX_STAGES, MAX_TERMS = 64, 100, 50_000  # a subcircuit has an element for each term
@@ -62,7 +70,12 @@ def read_matrix(path: FileName) -> ZthMatrix:
     content, source = read_bytes(path)
     with error_context(path):
         text = unfenced(decode(content))
-        matrix = made_safe(_parse(parse_json(text) if "{" in text[:1000] else None))
+        return parse_matrix(parse_json(text) if looks_like_json(text) else None, source)
+
+
+def parse_matrix(data: Any, source: Source) -> ZthMatrix:
+    """The matrix in the content of the file `source`."""
+    matrix = made_safe(_parse(data))
     warnings = tuple(about(source.name, warning) for warning in matrix.warnings)
     return replace(matrix, origin=matrix.origin or source.name, warnings=warnings, files=(source,))
 
@@ -153,6 +166,4 @@ def _names(table: Mapping[str, Any], key: str, count: int, letter: str) -> tuple
         return tuple(f"{letter}{k + 1}" for k in range(count))
     if not isinstance(names, list) or len(names) != count or not all(isinstance(x, str) for x in names):
         raise InputError(f"It needs a list of {count} names in quotes, to agree with `r`.", place=key)
-    if len(set(names)) < count:
-        raise InputError("Two have the same name. Give each its own.", kind="ambiguous", place=key)
     return tuple(names)

@@ -1,6 +1,7 @@
 """The model file: JSON that holds both forms of a network, and the record of its fit."""
 
 import json
+import re
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import asdict, replace
@@ -19,11 +20,11 @@ from spicetherm.networks.rc import MAX_STAGES, Cauer, Foster
 
 FORMAT, VERSION = "spicetherm-model", 1
 MATRIX_FORMAT = "spicetherm-matrix"
-MATRIX_USES = f"Use a matrix as a [module] of a design, or make a subcircuit of it with {command('export')}."
 # Published pairs are rounded to about 0.3%.
 _AGREEMENT = 0.005
 _EDITED = 1e-4  # a larger difference in Zth between the two forms is not the rounding of a written file
 _UNITS = {"r": "K/W", "tau": "s", "c": "J/K"}
+_JSON = re.compile(r'\s*(?:\{|\[\s*[\[\]{"\d])|\s*(?://|/\*|#).*\n\s*\{')
 Stored = TypeVar("Stored", Model, ZthMatrix)
 
 
@@ -67,6 +68,11 @@ def _unique(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return table
 
 
+def looks_like_json(text: str) -> bool:
+    """Whether a file was meant as JSON, even if it is not valid."""
+    return bool(_JSON.match(text))
+
+
 def parse_json(text: str) -> Any:
     """The content of a JSON file."""
     try:
@@ -92,14 +98,8 @@ def is_matrix(data: Any) -> bool:
     return data.get("matrix") is not None or (isinstance(r := data.get("r"), list) and list in map(type, r))
 
 
-def parse_native(text: str) -> Model:
-    """The model in the text of a model file."""
-    data = parse_json(text)
-    if is_matrix(data):
-        raise InputError(
-            f"It holds a matrix of impedances, but a model of one junction is needed here. {MATRIX_USES}",
-            kind="unsupported",
-        )
+def parse_native(data: Any) -> Model:
+    """The model in the content of a model file."""
     if not isinstance(data, dict) or data.get("format", FORMAT) != FORMAT:
         raise InputError(f"It is not a {FORMAT} file. Save the model that {command('fit')} gives.", kind="unreadable")
     require_version(data.get("version", VERSION), VERSION)

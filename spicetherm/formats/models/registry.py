@@ -1,15 +1,19 @@
 """Any model file by its content, and a model to the format of a file's extension."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from spicetherm.core.diagnostics import about
 from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.terms import command
 from spicetherm.formats.files import FileName, decode, decode_library, read_bytes, read_library, unfenced, write_file
-from spicetherm.formats.models.matrix import matrix_text
-from spicetherm.formats.models.native import native_text, parse_native
+from spicetherm.formats.models.matrix import matrix_text, parse_matrix
+from spicetherm.formats.models.native import is_matrix, looks_like_json, native_text, parse_json, parse_native
 from spicetherm.formats.models.plecs import parse_plecs, plecs_text
 from spicetherm.formats.models.spice_ladders import circuit_model
 from spicetherm.formats.models.symbol import symbol_text
@@ -20,10 +24,13 @@ from spicetherm.networks.model import Model, Network, Source, Topology, require_
 from spicetherm.spice.encryption import encrypted_lines
 from spicetherm.spice.names import identifier
 from spicetherm.spice.parser import nest, read_cards
-from spicetherm.spice.subcircuit import subcircuit_text
+from spicetherm.spice.subcircuit import multiport, multiport_text, require_one_form, subcircuit_text
+
+if TYPE_CHECKING:
+    from spicetherm.design.schema import Design
 
 _NETLIST = re.compile(r"(?im)^[ \t]*\.(?:subckt|include|inc|lib)\s")
-_JSON = re.compile(r'\s*(?:\{|\[\s*[\[\]{"\d])|\s*(?://|/\*|#).*\n\s*\{')
+_SUBCIRCUITS = (".lib", ".sub", ".cir")
 
 
 def read_model(
@@ -54,6 +61,26 @@ def read_model(
         >>> round(model.rth / st.read_model("netlists/mosfet.json").rth, 3)
         1.0
     """
+    model = read_model_or_matrix(path, topology=topology, subcircuit=subcircuit, pins=pins, sheet=sheet)
+    if isinstance(model, ZthMatrix):
+        raise InputError(
+            "It holds a matrix of impedances, but a model of one junction is needed here. Use a matrix as the "
+            f"`thermal` of a [module.NAME] in a design, or make a subcircuit of it with {command('export')}.",
+            kind="unsupported",
+            place=path,
+        )
+    return model
+
+
+def read_model_or_matrix(
+    path: FileName,
+    *,
+    topology: Topology | None = None,
+    subcircuit: str | None = None,
+    pins: str | Sequence[str] | None = None,
+    sheet: str | None = None,
+) -> Model | ZthMatrix:
+    """As `read_model`, for a caller that can use a matrix too."""
     require_topology(topology)
     data, source = read_bytes(path)
     sources = [source]
@@ -66,8 +93,10 @@ def read_model(
                 "It is not a netlist, so it has no subcircuits or pins. Leave those options out.",
                 parameter="subcircuit" if subcircuit else "pins",
             )
-        elif _JSON.match(text):
-            model = parse_native(text)
+        elif looks_like_json(text):
+            if is_matrix(content := parse_json(text)):
+                return parse_matrix(content, source)
+            model = parse_native(content)
         elif text.lstrip().startswith("<"):
             model = parse_plecs(text)
         else:
@@ -100,19 +129,21 @@ def _read_circuit(
 
 
 def export(
-    network: Network | ZthMatrix, path: FileName, *, name: str | None = None, topology: Topology | None = None
+    network: Network | ZthMatrix | Design, path: FileName, *, name: str | None = None, topology: Topology | None = None
 ) -> None:
     """Write a model in the format of the file's extension, whole or not at all.
 
     Args:
-        network: A model, or a Foster or Cauer network.
+        network: A model, or a Foster or Cauer network; a matrix; or a design, for its whole thermal network.
         path: .json for a model file; .csv for a table; .xml for PLECS; .lib, .sub or .cir for a subcircuit;
             .asy for an LTspice symbol of the subcircuit in the .lib file of the same name.
+            A matrix can't go to .csv or .xml, nor a design to those or .json.
         name: The subcircuit's or the part's name; by default the file's.
-        topology: "cauer", the default, or "foster".
+        topology: "cauer", the default, or "foster". Not for a matrix or a design.
 
     Raises:
-        InputError: The extension or the name is not valid, or the file can't be written or is one of the inputs.
+        InputError: The extension or the name is not valid, the file can't be written or is one of the inputs, or a
+            matrix could make heat.
 
     Example:
         >>> st.export(st.Foster([0.5, 1.0], [0.001, 0.1]), "package.lib")
@@ -120,14 +151,14 @@ def export(
         1.5
     """
     require_topology(topology)
-    if isinstance(network, ZthMatrix):
-        write_file(path, matrix_text(made_safe(network)), network.files)
+    if not isinstance(network, Network):
+        _export_multiport(network, path, export_name(path, name), topology)
         return
     model, suffix, stem = Model.of(network), export_format(path), Path(path).stem
     name, topology = export_name(path, name), topology or "cauer"
     if suffix == ".json":
         text = native_text(model)
-    elif suffix in (".lib", ".sub", ".cir"):
+    elif suffix in _SUBCIRCUITS:
         text = subcircuit_text(model, name, topology)
     elif suffix == ".csv":
         text = csv_text(model, topology)
@@ -136,6 +167,26 @@ def export(
     else:
         text = symbol_text(name, f"{stem}.lib")
     write_file(path, text, model.sources)
+
+
+def _export_multiport(network: ZthMatrix | Design, path: FileName, name: str, topology: Topology | None) -> None:
+    network = made_safe(network) if isinstance(network, ZthMatrix) else network
+    block, suffix = multiport(network), export_format(path)
+    require_one_form(topology is not None)
+    if suffix in _SUBCIRCUITS:
+        text = multiport_text(block, name)
+    elif suffix == ".asy":
+        text = symbol_text(name, f"{Path(path).stem}.lib", list(block.pins))
+    elif suffix == ".json" and isinstance(network, ZthMatrix):
+        text = matrix_text(network)
+    else:
+        what, more = ("matrix", ".json, ") if isinstance(network, ZthMatrix) else ("design", "")
+        raise InputError(
+            f"A {what} can't be written as {suffix}. Use {more}.lib, .sub, .cir or .asy.",
+            kind="unsupported",
+            place=path,
+        )
+    write_file(path, text, block.sources)
 
 
 def export_format(path: FileName) -> str:

@@ -1,0 +1,65 @@
+"""A design's whole thermal network as a flat subcircuit, without its losses."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.errors import require_type
+from spicetherm.design.schema import Design
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.expression import Constant, Expression
+from spicetherm.networks.graph import GROUND
+from spicetherm.spice.multiport import REFERENCE, Multiport
+from spicetherm.spice.names import identifiers
+
+_SINK_RISES = np.array([10.0, 100.0])  # K; the range over which heat sinks are used
+
+
+def design_multiport(given: object) -> Multiport:
+    """A pin for each junction, then ambient as the reference, then each further held node."""
+    design = require_type(given, Design, "Give a model, a matrix or a design, or take a result's `model` or `matrix`.")
+    system = ElectrothermalSystem.of(design)
+    graph = system.network.graph
+    ambient, *others = graph.boundary
+    junctions, held = identifiers(design.device, "tj_"), {ambient: REFERENCE, **identifiers(others, "t_")}
+    nodes = {**identifiers(graph.index, "n_"), **junctions, **held, GROUND: "0"}
+    pins = {pin: f"junction of {name}" for name, pin in junctions.items()}
+    for (name, pin), temperature in zip(held.items(), system.boundary, strict=True):
+        pins[pin] = f"{name}, {_held_at(temperature)} in the design"
+    notes = [("Left out", "The losses and the held temperatures. Drive the junctions, and hold the other pins.")]
+
+    def build(circuit: Any) -> None:
+        for k, branch in enumerate(graph.resistors, 1):
+            circuit.R(k, nodes[branch.a], nodes[branch.b], float(branch.value))
+        for k, branch in enumerate(graph.capacitors, 1):
+            circuit.C(k, nodes[branch.a], nodes[branch.b], float(branch.value))
+
+    warnings = (*design.warnings, *_omissions(system))
+    return Multiport(f"thermal network of {design.name}", pins, notes, warnings, design.sources, build)
+
+
+def _held_at(temperature: Expression) -> str:
+    return f"at {temperature.value:g} °C" if isinstance(temperature, Constant) else "which varies"
+
+
+def _omissions(system: ElectrothermalSystem) -> Iterator[Diagnostic]:
+    """What makes the subcircuit's temperatures differ from the design's, at the same losses."""
+    design = system.design
+    for name, path in design.path.items():
+        if path.heatsink:
+            cool, hot = _SINK_RISES / path.heatsink.heat(_SINK_RISES, system.ambient)
+            yield Diagnostic(
+                "export_sink_fixed",
+                f"path.{name}: The subcircuit has this heat sink as a fixed {path.linear:.4g} K/W. Its estimate is "
+                f"{cool:.3g} K/W at a rise of {_SINK_RISES[0]:g} K and {hot:.3g} K/W at {_SINK_RISES[1]:g} K. "
+                "For another value, give the path a `thermal` and its node a `capacitance`.",
+            )
+    for name, node in design.node.items():
+        if node.power is not None:
+            yield Diagnostic(
+                "export_power_left_out",
+                f"node.{name}.power: This heat is not in the subcircuit, whose junctions therefore run cooler than "
+                "the design's. To get a pin for it, make it a device.",
+            )
