@@ -18,6 +18,7 @@ demo: .venv/.product
 
 test: .venv/.tools
 	@sh .ci/provide ngspice || echo "The tests that need ngspice will be skipped."
+	@sh .ci/provide gnucap gnucap-default-plugins0 || echo "The tests of the subcircuits in gnucap will be skipped."
 	@sh .ci/provide chromium || echo "The test of the reports in a browser will be skipped."
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest -q -n auto
 

@@ -31,6 +31,11 @@ def ngspice():
 
 
 @pytest.fixture(scope="session")
+def gnucap():
+    _needs(shutil.which("gnucap"), "gnucap is not installed")
+
+
+@pytest.fixture(scope="session")
 def chromium():
     found = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
     _needs(found, "Chromium is not installed")

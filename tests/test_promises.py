@@ -30,3 +30,12 @@ def test_a_design_of_version_1_means_what_it_did():
 
 def test_a_design_of_version_1_with_a_circuit(ngspice):
     assert st.check(st.read_design(FOLDER / "circuit_v1.toml")).devices["load"].tj == approx(25 + 4 * 5, abs=0.01)
+
+
+def test_a_matrix_of_version_1_opens_whole(tmp_path):
+    matrix = st.read_matrix(FOLDER / "matrix_v1.json")
+    assert matrix.rth.ravel() == approx([1.25, 0.25, 0.25, 1.25])
+    st.export(matrix, tmp_path / "again.json")
+    stored, again = (json.loads(x.read_text()) for x in (FOLDER / "matrix_v1.json", tmp_path / "again.json"))
+    del stored["matrix"]["rth"], again["matrix"]["rth"]
+    assert again == stored

@@ -60,6 +60,6 @@ def _omissions(system: ElectrothermalSystem) -> Iterator[Diagnostic]:
         if node.power is not None:
             yield Diagnostic(
                 "export_power_left_out",
-                f"node.{name}.power: This heat is not in the subcircuit, whose junctions therefore run cooler than "
-                "the design's. To get a pin for it, make it a device.",
+                f"node.{name}.power: This heat is not in the subcircuit, so its temperatures are not those of "
+                "the design. To get a pin for it, make it a device.",
             )

@@ -2,7 +2,9 @@
 
 import json
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -71,6 +73,13 @@ def read_matrix(path: FileName) -> ZthMatrix:
     with error_context(path):
         text = unfenced(decode(content))
         return parse_matrix(parse_json(text) if looks_like_json(text) else None, source)
+
+
+def holds_matrix(path: Path) -> bool:
+    """Whether a file is named .json and is meant as a matrix. No other is opened, as a pipe reads only once."""
+    with suppress(InputError):
+        return path.suffix.lower() == ".json" and is_matrix(parse_json(unfenced(decode(read_bytes(path)[0]))))
+    return False
 
 
 def parse_matrix(data: Any, source: Source) -> ZthMatrix:

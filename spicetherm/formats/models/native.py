@@ -93,7 +93,7 @@ def is_matrix(data: Any) -> bool:
     """Whether the content of a JSON file is a matrix, by its format or else by its keys."""
     if not isinstance(data, dict):
         return False
-    if data.get("format") in (FORMAT, MATRIX_FORMAT):
+    if "format" in data:
         return bool(data["format"] == MATRIX_FORMAT)
     return data.get("matrix") is not None or (isinstance(r := data.get("r"), list) and list in map(type, r))
 
