@@ -29,11 +29,13 @@ def design_multiport(given: object) -> Multiport:
     for (name, pin), temperature in zip(held.items(), system.boundary, strict=True):
         pins[pin] = f"{name}, {_held_at(temperature)} in the design"
     notes = [("Left out", "The losses and the held temperatures. Drive the junctions, and hold the other pins.")]
+    if any(x.value < 0 for x in (*graph.resistors, *graph.plain_capacitors)):
+        notes.append(("Modules", "Some of their elements are negative, but together they are passive. Edit none."))
 
     def build(circuit: Any) -> None:
         for k, branch in enumerate(graph.resistors, 1):
             circuit.R(k, nodes[branch.a], nodes[branch.b], float(branch.value))
-        for k, branch in enumerate(graph.capacitors, 1):
+        for k, branch in enumerate(graph.plain_capacitors, 1):
             circuit.C(k, nodes[branch.a], nodes[branch.b], float(branch.value))
 
     warnings = (*design.warnings, *_omissions(system))

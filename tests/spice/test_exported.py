@@ -14,6 +14,7 @@ from tests.interface import STORED
 PAIR = st.read_matrix(STORED.parent / "matrix_v1.json")
 END, EDGE = 1.0, 1e-6  # s
 CLOSE = 1e-3  # of the largest rise, over time
+STEADY = 1e-4  # gnucap gives each voltage source 10 µΩ
 
 
 class Bench:
@@ -29,7 +30,7 @@ class Bench:
         steady = [f"I{node} 0 {node} {x}" for node, x in watts.items()]
         steps = [f"I{node} 0 {node} pwl(0 0 {EDGE} {x} {2 * END} {x})" for node, x in watts.items()]
         point = self._solve([*head, *steady], "op", probes)[0, 1:]
-        rows = self._solve([*head, *steps], f"tran {END / 2000} {END}", probes)
+        rows = self._solve([*head, *steps], f"tran {END / 1000} {END}", probes)
         assert rows[-1, 0] == approx(END)
         rows = rows[rows[:, 0] > 100 * EDGE]
         return point, rows[:, 0] - EDGE / 2, rows[:, 1:]
@@ -79,14 +80,14 @@ def assert_follows(found, expected):
 def test_a_model(bench, topology):
     r, tau = np.array([0.3, 0.5, 1.2]), np.array([0.004, 0.03, 0.4])
     point, time, found = bench.run(st.Foster(r, tau), "j c", {"j": 10}, ["Vc c 0 25"], "v(j)", topology=topology)
-    assert point == approx([45])
+    assert point == approx([45], rel=STEADY)
     assert_follows(found[:, 0] - 25, 10 * -np.expm1(-time[:, None] / tau) @ r)
 
 
 def test_a_matrix_on_a_held_case(bench):
     point, time, found = bench.run(PAIR, "a b c", {"a": 10, "b": 3}, ["Vc c 0 25"], "v(a) v(b) i(Vc)")
     final, rises = nodal(*pads(), [10, 3, 0, 0], time)
-    assert point == approx([*(25 + final[:2]), 13], rel=1e-5)
+    assert point == approx([*(25 + final[:2]), 13], rel=STEADY)
     assert_follows(found[:, :2] - 25, rises[:, :2])
     assert found[:, 2] == approx(13, rel=CLOSE)
 
@@ -95,7 +96,7 @@ def test_a_matrix_on_a_heat_sink_hands_on_all_its_heat_at_once(bench):
     sink = ["Rs c air 2", "Cs c 0 0.15", "Vair air 0 25"]
     point, time, found = bench.run(PAIR, "a b c", {"a": 10, "b": 3}, sink, "v(a) v(b) v(c)")
     final, rises = nodal(*pads(), [10, 3, 0, 0], time)
-    assert point == approx([*(51 + final[:2]), 51], rel=1e-5)
+    assert point == approx([*(51 + final[:2]), 51], rel=STEADY)
     case = 26 * -np.expm1(-time[:, None] / 0.3)
     assert_follows(found - 25, np.hstack([rises[:, :2] + case, case]))
 
@@ -105,7 +106,7 @@ def test_a_matrix_under_losses_that_rise_with_temperature(bench):
     point, time, found = bench.run(PAIR, "a b c", {"a": 10}, cards, "v(a) v(b)")
     conductance, capacity = pads()
     final, rises = nodal(conductance - np.diag([0.3, 0.1, 0, 0]), capacity, [10, 0, 0, 0], time)
-    assert point == approx(25 + final[:2], rel=1e-5)
+    assert point == approx(25 + final[:2], rel=STEADY)
     assert_follows(found - 25, rises[:, :2])
 
 
@@ -117,14 +118,14 @@ def test_six_unequal_dies_whose_names_spice_would_confuse(bench):
     probes = " ".join(f"v({x})" for x in watts)
     point, time, found = bench.run(st.ZthMatrix(names, names, tau, r), "a b d e f g c", watts, ["Vc c 0 25"], probes)
     terms = np.einsum("ijk,j->ki", r, np.arange(1, 7))
-    assert point == approx(25 + terms.sum(axis=0), rel=1e-5)
+    assert point == approx(25 + terms.sum(axis=0), rel=STEADY)
     assert_follows(found - 25, -np.expm1(-time[:, None] / tau) @ terms)
 
 
 def test_a_remote_sensor_is_an_output_that_takes_no_heat(bench):
     matrix = st.ZthMatrix(("heater",), ("NTC",), [0.05, 0.2], [[[-0.25, 1.0]]], remote=True)
     point, time, found = bench.run(matrix, "p c t", {"p": 8}, ["Vc c 0 25", "Rload t 0 1"], "v(t) v(p) i(Vc)")
-    assert point == approx([31, 25, 8], rel=1e-5)
+    assert point == approx([31, 25, 8], rel=STEADY)
     assert_follows(found[:, 0] - 25, 6 + 2 * np.exp(-time / 0.05) - 8 * np.exp(-time / 0.2))
 
 
@@ -132,7 +133,7 @@ def test_junctions_are_found_by_name_among_more_sensors(bench):
     r = np.stack([[[0, 0, 0, 0.5], [0, 0, 0, 0.1]], PAIR.r[1], PAIR.r[0]])
     matrix = st.ZthMatrix(PAIR.sources, ("NTC", "Q2", "Q1"), PAIR.tau, r)
     point, _, _ = bench.run(matrix, "a b c t", {"a": 10, "b": 2}, ["Vc c 0 25"], "v(a) v(b) v(t)")
-    assert point == approx([38, 30, 30.2], rel=1e-5)
+    assert point == approx([38, 30, 30.2], rel=STEADY)
 
 
 def test_a_design_with_a_second_held_node(bench):
@@ -149,5 +150,17 @@ def test_a_design_with_a_second_held_node(bench):
     point, time, found = bench.run(design, "a b c p", {"a": 10, "b": 3}, ["Vc c 0 25", "Vp p 0 45"], "v(a) v(b)")
     cold = np.linalg.solve(pads()[0], [0, 0, 25, 45])[:2]
     final, rises = nodal(*pads(), [10, 3, 0, 0], time)
-    assert point == approx(cold + final[:2], rel=1e-5)
+    assert point == approx(cold + final[:2], rel=STEADY)
     assert_follows(found - cold, rises[:, :2])
+
+
+def test_a_design_with_a_module(bench):
+    tables = {
+        "ambient": 25,
+        "device": {"Q1": {"loss": {"power": 10}}, "Q2": {"loss": {"power": 3}}},
+        "module": {"pair": {"thermal": PAIR, "devices": ["Q1", "Q2"], "case": "ambient"}},
+    }
+    point, time, found = bench.run(st.read_design(tables), "a b c", {"a": 10, "b": 3}, ["Vc c 0 25"], "v(a) v(b)")
+    final, rises = nodal(*pads(), [10, 3, 0, 0], time)
+    assert point == approx(25 + final[:2], rel=STEADY)
+    assert_follows(found - 25, rises[:, :2])
