@@ -14,7 +14,7 @@ def read_model(path: Path) -> spicetherm.Model:
         return spicetherm.read_model(path)
 
 
-def read_calibration(path: Path, column: str | None) -> spicetherm.Calibration:
+def read_calibration(path: Path, column: str | None, sense_current: float | None) -> spicetherm.Calibration:
     """A calibration table. Its column has a flag of its own, since --column chooses the capture's."""
     with reworded_errors(CallerOptions(renamed={"column": "calibration_column"})):
-        return spicetherm.read_calibration(path, column=column)
+        return spicetherm.read_calibration(path, column=column, sense_current=sense_current)

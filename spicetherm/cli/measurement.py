@@ -8,6 +8,7 @@ import spicetherm
 from spicetherm.cli.inputs import read_calibration
 from spicetherm.cli.options import OptionGroup, measured, named
 from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.terms import option
 from spicetherm.core.units import quantity
 
 _PerFile = list[float] | None
@@ -31,12 +32,15 @@ class Measurement(OptionGroup):
     ] = None
     jump: Annotated[str | None, named("electrical|thermal", "What an instant change at the step is.")] = None
     calibration_column: Annotated[str | None, named("NAME", "The diode in that table, if it has several.")] = None
+    sense_current: Annotated[float | None, measured("A", "The current in that table, if it has several.")] = None
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that `fit`, `structure` and `rthjc` share."""
         calibration = None
         if self.calibration:
-            calibration = read_calibration(self.calibration, column=self.calibration_column)
+            calibration = read_calibration(self.calibration, self.calibration_column, self.sense_current)
+        elif self.sense_current is not None:
+            raise InputError(f"{option('sense_current')} chooses from a table. Give {option('calibration')} too.")
         # Overrides checks the words itself.
         words: dict[str, Any] = {"direction": self.direction, "jump": self.jump}
         window = _parse_window(self.sqrt_window)

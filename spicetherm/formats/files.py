@@ -36,6 +36,7 @@ _COMMON_WORDS = (
 # share of all bytes that are zeros on that side, and the largest share on the other.
 _UTF16_ZEROS, _UTF16_STRAY_ZEROS = 0.3, 0.05
 _before_reading: ContextVar[Callable[[Path], None] | None] = ContextVar("before_reading", default=None)
+_TEXT_CONTROLS = 0.002  # text has at most this share of control characters; random bytes have forty times as many
 
 
 def read_bytes(name: FileName, limit: int = MAX_DOCUMENT_BYTES) -> tuple[bytes, Source]:
@@ -80,6 +81,18 @@ def decode(data: bytes) -> str:
     if "\0" in text:
         raise InputError("It is a binary file, not text. Export it as CSV, text or .xlsx.", kind="unreadable")
     return text
+
+
+def decode_table(data: bytes) -> str:
+    """As `decode`, without the stray NULs that serial loggers leave in what is otherwise text."""
+    text = decode_library(data)
+    if "\0" not in text:
+        return text
+    head = text[:100_000]
+    if "\n" not in head or len(re.findall("[\x01-\x08\x0e-\x19]", head)) > _TEXT_CONTROLS * len(head):
+        return decode(data)
+    # Within a number, NULs may stand for lost characters. They leave a mark, so that its halves are not joined.
+    return re.sub(r"(?<=[\d.,])\0+(?=[\d.])", "\ufffd", text).replace("\0", "")
 
 
 def decode_library(data: bytes) -> str:

@@ -12,12 +12,13 @@ from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.terms import option
 from spicetherm.core.units import Unit, show
 from spicetherm.formats.captures.recording import ReadOptions, complete_rows, one_channel, read_recording
+from spicetherm.formats.captures.sense_current import at_sense_current
 from spicetherm.formats.captures.timebase import choose
 from spicetherm.formats.files import FileName
 from spicetherm.formats.remedies import CallerOptions, reworded_errors
 from spicetherm.formats.tables.cells import Kind
 from spicetherm.formats.tables.names import INDEX
-from spicetherm.formats.tables.table import Column, read_table
+from spicetherm.formats.tables.table import Column, Table, read_table
 from spicetherm.losses.waveform import Waveform
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.networks.model import Source
@@ -41,6 +42,8 @@ class Points:
 
 def _with_percent(column: Column, base: str) -> Column:
     """A column of plain numbers is in percent if its heading says so in any way, as in "Load %" or "(% of rated)"."""
+    if column.unit is None and re.search(r"\d ?% ?[^\W\d]", column.label):
+        column = replace(column, label="")  # "(50% duty)" is a condition, not a unit
     says_so = re.search(r"(?i)(?<!\d)(?<!\d )%|percent|(?<![a-z])pct\b", f"{column.name} {column.label}")
     return replace(column, unit=_PERCENT) if not base and column.unit is None and says_so else column
 
@@ -100,7 +103,10 @@ def read_points(
     path: FileName, base: str, column: str | None = None, *, sheet: str | None = None, or_percent: bool = False
 ) -> Points:
     """A table of temperature and a value in the unit `base`, or with `or_percent` in percent."""
-    table = read_table(path, sheet)
+    return _points(path, read_table(path, sheet), base, column, or_percent=or_percent)
+
+
+def _points(path: FileName, table: Table, base: str, column: str | None, *, or_percent: bool = False) -> Points:
     with error_context(path):
         numbers = [x for x in table.columns if x.kind is Kind.NUMBER]
         if len(numbers) > 2:
@@ -122,12 +128,13 @@ def read_points(
     return Points(temperature.scaled()[kept], value.scaled()[kept], named, table.source)
 
 
-def read_calibration(path: FileName, *, column: str | None = None) -> Calibration:
+def read_calibration(path: FileName, *, column: str | None = None, sense_current: float | None = None) -> Calibration:
     """Read a table of a diode's voltage against temperature.
 
     Args:
         path: A text table or an .xlsx workbook. Without units, its values are taken as °C and V.
         column: The column of voltage, by name or number, if the table has several diodes.
+        sense_current: The capture's sense current in A, if the table has several.
 
     Returns:
         The calibration, which turns a capture's volts into °C.
@@ -141,7 +148,12 @@ def read_calibration(path: FileName, *, column: str | None = None) -> Calibratio
         -2
     """
     with reworded_errors(CallerOptions(lacking=["sheet"])):
-        points = read_points(path, "V", column)
+        table = read_table(path)
+        with error_context(path):
+            # A column that the caller names settles the current too, unless the currents are in the rows.
+            if column is None or sense_current is not None or any(x.hint == "A" for x in table.columns):
+                table = at_sense_current(table, sense_current)
+        points = _points(path, table, "V", column)
     with error_context(path):
         return Calibration(points.temperature, points.values, warnings=points.warnings, sources=(points.source,))
 

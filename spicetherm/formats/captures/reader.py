@@ -8,13 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.result import Result
 from spicetherm.core.terms import option
+from spicetherm.formats.captures.families import check_single_pulse
 from spicetherm.formats.captures.recording import ReadOptions, complete_rows, read_recording
 from spicetherm.formats.captures.roles import Names, Roles, name_list
+from spicetherm.formats.captures.stamps import respaced
 from spicetherm.formats.captures.t3ster import is_t3ster, t3ster_power, t3ster_scale
 from spicetherm.formats.captures.timebase import choose, stated
 from spicetherm.formats.files import FileName
@@ -24,8 +25,6 @@ from spicetherm.measurement.capture import UNITS, Capture
 from spicetherm.networks.model import Source
 
 _NORMALISED = re.compile(r"(?i)normali[sz]ed|normiert")
-# Rounding moves a time stamp by half its resolution. The rest allows for the error of the line fitted to the stamps.
-_ROUNDING_ERROR = 0.75
 
 
 @dataclass(frozen=True)
@@ -169,11 +168,13 @@ def _capture(path: Path, roles: Roles, channel: Column, sensors: Sequence[Column
             f"The unit of {channel.name}, {channel.label!r}, is not known. Give {option('unit')} (such as mV).",
             kind="ambiguous",
         )
-    every_time = _respaced(recording.time)
+    every_time, rounded = respaced(recording.time, channel.values)
     time, values, dropped = complete_rows(every_time, channel)
     scaling = _stated_scaling(path, recording.table, channel)
     beside = roles.beside(channel, sensors, every_time)
-    warnings = [*recording.warnings, *dropped, *beside.warnings]
+    warnings = [*recording.warnings, *rounded, *dropped, *beside.warnings]
+    if channel.base == "K/W":
+        warnings += check_single_pulse(channel, values)
     if channel.unit is None and not normalised:
         warnings.append(_unit_warning(channel))
     return Capture(
@@ -218,22 +219,6 @@ def _stated_scaling(path: Path, table: Table, channel: Column) -> _Scaling:
     if calibration:
         sources += calibration.sources
     return _Scaling(power, sensitivity, calibration, (table.source, *sources))
-
-
-def _respaced(time: Array) -> Array:
-    """Undo the rounding that makes time stamps repeat."""
-    firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
-    if len(firsts) == len(time) or len(firsts) < 3:
-        return time
-    stamps, count, index = time[firsts], np.diff(firsts, append=len(time)), np.arange(len(time), dtype=float)
-    centres = firsts + (count - 1) / 2
-    resolution = np.gradient(stamps)
-    # Finely rounded stamps say most about an even clock, and the two end groups are cut short.
-    inner = slice(1, -1) if len(firsts) > 4 else slice(None)
-    slope, offset = np.polyfit(centres[inner], stamps[inner], 1, w=1 / resolution[inner])
-    if np.all(np.abs(offset + slope * centres - stamps) <= _ROUNDING_ERROR * resolution):
-        return np.asarray((max(offset, 0.0) if time[0] >= 0 else offset) + slope * index)
-    return np.asarray(np.interp(index, centres, stamps))
 
 
 def inspect(
@@ -308,7 +293,7 @@ def inspect(
         channels=channels,
         power=scaling.power,
         sensitivity=scaling.calibration.slope if scaling.calibration else scaling.sensitivity,
-        warnings=(*recording.warnings, *dropped, *beside),
+        warnings=(*recording.warnings, *respaced(recording.time)[1], *dropped, *beside),
         sources=scaling.sources,
         reading=reading.name if reading else None,
         power_columns=tuple(x.name for x in roles.power),

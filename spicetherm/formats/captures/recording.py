@@ -12,6 +12,7 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.terms import option
 from spicetherm.core.units import Unit, find_unit
+from spicetherm.formats.captures.families import one_curve, with_titles
 from spicetherm.formats.captures.t3ster import is_t3ster, t3ster_table
 from spicetherm.formats.captures.timebase import choose, find_timebase
 from spicetherm.formats.files import FileName
@@ -64,6 +65,8 @@ def read_recording(name: FileName, options: ReadOptions) -> Recording:
     table = read_table(name, options.sheet)
     with error_context(name):
         table = t3ster_table(table) if is_t3ster(table) else table
+        own_times = options.time_column is None and options.sample_interval is None
+        table = one_curve(table, options.column) if own_times else with_titles(table)
         time_unit = _given_unit(options.time_unit, "time_unit")
         base = find_timebase(table, options.column, options.time_column, time_unit, options.sample_interval)
         channels = [_with_unit(x, table, options) for x in table.columns if x not in base.used and not _is_setting(x)]
@@ -71,7 +74,10 @@ def read_recording(name: FileName, options: ReadOptions) -> Recording:
             raise InputError(
                 "It has times but no readings. Export the time and the reading side by side.", kind="missing"
             )
-        rows, warnings = _order(base.time, options.run)
+        if len(channels) == 1:  # a number can then only mean this one, by its place in the file as well
+            place = [x.name for x in table.columns].index(channels[0].name) + 1
+            channels = [replace(channels[0], aliases=(*channels[0].aliases, str(place)))]
+        rows, warnings = _order(base.time, options.run, _stray_zeros(base.time, channels))
     chosen = tuple(replace(x, values=x.values[rows]) for x in channels)
     return Recording(base.time[rows], chosen, base.method, table, (*table.warnings, *base.warnings, *warnings))
 
@@ -83,13 +89,33 @@ def _with_unit(column: Column, table: Table, options: ReadOptions) -> Column:
     return replace(column, unit=_given_unit(options.unit, "unit") or column.unit or shared)
 
 
-def _order(time: Array, run: int | None) -> tuple[slice | np.ndarray, list[str]]:
+def _stray_zeros(time: Array, channels: Sequence[Column]) -> np.ndarray:
+    """The rows of nothing but zeros that interrupt a rising time: a recorder's empty slots, not readings."""
+    rows = np.flatnonzero(time == 0)
+    for channel in channels:
+        rows = rows[channel.values[rows] == 0]
+    # A power or a Zth does start from zero, so there such a row is only out of order.
+    if not rows.size or len(rows) > len(time) - 2 or all(x.base in ("W", "A", "K/W") for x in channels):
+        return rows[:0]
+    others = np.delete(time, rows)
+    place = rows - np.arange(len(rows))
+    pair = np.clip(place, 1, len(others) - 1)
+    before, after = others[pair - 1], others[pair]
+    out_of_turn = np.where(place < len(others), (before > 0) | (after < 0), after > 0)
+    return np.asarray(rows[(place > 0) & (before <= after) & out_of_turn])
+
+
+def _order(time: Array, run: int | None, strays: np.ndarray) -> tuple[slice | np.ndarray, list[str]]:
     """The rows to keep, in the order of time."""
     rows: slice | np.ndarray = slice(None)
     warnings: list[str] = []
     if (missing := np.isnan(time)).any():
         rows = np.flatnonzero(~missing)
         warnings.append(Diagnostic("rows_dropped", f"Rows without a time were dropped: {missing.sum()}."))
+    if strays.size:
+        rows = np.setdiff1d(np.flatnonzero(~missing), strays)
+        text = f"Rows of nothing but zeros among the readings were dropped: {strays.size}, from row {strays[0] + 1}."
+        warnings.append(Diagnostic("rows_dropped", text))
     kept = time[rows]
     if not len(kept):
         raise InputError(
@@ -154,8 +180,8 @@ def _varies(column: Column) -> bool:
 
 
 def _is_setting(column: Column) -> bool:
-    """A meter's range and digits are not readings."""
-    return column.base is None and re.search(r"(?i)\b(range|digits|limit\d?|status)\b", column.name) is not None
+    """A meter's range, digits and alarms are not readings."""
+    return column.base is None and re.search(r"(?i)\b(range|digits|limit\d?|status|alarm)\b", column.name) is not None
 
 
 def complete_rows(time: Array, column: Column) -> tuple[Array, Array, list[str]]:

@@ -16,6 +16,8 @@ from spicetherm.measurement.calibration import Calibration
 from spicetherm.networks.model import Source
 
 _MID_SCALE = 2047.5  # of the 12-bit converter; this code is the reference voltage
+_DIODE_SENSITIVITY = 2e-3  # V/K
+_CLEAR_CORRELATION = 0.8  # neither noise nor an idle channel reaches this
 
 
 def is_t3ster(table: Table) -> bool:
@@ -61,10 +63,22 @@ def t3ster_power(path: Path) -> tuple[float | None, tuple[Source, ...]]:
     return (abs(found[0]), (source,)) if found else (None, ())
 
 
+def _sign(table: Table, index: int) -> int:
+    """The sign that the header leaves out: a diode's, unless the channel moves against the one most like a diode.
+
+    All the channels of a record heat or cool together.
+    """
+    diode = int(np.abs(np.abs(_header(table)[1]) - _DIODE_SENSITIVITY).argmin())
+    # The first quarter of the rows may hold the electrical transient.
+    own, other = (x.values[len(x.values) // 4 :] for x in (table.columns[index + 1], table.columns[diode + 1]))
+    together = np.mean((own - own.mean()) * (other - other.mean()))
+    return 1 if together < -_CLEAR_CORRELATION * own.std() * other.std() else -1
+
+
 def t3ster_scale(path: Path, table: Table, channel: str) -> tuple[float | None, Calibration | None]:
     """A channel's sensitivity from the header, and its calibration from the .tco file beside the record."""
     index = int(channel.removeprefix("CH"))
-    sensitivity = -abs(float(_header(table)[1, index])) or None
+    sensitivity = _sign(table, index) * abs(float(_header(table)[1, index])) or None
     if not (coefficients := _beside(path, ".tco")):
         return sensitivity, None
     points = read_table(coefficients)

@@ -28,6 +28,8 @@ _INTERVAL_KEYS = (
     "dt",
 )
 _BEFORE_UNIT = (" (", " [", "(", "[", " in ", "_", "/", " ")
+# A solver lists the count and the length of its time steps beside the time itself.
+_STEP_NAME = re.compile(r"(?i)step|delta|interval")
 _RATE_KEYS = ("samplerate", "samplingrate")
 _START_KEYS = ("x0", "t0", "start", "xstart")
 _INTERVAL_TOLERANCE = 0.02  # a stated interval is often rounded to two or three digits
@@ -63,22 +65,35 @@ def stated(table: Table, keys: Sequence[str], base: str) -> float | None:
 
 
 def choose(columns: Sequence[Column], name: str, parameter: str) -> Column:
-    """The column called `name`, with or without its unit and in any case; or the `name`-th.
+    """The column called `name`, with or without its unit and in any case; or the one with that number or tag.
 
     `parameter` is the option that gave the name.
     """
     wanted = str(name).strip().casefold()
     for column in columns:
-        spellings = [column.name, *(f"{column.name}{gap}{column.label}" for gap in _BEFORE_UNIT)]
+        spellings = [column.name, *column.aliases, *(f"{column.name}{gap}{column.label}" for gap in _BEFORE_UNIT)]
         if wanted.rstrip(")]") in [x.casefold().rstrip(")]") for x in spellings]:
             return column
-    if wanted.isdecimal() and (unnamed := [x for x in columns if x.name == f"column {wanted}"]):
-        return unnamed[0]
-    if wanted.isdecimal() and 1 <= int(wanted) <= len(columns) and not columns[0].name.startswith("column "):
-        return columns[int(wanted) - 1]
+    found = _numbered(columns, wanted) if wanted.isdecimal() else [x for x in columns if wanted in _parts(x)]
+    if len(found) == 1:
+        return found[0]
     raise InputError(
         f"It has no column {name} for {option(parameter)}. {suggest(name, [x.name for x in columns])}", kind="missing"
     )
+
+
+def _parts(column: Column) -> list[str]:
+    """The pieces of a name such as "104 <Tab of Q1>" or "Temperature, Point: 11"."""
+    return [x.strip() for x in re.split(r"[<>\[\]]|, (?=\D)", column.name.casefold()) if x.strip()]
+
+
+def _numbered(columns: Sequence[Column], digits: str) -> list[Column]:
+    """The columns that a number may mean: a scanner's channel, else a place in the order, else a number in a name."""
+    if found := [x for x in columns if x.name == f"column {digits}" or re.match(rf"{digits} ?[<(\[]", x.name)]:
+        return found
+    if 1 <= int(digits) <= len(columns) and not columns[0].name.startswith("column "):
+        return [columns[int(digits) - 1]]
+    return [x for x in columns if int(digits) > len(columns) + 1 and digits in re.findall(r"[\d.]+", x.name)]
 
 
 def find_timebase(
@@ -115,6 +130,7 @@ def _time_columns(numbers: Sequence[Column]) -> list[Column]:
 
 def _own_time(table: Table, timed: Sequence[Column], channel: str | None) -> Column:
     """The time column to the left of the channel, where times and channels alternate."""
+    timed = [x for x in timed if not _STEP_NAME.search(x.name)] or timed
     timed = [x for x in timed if x.unit] or timed
     places = [table.columns.index(x) for x in timed]
     if channel is None or len(timed) == 1 or places[1] == places[0] + 1:

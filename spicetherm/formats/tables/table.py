@@ -8,7 +8,7 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.units import Unit
-from spicetherm.formats.files import MAX_TABLE_BYTES, FileName, decode, read_bytes
+from spicetherm.formats.files import MAX_TABLE_BYTES, FileName, decode_table, read_bytes
 from spicetherm.formats.tables.body import Body
 from spicetherm.formats.tables.cells import Kind, ordinary, split
 from spicetherm.formats.tables.clocks import is_ambiguous
@@ -24,7 +24,10 @@ _HEAD_CHARACTERS = 500_000
 
 @dataclass(frozen=True, eq=False)
 class Column:
-    """Numbers as the file has them, NaN where one is missing. See `Heading` for `label` and `hint`."""
+    """Numbers as the file has them, NaN where one is missing. See `Heading` for `label` and `hint`.
+
+    `aliases` are other names by which it can be chosen.
+    """
 
     name: str
     values: Array
@@ -32,6 +35,7 @@ class Column:
     label: str = ""
     hint: str | None = None
     kind: Kind = Kind.NUMBER
+    aliases: tuple[str, ...] = ()
 
     @property
     def base(self) -> str | None:
@@ -46,20 +50,24 @@ class Column:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """`preamble` holds the lines above the rows, and `metadata` the keys and values among them."""
+    """`preamble` holds the lines above the rows, and `metadata` the keys and values among them.
+
+    `titles` names each pair of columns, if the file does.
+    """
 
     columns: tuple[Column, ...]
     metadata: Metadata
     preamble: tuple[str, ...]
     source: Source
     warnings: tuple[str, ...] = ()
+    titles: tuple[str, ...] = ()
 
 
 def table_text(name: FileName, sheet: str | None = None) -> tuple[str, Source]:
     """The text of a table in any encoding, or of a workbook's sheet."""
     data, source = read_bytes(name, MAX_TABLE_BYTES)
     with error_context(name):
-        return workbook_text(data, sheet) if is_workbook(data) else decode(data), source
+        return workbook_text(data, sheet) if is_workbook(data) else decode_table(data), source
 
 
 def read_table(name: FileName, sheet: str | None = None) -> Table:
@@ -93,7 +101,9 @@ def read_table(name: FileName, sheet: str | None = None) -> Table:
             "or thousands. If thousands, save the file without grouping."
         )
         warnings.append(Diagnostic("ambiguous_number", text))
-    return Table(_distinct(columns), layout.metadata, tuple(lines[: layout.start]), source, tuple(warnings))
+    return Table(
+        _distinct(columns), layout.metadata, tuple(lines[: layout.start]), source, tuple(warnings), layout.titles
+    )
 
 
 def _column(slot: Slot, layout: Layout, body: Body, first: list[str], values: Array) -> Column:
