@@ -83,7 +83,7 @@ def one_curve(table: Table, name: str | None) -> Table:
     x, y = pairs[curves.index(chosen)]
     rows = ~(np.isnan(x.values) & np.isnan(y.values))  # a short curve is padded to the length of the longest
     aliases = y.aliases if name is None else (*y.aliases, str(name).strip())
-    columns = (replace(x, values=x.values[rows]), replace(y, values=y.values[rows], aliases=aliases))
+    columns = (replace(x, values=x.values[rows], hint="s"), replace(y, values=y.values[rows], aliases=aliases))
     unused = _family_warnings(chosen, curves) if name is None else []
     return replace(table, columns=columns, warnings=(*table.warnings, *unused))
 

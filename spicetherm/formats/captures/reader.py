@@ -293,7 +293,12 @@ def inspect(
         channels=channels,
         power=scaling.power,
         sensitivity=scaling.calibration.slope if scaling.calibration else scaling.sensitivity,
-        warnings=(*recording.warnings, *respaced(recording.time)[1], *dropped, *beside),
+        warnings=(
+            *recording.warnings,
+            *respaced(recording.time, columns[0].values, refuse=False)[1],
+            *dropped,
+            *beside,
+        ),
         sources=scaling.sources,
         reading=reading.name if reading else None,
         power_columns=tuple(x.name for x in roles.power),

@@ -17,11 +17,13 @@ _LOST_SHARE = 0.1
 _MIN_CROWD = 10  # rows; fewer are a step drawn by repeating its time
 
 
-def respaced(time: Array, values: Array | None = None) -> tuple[Array, list[Diagnostic]]:
+def respaced(time: Array, values: Array, *, refuse: bool = True) -> tuple[Array, list[Diagnostic]]:
     """Undo the rounding that makes stamps repeat, and say so. Refuse if it hides much of the change in `values`."""
     firsts = np.flatnonzero(np.diff(time, prepend=-np.inf))
     if len(firsts) == len(time) or len(firsts) < 3:
         return time, []
+    if len(time) - len(firsts) == firsts[1] - 1 and np.ptp(values[: firsts[1]]) == 0:
+        return time, []  # one reading, written several times before the clock started
     stamps, count, index = time[firsts], np.diff(firsts, append=len(time)), np.arange(len(time), dtype=float)
     centres = firsts + (count - 1) / 2
     resolution = np.gradient(stamps)
@@ -33,7 +35,7 @@ def respaced(time: Array, values: Array | None = None) -> tuple[Array, list[Diag
         spread = (max(offset, 0.0) if time[0] >= 0 else offset) + slope * index
         how = f"They fit an even clock, so the rows were set {show(float(slope), 's', 3)} apart."
     else:
-        if values is not None:
+        if refuse:
             _refuse_hidden_change(
                 values, firsts, count, float(np.fmax.reduce(values) - np.fmin.reduce(values)), rounded
             )

@@ -24,12 +24,20 @@ def cell_at(cells: Sequence[str], position: int) -> str:
     return cells[position] if position < len(cells) else ""
 
 
+def _cut_at_seams(line: str) -> list[list[str]]:
+    """Ways to cut headings that touch. The word that starts one heading often starts the next as well."""
+    word = re.search(r"\s{2,}([^\W\d]{3,})", line)
+    again = [rf"(?<=\S) ?(?={word[1]})"] if word else []
+    seams = [*again, *_SEAMS, *(f"{first}|{seam}" for first in again for seam in _SEAMS)]
+    return [re.split(rf"\s{{2,}}|{seam}", line) for seam in seams]
+
+
 def _words(line: str, count: int) -> list[str]:
     """The headings on a line that has only spaces between them, or nothing where one fills its width."""
     line = re.sub(r'^\((".*")\)$', r"\1", line.strip())  # a list of quoted names in brackets
     padded = re.search(r"[^\s,]\s{2,}", line) is not None
     line = re.sub(r"\s(?=[(\[/])|(?<=/)\s|\s(?=in\s)|(?<=\sin)\s", "\0", line)
-    touching = [re.split(rf"\s{{2,}}|{seam}", line) for seam in _SEAMS] if padded and '"' not in line else []
+    touching = _cut_at_seams(line) if padded and '"' not in line else []
     glued = re.sub(r"\s+(\S+)", lambda m: "\0" + m[1] if cell_unit(m[1]) else m[0], line).split()
     attempts = [re.split(r"\s{2,}|\t", line), split(line, WHITESPACE), *touching, re.split(r"(?<=[)\]])\s+", line)]
     attempts += [glued] if padded else [glued, split(line, ",")]
