@@ -2,7 +2,7 @@
 
 With the case at zero, each mode obeys x + tau x' = v . P, and the junctions are at V x. A matrix does not tell what
 happens when the case moves. Here a uniform temperature is the state that the junctions would hold the modes in, and
-heat is stored against ground. Of all networks with this matrix, that one has the least heat capacity. For one die,
+heat is stored against ground. No real module with this matrix has less heat capacity than that. For one die,
 the heat that reaches the case follows Zth(t) / Rth.
 
 Seen from the junctions, the steady state is the inverse of the Rth matrix. Each further mode adds an inner node, whose
@@ -20,6 +20,7 @@ from spicetherm.core.errors import InputError
 from spicetherm.networks.graph import Branch, SharedCapacity, two_terminal
 from spicetherm.networks.matrix import ZthMatrix, made_safe
 
+MAX_MODES = 1000  # sources times stages; with sensors, the netlist grows as the square of this
 NOISE = 0.02  # of the self impedance; a measured mutual term may be this far below zero
 _ROUNDING = 1e-12  # of the least self Rth; a weaker mode is left out
 _SENSED = 1e-7  # of the least self Rth; the strength given to a mode that only a sensor sees
@@ -34,6 +35,11 @@ def joinable(matrix: ZthMatrix) -> ZthMatrix:
             "The matrix does not have a sensor at each source, so it can't tell each device's temperature. "
             "Measure every heated die, and name each sensor as its source.",
             kind="unsupported",
+        )
+    if (count := len(matrix.sources) * len(matrix.tau)) > MAX_MODES:
+        raise InputError(
+            f"Its sources times its stages are {count}; the limit is {MAX_MODES}. Fit it with fewer stages.",
+            kind="too_large",
         )
     matrix = _warming(made_safe(matrix))
     if np.linalg.eigvalsh(normalised(matrix, matrix.rth)).min() < _ALIKE:
@@ -104,10 +110,12 @@ def matrix_branches(
     rises = np.column_stack([free[:count], -np.ones(count)])
     resistors = two_terminal([*junctions, *inner, case], rises.T @ conductance @ rises)
     resistors += [Branch(node, junctions[0], typical) for node in inner]
-    for sensor, weights in zip(sensors, sensed @ state, strict=True):
-        error = np.array([*weights, 1 - weights.sum(), -1])
-        coupling = np.outer(error, error) / (_SENSOR_LOAD * typical * (error @ error))
-        resistors += two_terminal([*junctions, *inner, case, sensor], coupling)
+    if sensors:
+        # Each sensor hangs by one resistance on the weighted sum of temperatures that it shows.
+        weights = sensed @ state
+        drops = np.column_stack([weights, 1 - weights.sum(axis=1), -np.eye(len(sensors))])
+        drops /= np.linalg.norm(drops, axis=1, keepdims=True)
+        resistors += two_terminal([*junctions, *inner, case, *sensors], drops.T @ drops / (_SENSOR_LOAD * typical))
     return resistors, _capacities(np.sqrt(tau)[:, None] * state, junctions, inner)
 
 

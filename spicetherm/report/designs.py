@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 
 from spicetherm.core.errors import SpicethermError
 from spicetherm.networks.model import Model
+from spicetherm.networks.multiport import extra_sensors
 from spicetherm.report.figures import COLOURS, GREY, label, left_out, time_axis, with_peaks
 from spicetherm.report.models import stage_tables
 from spicetherm.report.network import MAX_DEVICES
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
     from spicetherm.core.arrays import Array
-    from spicetherm.design.schema import Design
+    from spicetherm.design.schema import Design, Module
     from spicetherm.solvers.boundary import Limit
     from spicetherm.studies.check import CheckResult
     from spicetherm.studies.engines.base import Coupling
@@ -86,11 +87,21 @@ def netlist_listing(result: SimulationResult | CheckResult) -> tuple[str, str]:
         return "No netlist", error.template
 
 
+def _module_table(name: str, module: Module) -> TextTable:
+    matrix = module.matrix
+    names, rth = [*module.devices, *module.sensors(name)], matrix.rth[[*matrix.junctions, *extra_sensors(matrix)]]
+    rows = [[node, *(f"{x:.4g}" for x in row)] for node, row in zip(names, rth, strict=True)]
+    heads = ["Rise of", *(f"per W in {x}" for x in module.devices)]
+    return TextTable(f"module.{name}: Rth to {module.case} (K/W)", heads, rows, detail=True)
+
+
 def model_tables(design: Design) -> list[TextTable]:
-    """The stages of each model in a design, for a report."""
+    """The stages of each model in a design and the Rth of each module, for a report."""
     models = [(key, x) for key, _, _, x in design.links() if isinstance(x, Model)]
     shown, others = models[:MAX_DEVICES], [key for key, _ in models[MAX_DEVICES:]]
     tables = [replace(x, title=f"{key}: {x.title}") for key, model in shown for x in stage_tables(model, "neither")]
+    tables += [_module_table(name, x) for name, x in list(design.module.items())[:MAX_DEVICES]]
+    others += [f"module.{name}" for name in list(design.module)[MAX_DEVICES:]]
     return [*tables, TextTable("Further models", ["Not listed"], [[listed(others)]], detail=True)] if others else tables
 
 

@@ -44,7 +44,7 @@ def _places(design: Design) -> dict[str, tuple[float, float]]:
     devices, held = list(design.device)[:MAX_DEVICES], design.held
     columns, seen = [devices], {*design.device, *held}
     pairs = [pair for a, b, _ in _lines(design) for pair in ((a, b), (b, a))]
-    while fresh := list(dict.fromkeys(b for a, b in pairs if a in columns[-1] and b not in seen)):
+    while fresh := list(dict.fromkeys(b for node in columns[-1] for a, b in pairs if a == node and b not in seen)):
         columns.append(fresh[: 2 * MAX_DEVICES])
         seen.update(fresh)
     columns.append([node for node in held if any(node == a for a, _ in pairs)])
