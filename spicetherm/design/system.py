@@ -243,7 +243,7 @@ def _graph(design: Design) -> Graph:
             capacitors += model_capacitors
         else:
             resistors.append(Branch(first, second, thermal))
-    shared: list[SharedCapacity] = []
+    shared: list[Branch | SharedCapacity] = []
     for name, x in design.module.items():
         within, capacities = matrix_branches(x.matrix, x.devices, x.sensors(name), x.case, name + INNER + "m")
         resistors += within

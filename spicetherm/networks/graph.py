@@ -154,8 +154,8 @@ class Graph:
 
     @cached_property
     def _conductance(self) -> Array:
-        """The nodal conductance matrix, with the boundary nodes after the free ones."""
-        rows = {**self.index, **{node: len(self.index) + k for k, node in enumerate(self.boundary)}}
+        """The nodal conductance matrix, with the boundary nodes after the free ones, and ground last."""
+        rows = {**self.index, **{node: len(self.index) + k for k, node in enumerate((*self.boundary, GROUND))}}
         matrix = np.zeros((len(rows), len(rows)))
         a = np.array([rows[x.a] for x in self.resistors])
         b = np.array([rows[x.b] for x in self.resistors])
@@ -178,7 +178,7 @@ class Graph:
     def boundary_coupling(self) -> Array:
         """The watts into each free node (rows) per °C of each boundary node (columns)."""
         free = len(self.index)
-        return -self._conductance[:free, free:]
+        return -self._conductance[:free, free:-1]
 
     def injection(self, nodes: Iterable[str]) -> Array:
         """One column for each of `nodes`, with 1 W into it."""

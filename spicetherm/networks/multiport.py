@@ -5,8 +5,8 @@ happens when the case moves. Here a uniform temperature is the state that the ju
 heat is stored against ground. No real module with this matrix has less heat capacity than that. For one die,
 the heat that reaches the case follows Zth(t) / Rth.
 
-Seen from the junctions, the steady state is the inverse of the Rth matrix. Each further mode adds an inner node, whose
-rise above the first junction is its amplitude.
+Each mode beyond the count of junctions adds an inner node. That holds an amplitude, not a temperature, chosen so that
+its capacitor goes to ground: ngspice stalls on the rounding in a large capacitor between two nodes.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError
-from spicetherm.networks.graph import Branch, SharedCapacity, two_terminal
+from spicetherm.networks.graph import GROUND, Branch, SharedCapacity, two_terminal
 from spicetherm.networks.matrix import ZthMatrix, made_safe
 
 MAX_MODES = 1000  # sources times stages; with sensors, the netlist grows as the square of this
@@ -94,38 +94,37 @@ def _modes(matrix: ZthMatrix) -> tuple[Array, Array, Array]:
 
 def matrix_branches(
     matrix: ZthMatrix, junctions: Sequence[str], sensors: Sequence[str], case: str, label: str
-) -> tuple[list[Branch], list[SharedCapacity]]:
+) -> tuple[list[Branch], list[Branch | SharedCapacity]]:
     """The network of a `joinable` matrix, its inner nodes named after `label`. `sensors` name the `extra_sensors`."""
     tau, v, sensed = _modes(matrix)
-    count, rth = len(junctions), v @ v.T
+    count, typical = len(junctions), float((v**2).sum(axis=1).min())
+    state = _coordinates(tau, v, typical)
     inner = [f"{label}{k}" for k in range(1, len(tau) - count + 1)]
-    conductance, typical = np.linalg.inv(rth), float(rth.diagonal().min())
-    # The state is steady @ Tj + hidden @ amplitudes. The hidden part is turned so that each has a capacity of its own.
-    steady, hidden = v.T @ conductance, np.linalg.svd(v)[2][count:].T
-    hidden = hidden @ np.linalg.svd(np.sqrt(tau)[:, None] * hidden, full_matrices=False)[2].T
-    free = np.eye(count + len(inner))
-    amplitudes = (free[count:] - free[0]) / np.sqrt(typical)
-    state = steady @ free[:count] + hidden @ amplitudes
+    # Each mode is a unit resistance across its departure from the state that is uniform at the case's temperature.
+    uniform = v.T @ np.linalg.solve(v @ v.T, np.ones(count))
+    drops = np.column_stack([state, -uniform, np.zeros((len(tau), len(sensors)))])
+    # Each sensor hangs by one resistance on the weighted sum that it shows.
+    errors = sensed @ drops
+    errors[:, len(tau) :] += np.column_stack([np.ones(len(sensors)), -np.eye(len(sensors))])
+    errors /= np.linalg.norm(errors, axis=1, keepdims=True) * np.sqrt(_SENSOR_LOAD * typical)
+    drops = np.vstack([drops, errors])
+    drops = np.column_stack([drops, -drops.sum(axis=1)])
+    resistors = two_terminal([*junctions, *inner, case, *sensors, GROUND], drops.T @ drops)
 
-    rises = np.column_stack([free[:count], -np.ones(count)])
-    resistors = two_terminal([*junctions, *inner, case], rises.T @ conductance @ rises)
-    resistors += [Branch(node, junctions[0], typical) for node in inner]
-    if sensors:
-        # Each sensor hangs by one resistance on the weighted sum of temperatures that it shows.
-        weights = sensed @ state
-        drops = np.column_stack([weights, 1 - weights.sum(axis=1), -np.eye(len(sensors))])
-        drops /= np.linalg.norm(drops, axis=1, keepdims=True)
-        resistors += two_terminal([*junctions, *inner, case, *sensors], drops.T @ drops / (_SENSOR_LOAD * typical))
-    return resistors, _capacities(np.sqrt(tau)[:, None] * state, junctions, inner)
+    storage = np.sqrt(tau)[:, None] * state
+    own = [Branch(node, GROUND, float(x @ x)) for node, x in zip(inner, storage.T[count:], strict=True)]
+    _, roots, weights = np.linalg.svd(storage[:, :count], full_matrices=False)
+    shared = [
+        SharedCapacity(tuple(zip(junctions, row.tolist(), strict=True)), float(root**2))
+        for root, row in zip(roots, weights, strict=True)
+    ]
+    return resistors, [*own, *shared]
 
 
-def _capacities(storage: Array, junctions: Sequence[str], inner: Sequence[str]) -> list[SharedCapacity]:
-    """Capacities that add up to storage.T @ storage, where the columns of the inner nodes are orthogonal."""
-    count = len(junctions)
-    factor = np.linalg.qr(np.roll(storage, -count, axis=1), mode="r")
-    nodes, capacities = [*inner, *junctions], []
-    for k, row in enumerate(factor):
-        columns = [k, *range(max(k + 1, len(inner)), len(nodes))]
-        size = np.abs(row[columns]).max()
-        capacities.append(SharedCapacity(tuple((nodes[x], float(row[x] / size)) for x in columns), float(size**2)))
-    return capacities
+def _coordinates(tau: Array, v: Array, typical: float) -> Array:
+    """The modes (rows) per kelvin at each junction, then at each inner node. No inner node shares a heat capacity."""
+    hidden, root = np.linalg.svd(v)[2][len(v) :].T, np.sqrt(tau)[:, None]
+    stored, sizes, turn = np.linalg.svd(root * hidden, full_matrices=False)
+    hidden, steady = hidden @ turn.T, np.linalg.pinv(v)
+    seen = steady - (hidden / sizes) @ (stored.T @ (root * steady))
+    return np.column_stack([seen, hidden / np.sqrt(typical)])

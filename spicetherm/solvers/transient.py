@@ -86,7 +86,9 @@ def initial_temperatures(system: ElectrothermalSystem, start: Start) -> Array:
     if start == "ambient":
         return cold
     if start != "steady":
-        return np.full(len(cold), checked(start, "temperature"))
+        # This is 1 at every node but those inside a module, which hold amplitudes.
+        uniform = network.per_degree.sum(axis=1)
+        return np.where(np.isclose(uniform, 1), 1.0, uniform) * checked(start, "temperature")
     resting = replace(system, fixed={x: value for x, value in before.items() if x.period is None})
     state = periodic_state(resting) if resting.waveforms else steady_state(resting)
     if state is None:

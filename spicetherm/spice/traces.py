@@ -8,6 +8,7 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.design.system import ElectrothermalSystem, Sources
 from spicetherm.losses.expression import Signals, total
+from spicetherm.networks.graph import GROUND
 from spicetherm.solvers.transient import History
 
 
@@ -66,7 +67,8 @@ def _heat_taken(
             stored += share * capacitor.value * sum(weight * traces[node] for node, weight in capacitor.weights)
     for x in graph.resistors:
         if name in (x.a, x.b):
-            outflow += (tj - traces[x.b if x.a == name else x.a]) / (x.value * system.rth_scale)
+            other = x.b if x.a == name else x.a
+            outflow += (tj - (0.0 if other == GROUND else traces[other])) / (x.value * system.rth_scale)
     return np.asarray(stored - stored[0] + _integral(time, (outflow[1:] + outflow[:-1]) / 2))
 
 

@@ -4,9 +4,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import spicetherm as st
 from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.report.designs import model_tables
+from spicetherm.report.network import draw_network
 
 NETLISTS = Path(__file__).parents[2] / "netlists"
 DIES = ("Q1", "Q2")
@@ -138,6 +141,39 @@ def test_a_sensor_that_sees_modes_which_no_junction_has(engine):
     result = st.simulate(st.read_design(module(10, 30, matrix)), 0.2, engine=engine)
     assert result.nodes["M.NTC"][-1] == pytest.approx(25 + matrix.zth(0.2)[2] @ [10, 30], abs=1e-3)
     assert set(codes(result)) <= {"still_rising"}
+
+
+def test_a_warm_start_cools_from_the_state_that_the_junctions_hold():
+    result = st.simulate(st.read_design(module(0, 0)), 0.1, start=90)
+    assert result.devices["Q1"].final == pytest.approx(90 - 65 * (0.818025 + 0.0306105) / 1.5, abs=1e-3)
+
+
+def test_ngspice_runs_time_constants_eight_decades_apart():
+    r = [[[0.1, 0.5, 1], [0, 0.05, 0.6]], [[0, 0.05, 0.6], [0.2, 0.8, 1.2]]]
+    matrix = st.ZthMatrix(DIES, DIES, [3e-7, 3e-3, 30], r)
+    single = {"pulse": {"high": 60, "width": 0.01}}
+    result = st.simulate(st.read_design(module(single, 0, matrix)), 0.1, engine="ngspice")
+    assert result.devices["Q1"].peak == pytest.approx(25 + 60 * matrix.zth(0.01)[0, 0], abs=0.01)
+
+
+def test_a_circuit_heats_it_as_it_does_the_paths():
+    def run(design, engine):
+        for device, element in zip(design["device"].values(), ("D1", "D2"), strict=True):
+            device["element"] = element
+        design["circuit"] = {"netlist": NETLISTS / "parallel_diodes.cir"}
+        result = st.simulate(st.read_design(design), 0.3, engine=engine)
+        return [*(x.final for x in result.devices.values()), *(x[-1] for x in result.power.values())]
+
+    expected = run(paths(3, 0), "builtin")
+    for engine in ("builtin", "ngspice"):
+        assert run(module(3, 0), engine) == pytest.approx(expected, abs=2e-3)
+
+
+def test_the_report_draws_and_tables_it():
+    design, figure = st.read_design(module(scale=2)), Figure()
+    draw_network(design, {}, figure)
+    assert {"module M\nmutual 0.5 K/W", "2.5 K/W"} <= {x.get_text() for x in figure.axes[0].texts}
+    assert model_tables(design)[0].rows == [["Q1", "2.5", "0.5"], ["Q2", "0.5", "2.5"]]
 
 
 @pytest.mark.parametrize(
