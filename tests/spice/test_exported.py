@@ -164,3 +164,22 @@ def test_a_design_with_a_module(bench):
     final, rises = nodal(*pads(), [10, 3, 0, 0], time)
     assert point == approx(25 + final[:2], rel=STEADY)
     assert_follows(found - 25, rises[:, :2])
+
+
+def test_a_module_with_a_sensor_on_a_heat_sink_is_the_network_that_simulate_solves(bench):
+    r = np.concatenate([PAIR.r, [[[0, 0, -0.1, 0.5], [0, 0, -0.05, 0.2]]]])
+    module = {"thermal": st.ZthMatrix(PAIR.sources, (*PAIR.sensors, "NTC"), PAIR.tau, r), "devices": ["Q1", "Q2"]}
+    design = st.read_design(
+        {
+            "ambient": 25,
+            "device": {"Q1": {"loss": {"power": 10}}, "Q2": {"loss": {"power": 3}}},
+            "module": {"pair": {**module, "case": "sink"}},
+            "path": {"fins": {"between": ["sink", "ambient"], "thermal": 2}},
+            "node": {"sink": {"capacitance": 0.15}},
+        }
+    )
+    point, time, found = bench.run(design, "a b c", {"a": 10, "b": 3}, ["Vc c 0 25"], "v(a) v(b) i(Vc)")
+    assert point == approx([51 + 13.25, 51 + 6.25, 13], rel=STEADY)
+    for end in (0.05, 0.2, END):
+        final = [x.final for x in st.simulate(design, end).devices.values()]
+        assert_follows(np.array([np.interp(end, time, x) for x in found.T[:2]]) - 25, np.array(final) - 25)
