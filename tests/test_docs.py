@@ -21,7 +21,7 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 def blocks(page):
     return re.findall(
-        r'(?ms)^```(sh|console|pycon|toml|spice)(?: title="(\S+)")?\n(.*?)^```', page.read_text(encoding="utf-8")
+        r'(?ms)^```(sh|console|pycon|toml|spice|json)(?: title="(\S+)")?\n(.*?)^```', page.read_text(encoding="utf-8")
     )
 
 

@@ -249,7 +249,7 @@ def unfenced(text: str) -> str:
 
 def require_version(found: object, supported: int) -> None:
     """Refuse a file in a version of its format that this release does not read."""
-    if found != supported:
+    if found not in (supported, str(supported)):
         raise InputError(
             f"Its version is {str(found)[:20]}, and this release reads {supported}. Upgrade spicetherm.",
             kind="unsupported",

@@ -28,6 +28,7 @@ def read(tmp_path):
     [
         BARE,
         {"matrix": BARE},
+        {"matrix": BARE, "version": "1"},
         {"format": "spicetherm-matrix", "version": 1, **BARE, "rth": [[2, 0.5], [0.5, 3.001]]},
         {"rth": 2.0, "stages": 2, "matrix": BARE},
         {**BARE, "tau": ["100 ms", "1 s"]},
