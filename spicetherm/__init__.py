@@ -24,6 +24,8 @@ _HOMES = {
     "core.errors": "InputError SpiceError SpicethermError",
     "fitting.single_pole": "RateResult fit_external",
     "fitting.step_fit": "fit",
+    "fitting.matrix.fit": "fit_matrix",
+    "fitting.matrix.result": "MatrixFitResult SensorFit",
     "fitting.overrides": "Overrides",
     "fitting.result": "CaptureFit FitResult",
     "structure_functions.dual_interface": "RthjcResult rthjc",
@@ -70,6 +72,9 @@ if TYPE_CHECKING:
     from spicetherm.core.errors import SpiceError as SpiceError
     from spicetherm.core.errors import SpicethermError as SpicethermError
     from spicetherm.design.schema import Design as Design
+    from spicetherm.fitting.matrix.fit import fit_matrix as fit_matrix
+    from spicetherm.fitting.matrix.result import MatrixFitResult as MatrixFitResult
+    from spicetherm.fitting.matrix.result import SensorFit as SensorFit
     from spicetherm.fitting.overrides import Overrides as Overrides
     from spicetherm.fitting.result import CaptureFit as CaptureFit
     from spicetherm.fitting.result import FitResult as FitResult

@@ -10,6 +10,7 @@ from spicetherm.core.units import show
 from spicetherm.fitting.confidence import confidence, unseen_start, unseen_tail
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
 from spicetherm.fitting.result import CaptureFit
+from spicetherm.fitting.s_shape import is_s_shaped
 from spicetherm.fitting.uncertainty import Z95
 from spicetherm.fitting.zth_data import ZthData
 from spicetherm.measurement.thresholds import FASTEST_DIE
@@ -44,6 +45,7 @@ def shape_warnings(problem: FosterProblem, stages: FosterEstimate, responses: Se
         warnings = list(_free_total_warnings(stages, responses, end))
     else:
         warnings = list(_fixed_total_warnings(stages, end))
+    warnings += _remote_warnings(responses)
     warnings += _fast_stage_warnings(stages, responses)
     warnings += _sqrt_window_warnings(float(stages.r.sum()), responses)
     return warnings
@@ -79,6 +81,17 @@ def _fixed_total_warnings(stages: FosterEstimate, end: float) -> Iterator[Diagno
             f"slower than the record. Check {option('rth')}; for a curve that is normalised to one, "
             f"give {option('unit', 'normalised')}.",
         )
+
+
+def _remote_warnings(responses: Sequence[ZthData]) -> Iterator[Diagnostic]:
+    used = (data.response.since(data.start) for data in responses)
+    for name in dict.fromkeys(x.name for x in used if is_s_shaped(x.time, x.rise)):
+        text = (
+            "The curve gathers speed at first, in an S, as that of a sensor away from the source or of a slow sensor "
+            f"does. Positive terms can't follow that, so Rth may be too high. Give {option('remote')}; or, if the "
+            f"power came on gradually, {option('power_column')}."
+        )
+        yield about(name, Diagnostic("remote_sensor", text))
 
 
 def _fast_stage_warnings(stages: FosterEstimate, responses: Sequence[ZthData]) -> Iterator[Diagnostic]:

@@ -1,0 +1,1 @@
+"""Fits with terms of either sign: remote sensors, and matrices of several sources and sensors."""

@@ -1,0 +1,141 @@
+"""Captures to a Zth matrix."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, replace
+from typing import Any
+
+import numpy as np
+
+from spicetherm.core.errors import InputError
+from spicetherm.core.terms import option
+from spicetherm.fitting.conditions import Conditions, PerCapture, capture_list
+from spicetherm.fitting.matrix import judgement
+from spicetherm.fitting.matrix.passive import fit_passive
+from spicetherm.fitting.matrix.prepare import Measurement, measurement
+from spicetherm.fitting.matrix.problem import NOISE_FLOOR, MatrixProblem
+from spicetherm.fitting.matrix.result import MatrixFitResult, compare
+from spicetherm.fitting.matrix.signed import MAX_STAGES, fit_signed
+from spicetherm.fitting.overrides import Overrides
+from spicetherm.measurement.calibration import Calibration
+from spicetherm.measurement.capture import Capture
+from spicetherm.networks.matrix import ZthMatrix
+from spicetherm.networks.model import FitRecord
+
+# An interval rests on a model that describes the data, which these warnings deny.
+_NO_INTERVAL = {
+    "matrix_far_from_reciprocal": "The readings are not those of a passive network.",
+    "poor_fit": "The residual stands above the noise.",
+    "start_missed": "The start of the curve is missing.",
+}
+
+
+def fit_matrix(
+    captures: Capture | Sequence[Capture],
+    *,
+    power: PerCapture = None,
+    sensitivity: float | None = None,
+    calibration: Calibration | None = None,
+    stages: int | None = None,
+    remote: bool = False,
+    heating_time: PerCapture = None,
+    power_tolerance: float = 0.0,
+    sensitivity_tolerance: float = 0.0,
+    overrides: Overrides | None = None,
+) -> MatrixFitResult:
+    """Fit the rise of each sensor per watt in each source, with shared time constants.
+
+    Args:
+        captures: One for each sensor and file, with those of a file next to each other. A file logs the power of its
+            sources, or heats one die with `power`, or holds the Zth curves of one source.
+        power: The step of power in W, where it is not logged: one value, or one for each file.
+        sensitivity: The diodes' V/K, about -2e-3 for silicon.
+        calibration: A table to use instead of `sensitivity`.
+        stages: The number of time constants; by default the fewest that reach the noise.
+        remote: The sensors are away from the sources, so the matrix need not be reciprocal or passive.
+        heating_time: For cooling curves, the seconds of heating before them, if that was too short to settle.
+        power_tolerance: The relative 95% tolerance of the power, such as 0.02.
+        sensitivity_tolerance: The same for the sensitivity.
+        overrides: Choices that are otherwise made automatically.
+
+    Returns:
+        The matrix, the 95% interval of each Rth in K/W, and the residual of each capture.
+
+    Raises:
+        InputError: The power is missing, an argument is out of range, or the records can't tell the sources apart.
+
+    Example:
+        >>> time = np.geomspace(0.01, 30, 60)
+        >>> curve = st.Capture(time, 1 - 2 * np.exp(-time / 2) + np.exp(-time), unit="K/W")
+        >>> round(st.fit_matrix(curve, remote=True).rth, 2)
+        1.0
+    """
+    given = capture_list(captures)
+    tolerances = {"power_tolerance": power_tolerance, "sensitivity_tolerance": sensitivity_tolerance}
+    for name, share in tolerances.items():
+        if not 0 <= share < 1:
+            raise InputError("A tolerance is a share from 0 to 1, such as 0.02 or 2%.", parameter=name)
+    if stages is not None and stages not in range(1, MAX_STAGES + 1):
+        raise InputError(f"A matrix has a whole number of stages from 1 to {MAX_STAGES}.", parameter="stages")
+    conditions = Conditions(
+        power=power, sensitivity=sensitivity, calibration=calibration, heating_time=heating_time, overrides=overrides
+    )
+    result = _fitted(measurement(given, conditions), stages, remote, math.hypot(*tolerances.values()))
+    read = [source for capture in given for source in capture.sources]
+    files = tuple(dict.fromkeys([*read, *(calibration.sources if calibration else ())]))
+    settings: dict[str, Any] = {
+        "power": None if power is None else np.atleast_1d(power).astype(float).tolist(),
+        "heating_time": None if heating_time is None else np.atleast_1d(heating_time).astype(float).tolist(),
+        "sensitivity": sensitivity,
+        "stages": None if stages is None else int(stages),
+        "remote": remote,
+        **tolerances,
+        **{key: list(x) if isinstance(x, tuple) else x for key, x in asdict(overrides or Overrides()).items()},
+    }
+    record = FitRecord(result.residual_rms, *result.shown, files, settings, warnings=result.warnings)
+    return replace(result, matrix=replace(result.matrix, fit=record, warnings=result.warnings, files=files))
+
+
+def _fitted(data: Measurement, stages: int | None, remote: bool, tolerance: float) -> MatrixFitResult:
+    judgement.require_separate_sources(data)
+    problem = MatrixProblem(data)
+    shown = min(x.shortest for x in data.records), max(x.longest for x in data.records)
+    best, richer = fit_signed(problem, stages)
+    origin = f"fit of {', '.join(dict.fromkeys(x.name for x in data.records))}"
+    matrix = free = ZthMatrix(data.sources, data.sensors, best.tau, best.r, remote=remote, origin=origin)
+    half_width = judgement.half_widths(problem, best, richer, shown[1])
+    warnings = [*judgement.precision_warnings(free, half_width)]
+    asymmetry = None
+    if free.junctions:
+        passive = fit_passive(problem, best, free.junctions, keep_order=stages is not None)
+        matrix = replace(free, tau=passive.tau, r=passive.r)
+        asymmetry, warning = judgement.reciprocity(free, matrix, half_width, np.geomspace(*shown, 100))
+        warnings += [warning] if warning else []
+    fits = tuple(
+        part
+        for record, noise in zip(data.records, problem.noise, strict=True)
+        for part in compare(record, matrix, best.start, noise, NOISE_FLOOR * np.ptp(record.values, axis=0).max())
+    )
+    warnings += judgement.unseen_warnings(matrix, data)
+    warnings += judgement.misfit_warnings(fits, _remedy(stages, bool(free.junctions)))
+    reason = next((_NO_INTERVAL[x.code] for x in warnings if x.code in _NO_INTERVAL), None)
+    half_width = np.hypot(half_width, tolerance * matrix.rth)
+    ends = np.minimum(free.rth - half_width, matrix.rth), np.maximum(free.rth + half_width, matrix.rth)
+    return MatrixFitResult(
+        matrix=matrix,
+        captures=fits,
+        rth_interval=None if reason else ends,
+        no_interval=reason,
+        reciprocity=asymmetry if len(data.sources) > 1 else None,
+        at_rest=best.at_rest,
+        shown=shown,
+        warnings=(*data.warnings, *warnings),
+    )
+
+
+def _remedy(stages: int | None, passive: bool) -> str:
+    """What to try if a residual stands above the noise."""
+    if stages is not None:
+        return f"Raise {option('stages')}."
+    remedy = f"Plot the fit, and look for a source that is not logged, or for drift ({option('reference_column')})."
+    return f"{remedy} If the sensors are away from the dies, give {option('remote')}." if passive else remedy

@@ -1,0 +1,142 @@
+"""What the records can and can't tell of a matrix."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic, about
+from spicetherm.core.errors import InputError
+from spicetherm.core.terms import option
+from spicetherm.core.units import show
+from spicetherm.fitting.matrix.prepare import Measurement, power_swings
+from spicetherm.fitting.matrix.problem import MatrixProblem
+from spicetherm.fitting.matrix.result import SensorFit
+from spicetherm.fitting.matrix.signed import Terms, rth_sigma
+from spicetherm.fitting.uncertainty import Z95
+from spicetherm.networks.matrix import ZthMatrix
+
+# A source whose power moves by less than this share of another's was not heated.
+_UNHEATED = 1e-3
+# Sources can't be told apart if a combination of their powers moves by less than this share, as a meter's noise does.
+_IN_STEP = 0.03
+# An Rth that is uncertain by this share of its source's largest gets a warning; by this share, it is no answer.
+_LOOSE, _UNKNOWN = 0.05, 0.5
+# The records must be able to size a stage this many times shorter than the longest of them.
+_PROBE = 5
+# More than this share of Rth before or after the records is worth a warning.
+_UNSEEN = 0.01
+# A matrix is far from a network's if it is off by this share of the dies' own Rth, beyond its uncertainty.
+_FAR = 0.03
+# A residual is poor above this many times the noise, unless it is below this share of the swing.
+_POOR_RESIDUAL, _NEGLIGIBLE_RESIDUAL = 1.5, 3e-4
+
+
+def require_separate_sources(data: Measurement) -> None:
+    """Refuse sources that never change, or that only change together."""
+    swings = power_swings(data.records, data.sources)
+    size = np.linalg.norm(swings, axis=0)
+    if size.min() <= _UNHEATED * size.max():
+        raise InputError(
+            f"The power of {data.sources[int(size.argmin())]} never changes, so its effect can't be told from an "
+            f"offset. Switch it during the log, or leave out that {option('power_column')}.",
+            kind="no_answer",
+        )
+    values, vectors = np.linalg.eigh((swings / size).T @ (swings / size))
+    if values[0] < _IN_STEP**2:
+        share = np.abs(vectors[:, 0])
+        names = [name for name, x in zip(data.sources, share, strict=True) if x > share.max() / 5]
+        raise InputError(
+            f"The powers of {' and '.join(names)} move in step, so the log can't tell these sources apart. "
+            "Switch each at times of its own, or heat one in each file.",
+            kind="no_answer",
+        )
+
+
+def half_widths(problem: MatrixProblem, best: Terms, richer: Terms, longest: float) -> Array:
+    """Half the 95% interval of each Rth: the noise, the choice of order, and a slow stage that the power may hide."""
+    probed = np.append(best.tau, max(longest / _PROBE, problem.range.fastest))
+    sigma = rth_sigma(problem, probed, None if best.at_rest else probed)
+    return np.asarray(np.hypot(Z95 * sigma, richer.r.sum(axis=2) - best.r.sum(axis=2)))
+
+
+def precision_warnings(matrix: ZthMatrix, half_width: Array) -> Iterator[Diagnostic]:
+    """A warning if the records leave an Rth loose, or a refusal if they leave it unknown."""
+    share = half_width / np.maximum(np.abs(matrix.rth).max(axis=0), np.finfo(float).tiny)
+    sensor, source = np.unravel_index(share.argmax(), share.shape)
+    text = (
+        f"The records can't tell the Rth from {matrix.sources[source]} to {matrix.sensors[sensor]} to better than "
+        f"±{half_width[sensor, source]:.2g} K/W. Hold each source on and off by itself until the temperatures settle, "
+        "with more power if they are noisy."
+    )
+    if share.max() > _UNKNOWN:
+        raise InputError(text, kind="no_answer")
+    if share.max() > _LOOSE:
+        yield Diagnostic("matrix_uncertain", text)
+
+
+def unseen_warnings(matrix: ZthMatrix, data: Measurement) -> Iterator[Diagnostic]:
+    """Warnings about the parts of Rth that lie after the records, or before those that have no baseline."""
+    largest = np.abs(matrix.rth).max(axis=0)
+    tails, heads = [], []
+    for j, source in enumerate(matrix.sources):
+        records = [record for record in data.records if source in record.sources]
+        tails.append(np.abs(matrix.rth - matrix.zth(max(x.longest for x in records)))[:, j].max() / largest[j])
+        missed = min(0 if x.has_baseline or len(x.drive.time) > 2 else x.shortest for x in records)
+        heads.append(np.abs(matrix.zth(missed))[:, j].max() / largest[j])
+    if max(tails) > _UNSEEN:
+        yield Diagnostic(
+            "not_settled",
+            f"The curve has not settled: {max(tails):.1%} of Rth is extrapolated, and a slower stage may be unseen. "
+            f"Heat and record for at least {show(5 * matrix.tau[-1], 's', 2)}.",
+        )
+    if max(heads) > _UNSEEN:
+        yield Diagnostic(
+            "start_missed",
+            "The curve is already moving fast at its first sample, so Rth may be too low. "
+            "Sample sooner, or record from before the step.",
+        )
+
+
+def _junction_difference(matrix: ZthMatrix, first: Array, second: Array) -> Array:
+    """The largest difference over time of two sets of responses between the junctions, over the dies' own Rth."""
+    own = np.abs(matrix.rth[list(matrix.junctions)].diagonal())
+    return np.asarray(np.abs(first - second).max(axis=0) / np.sqrt(np.outer(own, own)))
+
+
+def reciprocity(
+    free: ZthMatrix, passive: ZthMatrix, half_width: Array, times: Array
+) -> tuple[float, Diagnostic | None]:
+    """How far the fit of either sign is from reciprocal, and a warning if it is far from that, or from passive."""
+    rows = list(free.junctions)
+    measured, handed_on = free.zth(times)[:, rows], passive.zth(times)[:, rows]
+    asymmetry = _junction_difference(passive, measured, measured.swapaxes(1, 2))
+    repair = _junction_difference(passive, measured, handed_on)
+    noise = _junction_difference(passive, half_width[None, rows], -half_width[rows].T[None])
+    if (np.maximum(asymmetry, repair) - noise).max() <= _FAR:
+        return float(asymmetry.max()), None
+    if asymmetry.max() > repair.max():
+        i, j = np.unravel_index(asymmetry.argmax(), asymmetry.shape)
+        fault = (
+            f"The readings are far from reciprocal: between {free.sources[i]} and {free.sources[j]} the two directions "
+            f"differ by {asymmetry.max():.1%} of the dies' own Rth"
+        )
+    else:
+        fault = f"No passive network has these readings: the nearest is off by {repair.max():.1%} of the dies' own Rth"
+    text = (
+        f"{fault}. The matrix was made reciprocal and passive, so it departs from them. Check that the sensors are "
+        "given in the order of the sources, that each is on its die, and each power and sensitivity; a coolant's flow "
+        f"does this too. For sensors away from the dies, give {option('remote')}."
+    )
+    return float(asymmetry.max()), Diagnostic("matrix_far_from_reciprocal", text)
+
+
+def misfit_warnings(fits: Sequence[SensorFit], remedy: str) -> Iterator[Diagnostic]:
+    """One warning for the sensors that the matrix misses by more than their noise, naming the worst."""
+    poor = [x for x in fits if x.residual_rms > max(_POOR_RESIDUAL * x.noise, _NEGLIGIBLE_RESIDUAL * np.ptp(x.rise))]
+    if poor:
+        worst = max(poor, key=lambda x: x.residual_rms / x.noise)
+        others = f", as do {len(poor) - 1} more" if len(poor) > 1 else ""
+        size = f"{worst.residual_rms:.3g} against {worst.noise:.3g} {'K/W' if worst.is_zth else 'K'}"
+        text = f"The residual of {worst.sensor} stands above the noise ({size}){others}. {remedy}"
+        yield about(worst.name, Diagnostic("poor_fit", text))

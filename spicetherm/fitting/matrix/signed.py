@@ -1,0 +1,98 @@
+"""Terms of either sign with shared time constants. The terms enter linearly, so only the time constants are sought."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.fitting.matrix.problem import MatrixProblem
+from spicetherm.fitting.matrix.search import by_chance, descend
+
+MAX_STAGES = 16
+# A new stage is tried at so many places a decade, and the best few are followed to their minima.
+_TRIALS_PER_DECADE, _FOLLOWED = 2, 2
+# A time constant that the data don't fix is uncertain by about this much in its logarithm.
+_LOG_TAU_SPREAD = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Terms:
+    """A candidate matrix, as `r[sensor][source][stage]`. Unless `at_rest`, each record starts with heat of its own."""
+
+    tau: Array
+    r: Array
+    chi2: float
+    at_rest: bool
+
+    @property
+    def start(self) -> Array | None:
+        """The time constants with which that heat decays."""
+        return None if self.at_rest else self.tau
+
+
+def _normal_equations(problem: MatrixProblem, tau: Array, start: Array | None) -> tuple[Array, Array, Array]:
+    """For each sensor: the weighted design, the prior's weights, and the matrix of the normal equations."""
+    columns = problem.without_start(problem.columns(tau), start)
+    design = problem.weight.T[:, :, None] * columns.reshape(len(columns), -1)
+    prior = np.repeat(1 / problem.spread, len(tau), axis=1)
+    return design, prior, design.swapaxes(1, 2) @ design + prior[:, :, None] ** 2 * np.eye(prior.shape[1])
+
+
+def solve(problem: MatrixProblem, tau: Array, start: Array | None) -> tuple[Array, Array]:
+    """The best terms for these time constants, and their weighted residuals."""
+    design, prior, normal = _normal_equations(problem, tau, start)
+    target = (problem.weight * problem.without_start(problem.target, start)).T[:, :, None]
+    r = np.linalg.solve(normal, design.swapaxes(1, 2) @ target)
+    return r.reshape(*problem.spread.shape, len(tau)), np.append(design @ r - target, prior * r[:, :, 0])
+
+
+def with_another_stage(problem: MatrixProblem, tau: Array, at_rest: bool) -> Terms:
+    """The best fit with one stage more than `tau`."""
+
+    def residuals(angle: Array) -> Array:
+        trial = problem.range.tau(angle)
+        return solve(problem, trial, None if at_rest else trial)[1]
+
+    starts = [problem.range.angle(np.append(tau, new)) for new in problem.range.grid(_TRIALS_PER_DECADE)]
+    starts.sort(key=lambda angle: float(np.sum(residuals(angle) ** 2)))
+    angle, chi2 = min((descend(residuals, start) for start in starts[:_FOLLOWED]), key=lambda end: end[1])
+    tau = np.sort(problem.range.tau(angle))
+    return Terms(tau, solve(problem, tau, None if at_rest else tau)[0], chi2, at_rest)
+
+
+def _grown(problem: MatrixProblem, stages: int | None, at_rest: bool) -> tuple[Terms, Terms]:
+    worth = by_chance(problem.spread.size + 1 + (0 if at_rest else problem.starts))
+    best = with_another_stage(problem, np.empty(0), at_rest)
+    while True:
+        richer = with_another_stage(problem, best.tau, at_rest)
+        if len(best.tau) == (stages or MAX_STAGES) or (stages is None and best.chi2 - richer.chi2 < worth):
+            return best, richer
+        best = richer
+
+
+def fit_signed(problem: MatrixProblem, stages: int | None) -> tuple[Terms, Terms]:
+    """The fit of the fewest stages that the data ask for, or of `stages`; and the fit of one stage more."""
+    resting = _grown(problem, stages, True)
+    if not problem.starts or resting[0].chi2 < by_chance(problem.starts):
+        return resting
+    moving = _grown(problem, stages, False)
+    count = len(moving[0].tau)
+    more = problem.starts * count + (problem.spread.size + 1) * (count - len(resting[0].tau))
+    gain = resting[0].chi2 - moving[0].chi2
+    return moving if gain > (2 * by_chance(more) if more > 0 else 0) else resting
+
+
+def rth_sigma(problem: MatrixProblem, tau: Array, start: Array | None) -> Array:
+    """The standard error of each Rth, with the time constants free."""
+    r = solve(problem, tau, start)[0]
+    design, _, normal = _normal_equations(problem, tau, start)
+    slopes = problem.without_start(problem.columns(tau, 1), start)
+    by_tau = problem.weight.T[:, :, None] * np.einsum("njk,ijk->ink", slopes, r)
+    mixed = design.swapaxes(1, 2) @ by_tau
+    taken_up = np.linalg.solve(normal, mixed)
+    curvature = (by_tau.swapaxes(1, 2) @ by_tau - mixed.swapaxes(1, 2) @ taken_up).sum(axis=0)
+    covariance = np.linalg.inv(curvature + np.eye(len(tau)) / _LOG_TAU_SPREAD**2)
+    total = np.repeat(np.eye(r.shape[1]), len(tau), axis=1)
+    moved = total @ taken_up
+    variance = total @ np.linalg.inv(normal) @ total.T + moved @ covariance @ moved.swapaxes(1, 2)
+    return np.asarray(np.sqrt(np.abs(np.diagonal(variance, axis1=1, axis2=2))))
