@@ -65,7 +65,9 @@ class PreparedCaptures:
 
 def per_capture(parameter: str, values: PerCapture, count: int) -> list[float | None]:
     """One value for each of `count` captures, from one for all of them or a list."""
-    given: list[float | None] = [None] if values is None else [float(x) for x in np.atleast_1d(values)]
+    given: list[float | None] = (
+        [None] if values is None else [x if x is None else float(x) for x in np.atleast_1d(values)]
+    )
     if len(given) not in (1, count):
         raise InputError(
             f"There are {count} captures but {len(given)} values of {option(parameter)}. Give one, or one for each."

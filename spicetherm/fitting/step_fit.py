@@ -2,20 +2,24 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from spicetherm.core.diagnostics import Diagnostic, about
+from spicetherm.core.diagnostics import Diagnostic, about, as_diagnostic
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.terms import option
 from spicetherm.core.units import positive
 from spicetherm.fitting.conditions import Conditions, PerCapture, PreparedCaptures, capture_list, prepare_captures
-from spicetherm.fitting.confidence import confidence
-from spicetherm.fitting.least_squares import FosterProblem
+from spicetherm.fitting.confidence import Confidence, confidence
+from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
+from spicetherm.fitting.log_fit import diode_warnings, prepare_logs, solve
+from spicetherm.fitting.log_quality import compare_log, misfit_warnings, reach
 from spicetherm.fitting.order_selection import choose_order, fit_order, refine
 from spicetherm.fitting.overrides import Overrides
+from spicetherm.fitting.power_source import Drive, choose_drives, second_choice
 from spicetherm.fitting.quality import drift_warnings, residual_warnings, shape_warnings
 from spicetherm.fitting.result import CaptureFit, FitResult, compare
 from spicetherm.fitting.uncertainty import stage_spread
@@ -27,6 +31,41 @@ from spicetherm.networks.rc import Foster
 
 # A stage whose R or tau may be out by more than half is not pinned down.
 _LOOSE = np.log(1.5)
+# Switchings that were found from the temperature are not believed if they leave more than this share of the swing.
+_MAX_DETECTED_RESIDUAL = 0.02
+_STEP_REMEDY = (
+    "Plot the fit and look for drift, a second switching or an electrical transient; "
+    f"if there is one, set {option('step')} or {option('start')}."
+)
+
+
+@dataclass(frozen=True)
+class _Request:
+    """What is wanted of the network; `fit` describes the fields."""
+
+    stages: int | None
+    rth: float | None
+    tolerances: dict[str, float]
+    model: Model | None
+
+    @property
+    def total(self) -> float | None:
+        return None if self.rth is None else positive(option("rth"), self.rth)
+
+    @property
+    def tolerance(self) -> float:
+        return math.hypot(*self.tolerances.values())
+
+    @property
+    def remedy(self) -> str | None:
+        """What to try if the residual stands above the noise, where the request may be the cause."""
+        if self.model is not None:
+            return "The model does not describe this capture; fit a new one."
+        if self.stages is not None:
+            return f"Raise {option('stages')}."
+        if self.rth is not None:
+            return f"Check the value of {option('rth')} against the power and the sensitivity."
+        return None
 
 
 def fit(
@@ -46,9 +85,12 @@ def fit(
 ) -> FitResult:
     """Fit one network to one or more captures, or to a Zth curve.
 
+    A capture with a `logged_power` is fitted under that power, whatever its shape. One that holds several on/off
+    cycles is fitted under `power` and the switchings that its temperature shows.
+
     Args:
         captures: Diode voltage, temperature or Zth against time.
-        power: The step of power in W: one value, or one for each capture.
+        power: The step of power in W: one value, or one for each capture. A logged power needs none.
         sensitivity: The diode's V/K, about -2e-3 for silicon.
         calibration: A table to use instead of `sensitivity`.
         stages: The order; by default the fewest that reach the noise.
@@ -90,34 +132,90 @@ def fit(
         optical_power=optical_power,
         overrides=overrides,
     )
-    prepared = prepare_captures(records, conditions)
     if calibration is None and sensitivity is None:
         calibration = records[0].calibration
-    if model is not None:
-        return replace(_score(Model.of(model), prepared), calibration=calibration)
-    return replace(_fit_network(prepared, stages, rth, tolerances), calibration=calibration)
+    request = _Request(stages, rth, tolerances, None if model is None else Model.of(model))
+    return replace(_fit_either_way(choose_drives(records, conditions), conditions, request), calibration=calibration)
 
 
-def _fit_network(
-    prepared: PreparedCaptures, stages: int | None, rth: float | None, tolerances: dict[str, float]
-) -> FitResult:
+def _fit_either_way(drives: list[Drive], conditions: Conditions, request: _Request) -> FitResult:
+    """Fit under the first choice of power. Where a step does not describe a capture, try a changing power."""
+    try:
+        result = _fit_drives(drives, conditions, request)
+    except InputError as error:
+        if error.kind in ("no_answer", "unsupported") and (other := _fit_second_choice(drives, conditions, request)):
+            return other
+        raise
+    if request.remedy is None and _is_poor(result):
+        with suppress(InputError):
+            if (other := _fit_second_choice(drives, conditions, request)) and not _is_poor(other):
+                return other
+    return result
+
+
+def _is_poor(result: FitResult) -> bool:
+    return any(as_diagnostic(warning).code == "poor_fit" for warning in result.warnings)
+
+
+def _fit_second_choice(drives: list[Drive], conditions: Conditions, request: _Request) -> FitResult | None:
+    """None if there is no second choice, or if it rests on detected switchings that the fit does not bear out."""
+    others = [second_choice(drive, conditions) for drive in drives]
+    if all(other is drive for other, drive in zip(others, drives, strict=True)):
+        return None
+    detected = any(x.log and x.log.detected for x in others)
+    try:
+        result = _fit_drives(others, conditions, request)
+    except InputError:
+        if detected:
+            return None
+        raise
+    doubtful = any(x.residual_rms > max(_MAX_DETECTED_RESIDUAL * np.ptp(x.zth), 1.5 * x.noise) for x in result.captures)
+    return None if detected and doubtful and request.remedy is None else result
+
+
+def _fit_drives(drives: list[Drive], conditions: Conditions, request: _Request) -> FitResult:
+    prepared = _prepare_steps(drives, conditions)
+    if any(drive.log for drive in drives):
+        return _fit_logs(drives, prepared, request)
+    if request.model is not None:
+        return _scored(request.model, prepared, request)
+    return _fit_steps(prepared, request)
+
+
+def _prepare_steps(drives: list[Drive], conditions: Conditions) -> PreparedCaptures:
+    """The responses of the captures that are steps, with the warnings and the sources of all."""
+    steps = [drive for drive in drives if drive.log is None]
+    own: dict[str, Any] = {
+        x: [getattr(drive, x) for drive in steps] for x in ("power", "optical_power", "heating_time")
+    }
+    prepared = prepare_captures([drive.capture for drive in steps], replace(conditions, **own))
+    logged = [drive.capture for drive in drives if drive.log]
+    return replace(
+        prepared,
+        warnings=(
+            *(warning for drive in drives for warning in drive.warnings),
+            *(warning for capture in logged for warning in capture.warnings),
+            *prepared.warnings,
+        ),
+        sources=(*(source for capture in logged for source in capture.sources), *prepared.sources),
+    )
+
+
+def _fit_steps(prepared: PreparedCaptures, request: _Request) -> FitResult:
     responses = prepared.responses
-    names = ", ".join(parts[0].response.name for parts in prepared.by_capture)
-    total = None if rth is None else positive(option("rth"), rth)
-    problem = FosterProblem([data.observations for data in responses], total)
-    with error_context(names):
-        if stages is None:
+    problem = FosterProblem([data.observations for data in responses], request.total)
+    with error_context(", ".join(parts[0].response.name for parts in prepared.by_capture)):
+        if request.stages is None:
             estimate = choose_order(problem, sum(data.bins.reference_chi2 for data in responses))
         else:
-            estimate = fit_order(problem, stages)
+            estimate = fit_order(problem, request.stages)
         estimate = refine(problem, estimate)
-    foster = Foster(estimate.r, estimate.tau)
-    fits = _compare_all(problem, foster, responses)
-    bounds = confidence(problem, estimate, responses, math.hypot(*tolerances.values()))
+    fits = _compare_all(Foster(estimate.r, estimate.tau), responses)
+    bounds = confidence(problem, estimate, responses, request.tolerance)
     warnings = [
         *prepared.warnings,
         *shape_warnings(problem, estimate, responses),
-        *residual_warnings(responses, fits, _remedy(stages, rth)),
+        *residual_warnings(responses, fits, request.remedy or _STEP_REMEDY),
     ]
     if len(prepared.by_capture) > 1:
         warnings += drift_warnings(responses)
@@ -126,18 +224,60 @@ def _fit_network(
         valid_from=min(part.start for part in fits),
         valid_to=max(float(part.time[-1]) for part in fits),
         inputs=prepared.sources,
-        settings=_settings(prepared, fits, stages, rth, tolerances),
+        settings=_settings(prepared, fits, request),
         rth_interval=bounds.rth_interval,
         warnings=tuple(warnings),
     )
-    model = Model(
-        foster,
-        foster.to_cauer(),
-        origin=f"fit of {names}",
-        fit=record,
-        warnings=record.warnings,
-        sources=prepared.sources,
+    names = [parts[0].response.name for parts in prepared.by_capture]
+    return _result(names, problem, estimate, fits, bounds, record)
+
+
+def _fit_logs(drives: list[Drive], prepared: PreparedCaptures, request: _Request) -> FitResult:
+    """Fit the logs, together with any steps. The result lists the logs first."""
+    responses, model = prepared.responses, request.model
+    logs = prepare_logs([x.log for x in drives if x.log], responses, None if model is None else model.foster)
+    if model is not None:
+        scores = [compare_log(data, model.foster) for data in logs]
+        prepared = replace(prepared, warnings=(*prepared.warnings, *misfit_warnings(scores, request.remedy)))
+        return _scored(model, prepared, request, [x.fit for x in scores])
+    found = solve(logs, responses, request.stages, request.total)
+    foster = Foster(found.estimate.r, found.estimate.tau)
+    comparisons = [compare_log(data, foster) for data in found.logs]
+    step_fits = _compare_all(foster, responses)
+    fits = (*(x.fit for x in comparisons), *step_fits)
+    shown = reach(found.problem, found.estimate, comparisons, request.tolerance)
+    settings = _settings(prepared, fits, request)
+    settings["sensitivity"] = [x.log.sensitivity for x in logs] + settings["sensitivity"]
+    settings["optical_power"] = [x.optical_power for x in drives if x.log] + settings["optical_power"]
+    record = FitRecord(
+        residual_rms=_pooled_rms(fits),
+        valid_from=shown.valid_from,
+        valid_to=shown.valid_to,
+        inputs=prepared.sources,
+        settings=settings,
+        rth_interval=shown.bounds.rth_interval,
+        warnings=(
+            *prepared.warnings,
+            *shown.warnings,
+            *diode_warnings(found),
+            *misfit_warnings(comparisons, request.remedy),
+            *residual_warnings(responses, step_fits, request.remedy or _STEP_REMEDY),
+        ),
     )
+    return _result([x.capture.name for x in drives], found.problem, found.estimate, fits, shown.bounds, record)
+
+
+def _result(
+    names: Sequence[str],
+    problem: FosterProblem,
+    estimate: FosterEstimate,
+    fits: tuple[CaptureFit, ...],
+    bounds: Confidence,
+    record: FitRecord,
+) -> FitResult:
+    foster = Foster(estimate.r, estimate.tau)
+    origin = f"fit of {', '.join(names)}"
+    model = Model(foster, foster.to_cauer(), origin=origin, fit=record, warnings=record.warnings, sources=record.inputs)
     return FitResult(
         model=model,
         captures=fits,
@@ -150,36 +290,28 @@ def _fit_network(
     )
 
 
-def _score(model: Model, prepared: PreparedCaptures) -> FitResult:
+def _scored(model: Model, prepared: PreparedCaptures, request: _Request, logs: Sequence[CaptureFit] = ()) -> FitResult:
     """Compare a given network with the captures; only their starting levels are fitted."""
-    responses = prepared.responses
-    fits = _compare_all(FosterProblem([data.observations for data in responses]), model.foster, responses)
-    warnings = residual_warnings(responses, fits, "The model does not describe this capture; fit a new one.")
+    fits = _compare_all(model.foster, prepared.responses)
     return FitResult(
         model=replace(model, sources=(*model.sources, *prepared.sources)),
-        captures=fits,
-        residual_rms=_pooled_rms(fits),
+        captures=(*logs, *fits),
+        residual_rms=_pooled_rms((*logs, *fits)),
         no_interval="The model was scored, not fitted.",
-        warnings=(*prepared.warnings, *warnings),
+        warnings=(*prepared.warnings, *residual_warnings(prepared.responses, fits, request.remedy or _STEP_REMEDY)),
     )
 
 
-def _settings(
-    prepared: PreparedCaptures,
-    fits: Sequence[CaptureFit],
-    stages: int | None,
-    rth: float | None,
-    tolerances: dict[str, float],
-) -> dict[str, Any]:
+def _settings(prepared: PreparedCaptures, fits: Sequence[CaptureFit], request: _Request) -> dict[str, Any]:
     """What a model file records of the fit. It lists these conditions for each response, not for each capture."""
     return {
         **prepared.settings,
-        "power": [data.power for data in prepared.responses],
+        "power": [part.power for part in fits],
         "sensitivity": [data.sensitivity for data in prepared.responses],
         "heating_time": [part.heating_time for part in fits],
-        "stages": None if stages is None else int(stages),
-        "rth": None if rth is None else float(rth),
-        **{name: float(share) for name, share in tolerances.items()},
+        "stages": None if request.stages is None else int(request.stages),
+        "rth": None if request.rth is None else float(request.rth),
+        **{name: float(share) for name, share in request.tolerances.items()},
     }
 
 
@@ -191,22 +323,12 @@ def _denormalised(curve: Capture, rth: float | None) -> Capture:
     return replace(curve, warnings=(*curve.warnings, about(curve.name, Diagnostic("normalised_curve", text))))
 
 
-def _compare_all(problem: FosterProblem, foster: Foster, responses: Sequence[ZthData]) -> tuple[CaptureFit, ...]:
-    levels = problem.levels(foster.r, foster.tau)
+def _compare_all(foster: Foster, responses: Sequence[ZthData]) -> tuple[CaptureFit, ...]:
+    if not responses:
+        return ()
+    levels = FosterProblem([data.observations for data in responses]).levels(foster.r, foster.tau)
     return tuple(compare(data, foster, float(level)) for data, level in zip(responses, levels, strict=True))
 
 
 def _pooled_rms(fits: Sequence[CaptureFit]) -> float:
     return float(np.sqrt(np.mean([part.residual_rms**2 for part in fits])))
-
-
-def _remedy(stages: int | None, rth: float | None) -> str:
-    """What to try if the residual stands above the noise."""
-    if stages is not None:
-        return f"Raise {option('stages')}."
-    if rth is not None:
-        return f"Check the value of {option('rth')} against the power and the sensitivity."
-    return (
-        "Plot the fit and look for drift, a second switching or an electrical transient; "
-        f"if there is one, set {option('step')} or {option('start')}."
-    )

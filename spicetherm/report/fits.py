@@ -10,9 +10,11 @@ import numpy as np
 
 from spicetherm.core.diagnostics import as_diagnostic
 from spicetherm.core.units import show
+from spicetherm.fitting.log_quality import LogFit
 from spicetherm.fitting.result import CaptureFit, FitResult
 from spicetherm.formats.models.native import model_data
 from spicetherm.report.figures import COLOURS, GREY, ORANGE, label
+from spicetherm.report.log_fits import draw_logs, log_facts, shown_times
 from spicetherm.report.models import listing, stage_tables, summary
 from spicetherm.report.view import View, view_for
 
@@ -23,6 +25,8 @@ _DIE_SETTLING_TIME = 0.02  # s; a record that starts later may miss the die's ow
 
 
 def _choices(part: CaptureFit) -> list[tuple[str, str]]:
+    if isinstance(part, LogFit):
+        return log_facts(part)
     power = f" at {show(part.power, 'W', 5)}" if part.power else ""
     heated = f" after {show(part.heating_time, 's')} of heating" if part.heating_time else ""
     window = " to ".join(show(x, "s", 3) for x in part.sqrt_window or ())
@@ -64,6 +68,7 @@ def view(result: FitResult) -> View:
             f"{interval[0]:.5g} to {interval[1]:.5g} K/W" if interval else f"none. {reason}",
         )
     ]
+    facts += shown_times(result)
     if table:
         bend = f", curvature {table.curvature:.3g} V/K²" if table.curvature else ", straight"
         facts.append(("Calibration", f"{show(table.slope, 'V/K')}{bend}, residual {show(table.residual, 'V', 2)}"))
@@ -75,7 +80,7 @@ def view(result: FitResult) -> View:
             )
         )
     facts += [fact for part in result.captures for fact in _choices(part)]
-    curves = ("time", "zth", "fitted")
+    curves = ("time", "zth", "fitted", "logged_power")
     data = {
         **model_data(model),
         "residual_rms": result.residual_rms,
@@ -103,6 +108,9 @@ def view(result: FitResult) -> View:
 
 
 def _draw(result: FitResult, figure: Figure) -> None:
+    if any(isinstance(part, LogFit) for part in result.captures):
+        draw_logs(result, figure)
+        return
     figure.set_size_inches(8, 6.2)
     curve, residual = figure.subplots(2, sharex=True, height_ratios=[3, 1.2])
     relative = all(part.relative_rms is not None for part in result.captures)

@@ -102,13 +102,14 @@ def test_ripple_is_taken_out(frequency):
 
 
 @pytest.mark.parametrize(("switchings", "spacing"), [(3, 2.0), (6, 1.0), (30, 0.5)])
-def test_several_cycles_are_named(switchings, spacing):
+def test_several_cycles_are_fitted(switchings, spacing):
     time = np.arange(-0.2, switchings * spacing, 2e-3)
     values = 25 + sum((-1) ** k * die(time - k * spacing) for k in range(switchings))
     values += np.random.default_rng(0).normal(0, 0.1, len(time))
     assert find_cycles(time, values) == pytest.approx(np.arange(switchings) * spacing, abs=0.06)
-    with pytest.raises(InputError, match=r"several on/off cycles.*Cut it off"):
-        fit(Capture(time, values, "°C"), power=30)
+    result = fit(Capture(time, values, "°C"), power=30)
+    assert result.rth == pytest.approx(1.2, rel=0.01)
+    assert result.captures[0].switchings == pytest.approx(np.arange(switchings) * spacing, abs=2.1e-3)
 
 
 def test_a_signal_that_moves_without_a_step_is_not_called_flat():

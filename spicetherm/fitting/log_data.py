@@ -1,0 +1,235 @@
+"""A power log that is ready for fitting: its noise, the state in which it starts, and its rows."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.fitting.lags import decays
+from spicetherm.fitting.least_squares import Observations
+from spicetherm.fitting.power_log import Octaves, PowerLog, reduce_log
+from spicetherm.measurement.nnls import non_negative
+from spicetherm.measurement.statistics import SPIKE_SIGMAS, running_median
+from spicetherm.networks.rc import Foster
+
+Start = Literal["settled", "cold", "fitted"]
+
+# It takes this many differences to measure an octave's noise; a fit uses up about two in each.
+_MIN_DIFFERENCES, _USED_BY_FIT = 24, 2
+# The slow octaves have too few differences of their own. Their noise is taken to go on growing, once, by up to the
+# first factor; their own residual may raise it by up to the second. Beyond that it is misfit, and earns no allowance.
+_MAX_GROWTH, _MAX_SLOW_EXCESS = 2.5, 5
+# The grid and its spline follow a response to this share, so no octave counts as quieter.
+_PRECISION = 3e-5
+# A start is at rest unless a free one lowers chi-square by more than this, which chance does once in some thousands.
+_UNREST_CHI2 = 20
+# As shares of the swing, the standard deviation of each decay from the first row: at rest, and not.
+_DECAY_AT_REST, _DECAY_FITTED = 3e-4, 3.0
+# The fastest tau is the log's resolution over this. A faster stage looks just the same.
+_FASTEST = 3
+# The error of the row that pins the problem's level, against 1 for the others. The octaves hold no level.
+_PINNED = 1e-6
+# The noise and the reference fit are found in turn so many times, and that fit refines its grid so many.
+_REWEIGHTINGS, _REFINEMENTS = 3, 4
+# Spikes are rare, and larger than this share of the swing. More than this share of the samples is misfit.
+_SPIKE_FLOOR, _MAX_SPIKES = 0.005, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class GridExcitation:
+    """An `Excitation` that is known on a grid of time constants, and interpolated in ln tau."""
+
+    spline: Any
+
+    @classmethod
+    def through(cls, tau: Array, columns: Array) -> GridExcitation:
+        """The one that has these `columns` at `tau`."""
+        from scipy.interpolate import make_interp_spline
+
+        return cls(make_interp_spline(np.log(tau), columns.T, k=5))
+
+    def stage_responses(self, time: Array, tau: Array) -> tuple[Array, Array]:
+        """See `Excitation`. The rows are sums over the log, so `time` is not used."""
+        position = np.log(tau).clip(self.spline.t[0], self.spline.t[-1])
+        return self.spline(position).T, self.spline(position, 1).T
+
+
+@dataclass(frozen=True, eq=False)
+class LogData:
+    """A reduced log, with the choices made about it.
+
+    Attributes:
+        log: Its samples, with any spikes mended.
+        octaves: Its sums of squares.
+        variance: The noise in each octave, K².
+        start: Whether it had settled at its first power, was cold, or is in a state that has to be fitted.
+        decay_tau: The time constants (s) with which that state dies away.
+        reference: The best positive network on the grid, if there is any.
+    """
+
+    log: PowerLog
+    octaves: Octaves
+    variance: Array
+    start: Start
+    decay_tau: Array
+    reference: Foster | None = None
+
+    @property
+    def span(self) -> float:
+        """The longest time for which the log follows a change of power, s."""
+        end = float(self.log.time[-1])
+        return max(end - (0.0 if self.start == "cold" else self.log.first_switching), 2 * self.log.resolution)
+
+    @property
+    def power_before(self) -> float:
+        """The watts at which the responses start settled."""
+        return 0.0 if self.start == "cold" else float(self.log.power[0])
+
+    @cached_property
+    def _weighted(self) -> Array:
+        return self.octaves.rows(self.variance)
+
+    def interpolation(self, tau: Array) -> tuple[Array, Array]:
+        """The weights on the grid that give each of `tau`, and their derivatives with respect to ln tau."""
+        grid = self.octaves.tau
+        return GridExcitation.through(grid, np.eye(len(grid))).stage_responses(tau, tau)
+
+    @cached_property
+    def _decays(self) -> tuple[Array, Array, Array]:
+        """The singular value decomposition of the decays that the start allows, each at its standard deviation."""
+        share = _DECAY_FITTED if self.start == "fitted" else _DECAY_AT_REST
+        allowed = self.interpolation(self.decay_tau)[0] * share * self.log.swing
+        left, values, right = np.linalg.svd(self._weighted[:, self.octaves.decays] @ allowed, full_matrices=False)
+        return left, values, right.T * share * self.log.swing
+
+    @cached_property
+    def rows(self) -> Array:
+        """The columns of `Octaves` with unit noise, less what the state at the start can explain."""
+        rows = self._weighted.copy()
+        rows[:, self.octaves.lags] += (self.power_before - self.log.power[0]) * rows[:, self.octaves.decays]
+        left, values, _ = self._decays
+        return np.asarray(rows - left * (1 - 1 / np.hypot(1, values)) @ (left.T @ rows))
+
+    @cached_property
+    def observations(self) -> Observations:
+        """The rows to fit. Their times only tell the problem which times the log covers."""
+        columns = np.column_stack([self.rows[:, self.octaves.lags], self.rows[:, -1]])
+        # What lies outside the responses is the same for every network. Leaving it out keeps the search keen.
+        left, values, _ = np.linalg.svd(columns[:, :-1], full_matrices=False)
+        columns = np.vstack([np.zeros(columns.shape[1]), (left * (values > 1e-9 * values[0])).T @ columns])
+        return Observations(
+            time=np.geomspace(self.log.resolution, self.span, len(columns)),
+            value=columns[:, -1],
+            sigma=np.append(_PINNED, np.ones(len(columns) - 1)),
+            excitation=GridExcitation.through(self.octaves.tau, columns[:, :-1]),
+            fastest=self.log.resolution / _FASTEST,
+        )
+
+    @cached_property
+    def reference_chi2(self) -> float:
+        """The chi-square that no network can beat by much."""
+        rows = self.observations
+        columns = rows.excitation.stage_responses(rows.time, self.octaves.tau)[0]
+        return _positive_fit(self.octaves.tau, [columns], rows.value)[2]
+
+    def residual_weights(self, network: Foster) -> tuple[Array, Array]:
+        """The weights on the columns that give the network's residual, and the size in K of each decay in it."""
+        octaves, weights = self.octaves, np.zeros(self._weighted.shape[1])
+        on_grid = self.interpolation(network.tau)[0] @ network.r
+        weights[octaves.lags], weights[-1] = -on_grid, 1
+        weights[octaves.decays] = (self.log.power[0] - self.power_before) * on_grid
+        left, values, right = self._decays
+        sizes = right @ (values / (1 + values**2) * (left.T @ self._weighted @ weights))
+        weights[octaves.decays] -= self.interpolation(self.decay_tau)[0] @ sizes
+        return weights, sizes
+
+    def fitted(self, network: Foster) -> tuple[Array, float]:
+        """The network's rise in K at each sample, and the reading that goes with no rise."""
+        log = self.log
+        rise = log.rise(network, self.power_before)
+        if self.start == "fitted":
+            for size, tau in zip(self.residual_weights(network)[1], self.decay_tau, strict=True):
+                rise += size * decays(log.time, np.array([tau]))[:, 0]
+        return rise, float(np.mean(log.kelvin - rise))
+
+
+def measured_octaves(octaves: Octaves) -> int:
+    """How many octaves, from the finest, hold enough differences to measure their noise."""
+    return max(1, int(np.sum(octaves.count >= _MIN_DIFFERENCES)))
+
+
+def octave_noise(octaves: Octaves, squares: Array) -> tuple[Array, bool]:
+    """Each octave's variance from a residual's `squares`, and whether the slow ones hold more than noise would."""
+    fast, count = measured_octaves(octaves), octaves.count
+    floor = _PRECISION**2 * octaves.gram[:, -1, -1] / count + 1e-6 * _PRECISION**2 * octaves.gram[:, -1, -1].max()
+    # Never falling towards the slow octaves, which decide Rth: a low reading there is more likely chance.
+    variance = np.maximum.accumulate(np.maximum(squares / np.maximum(count - _USED_BY_FIT, 1), floor)[:fast])
+    expected = variance[-1] * min(np.sqrt(variance[-1] / variance[max(fast - 3, 0)]), _MAX_GROWTH)
+    slow = squares[fast:].sum() / max(count[fast:].sum() - 2 * _USED_BY_FIT, 1)
+    variance = np.append(variance, np.full(len(count) - fast, np.clip(slow, expected, _MAX_SLOW_EXCESS * expected)))
+    return np.maximum(variance, floor), bool(slow > _MAX_SLOW_EXCESS * expected)
+
+
+def prepare_log(log: PowerLog, fastest: float, slowest: float) -> LogData:
+    """Reduce a log for time constants from `fastest` to `slowest`, mend its spikes, and judge its noise and start."""
+    data = _judged(log, reduce_log(log, fastest, slowest))
+    if data.reference is None:
+        return data
+    residual = log.kelvin - data.fitted(data.reference)[0]
+    excess = residual - running_median(residual)
+    limit = max(SPIKE_SIGMAS * 2 * float(np.quantile(np.abs(excess), 0.75)), _SPIKE_FLOOR * log.swing)
+    # Next to a switching, a lone sample that is off is a fault of the timing, which must not be hidden.
+    switching = np.abs(np.diff(log.sampled_power, prepend=log.power[0])) > 0.1 * np.ptp(log.power)
+    spiky = (np.abs(excess) > limit) & (np.convolve(switching, np.ones(5), mode="same") == 0)
+    spiky[0] = abs(residual[0] - np.median(residual[1:4])) > limit and not switching[:3].any()
+    if not 0 < spiky.sum() <= max(1, _MAX_SPIKES * len(spiky)):
+        return data
+    excess[0] = residual[0] - np.median(residual[1:4])
+    log = replace(log, kelvin=log.kelvin - excess * spiky, spikes=int(spiky.sum()))
+    return _judged(log, reduce_log(log, fastest, slowest))
+
+
+def _judged(log: PowerLog, octaves: Octaves) -> LogData:
+    """Measure the noise against the best positive network with a free start, and see if a start at rest will do."""
+    grid, size = octaves.tau, len(octaves.tau)
+    on_grid = GridExcitation.through(grid, np.eye(size))
+    # A stage starts at or above the rise that the least power gives it.
+    below = float(log.power[0]) - min(0.0, float(log.power.min()))
+    variance = np.ones(len(octaves.count))
+    for _ in range(_REWEIGHTINGS):
+        rows = octaves.rows(variance)
+        settled, decay = rows[:, octaves.lags], rows[:, octaves.decays]
+        tau, (r, left), free_chi2 = _positive_fit(grid, [settled - below * decay, decay], rows[:, -1])
+        shares, weights = on_grid.stage_responses(tau, tau)[0], np.zeros(rows.shape[1])
+        weights[octaves.lags], weights[octaves.decays], weights[-1] = -shares @ r, shares @ (below * r - left), 1
+        variance = octave_noise(octaves, octaves.squares(weights))[0]
+    at_rest: dict[Start, tuple[Array, Array, float]] = {
+        "settled": _positive_fit(grid, [settled], rows[:, -1]),
+        "cold": _positive_fit(grid, [settled - log.power[0] * decay], rows[:, -1]),
+    }
+    start = min(at_rest, key=lambda name: at_rest[name][2])
+    if at_rest[start][2] < free_chi2 + _UNREST_CHI2:
+        decay_tau, (tau, (r,), _) = grid, at_rest[start]
+    else:
+        start, decay_tau = "fitted", tau
+    return LogData(log, octaves, variance, start, decay_tau, Foster(r[r > 0], tau[r > 0]) if r.any() else None)
+
+
+def _positive_fit(grid: Array, families: Sequence[Array], target: Array) -> tuple[Array, Array, float]:
+    """The time constants, each family's weights at them, and the chi-square of the best positive sum of columns.
+
+    The grid is refined around the time constants in use, or its coarseness would pass for noise.
+    """
+    splines = [GridExcitation.through(grid, family) for family in families]
+    used, step = grid[:0], np.log(grid[1] / grid[0])
+    for _ in range(_REFINEMENTS):
+        tau = np.union1d(grid, np.outer(used, np.exp(step * np.arange(-3, 4))).clip(grid[0], grid[-1]))
+        columns = np.hstack([spline.stage_responses(tau, tau)[0] for spline in splines])
+        weights = non_negative(columns, target).reshape(len(families), -1)
+        used, step = tau[weights.any(axis=0)], step / 4
+    return used, weights[:, weights.any(axis=0)], float(np.sum((columns @ weights.ravel() - target) ** 2))

@@ -1,0 +1,104 @@
+"""One network for temperatures under a changing power, together with any step responses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from spicetherm.core.diagnostics import Diagnostic, about
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.terms import option
+from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
+from spicetherm.fitting.log_data import LogData, prepare_log
+from spicetherm.fitting.order_selection import choose_order, fit_order, refine
+from spicetherm.fitting.power_log import PowerLog
+from spicetherm.fitting.switchings import retimed
+from spicetherm.fitting.zth_data import ZthData
+from spicetherm.networks.rc import Foster
+
+# Detected switchings and the network are fitted in turn, until none moves by this share of a sample or so many times.
+_TIMING_TOLERANCE, _MAX_RETIMINGS = 0.01, 12
+# A network that explains less chi-square than this has found only noise.
+_MIN_EXPLAINED = 60
+# A stage's decay is allowed for at its tau times each of these, since that tau is itself uncertain.
+_AROUND_TAU = np.array([0.95, 1.05])
+# A start may leave so much more chi-square when it is narrowed down to the network's own time constants.
+_NARROWING_CHI2 = 20
+# More than this share of a diode's Rth within one sample may be electrical.
+_SUSPECT_SHARE = 0.03
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """The logs as they were fitted, the problem that they and the steps make, and its best network."""
+
+    logs: Sequence[LogData]
+    problem: FosterProblem
+    estimate: FosterEstimate
+
+
+def prepare_logs(logs: Sequence[PowerLog], steps: Sequence[ZthData], model: Foster | None = None) -> list[LogData]:
+    """Reduce each log for all the time constants that any capture, or a given model, calls for."""
+    scales = [x for log in logs for x in (log.resolution / 4, 10 * float(log.time[-1]))]
+    scales += [x for step in steps for x in (step.observations.fastest, 10 * float(step.bins.time[-1]))]
+    scales += [] if model is None else list(model.tau)
+    return [_prepared(log, min(scales), max(scales)) for log in logs]
+
+
+def _prepared(log: PowerLog, fastest: float, slowest: float) -> LogData:
+    data = prepare_log(log, fastest, slowest)
+    for _ in range(_MAX_RETIMINGS if log.detected else 0):
+        if data.reference is None:
+            break
+        earlier = data.log.power_time
+        data = prepare_log(replace(retimed(data, data.reference), kelvin=log.kelvin, spikes=0), fastest, slowest)
+        if np.abs(data.log.power_time - earlier).max() < _TIMING_TOLERANCE * log.resolution:
+            break
+    if np.sum(data.observations.value**2) - data.reference_chi2 < _MIN_EXPLAINED:
+        raise InputError(
+            f"The readings do not rise and fall with the power. Check {option('column')} and "
+            f"{option('power_column')}, and the sign of any {option('sensitivity')}.",
+            kind="no_answer",
+            place=log.name,
+        )
+    return data
+
+
+def solve(logs: Sequence[LogData], steps: Sequence[ZthData], order: int | None, total: float | None) -> Solution:
+    """The best network. A start that is not at rest dies away with the network's own time constants."""
+    found = _solved(logs, steps, order, total)
+    for _ in range(2 if any(data.start == "fitted" for data in logs) else 0):
+        tau = np.outer(found.estimate.tau, _AROUND_TAU).ravel()
+        narrowed = _solved([replace(x, decay_tau=tau) if x.start == "fitted" else x for x in logs], steps, order, total)
+        if _whole_chi2(narrowed) > _whole_chi2(found) + _NARROWING_CHI2:
+            break
+        found = narrowed
+    return found
+
+
+def _whole_chi2(found: Solution) -> float:
+    """The chi-square with what the logs' observations leave out, which depends on the decays that are allowed."""
+    left_out = (np.sum(x.rows[:, -1] ** 2) - np.sum(x.observations.value**2) for x in found.logs)
+    return found.estimate.chi2 + float(sum(left_out))
+
+
+def _solved(logs: Sequence[LogData], steps: Sequence[ZthData], order: int | None, total: float | None) -> Solution:
+    problem = FosterProblem([*(x.observations for x in logs), *(x.observations for x in steps)], total)
+    reference = sum(x.reference_chi2 for x in logs) + sum(x.bins.reference_chi2 for x in steps)
+    with error_context(", ".join(x.log.name for x in logs)):
+        estimate = choose_order(problem, reference) if order is None else fit_order(problem, order)
+    return Solution(logs, problem, refine(problem, estimate))
+
+
+def diode_warnings(found: Solution) -> list[Diagnostic]:
+    """A warning for each diode whose reading leaps with the power."""
+    warnings = []
+    for log in (x.log for x in found.logs if x.log.sensitivity):
+        share = found.estimate.r[found.estimate.tau < log.resolution].sum() / found.estimate.r.sum()
+        if share > _SUSPECT_SHARE:
+            text = (
+                f"{share:.0%} of Rth rises within about one sample, where a shift of the reading by the load current "
+                "can't be told from heat. If there is such a shift, sample faster or record the cooling."
+            )
+            warnings.append(about(log.name, Diagnostic("rise_within_one_sample", text)))
+    return warnings
