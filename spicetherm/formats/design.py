@@ -137,7 +137,7 @@ class _Folder:
                 Diagnostic(
                     "ladder_replaced",
                     f"{heated.name} carries its own ladder of {package.model.rth:.4g} K/W to the case. "
-                    "The device's `thermal` takes its place; to use the ladder, leave that out "
+                    "The device's `thermal`, or its module, takes its place; to use the ladder, leave that out "
                     "and cool the `case` by a [path].",
                 )
             )
