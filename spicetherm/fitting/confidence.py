@@ -5,19 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spicetherm.fitting import early_rise
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
-from spicetherm.fitting.uncertainty import Z95, Band, noise_band
+from spicetherm.fitting.uncertainty import Band, noise_band
 from spicetherm.fitting.zth_data import ZthData
-from spicetherm.networks.rc import SETTLED_AFTER, log_slope, step_basis
+from spicetherm.networks.rc import SETTLED_AFTER, step_basis
 
 _BAND_POINTS = 120
 # With more than this share of Rth in stages slower than half the record, the curve has not begun to level off.
 _MAX_SLOW_SHARE = 0.05
-# The square-root window was moved only a few ways, so its 95% error is somewhat more than the largest shift seen.
-_WINDOW_ERROR_COVERAGE = 1.5
-# A fastest stage this many times slower than the first sample shows that there is no faster one. In quiet data,
-# whose noise is below _QUIET of that stage, a smaller ratio shows it.
-_RESOLVED_RATIO, _RESOLVED_RATIO_IF_QUIET, _QUIET = 4, 1.5, 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,26 +31,18 @@ def unseen_tail(stages: FosterEstimate, responses: Sequence[ZthData]) -> float:
     return float(stages.r @ np.exp(-np.minimum(seen / stages.tau, SETTLED_AFTER)))
 
 
-def unseen_start(stages: FosterEstimate, responses: Sequence[ZthData]) -> float:
-    """The K/W that a square-root start would add, if no record fixes its level or shows its fastest stage."""
-    if any(data.level is not None for data in responses):
-        return 0.0
-    start = min(data.start for data in responses)
-    quiet = max(data.bins.noise for data in responses) < _QUIET * stages.r[0]
-    if stages.tau[0] > start * (_RESOLVED_RATIO_IF_QUIET if quiet else _RESOLVED_RATIO):
-        return 0.0
-    # A square root has risen by twice its slope against ln t.
-    return 2 * float(log_slope(np.array([start]), stages.r, stages.tau)[0])
-
-
-def _extrapolation_error(responses: Sequence[ZthData]) -> float:
-    """The 95% error in K/W of the levels that the square-root law gave."""
-    errors = [
-        np.hypot(Z95 * data.level_sigma, _WINDOW_ERROR_COVERAGE * data.level_systematic_error)
-        for data in responses
-        if data.sqrt_fit
-    ]
-    return float(np.mean(errors)) if errors else 0.0
+def _start_margins(problem: FosterProblem, stages: FosterEstimate, responses: Sequence[ZthData]) -> tuple[float, float]:
+    """How far, in K/W, the rise before the first usable sample may lie below and above the network's."""
+    either_way = early_rise.sqrt_error(responses)
+    # These are rival accounts of the same stretch of time, so they don't add up.
+    missed = max(
+        either_way,
+        early_rise.unseen_start(stages, responses),
+        early_rise.hidden_by_transient(stages, responses),
+        early_rise.hidden_by_noise(problem, stages, responses),
+        early_rise.passed_over(responses),
+    )
+    return max(either_way, early_rise.lumped_excess(float(stages.r.sum()), responses)), missed
 
 
 def confidence(
@@ -64,19 +52,19 @@ def confidence(
     start, end = min(data.start for data in responses), float(problem.time.max())
     time = np.append(np.geomspace(start, end, _BAND_POINTS), np.inf)  # the last entry is for Rth
     zth = step_basis(time, stages.tau) @ stages.r
-    symmetric = np.sqrt(
-        noise_band(problem, stages, time) ** 2 + _extrapolation_error(responses) ** 2 + (tolerance * zth) ** 2
-    )
+    noise = noise_band(problem, stages, time)
+    symmetric = np.hypot(noise, tolerance * zth)
+    below, above = _start_margins(problem, stages, responses)
     tail = np.where(np.isinf(time), unseen_tail(stages, responses), 0.0)
     offsets = [0.0, *(data.ambiguous_offset for data in responses)]
-    low = np.maximum(zth - np.hypot(symmetric, tail / 2) + min(offsets), 0)
-    high = zth + np.sqrt(symmetric**2 + tail**2 + unseen_start(stages, responses) ** 2) + max(offsets)
+    low = np.maximum(zth - np.sqrt(symmetric**2 + (tail / 2) ** 2 + below**2) + min(offsets), 0)
+    high = zth + np.sqrt(symmetric**2 + tail**2 + above**2) + max(offsets)
     band = Band(time[:-1], low[:-1], high[:-1])
     if problem.total is not None:
         return Confidence(band, no_interval="Rth was held at the given value, so the data say nothing of its error.")
     rth = zth[-1]
     still_rising = stages.r[stages.tau > end / 2].sum() > _MAX_SLOW_SHARE * rth
-    if still_rising or symmetric[-1] - tolerance * rth > rth / 2:
+    if still_rising or noise[-1] > rth / 2:
         reason = "The record ends before the curve levels off, so nothing limits Rth from above."
         return Confidence(band, no_interval=reason)
     return Confidence(band, rth_interval=(float(low[-1]), float(high[-1])))

@@ -49,6 +49,7 @@ class InitialOffset:
 
     `shift` is the move of the step, in s, that would remove the offset, if the samples allow one.
     `resolved` says that the record is fast enough to have shown any heat in the offset.
+    `triggered` says that the record's own clock marks the step.
     """
 
     level: float
@@ -58,6 +59,7 @@ class InitialOffset:
     significant: bool
     resolved: bool
     shift: float | None
+    triggered: bool
 
     @property
     def closes(self) -> bool:
@@ -128,11 +130,8 @@ def find_offset(data: ZthData) -> InitialOffset | None:
         noise_scale = min(1.0, 2 * np.sqrt(stages.chi2 / len(bins.time)))
         slack = max(_JUMP_SIGMAS * float(np.hypot(sigma, extrapolated_sigma)), _JUMP_FLOOR * float(stages.r.sum()))
         shift = _crossing(stages, extrapolated - level, slack, response.step_range)
-    if (
-        response.step == 0
-        and response.before[0, 0] < 0
-        and level - extrapolated > _SIZEABLE * (bins.value[-1] - extrapolated)
-    ):
+    triggered = bool(response.step == 0 and response.before[0, 0] < 0)
+    if triggered and level - extrapolated > _SIZEABLE * (bins.value[-1] - extrapolated):
         shift = None  # a trigger marks the step, and moving it later would pass a jump off as a delay
     sigmas, floor = (_JUMP_SIGMAS, _JUMP_FLOOR) if shift is None else (_SHIFT_SIGMAS * noise_scale, _SHIFT_FLOOR)
     threshold = max(sigmas * np.hypot(sigma, extrapolated_sigma), floor * (bins.value[-1] - extrapolated))
@@ -144,12 +143,16 @@ def find_offset(data: ZthData) -> InitialOffset | None:
         significant=abs(extrapolated - level) > threshold,
         resolved=resolved,
         shift=shift,
+        triggered=triggered,
     )
 
 
 def warn_of_ambiguous_step(data: ZthData, offset: InitialOffset) -> ZthData:
-    """Say so where a later step and a jump against the heat would explain the start equally well."""
-    if -offset.size < _SIZEABLE * (data.bins.value[-1] - offset.level):
+    """Say so where a move of the step and a jump would explain the start equally well."""
+    sizeable = _SIZEABLE * (data.bins.value[-1] - offset.level)
+    if offset.triggered and not offset.resolved and offset.size > sizeable:
+        return _warn_of_step_before_trigger(data)
+    if -offset.size < sizeable:
         return data
     warning = Diagnostic(
         "step_or_jump",
@@ -157,6 +160,19 @@ def warn_of_ambiguous_step(data: ZthData, offset: InitialOffset) -> ZthData:
         f"would add to Rth. None was assumed. If the load current shifts the reading, give {option('step')}.",
     )
     return _with_warning(data, warning, ambiguous_offset=-offset.size)
+
+
+def _warn_of_step_before_trigger(data: ZthData) -> ZthData:
+    """The curve leads back to before the trigger. If the trigger is right, the samples missed a fast start."""
+    # A square root has risen by twice its slope against ln t, and a jump against the heat could mask all of that.
+    masked = 2 * float(data.bins.reference_fit.log_slope(data.bins.time[:1])[0])
+    warning = Diagnostic(
+        "step_or_jump",
+        f"The curve leads back to {show(-data.response.step, 's', 2)} before the trigger, and the step was put there. "
+        "If the trigger is right, the start is faster than the sampling, and a shift of the reading by the load "
+        f"current could mask up to {masked:.2g} K/W of it. Sample faster.",
+    )
+    return _with_warning(data, warning, ambiguous_offset=masked)
 
 
 def anchor_to_baseline(data: ZthData, offset: InitialOffset, overrides: Overrides) -> ZthData:

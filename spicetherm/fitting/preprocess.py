@@ -18,6 +18,7 @@ from spicetherm.measurement.blanking import (
     after_fast_decay,
     blanking_time,
     thermal_start,
+    tolerance,
 )
 from spicetherm.measurement.mains_filter import remove_hum
 from spicetherm.measurement.sqrt_t import SqrtTimeFit, find_sqrt_window, fit_sqrt_time, window_error
@@ -105,6 +106,8 @@ def _trimmed(whole: ZthData, bins: Bins, first: int, has_artefact: bool, overrid
         kept = replace(
             kept, sqrt_fit=law, level=law.level, level_sigma=law.sigma, level_systematic_error=window_error(bins, law)
         )
+        if automatic:
+            kept = replace(kept, late_rise=_late_rise(whole, law))
     elif settled > first and _is_artefact(bins, settled):
         kept = _from_bin(whole, int(np.searchsorted(whole.bins.time, _DECAY_MARGIN * bins.time[settled])))
     else:
@@ -182,6 +185,17 @@ def _is_lumped(whole: ZthData, law: SqrtTimeFit) -> bool:
     error = window.rise - shape @ stages.r - problem.levels(stages.r, stages.tau)[0]
     stages_rms, sqrt_rms = np.sqrt(np.mean(error**2)), np.std(window.rise - law(window.time))
     return len(stages.r) <= _MAX_LUMPED_STAGES and bool(_LUMPED_ADVANTAGE * stages_rms < sqrt_rms)
+
+
+def _late_rise(whole: ZthData, law: SqrtTimeFit) -> float:
+    """The rise that the law leaves out, if the curve is still well below the law after an electrical tail."""
+    bins = whole.bins
+    late = (bins.time >= ELECTRICAL_TAIL) & (bins.time < law.start)
+    if not np.any((law(bins.time) - bins.value > _DROPPED_SIGMAS * tolerance(bins))[late]):
+        return 0.0
+    # If that is heat, it began before the first sample: a square root has risen by twice its slope against ln t.
+    before = 2 * float(bins.reference_fit.log_slope(bins.time[:1])[0])
+    return max(float(law(bins.time[:1])[0] - bins.value[0]) + before, 0.0)
 
 
 def _dropped_warning(whole: ZthData, kept: ZthData) -> tuple[Diagnostic, ...]:

@@ -7,7 +7,15 @@ import numpy as np
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.terms import option
 from spicetherm.core.units import show
-from spicetherm.fitting.confidence import confidence, unseen_start, unseen_tail
+from spicetherm.fitting.confidence import confidence, unseen_tail
+from spicetherm.fitting.early_rise import (
+    DOUBTFUL,
+    hidden_by_noise,
+    lumped_excess,
+    passed_over,
+    sqrt_error,
+    unseen_start,
+)
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
 from spicetherm.fitting.result import CaptureFit
 from spicetherm.fitting.s_shape import is_s_shaped
@@ -24,8 +32,6 @@ _SUSPECT_SHARE = 0.03
 _PARTLY_SEEN = 3
 # A stage up to this many times the first usable time is mostly over by the second sample.
 _WITHIN_ONE_SAMPLE = 1.2
-# A square-root window is short below this ratio of times, and may then supply this share of Rth without a warning.
-_SHORT_WINDOW, _MAX_EXTRAPOLATED = 4, 0.12
 # A residual is poor above this many times the noise, unless it is below this share of the swing.
 _POOR_RESIDUAL, _NEGLIGIBLE_RESIDUAL = 1.5, 1e-4
 # A curve read off a graph is followed poorly at twice the reference fit's error, kept within these shares.
@@ -42,7 +48,7 @@ def shape_warnings(problem: FosterProblem, stages: FosterEstimate, responses: Se
     """Warnings about what lies before and after the records."""
     end = float(problem.time.max())
     if problem.total is None:
-        warnings = list(_free_total_warnings(stages, responses, end))
+        warnings = [*_free_total_warnings(stages, responses, end), *_noisy_start_warnings(problem, stages, responses)]
     else:
         warnings = list(_fixed_total_warnings(stages, end))
     warnings += _remote_warnings(responses)
@@ -67,6 +73,18 @@ def _free_total_warnings(stages: FosterEstimate, responses: Sequence[ZthData], e
             f"The curve is already moving fast at the first usable sample ({show(responses[0].start, 's', 2)}) "
             "and has no square-root part, so Rth may be too low. "
             f"Sample sooner, record from before the step, or {_FIX_TOTAL}.",
+        )
+
+
+def _noisy_start_warnings(
+    problem: FosterProblem, stages: FosterEstimate, responses: Sequence[ZthData]
+) -> Iterator[Diagnostic]:
+    share = hidden_by_noise(problem, stages, responses) / stages.r.sum()
+    if share > DOUBTFUL:
+        yield Diagnostic(
+            "start_in_noise",
+            f"No reading from before the step fixes the level, and the noise could hide fast stages, so Rth may be "
+            f"up to {share:.0%} too low. Record from before the step, average several captures, or {_FIX_TOTAL}.",
         )
 
 
@@ -118,15 +136,27 @@ def _fast_stage_warnings(stages: FosterEstimate, responses: Sequence[ZthData]) -
 
 
 def _sqrt_window_warnings(rth: float, responses: Sequence[ZthData]) -> Iterator[Diagnostic]:
-    """A short straight stretch is also what a lumped body shows at its inflection."""
-    used = [data.sqrt_fit for data in responses if data.sqrt_fit and data.level == data.sqrt_fit.level]
-    short = [law for law in used if law.end < _SHORT_WINDOW * law.start]
-    share = max((law.slope * np.sqrt(law.start) / rth for law in short), default=0)
-    if share >= _MAX_EXTRAPOLATED:
+    """One warning, for the gravest reason to doubt the square-root law."""
+    no_law = option("sqrt_window", False)
+    left_out, made_up = passed_over(responses) / rth, lumped_excess(rth, responses) / rth
+    error = sqrt_error(responses) / rth
+    if left_out > _NEGLIGIBLE:
+        yield Diagnostic(
+            "late_sqrt_window",
+            f"The square-root window follows a rise that was left out, but is slow for an electrical one. If it is "
+            f"the heat of a thin die or a small body, Rth is up to {left_out:.0%} more: give {no_law}.",
+        )
+    elif made_up > DOUBTFUL:
         yield Diagnostic(
             "short_sqrt_window",
-            f"{share:.0%} of Rth is extrapolated by the square-root law from a short window. That holds "
-            f"for a die, but is too much for a lumped body: for one, give {option('sqrt_window', False)}.",
+            f"Much of Rth is extrapolated by the square-root law from a short window. That holds for a die, "
+            f"but is up to {made_up:.0%} of Rth too much for a lumped body: for one, give {no_law}.",
+        )
+    elif error > DOUBTFUL:
+        yield Diagnostic(
+            "sqrt_uncertain",
+            f"Noise and the choice of the square-root window move Rth by up to {error:.0%}. "
+            f"Record from before the step, or compare with {no_law}.",
         )
 
 

@@ -36,6 +36,7 @@ class ZthData:
         level_sigma: The noise in `level`.
         level_systematic_error: How far `level` depends on the choice of the square-root window.
         ambiguous_offset: What Rth would gain if a jump at the step had been judged the other way.
+        late_rise: What the square-root law left out of a rise that went on for longer than electrical ones do.
         jump: The change at the step that was taken as electrical.
         hum: The frequency of the hum that was removed, Hz.
         warnings: What the user should know about these choices.
@@ -51,6 +52,7 @@ class ZthData:
     level_sigma: float = 0.0
     level_systematic_error: float = 0.0
     ambiguous_offset: float = 0.0
+    late_rise: float = 0.0
     jump: float | None = None
     hum: float | None = None
     warnings: tuple[Diagnostic, ...] = ()

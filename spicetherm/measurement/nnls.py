@@ -13,6 +13,8 @@ from spicetherm.networks.rc import log_slope, step_basis
 
 # Six time constants a decade; `fit_nnls` then refines the grid around those that are used.
 _GRID_STEP = np.log(10) / 6
+# The lowest level is sought to this share of the first value's error.
+_LEVEL_TOLERANCE = 0.02
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,3 +62,21 @@ def fit_nnls(
             tau = np.unique(np.maximum(np.outer(found.tau, np.exp([-step, 0, step])), fastest))
             found = _solve(time, value, sigma, tau, from_zero)
     return found
+
+
+def lowest_level(time: Array, value: Array, sigma: Array, fastest: float, allowance: float) -> float:
+    """The lowest level at time zero that costs no more than `allowance` of chi-square, with no tau below `fastest`."""
+    from scipy.optimize import brentq
+
+    best = fit_nnls(time, value, sigma, fastest)
+    grid = np.exp(np.arange(np.log(fastest), np.log(10 * time[-1]), _GRID_STEP))
+    tau = np.union1d(grid, best.tau)
+
+    def chi2(level: float) -> float:
+        found = _solve(time, value - level, sigma, tau, from_zero=True)
+        return float(np.sum(((value - level - found(time)) / sigma) ** 2))
+
+    limit, reach = chi2(best.level) + allowance, float(sigma[0])
+    while chi2(best.level - reach) < limit:
+        reach *= 3
+    return float(brentq(lambda x: chi2(x) - limit, best.level - reach, best.level, xtol=_LEVEL_TOLERANCE * sigma[0]))

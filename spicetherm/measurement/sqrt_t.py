@@ -20,7 +20,7 @@ _CONVINCING = 12
 # Thickness squared over diffusivity for 190 µm of silicon. A thinner die can't be told from a lumped body.
 _THIN_DIE = 4e-4
 # The same for about 700 µm, a wafer that was not thinned.
-_THICK_DIE = 5e-3
+THICK_DIE = 5e-3
 # A window may start until this time (s), or later if the record does.
 _USUAL_LATEST_START = 300e-6
 # A straight stretch has at least so many bins, a slope of so many standard errors, and gains less than this
@@ -34,6 +34,11 @@ _LATE_PENALTY = 0.15
 _DISTURBED_SIGMAS = 4
 # In chi-square: after an artefact a lumped body must win by the first margin; otherwise the die by the second.
 _LUMPED_MARGIN, _SQRT_MARGIN = 6, 4
+# A window over this ratio of times proves the law, and the bend after it is the die's back. After a shorter one,
+# a later window is as plausible.
+_PROVING_RATIO = 9
+# A lumped body passes for a square root over this ratio of times, around its inflection.
+SHORT_WINDOW = 4
 
 
 @dataclass(frozen=True)
@@ -167,9 +172,18 @@ def _die_advantage(time: Array, value: Array, sigma: Array) -> float:
     """The same for a stretch that runs on past the law, to where heat returns from the back of the die."""
     from scipy.special import erfc
 
-    depth = np.sqrt(np.geomspace(_THIN_DIE, _THICK_DIE, 12) / time[:, None])
+    depth = np.sqrt(np.geomspace(_THIN_DIE, THICK_DIE, 12) / time[:, None])
     echo = np.sqrt(time)[:, None] * (np.exp(-(depth**2)) / np.sqrt(np.pi) - depth * erfc(depth))
     return _one_body_chi2(time, value, sigma) - _least_chi2(value, sigma, [np.sqrt(time)], echo)
+
+
+def could_be_one_body(bins: Bins, law: SqrtTimeFit) -> bool:
+    """Whether a single exponential follows the law's window about as well as the law does."""
+    inside = (bins.time >= law.start) & (bins.time <= law.end)
+    if inside.sum() < _MIN_BINS:
+        return True
+    advantage = _sqrt_advantage(bins.time[inside], bins.value[inside], bins.sigma[inside])
+    return law.end < _PROVING_RATIO * law.start and advantage < _SQRT_MARGIN
 
 
 def window_error(bins: Bins, law: SqrtTimeFit) -> float:
@@ -178,7 +192,7 @@ def window_error(bins: Bins, law: SqrtTimeFit) -> float:
     windows = [
         (law.start, max(middle, 3 * law.start)),
         (min(middle, law.end / 3), law.end),
-        (2 * law.start, 3 * law.end),
+        (2 * law.start, max(law.end, _PROVING_RATIO * law.start)),
     ]
     shifts = [0.0]
     for start, end in windows:

@@ -6,6 +6,7 @@ from pytest import approx
 
 import spicetherm as st
 from tests import simulated
+from tests.fitting.trials import judge
 
 TIME = simulated.octave_times(200, 150)
 LAYERS = simulated.stack()
@@ -19,24 +20,50 @@ def capture(seed, zth, rth, memory=0.0, **options):
     )
 
 
-def coverage(zth, rth, **options):
-    """Over 200 captures: the share of intervals that hold the truth, and their median width over the need."""
-    found = []
-    for seed in range(200):
-        result = st.fit(capture(seed, zth, rth, 0.9 * (seed % 2), **options), power=5, sensitivity=-2e-3)
-        found.append((result.rth, *(result.rth_interval or (np.nan, np.nan))))
-    fitted, low, high = np.array(found).T
-    return np.mean((low <= rth) & (rth <= high)), np.nanmedian(high - low) / 2 / np.quantile(np.abs(fitted - rth), 0.95)
+@pytest.mark.parametrize(
+    ("kind", "widest"), [("stack", 0.015), ("thin or glued", 0.06), ("lumped", 0.03), ("no baseline", 0.4)]
+)
+def test_intervals_hold_the_truth_and_are_not_too_wide(kind, widest):
+    """A slice of benchmarks/intervals.py."""
+    trials = [judge(kind, seed) for seed in range(1000, 1040)]
+    assert all(trial.width for trial in trials)
+    assert np.mean([trial.held for trial in trials]) >= 0.92
+    assert np.median([trial.width for trial in trials]) < widest
+    assert all(trial.warned for trial in trials if trial.bad_sqrt)
 
 
 @pytest.mark.parametrize("kind", ["layered", "lumped"])
-def test_intervals_hold_the_truth_and_are_not_too_wide(kind):
+def test_a_clean_capture_has_a_narrow_interval_and_no_warning(kind):
     if kind == "layered":
-        held, width = coverage(simulated.stack_zth(LAYERS, TIME), RTH, artefact=0.3, rms=50e-6)
+        zth, rth, options = simulated.stack_zth(LAYERS, TIME), RTH, {"artefact": 0.3, "rms": 50e-6}
     else:
-        held, width = coverage(simulated.foster_zth(*LADDER, TIME), 2.5, rms=100e-6)
-    assert held >= 0.9, (held, width)
-    assert width <= 4, (held, width)
+        zth, rth, options = simulated.foster_zth(*LADDER, TIME), 2.5, {"rms": 100e-6}
+    results = [st.fit(capture(seed, zth, rth, **options), power=5, sensitivity=-2e-3) for seed in range(20)]
+    low, high = np.array([result.rth_interval for result in results]).T
+    assert np.mean((low <= rth) & (rth <= high)) >= 0.9
+    assert np.median(high - low) < 0.015 * rth
+    assert not any(result.warnings for result in results)
+
+
+@pytest.mark.parametrize(
+    ("kind", "seed"), [("thin or glued", 9), ("lumped", 0), ("lumped", 5), ("lumped", 40), ("no baseline", 84)]
+)
+def test_a_start_that_is_badly_wrong_is_warned_of_and_covered(kind, seed):
+    """In turn: two late windows, a short one, a longer one in noise, and noise that passes for a baseline."""
+    trial = judge(kind, seed)
+    assert abs(trial.error) < 0.05 or trial.warned
+    assert trial.held
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_jump_that_masks_a_die_faster_than_the_sampling(seed):
+    tau = np.geomspace(1e-7, 2e-3, 14)
+    r, time = np.append(5.56 * np.sqrt(tau), [0.6, 1]), np.linspace(-0.5, 6, 6000)
+    zth = simulated.foster_zth(r, np.append(tau, [0.05, 0.8]), time) - 0.2 * (time > 0)
+    readings = 50 - 10 * zth + simulated.noise(np.random.default_rng(seed), len(time), 0.03)
+    result = st.fit(st.Capture(time, readings, "°C"), power=10)
+    assert result.rth_interval[0] < r.sum() < result.rth_interval[1]
+    assert [warning.code for warning in result.warnings] == ["step_or_jump"]
 
 
 def test_the_band_holds_the_true_curve_and_tolerances_widen_it():
