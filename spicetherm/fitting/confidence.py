@@ -33,7 +33,8 @@ def unseen_tail(stages: FosterEstimate, responses: Sequence[ZthData]) -> float:
 
 def _start_margins(problem: FosterProblem, stages: FosterEstimate, responses: Sequence[ZthData]) -> tuple[float, float]:
     """How far, in K/W, the rise before the first usable sample may lie below and above the network's."""
-    either_way = early_rise.sqrt_error(responses)
+    # What rises within one sample may be a jump, or a jump against the heat may mask as much again.
+    either_way = max(early_rise.sqrt_error(responses), early_rise.within_one_sample(stages, responses))
     # These are rival accounts of the same stretch of time, so they don't add up.
     missed = max(
         either_way,

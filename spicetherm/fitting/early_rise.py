@@ -26,6 +26,10 @@ _LUMPED_SHORTFALL, _SHORTFALL_DECAY = 0.7, 3
 _BASELINE_SIGMAS = 8
 # Doubt about the start that exceeds this share of Rth gets a warning, so that an error of 5% is not left without one.
 DOUBTFUL = 0.045
+# Less than this share of Rth is not worth a warning, if the record shows it and it only may not be heat.
+SUSPECT_SHARE = 0.03
+# A stage up to this many times the first usable time, or the sampling interval, is mostly over by the second sample.
+_WITHIN_ONE_SAMPLE = 1.2
 
 
 def _sqrt_rise(stages: FosterEstimate, time: float) -> float:
@@ -61,6 +65,15 @@ def unseen_start(stages: FosterEstimate, responses: Sequence[ZthData]) -> float:
     if stages.tau[0] > start * (_RESOLVED_RATIO_IF_QUIET if quiet else _RESOLVED_RATIO):
         return 0.0
     return _sqrt_rise(stages, start)
+
+
+def within_one_sample(stages: FosterEstimate, responses: Sequence[ZthData]) -> float:
+    """A sizeable rise from the baseline that is too fast to be told from a jump, unless a jump was judged already."""
+    if any(data.response.is_zth or data.sqrt_fit or data.level is None or data.warnings for data in responses):
+        return 0.0
+    soonest = min(max(data.start, float(data.response.time[1] - data.response.time[0])) for data in responses)
+    unresolved = float(stages.r[stages.tau < _WITHIN_ONE_SAMPLE * soonest].sum())
+    return unresolved if unresolved > SUSPECT_SHARE * stages.r.sum() else 0.0
 
 
 def hidden_by_transient(stages: FosterEstimate, responses: Sequence[ZthData]) -> float:

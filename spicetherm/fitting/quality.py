@@ -10,11 +10,13 @@ from spicetherm.core.units import show
 from spicetherm.fitting.confidence import confidence, unseen_tail
 from spicetherm.fitting.early_rise import (
     DOUBTFUL,
+    SUSPECT_SHARE,
     hidden_by_noise,
     lumped_excess,
     passed_over,
     sqrt_error,
     unseen_start,
+    within_one_sample,
 )
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
 from spicetherm.fitting.result import CaptureFit
@@ -26,12 +28,8 @@ from spicetherm.networks.rc import step_basis
 
 # Less than this share of Rth before or after the record is not worth a warning.
 _NEGLIGIBLE = 0.01
-# The same for a share that the record shows, but that may not be heat.
-_SUSPECT_SHARE = 0.03
 # A stage within this factor of the record's length is only partly seen.
 _PARTLY_SEEN = 3
-# A stage up to this many times the first usable time is mostly over by the second sample.
-_WITHIN_ONE_SAMPLE = 1.2
 # A residual is poor above this many times the noise, unless it is below this share of the swing.
 _POOR_RESIDUAL, _NEGLIGIBLE_RESIDUAL = 1.5, 1e-4
 # A curve read off a graph is followed poorly at twice the reference fit's error, kept within these shares.
@@ -118,16 +116,13 @@ def _fast_stage_warnings(stages: FosterEstimate, responses: Sequence[ZthData]) -
         return
     rth = stages.r.sum()
     too_fast = stages.r[stages.tau < FASTEST_DIE].sum()
-    if too_fast > _SUSPECT_SHARE * rth:
+    if too_fast > SUSPECT_SHARE * rth:
         yield Diagnostic(
             "faster_than_die",
             f"{too_fast / rth:.0%} of Rth is faster than {show(FASTEST_DIE, 's')}, which few dies are. "
             f"If that part is electrical, leave it out with {option('start')}.",
         )
-    unresolved = stages.r[stages.tau < _WITHIN_ONE_SAMPLE * min(data.start for data in responses)].sum()
-    on_baseline = all(data.level is not None for data in responses)
-    already_warned = any(data.warnings for data in responses)
-    if on_baseline and unresolved > _SUSPECT_SHARE * rth and not already_warned:
+    if unresolved := within_one_sample(stages, responses):
         yield Diagnostic(
             "rise_within_one_sample",
             f"{unresolved / rth:.0%} of Rth rises within about one sample, where a shift of the reading by the load "

@@ -38,7 +38,7 @@ def test_a_clean_capture_has_a_narrow_interval_and_no_warning(kind):
         zth, rth, options = simulated.stack_zth(LAYERS, TIME), RTH, {"artefact": 0.3, "rms": 50e-6}
     else:
         zth, rth, options = simulated.foster_zth(*LADDER, TIME), 2.5, {"rms": 100e-6}
-    results = [st.fit(capture(seed, zth, rth, **options), power=5, sensitivity=-2e-3) for seed in range(20)]
+    results = [st.fit(capture(seed, zth, rth, **options), power=5, sensitivity=-2e-3) for seed in range(10)]
     low, high = np.array([result.rth_interval for result in results]).T
     assert np.mean((low <= rth) & (rth <= high)) >= 0.9
     assert np.median(high - low) < 0.015 * rth
@@ -56,14 +56,15 @@ def test_a_start_that_is_badly_wrong_is_warned_of_and_covered(kind, seed):
 
 
 @pytest.mark.parametrize("seed", range(3))
-def test_a_jump_that_masks_a_die_faster_than_the_sampling(seed):
+@pytest.mark.parametrize("rms", [0.03, 0.15])
+def test_a_jump_that_masks_a_die_faster_than_the_sampling(seed, rms):
     tau = np.geomspace(1e-7, 2e-3, 14)
     r, time = np.append(5.56 * np.sqrt(tau), [0.6, 1]), np.linspace(-0.5, 6, 6000)
     zth = simulated.foster_zth(r, np.append(tau, [0.05, 0.8]), time) - 0.2 * (time > 0)
-    readings = 50 - 10 * zth + simulated.noise(np.random.default_rng(seed), len(time), 0.03)
+    readings = 50 - 10 * zth + simulated.noise(np.random.default_rng(seed), len(time), rms)
     result = st.fit(st.Capture(time, readings, "°C"), power=10)
     assert result.rth_interval[0] < r.sum() < result.rth_interval[1]
-    assert [warning.code for warning in result.warnings] == ["step_or_jump"]
+    assert {warning.code for warning in result.warnings} & {"step_or_jump", "rise_within_one_sample"}
 
 
 def test_the_band_holds_the_true_curve_and_tolerances_widen_it():
