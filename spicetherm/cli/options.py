@@ -74,6 +74,15 @@ class TableReading(OptionGroup):
     sheet: Sheet = None
 
 
+def _record(file: Path) -> Path:
+    """The file, unless it is a matrix, which the table reader would only find to have no times."""
+    from spicetherm.formats.models.matrix import holds_matrix, misplaced_matrix
+
+    if holds_matrix(file):
+        raise misplaced_matrix(file, "a record of temperature")
+    return file
+
+
 @dataclass(frozen=True, kw_only=True)
 class CaptureReading(TableReading):
     """How to read a capture."""
@@ -87,7 +96,7 @@ class CaptureReading(TableReading):
     power_scale: Annotated[float | None, measured("W", "Watts for a reading of 1, for percent or counts.")] = None
 
     def read(self, file: Path) -> "spicetherm.Capture":
-        return spicetherm.read_capture(file, **asdict(self))
+        return spicetherm.read_capture(_record(file), **asdict(self))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,7 +109,7 @@ class SensorsReading(CaptureReading):
         """One for each sensor of each file."""
         from spicetherm.formats.captures.reader import read_sensors
 
-        return [capture for file in files for capture in read_sensors(file, **asdict(self))]
+        return [capture for file in files for capture in read_sensors(_record(file), **asdict(self))]
 
     def of_one_sensor(self) -> dict[str, Any]:
         """The arguments of `read_capture`."""

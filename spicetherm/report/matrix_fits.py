@@ -9,6 +9,7 @@ import numpy as np
 
 from spicetherm.core.units import show
 from spicetherm.fitting.matrix.result import MatrixFitResult, SensorFit
+from spicetherm.formats.models.matrix import matrix_data
 from spicetherm.report.figures import COLOURS, label, left_out, legend
 from spicetherm.report.view import TextTable, View, counted, view_for
 
@@ -87,13 +88,7 @@ def view(result: MatrixFitResult) -> View:
     keys = ("name", "sensor", "switchings", "residual_rms", "noise")
     data = {
         "rth": np.asarray(result.rth).tolist(),
-        "matrix": {
-            "sources": matrix.sources,
-            "sensors": matrix.sensors,
-            "rth": matrix.rth.tolist(),
-            "tau": matrix.tau.tolist(),
-            "r": matrix.r.tolist(),
-        },
+        "matrix": matrix_data(matrix)["matrix"],
         "rth_interval": result.rth_interval and [(x[0, 0] if single else x).tolist() for x in result.rth_interval],
         "no_interval": result.no_interval,
         "residual_rms": result.residual_rms,

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 
 from spicetherm.core.diagnostics import Diagnostic
-from spicetherm.core.errors import require_type
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Constant, Expression
@@ -17,9 +16,8 @@ from spicetherm.spice.names import identifiers
 _SINK_RISES = np.array([10.0, 100.0])  # K; the range over which heat sinks are used
 
 
-def design_multiport(given: object) -> Multiport:
+def design_multiport(design: Design) -> Multiport:
     """A pin for each junction, then ambient as the reference, then each further held node."""
-    design = require_type(given, Design, "Give a model, a matrix or a design, or take a result's `model` or `matrix`.")
     system = ElectrothermalSystem.of(design)
     graph = system.network.graph
     ambient, *others = graph.boundary

@@ -35,8 +35,14 @@ def multiport(network: ZthMatrix | Design) -> Multiport:
     """The pins and elements of a matrix or a design. Only a design loads the design's modules."""
     if isinstance(network, ZthMatrix):
         return matrix_multiport(network)
+    from spicetherm.design.schema import Design
     from spicetherm.spice.design_multiport import design_multiport
 
+    if not isinstance(network, Design):
+        raise InputError(
+            f"Expected a Model, a ZthMatrix or a Design, not a {type(network).__name__}. Read a file with read_model, "
+            "read_matrix or read_design, or take a result's `model` or `matrix`."
+        )
     return design_multiport(network)
 
 

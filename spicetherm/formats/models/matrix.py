@@ -82,6 +82,16 @@ def holds_matrix(path: Path) -> bool:
     return False
 
 
+def misplaced_matrix(path: FileName, needed: str) -> InputError:
+    """The error for a matrix where something else is needed."""
+    return InputError(
+        f"It holds a matrix of impedances, but {needed} is needed here. Use a matrix as the `thermal` of a "
+        f"[module.NAME] in a design, or make a subcircuit of it with {command('export')}.",
+        kind="unsupported",
+        place=path,
+    )
+
+
 def parse_matrix(data: Any, source: Source) -> ZthMatrix:
     """The matrix in the content of the file `source`."""
     matrix = made_safe(_parse(data))

@@ -10,9 +10,8 @@ from typing import TYPE_CHECKING
 
 from spicetherm.core.diagnostics import about
 from spicetherm.core.errors import InputError, error_context
-from spicetherm.core.terms import command
 from spicetherm.formats.files import FileName, decode, decode_library, read_bytes, read_library, unfenced, write_file
-from spicetherm.formats.models.matrix import matrix_text, parse_matrix
+from spicetherm.formats.models.matrix import matrix_text, misplaced_matrix, parse_matrix
 from spicetherm.formats.models.native import is_matrix, looks_like_json, native_text, parse_json, parse_native
 from spicetherm.formats.models.plecs import parse_plecs, plecs_text
 from spicetherm.formats.models.spice_ladders import circuit_model
@@ -63,12 +62,7 @@ def read_model(
     """
     model = read_model_or_matrix(path, topology=topology, subcircuit=subcircuit, pins=pins, sheet=sheet)
     if isinstance(model, ZthMatrix):
-        raise InputError(
-            "It holds a matrix of impedances, but a model of one junction is needed here. Use a matrix as the "
-            f"`thermal` of a [module.NAME] in a design, or make a subcircuit of it with {command('export')}.",
-            kind="unsupported",
-            place=path,
-        )
+        raise misplaced_matrix(path, "a model of one junction")
     return model
 
 

@@ -3,6 +3,7 @@
 import json
 import re
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -76,6 +77,12 @@ def test_a_misspelt_key_and_a_repair_are_said(read, tmp_path):
     assert "not quite reciprocal" in (tmp_path / "m.lib").read_text()
 
 
+def test_the_json_of_a_remote_fit_is_read(read):
+    time = np.geomspace(0.01, 30, 80)
+    result = st.fit_matrix(st.Capture(time, 1 - 2 * np.exp(-time / 2) + np.exp(-time), unit="K/W"), remote=True)
+    assert read(st.to_json(result)).rth.item() == approx(1, rel=0.01)
+
+
 def test_a_remote_matrix_stays_remote(read):
     matrix = st.ZthMatrix(("P",), ("T",), [0.1, 1.0], [[[-0.1, 1.0]]], remote=True)
     assert read(st.to_json(matrix)).r.tolist() == [[[-0.1, 1.0]]]
@@ -97,7 +104,8 @@ def test_the_symbol_has_the_subcircuits_pins(network, tmp_path):
 def test_a_matrix_is_no_model():
     with pytest.raises(st.InputError, match="holds a matrix"):
         st.read_model(PAIR)
-    assert "holds a matrix" in run("convert", PAIR, "--stages", 2, status=2).stderr
+    for words in (["convert", PAIR, "--stages", 2], ["structure", PAIR]):
+        assert "holds a matrix" in run(*words, status=2).stderr
 
 
 @pytest.mark.parametrize("command", ["inspect", "convert"])
