@@ -123,7 +123,7 @@ def _heating_power(capture: Capture, power: float | None, optical_power: float |
         power = capture.power
     if power is None:
         message = (
-            f"The heating power is not known. Give {option('power')} (such as 2.5 W); "
+            f"The heating power is not known. Give {option('power')} (such as 2.5 W), or {option('power_column')}; "
             f"if the chip was heated from outside, use {command('fit_external')}."
         )
         if capture.unit is None:

@@ -10,7 +10,8 @@ from spicetherm.core.errors import error_context
 from spicetherm.core.result import Result
 from spicetherm.core.terms import option
 from spicetherm.core.units import positive, show
-from spicetherm.fitting.conditions import Conditions, capture_list, prepare_captures
+from spicetherm.fitting.conditions import Conditions, capture_list
+from spicetherm.fitting.single_steps import prepare_single_steps
 from spicetherm.fitting.excitation import PowerStep
 from spicetherm.fitting.least_squares import FosterProblem, Observations
 from spicetherm.fitting.order_selection import fit_order, refine
@@ -94,7 +95,7 @@ def fit_external(
     # Heat from outside has no square-root start, and nothing that happens at once is heat.
     overrides = replace(overrides or Overrides(), sqrt_window=False, jump="electrical")
     conditions = Conditions(sensitivity=sensitivity, calibration=calibration, overrides=overrides, external=True)
-    prepared = prepare_captures(records, conditions)
+    prepared = prepare_single_steps(records, conditions)
     fits, log_taus, widths = zip(*map(_fit_one_pole, prepared.responses), strict=True)
     weights = np.maximum(widths, _MIN_WIDTH) ** -2.0
     tau = float(np.exp(np.average(log_taus, weights=weights)))

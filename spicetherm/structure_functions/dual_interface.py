@@ -8,7 +8,8 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.result import Result
 from spicetherm.core.terms import option
-from spicetherm.fitting.conditions import Conditions, PerCapture, capture_list, prepare_captures
+from spicetherm.fitting.conditions import Conditions, PerCapture, capture_list
+from spicetherm.fitting.single_steps import prepare_single_steps
 from spicetherm.fitting.overrides import Overrides
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import Capture
@@ -190,7 +191,7 @@ def rthjc(
         optical_power=optical_power,
         overrides=overrides,
     )
-    prepared = prepare_captures(capture_list([greased, dry]), conditions)
+    prepared = prepare_single_steps(capture_list([greased, dry]), conditions)
     names = greased.name, dry.name
     # Of a record that holds heating and cooling, the cooling is free of the load current.
     responses = [parts[-1] for parts in prepared.by_capture]

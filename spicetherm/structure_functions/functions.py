@@ -11,7 +11,8 @@ from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import error_context
 from spicetherm.core.result import Result
 from spicetherm.core.terms import command
-from spicetherm.fitting.conditions import Conditions, PerCapture, capture_list, prepare_captures
+from spicetherm.fitting.conditions import Conditions, PerCapture, capture_list
+from spicetherm.fitting.single_steps import prepare_single_steps
 from spicetherm.fitting.confidence import confidence
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
 from spicetherm.fitting.order_selection import choose_order
@@ -181,7 +182,7 @@ def structure(
         optical_power=optical_power,
         overrides=overrides,
     )
-    prepared = prepare_captures(records, conditions)
+    prepared = prepare_single_steps(records, conditions)
     curves, warnings = [], list(prepared.warnings)
     for capture, responses in zip(records, prepared.by_capture, strict=True):
         curve, curve_warnings = _structure_curve(capture.name, responses)
