@@ -13,6 +13,7 @@ from spicetherm.cli.inputs import read_model
 from spicetherm.cli.lot import fit_lot
 from spicetherm.cli.measurement import Measurement
 from spicetherm.cli.output import Output
+from spicetherm.cli.vocabulary import flag_of
 from spicetherm.core.errors import InputError
 
 
@@ -24,7 +25,7 @@ def fit(
     rth: Annotated[float | None, o.measured("K/W", "Hold the total at this value.")] = None,
     output: Annotated[
         Path | None,
-        o.named("MODEL.json", "Save the model; with --each, a folder.", "--output", "-o"),
+        o.named("MODEL.json", "Save the model or matrix; with --each, a folder.", "--output", "-o"),
         Saves("model", folder_with="each"),
     ] = None,
     display: o.Display,
@@ -32,6 +33,7 @@ def fit(
     jobs: Annotated[int, o.named("N", "With --each, so many at once.", min=1, max=256)] = 1,
     model: Annotated[Path | None, o.named("FILE", "Score this model against the captures; fit nothing.")] = None,
     external: Annotated[bool, o.flag("--external", "It was heated from outside: fit its rate alone.")] = False,
+    remote: Annotated[bool, o.flag("--remote", "The sensor is away from the source: allow either sign.")] = False,
     power_tolerance: Annotated[float, o.measured("", "The power's 95% tolerance, such as 2%.")] = 0.0,
     sensitivity_tolerance: Annotated[float, o.measured("", "The sensitivity's 95% tolerance.")] = 0.0,
     reading: o.SensorsReading,
@@ -43,6 +45,12 @@ def fit(
     conditions = measurement.arguments()
     if (each and (external or model)) or (jobs > 1 and not each):
         raise InputError("--jobs goes with --each, which takes neither --external nor --model.")
+    tolerances = {"power_tolerance": power_tolerance, "sensitivity_tolerance": sensitivity_tolerance}
+    if remote or len(reading.column or ()) > 1 or len(reading.power_column or ()) > 1:
+        optical_power = conditions.pop("optical_power")
+        _refuse_for_matrix(each=each, external=external, model=model, rth=rth is not None, optical_power=optical_power)
+        matrix = spicetherm.fit_matrix(reading.captures(files), stages=stages, remote=remote, **conditions, **tolerances)
+        return _matrix_output(matrix, display, output)
     if external:
         given = [conditions.pop(key) for key in ("power", "heating_time", "optical_power")]
         if any(given) or model or stages:
@@ -55,9 +63,7 @@ def fit(
         rate = spicetherm.fit_external(reading.captures(files), rth=rth, **conditions)
         return _rate_output(rate, display, output)
 
-    conditions.update(
-        stages=stages, rth=rth, power_tolerance=power_tolerance, sensitivity_tolerance=sensitivity_tolerance
-    )
+    conditions.update(stages=stages, rth=rth, **tolerances)
     if each:
         return fit_lot(files, output or LOT_FOLDER, jobs, display, reading=reading.of_one_sensor(), **conditions)
 
@@ -66,6 +72,19 @@ def fit(
     captures = reading.captures(files)
     result = spicetherm.fit(captures, model=read_model(model) if model else None, **conditions)
     return Output(view(result), display, files={output: partial(spicetherm.export, result.model)})
+
+
+def _refuse_for_matrix(**options: object) -> None:
+    if given := [flag_of(name) for name, value in options.items() if value]:
+        raise InputError(
+            f"--remote, or several --column or --power-column, fits a matrix. Leave out {' and '.join(given)}."
+        )
+
+
+def _matrix_output(result: "spicetherm.MatrixFitResult", display: o.Display, matrix_file: Path | None) -> Output:
+    from spicetherm.report.registry import view_of
+
+    return Output(view_of(result), display, files={matrix_file: partial(spicetherm.export, result.matrix)})
 
 
 def _rate_output(result: "spicetherm.RateResult", display: o.Display, model_file: Path | None) -> Output:

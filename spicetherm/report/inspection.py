@@ -23,7 +23,7 @@ def view(result: Inspection) -> View:
     rows = [
         [
             x.name,
-            x.unit or "not stated",
+            "not stated" if x.unit is None else x.unit or "ratio",
             *("none" if end is None else f"{end:.9g}" for end in (x.first, x.last)),
             str(x.missing),
         ]

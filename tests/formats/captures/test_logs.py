@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spicetherm as st
-from tests.commands import MEASUREMENTS, document, refusal
+from tests.commands import document
 
 TIME = np.arange(0.0, 600)
 STEP = 1.0 * (TIME >= 40)
