@@ -50,14 +50,20 @@ def power_columns(columns: Sequence[Column], names: Sequence[str], scale: float 
     return []
 
 
-def is_heater(column: Column) -> bool:
-    """Whether a column is a power, or a heater's drive in percent or counts."""
-    if column.base == "W":
+def is_heater(column: Column, sources: Sequence[PowerColumn] = ()) -> bool:
+    """Whether a column is a power, or a heater's drive in percent or counts, or is named like one of `sources`."""
+    if column.base == "W" or any(_differ_in_number(column.name, x.name) for x in sources):
         return True
     if column.base or not _HEATER.search(column.name):
         return False
     # With no unit, "Q1" or "Heater" may as well be a temperature; but that is never exactly zero at its lowest.
     return column.base == "" or bool(np.fmin.reduce(column.values) == 0)
+
+
+def _differ_in_number(first: str, second: str) -> bool:
+    """Whether two names are like "Heater 1" and "Heater 2"."""
+    stem = re.sub(r"\d+", "", first)
+    return stem == re.sub(r"\d+", "", second) and _HEATER.search(stem) is not None
 
 
 def _factors(columns: Sequence[Column], name: str) -> list[Column]:
@@ -121,10 +127,10 @@ def held(source: PowerColumn, time: Array, kept: np.ndarray) -> tuple[Array, lis
     return result, warnings
 
 
-def unused_heater_warnings(unused: Sequence[Column], power_is_logged: bool) -> list[Diagnostic]:
+def unused_heater_warnings(unused: Sequence[Column], sources: Sequence[PowerColumn]) -> list[Diagnostic]:
     """Name the heaters that change and were not taken, unless a given power describes the only one."""
-    changing = [x for x in unused if is_heater(x) and _changes(x.values[~np.isnan(x.values)])]
-    if not changing or (len(changing) == 1 and not power_is_logged and _is_on_or_off(changing[0].values)):
+    changing = [x for x in unused if is_heater(x, sources) and _changes(x.values[~np.isnan(x.values)])]
+    if not changing or (len(changing) == 1 and not sources and _is_on_or_off(changing[0].values)):
         return []
     names = ", ".join(x.name for x in changing)
     scale = "" if all(x.base == "W" for x in changing) else f", with {option('power_scale')}"

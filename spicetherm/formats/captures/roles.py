@@ -76,7 +76,7 @@ class Roles:
         return found
 
     def _only_sensor(self) -> Column:
-        heaters = {x.name for x in self.columns if is_heater(x)}
+        heaters = {x.name for x in self.columns if is_heater(x, self.power)}
         free = [x for x in self.recording.channels if x.name not in self.taken | heaters]
         warm = [x for x in free if not is_ambient(x)]
         if not any(x.base in (*UNITS, None) for x in warm):
@@ -108,7 +108,7 @@ class Roles:
             warnings += notes
         used = self.taken | {x.name for x in sensors}
         unused = [x for x in self.columns if x.name not in used]
-        warnings += unused_heater_warnings(unused, bool(self.power))
+        warnings += unused_heater_warnings(unused, self.power)
         if (reference := self.reference_for(channel)) is None:
             return Companions(power, [*warnings, *drift_warnings(unused, channel)])
         values, notes = filled(reference, time)

@@ -84,7 +84,7 @@ def test_what_is_no_power_or_reference_is_refused(log, options, parameter):
 
 
 def test_assumed_negative_and_unused_powers_are_named(log):
-    path = log({"Q1": 4 * STEP, "Q2": 1.0 * (TIME > 300), "P": -STEP, "Tab (degC)": 20 + rise(STEP)})
+    path = log({"Q1": 4 * STEP, "Q2": 1.0 + (TIME > 300), "P": -STEP, "Tab (degC)": 20 + rise(STEP)})
     capture = st.read_capture(path, column="Tab", power_column="Q1")
     assert codes(capture) == ["unit_assumed", "power_column_unused"]
     assert "Q2" in capture.warnings[1]
