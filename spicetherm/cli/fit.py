@@ -49,7 +49,9 @@ def fit(
     if remote or len(reading.column or ()) > 1 or len(reading.power_column or ()) > 1:
         optical_power = conditions.pop("optical_power")
         _refuse_for_matrix(each=each, external=external, model=model, rth=rth is not None, optical_power=optical_power)
-        matrix = spicetherm.fit_matrix(reading.captures(files), stages=stages, remote=remote, **conditions, **tolerances)
+        matrix = spicetherm.fit_matrix(
+            reading.captures(files), stages=stages, remote=remote, **conditions, **tolerances
+        )
         return _matrix_output(matrix, display, output)
     if external:
         given = [conditions.pop(key) for key in ("power", "heating_time", "optical_power")]

@@ -11,13 +11,13 @@ from spicetherm.core.result import Result
 from spicetherm.core.terms import option
 from spicetherm.core.units import positive, show
 from spicetherm.fitting.conditions import Conditions, capture_list
-from spicetherm.fitting.single_steps import prepare_single_steps
 from spicetherm.fitting.excitation import PowerStep
 from spicetherm.fitting.least_squares import FosterProblem, Observations
 from spicetherm.fitting.order_selection import fit_order, refine
 from spicetherm.fitting.overrides import Overrides
 from spicetherm.fitting.quality import residual_warnings
 from spicetherm.fitting.result import CaptureFit, compare
+from spicetherm.fitting.single_steps import prepare_single_steps
 from spicetherm.fitting.uncertainty import tau_spread
 from spicetherm.fitting.zth_data import ZthData
 from spicetherm.measurement.calibration import Calibration

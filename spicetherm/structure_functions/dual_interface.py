@@ -9,8 +9,8 @@ from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.result import Result
 from spicetherm.core.terms import option
 from spicetherm.fitting.conditions import Conditions, PerCapture, capture_list
-from spicetherm.fitting.single_steps import prepare_single_steps
 from spicetherm.fitting.overrides import Overrides
+from spicetherm.fitting.single_steps import prepare_single_steps
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import Capture
 from spicetherm.networks.model import Model, Source

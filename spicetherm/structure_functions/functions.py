@@ -12,12 +12,12 @@ from spicetherm.core.errors import error_context
 from spicetherm.core.result import Result
 from spicetherm.core.terms import command
 from spicetherm.fitting.conditions import Conditions, PerCapture, capture_list
-from spicetherm.fitting.single_steps import prepare_single_steps
 from spicetherm.fitting.confidence import confidence
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
 from spicetherm.fitting.order_selection import choose_order
 from spicetherm.fitting.overrides import Overrides
 from spicetherm.fitting.quality import shape_warnings
+from spicetherm.fitting.single_steps import prepare_single_steps
 from spicetherm.fitting.zth_data import ZthData
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import Capture

@@ -15,7 +15,6 @@ from spicetherm.core.terms import option
 from spicetherm.formats.captures.families import check_single_pulse
 from spicetherm.formats.captures.recording import ReadOptions, complete_rows, read_recording
 from spicetherm.formats.captures.roles import Names, Roles, name_list
-from spicetherm.formats.captures.stamps import respaced
 from spicetherm.formats.captures.t3ster import is_t3ster, t3ster_power, t3ster_scale
 from spicetherm.formats.captures.timebase import choose, stated
 from spicetherm.formats.files import FileName
@@ -168,7 +167,7 @@ def _capture(path: Path, roles: Roles, channel: Column, sensors: Sequence[Column
             f"The unit of {channel.name}, {channel.label!r}, is not known. Give {option('unit')} (such as mV).",
             kind="ambiguous",
         )
-    every_time, rounded = respaced(recording.time, channel.values)
+    every_time, rounded = roles.times(channel.values)
     time, values, dropped = complete_rows(every_time, channel)
     scaling = _stated_scaling(path, recording.table, channel)
     beside = roles.beside(channel, sensors, every_time)
@@ -295,7 +294,7 @@ def inspect(
         sensitivity=scaling.calibration.slope if scaling.calibration else scaling.sensitivity,
         warnings=(
             *recording.warnings,
-            *respaced(recording.time, columns[0].values, refuse=False)[1],
+            *roles.times(columns[0].values, refuse=False)[1],
             *dropped,
             *beside,
         ),

@@ -6,16 +6,20 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError
 from spicetherm.core.terms import option
 from spicetherm.formats.captures.power import PowerColumn, held, is_heater, power_columns, unused_heater_warnings
 from spicetherm.formats.captures.recording import Recording, one_channel
 from spicetherm.formats.captures.reference import drift_warnings, filled, is_ambient
+from spicetherm.formats.captures.stamps import respaced
 from spicetherm.formats.captures.timebase import choose
 from spicetherm.formats.tables.table import Column
 from spicetherm.measurement.capture import UNITS
 
 Names = str | int | Sequence[str | int] | None
+# A power is switched if it moves by this share of its peak, which a meter's noise does not in every row.
+_SWITCH_SHARE = 0.02
 
 
 def name_list(names: Names) -> list[str]:
@@ -63,6 +67,13 @@ class Roles:
         """The names of the columns that are the power or the reference."""
         factors = {x.name for source in self.power for x in source.factors}
         return factors | ({self.reference.name} if self.reference else set())
+
+    def times(self, values: Array, *, refuse: bool = True) -> tuple[Array, list[Diagnostic]]:
+        """As `respaced`; but a time that repeats only to show the power before and after a switching is exact."""
+        time = self.recording.time
+        repeats = np.flatnonzero(np.diff(time) == 0)
+        jumps = [np.abs(np.diff(x.watts)[repeats]) > _SWITCH_SHARE * np.nanmax(np.abs(x.watts)) for x in self.power]
+        return (time, []) if jumps and np.any(jumps, axis=0).all() else respaced(time, values, refuse=refuse)
 
     def sensors(self, names: Sequence[str]) -> list[Column]:
         """The named channels, or the only one that is no power, reference or ambient."""

@@ -106,6 +106,12 @@ def test_gaps_in_either_column_keep_the_energy(log, seed):
     assert set(codes(capture)) == {"rows_dropped", "gaps_filled"}
 
 
+def test_a_time_written_twice_at_a_switching_is_kept(log):
+    time = np.insert(TIME, 40, 40)
+    capture = st.read_capture(log({"P (W)": np.insert(STEP, 40, 0), "Tab (degC)": np.insert(rise(STEP), 40, 0)}, time))
+    assert (list(capture.time), capture.warnings) == (list(time), ())
+
+
 def test_a_drifting_room_is_named_or_subtracted(log):
     room = 21 + TIME / 300
     logged = np.where(TIME % 7 == 3, np.nan, room)
