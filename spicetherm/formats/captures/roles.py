@@ -87,8 +87,8 @@ class Roles:
         return found
 
     def _only_sensor(self) -> Column:
-        heaters = {x.name for x in self.columns if is_heater(x, self.power)}
-        free = [x for x in self.recording.channels if x.name not in self.taken | heaters]
+        others = {x.name for x in self.columns if is_heater(x, self.power) or (x.unit and x.base not in UNITS)}
+        free = [x for x in self.recording.channels if x.name not in self.taken | others]
         warm = [x for x in free if not is_ambient(x)]
         if not any(x.base in (*UNITS, None) for x in warm):
             warm = free

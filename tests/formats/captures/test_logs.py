@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import spicetherm as st
-from tests.commands import document
+from tests.commands import MEASUREMENTS, document, refusal
 
 TIME = np.arange(0.0, 600)
 STEP = 1.0 * (TIME >= 40)
@@ -40,7 +40,7 @@ def log(tmp_path):
     [
         ({"Power (W)": 6}, {}, "Power"),
         ({"P (mW)": 6000}, {}, "P"),
-        ({"P (mW)": 6000}, {"unit": "degC"}, "P"),
+        ({"P (mW)": 6000, "Load (%)": 80}, {"unit": "degC"}, "P"),
         ({"P (W)": 6}, {"power_column": 1}, "P"),
         ({"P (mW)": 3000}, {"power_column": "p", "power_scale": 2e-3}, "P"),
         ({"Heater (%)": 50}, {"power_column": "Heater", "power_scale": 0.12}, "Heater"),
@@ -148,3 +148,13 @@ def test_an_analysis_of_one_step_uses_a_logged_step_and_names_any_other_power(lo
     assert "power_column_unused" in codes(st.fit_external(sagging))
     with pytest.raises(st.InputError):
         st.structure(sagging)
+
+
+def test_the_example_module_from_the_command_line(tmp_path):
+    fit = ["fit", MEASUREMENTS / "module_log.csv", "--column", "T1", "--column", "T2"]
+    fit += ["--power-column", "P1", "--power-column", "P2"]
+    result = document(*fit, "-o", tmp_path / "matrix.json")
+    true = np.array([[1.25, 0.25], [0.25, 1.25]])
+    assert np.array(result["matrix"]["rth"]) == pytest.approx(true, rel=0.02)
+    assert st.read_matrix(tmp_path / "matrix.json").rth == pytest.approx(true, rel=0.02)
+    assert "--each" in refusal(*fit, "--each")
