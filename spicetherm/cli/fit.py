@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -45,7 +45,7 @@ def fit(
     conditions = measurement.arguments()
     if (each and (external or model)) or (jobs > 1 and not each):
         raise InputError("--jobs goes with --each, which takes neither --external nor --model.")
-    tolerances = {"power_tolerance": power_tolerance, "sensitivity_tolerance": sensitivity_tolerance}
+    tolerances: dict[str, Any] = {"power_tolerance": power_tolerance, "sensitivity_tolerance": sensitivity_tolerance}
     if remote or len(reading.column or ()) > 1 or len(reading.power_column or ()) > 1:
         optical_power = conditions.pop("optical_power")
         _refuse_for_matrix(each=each, external=external, model=model, rth=rth is not None, optical_power=optical_power)

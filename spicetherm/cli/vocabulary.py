@@ -18,7 +18,12 @@ _FLAGS = {
     "values": "--range",
 }
 # Most commands have the name of their Python function. These don't.
-_COMMANDS = {"fit_each": "fit --each", "fit_external": "fit --external", "zth_family": "pulse --family"}
+_COMMANDS = {
+    "fit_each": "fit --each",
+    "fit_external": "fit --external",
+    "fit_matrix": "fit",
+    "zth_family": "pulse --family",
+}
 
 
 def flag_of(name: str) -> str:
