@@ -148,6 +148,23 @@ def test_a_warm_start_cools_from_the_state_that_the_junctions_hold():
     assert result.devices["Q1"].final == pytest.approx(90 - 65 * (0.818025 + 0.0306105) / 1.5, abs=1e-3)
 
 
+def test_both_engines_follow_a_case_that_is_a_profile():
+    design = st.read_design(module(0, 0) | {"ambient": {"profile": [[0, 25], [0.1, 90], [1, 90]]}})
+    for engine in ("builtin", "ngspice"):
+        result = st.simulate(design, 0.2, engine=engine)
+        assert result.devices["Q1"].final == pytest.approx(25 + 65 * (0.818025 + 0.0306105) / 1.5, abs=0.01)
+        assert "module_case_moves" in codes(result)
+
+
+def test_paths_that_would_make_one_die_cool_another_are_refused():
+    # Heat that the clip draws from Q2 lowers Q3, which Q1 does not warm.
+    design = module(thermal=one_stage([[1, 0.6, 0], [0.6, 1, 0.6], [0, 0.6, 1]]), devices=[*DIES, "Q3"])
+    design["device"]["Q3"] = {"loss": {"power": 0}}
+    design["path"] = {"clip": {"between": ["Q2", "ambient"], "thermal": 0.1}}
+    with pytest.raises(st.InputError, match="Q1 would cool Q3"):
+        st.check(st.read_design(design), spice=False)
+
+
 def test_ngspice_runs_time_constants_eight_decades_apart():
     r = [[[0.1, 0.5, 1], [0, 0.05, 0.6]], [[0, 0.05, 0.6], [0.2, 0.8, 1.2]]]
     matrix = st.ZthMatrix(DIES, DIES, [3e-7, 3e-3, 30], r)
@@ -187,6 +204,8 @@ def test_the_report_draws_and_tables_it():
         (paths() | {"module": module()["module"]}, "Remove device.Q1.thermal"),
         (module(case="Q2"), "one of its junctions"),
         (module(case="base"), "no path to ambient"),
+        (module(thermal=one_stage([[1], [0.5]]) | {"sources": ["T1"]}, devices=["Q1"], case="M.T2"), "only be read"),
+        (module(thermal=st.ZthMatrix(DIES, DIES, np.arange(1, 502), np.ones((2, 2, 501)))), "the limit is 1000"),
         (module(scale=0), "above zero"),
         (module(thermal=1.5), "Give a matrix file"),
         (module(thermal=one_stage([[1, 2], [2, 1]])), "could make heat"),
