@@ -82,7 +82,7 @@ def unseen_warnings(matrix: ZthMatrix, data: Measurement) -> Iterator[Diagnostic
     for j, source in enumerate(matrix.sources):
         records = [record for record in data.records if source in record.sources]
         tails.append(np.abs(matrix.rth - matrix.zth(max(x.longest for x in records)))[:, j].max() / largest[j])
-        missed = min(0 if x.has_baseline or len(x.drive.time) > 2 else x.shortest for x in records)
+        missed = min(0 if x.has_baseline else x.shortest for x in records)
         heads.append(np.abs(matrix.zth(missed))[:, j].max() / largest[j])
     if max(tails) > _UNSEEN:
         yield Diagnostic(

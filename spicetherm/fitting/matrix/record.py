@@ -75,8 +75,8 @@ class Record:
 
     @property
     def has_baseline(self) -> bool:
-        """Whether the temperatures before the first switching are known."""
-        return self.is_zth or bool(self.time[0] <= self.drive.switchings[0])
+        """Whether the temperatures before a switching are known."""
+        return self.is_zth or bool(self.time[1] <= self.drive.switchings[-1])
 
     @property
     def shortest(self) -> float:
