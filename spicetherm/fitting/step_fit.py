@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal, overload
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from spicetherm.fitting.confidence import Confidence, confidence
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
 from spicetherm.fitting.log_fit import diode_warnings, prepare_logs, solve
 from spicetherm.fitting.log_quality import compare_log, misfit_warnings, reach
+from spicetherm.fitting.matrix.fit import fit_under
+from spicetherm.fitting.matrix.result import MatrixFitResult
 from spicetherm.fitting.order_selection import choose_order, fit_order, refine
 from spicetherm.fitting.overrides import Overrides
 from spicetherm.fitting.power_source import Drive, choose_drives, second_choice
@@ -68,7 +70,11 @@ class _Request:
         return None
 
 
-def fit(
+@overload
+def fit(captures: Capture | Sequence[Capture], *, remote: Literal[False] = False, **options: Any) -> FitResult: ...
+@overload
+def fit(captures: Capture | Sequence[Capture], *, remote: Literal[True], **options: Any) -> MatrixFitResult: ...
+def fit(  # type: ignore[misc]  # the overloads only say which result `remote` gives
     captures: Capture | Sequence[Capture],
     *,
     power: PerCapture = None,
@@ -82,7 +88,8 @@ def fit(
     sensitivity_tolerance: float = 0.0,
     overrides: Overrides | None = None,
     model: Network | None = None,
-) -> FitResult:
+    remote: bool = False,
+) -> FitResult | MatrixFitResult:
     """Fit one network to one or more captures, or to a Zth curve.
 
     A capture with a `logged_power` is fitted under that power, whatever its shape. One that holds several on/off
@@ -101,6 +108,7 @@ def fit(
         sensitivity_tolerance: The same for the sensitivity.
         overrides: Choices that are otherwise made automatically.
         model: Score this network against the captures instead of fitting one.
+        remote: The sensor is away from the source, so terms of either sign are allowed, as in `fit_matrix`.
 
     Returns:
         The network, its 95% interval of Rth in K/W, and the residual of each capture.
@@ -132,6 +140,11 @@ def fit(
         optical_power=optical_power,
         overrides=overrides,
     )
+    if remote:
+        if any(x is not None for x in (rth, optical_power, model)):
+            unusable = ", ".join(map(option, ("rth", "optical_power", "model")))
+            raise InputError(f"With {option('remote')}, leave out {unusable}.", kind="unsupported")
+        return fit_under(records, conditions, stages, True, tolerances)
     if calibration is None and sensitivity is None:
         calibration = records[0].calibration
     request = _Request(stages, rth, tolerances, None if model is None else Model.of(model))

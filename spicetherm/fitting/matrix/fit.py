@@ -75,22 +75,33 @@ def fit_matrix(
     for name, share in tolerances.items():
         if not 0 <= share < 1:
             raise InputError("A tolerance is a share from 0 to 1, such as 0.02 or 2%.", parameter=name)
-    if stages is not None and stages not in range(1, MAX_STAGES + 1):
-        raise InputError(f"A matrix has a whole number of stages from 1 to {MAX_STAGES}.", parameter="stages")
     conditions = Conditions(
         power=power, sensitivity=sensitivity, calibration=calibration, heating_time=heating_time, overrides=overrides
     )
+    return fit_under(given, conditions, stages, remote, tolerances)
+
+
+def fit_under(
+    given: Sequence[Capture], conditions: Conditions, stages: int | None, remote: bool, tolerances: dict[str, float]
+) -> MatrixFitResult:
+    """`fit_matrix`, with its conditions gathered and its tolerances checked."""
+    if stages is not None and stages not in range(1, MAX_STAGES + 1):
+        raise InputError(f"A matrix has a whole number of stages from 1 to {MAX_STAGES}.", parameter="stages")
+    power, heating_time, calibration = conditions.power, conditions.heating_time, conditions.calibration
     result = _fitted(measurement(given, conditions), stages, remote, math.hypot(*tolerances.values()))
     read = [source for capture in given for source in capture.sources]
     files = tuple(dict.fromkeys([*read, *(calibration.sources if calibration else ())]))
     settings: dict[str, Any] = {
         "power": None if power is None else np.atleast_1d(power).astype(float).tolist(),
         "heating_time": None if heating_time is None else np.atleast_1d(heating_time).astype(float).tolist(),
-        "sensitivity": sensitivity,
+        "sensitivity": conditions.sensitivity,
         "stages": None if stages is None else int(stages),
         "remote": remote,
         **tolerances,
-        **{key: list(x) if isinstance(x, tuple) else x for key, x in asdict(overrides or Overrides()).items()},
+        **{
+            key: list(x) if isinstance(x, tuple) else x
+            for key, x in asdict(conditions.overrides or Overrides()).items()
+        },
     }
     record = FitRecord(result.residual_rms, *result.shown, files, settings, warnings=result.warnings)
     return replace(result, matrix=replace(result.matrix, fit=record, warnings=result.warnings, files=files))

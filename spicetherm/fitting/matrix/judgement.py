@@ -66,8 +66,8 @@ def precision_warnings(matrix: ZthMatrix, half_width: Array) -> Iterator[Diagnos
     sensor, source = np.unravel_index(share.argmax(), share.shape)
     text = (
         f"The records can't tell the Rth from {matrix.sources[source]} to {matrix.sensors[sensor]} to better than "
-        f"±{half_width[sensor, source]:.2g} K/W. Hold each source on and off by itself until the temperatures settle, "
-        "with more power if they are noisy."
+        f"±{half_width[sensor, source]:.2g} K/W. Hold each source on and off by itself until the temperatures "
+        f"settle, with more power if they are noisy. If they drift, subtract a {option('reference_column')}."
     )
     if share.max() > _UNKNOWN:
         raise InputError(text, kind="no_answer")

@@ -10,6 +10,9 @@ from spicetherm.fitting.matrix.record import Record
 from spicetherm.measurement.statistics import total_noise, white_noise
 from spicetherm.networks.matrix import ZthMatrix
 
+# A filter leaves noise up to this many times that between neighbouring samples; more is hum, wander or misfit.
+_MAX_COLOUR = 2
+
 
 @dataclass(frozen=True, eq=False)
 class SensorFit:
@@ -87,6 +90,12 @@ class MatrixFitResult(Result):
         return float(np.sqrt(np.mean([part.residual_rms**2 for part in self.captures])))
 
 
+def _noise(residual: Array, unexplained: float) -> float:
+    """The scatter of the residual, or what no network explains. Either may count some misfit, so the lower holds."""
+    white = white_noise(residual)
+    return min(unexplained, float(np.clip(total_noise(residual), white, _MAX_COLOUR * white)))
+
+
 def compare(record: Record, matrix: ZthMatrix, start: Array | None, noise: Array, floor: float) -> list[SensorFit]:
     """Each sensor of a record against the matrix, on all its rows. Only the offset and the start are fitted."""
     sensors = [matrix.sensors.index(name) for name in record.sensors]
@@ -112,8 +121,7 @@ def compare(record: Record, matrix: ZthMatrix, start: Array | None, noise: Array
             record.is_zth,
             switchings,
             float(np.sqrt(np.mean(left**2))),
-            # Either estimate may count some misfit as noise, so the lower one holds.
-            max(min(float(noise[k]), max(total_noise(left), white_noise(left))), floor),
+            max(_noise(left, float(noise[k])), floor),
             time[:, 0],
             rise[:, k],
             fitted[:, k],
