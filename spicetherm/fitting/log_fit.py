@@ -11,7 +11,7 @@ from spicetherm.core.terms import option
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
 from spicetherm.fitting.log_data import LogData, prepare_log
 from spicetherm.fitting.order_selection import choose_order, fit_order, refine
-from spicetherm.fitting.power_log import PowerLog
+from spicetherm.fitting.power_log import GRID_PER_DECADE, PowerLog
 from spicetherm.fitting.switchings import retimed
 from spicetherm.fitting.zth_data import ZthData
 from spicetherm.networks.rc import Foster
@@ -88,6 +88,16 @@ def _solved(logs: Sequence[LogData], steps: Sequence[ZthData], order: int | None
     with error_context(", ".join(x.log.name for x in logs)):
         estimate = choose_order(problem, reference) if order is None else fit_order(problem, order)
     return Solution(logs, problem, refine(problem, estimate))
+
+
+def error_problem(found: Solution, steps: Sequence[ZthData]) -> FosterProblem:
+    """The problem from which errors are judged. A start that is not at rest may hold stages that the fit missed."""
+    parts = []
+    for data in found.logs:
+        grid = data.octaves.tau
+        wider = np.append(data.decay_tau, grid[grid < data.log.time[-1]][:: GRID_PER_DECADE // 2])
+        parts.append((replace(data, decay_tau=wider) if data.start == "fitted" else data).observations)
+    return FosterProblem([*parts, *(x.observations for x in steps)], found.problem.total)
 
 
 def diode_warnings(found: Solution) -> list[Diagnostic]:

@@ -18,8 +18,8 @@ from spicetherm.fitting.uncertainty import Band
 from spicetherm.networks.rc import Foster, step_basis, step_basis_and_derivative
 
 _BAND_POINTS = 120
-# Zth counts as shown where its 95% band is within this share.
-_SHOWN = 0.03
+# Zth counts as shown where its 95% band is within this share, which keeps its worst error within about 3%.
+_SHOWN = 0.02
 # Rth is not told if its 95% error is above this share.
 _UNTOLD = 0.1
 # The 95% half-width in standard errors. The slow noise is known from about twenty differences, so it is Student's.
@@ -194,6 +194,8 @@ def reach(problem: FosterProblem, stages: FosterEstimate, comparisons: Sequence[
         reason = "The network does not follow the log, so its error is not that of noise."
     elif error[-1] > _UNTOLD * rth or stages.r[stages.tau > end / 2].sum() > _MAX_SLOW_SHARE * rth:
         reason = "The power does not stay long enough at different levels to tell Rth."
+        if any(x.fit.initial_state == "fitted" for x in comparisons):
+            longer = f"It does not start at rest, which hides the slow stages. {longer}"
         text = (
             f"{reason} Use the network only up to {show(float(shown[-1]), 's', 2)}. "
             f"{longer}, or fit with the total fixed by {option('rth')}."

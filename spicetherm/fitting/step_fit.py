@@ -15,7 +15,7 @@ from spicetherm.core.units import positive
 from spicetherm.fitting.conditions import Conditions, PerCapture, PreparedCaptures, capture_list, prepare_captures
 from spicetherm.fitting.confidence import Confidence, confidence
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
-from spicetherm.fitting.log_fit import diode_warnings, prepare_logs, solve
+from spicetherm.fitting.log_fit import diode_warnings, error_problem, prepare_logs, solve
 from spicetherm.fitting.log_quality import compare_log, misfit_warnings, reach
 from spicetherm.fitting.matrix.fit import fit_under
 from spicetherm.fitting.matrix.result import MatrixFitResult
@@ -258,7 +258,7 @@ def _fit_logs(drives: list[Drive], prepared: PreparedCaptures, request: _Request
     comparisons = [compare_log(data, foster) for data in found.logs]
     step_fits = _compare_all(foster, responses)
     fits = (*(x.fit for x in comparisons), *step_fits)
-    shown = reach(found.problem, found.estimate, comparisons, request.tolerance)
+    shown = reach(error_problem(found, responses), found.estimate, comparisons, request.tolerance)
     settings = _settings(prepared, fits, request)
     settings["sensitivity"] = [x.log.sensitivity for x in logs] + settings["sensitivity"]
     settings["optical_power"] = [x.optical_power for x in drives if x.log] + settings["optical_power"]
