@@ -12,6 +12,7 @@ nav:
   - Tutorial: tutorial.md
   - Models from measurements:
       - fitting.md
+      - logged-power.md
       - cross-heating.md
       - input-files.md
       - models.md

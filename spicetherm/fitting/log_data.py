@@ -12,9 +12,9 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.fitting.lags import decays
 from spicetherm.fitting.least_squares import Observations
-from spicetherm.fitting.power_log import Octaves, PowerLog, reduce_log
+from spicetherm.fitting.power_log import SWITCHED, Octaves, PowerLog, reduce_log
 from spicetherm.measurement.nnls import non_negative
-from spicetherm.measurement.statistics import SPIKE_SIGMAS, running_median
+from spicetherm.measurement.statistics import SPIKE_SIGMAS, leaps_at_once, running_median
 from spicetherm.networks.rc import Foster
 
 Start = Literal["settled", "cold", "fitted"]
@@ -28,8 +28,9 @@ _MAX_GROWTH, _MAX_SLOW_EXCESS = 2.5, 5
 _PRECISION = 3e-5
 # A start is at rest unless a free one lowers chi-square by more than this, which chance does once in some thousands.
 _UNREST_CHI2 = 20
-# As shares of the swing, the standard deviation of each decay from the first row: at rest, and not.
-_DECAY_AT_REST, _DECAY_FITTED = 3e-4, 3.0
+# As shares of the swing, the standard deviation of each decay from the first row: at rest, and not; and
+# of the decay of a stage that the fit may have missed.
+_DECAY_AT_REST, _DECAY_FITTED, _DECAY_MISSED = 3e-4, 3.0, 0.05
 # The fastest tau is the log's resolution over this. A faster stage looks just the same.
 _FASTEST = 3
 # The error of the row that pins the problem's level, against 1 for the others. The octaves hold no level.
@@ -70,6 +71,7 @@ class LogData:
         start: Whether it had settled at its first power, was cold, or is in a state that has to be fitted.
         decay_tau: The time constants (s) with which that state dies away.
         reference: The best positive network on the grid, if there is any.
+        missed_tau: More time constants, for smaller decays that only the errors allow for.
     """
 
     log: PowerLog
@@ -78,6 +80,7 @@ class LogData:
     start: Start
     decay_tau: Array
     reference: Foster | None = None
+    missed_tau: tuple[float, ...] = ()
 
     @property
     def span(self) -> float:
@@ -103,9 +106,10 @@ class LogData:
     def _decays(self) -> tuple[Array, Array, Array]:
         """The singular value decomposition of the decays that the start allows, each at its standard deviation."""
         share = _DECAY_FITTED if self.start == "fitted" else _DECAY_AT_REST
-        allowed = self.interpolation(self.decay_tau)[0] * share * self.log.swing
+        sizes = self.log.swing * np.repeat([share, _DECAY_MISSED], [len(self.decay_tau), len(self.missed_tau)])
+        allowed = self.interpolation(np.append(self.decay_tau, self.missed_tau))[0] * sizes
         left, values, right = np.linalg.svd(self._weighted[:, self.octaves.decays] @ allowed, full_matrices=False)
-        return left, values, right.T * share * self.log.swing
+        return left, values, (right * sizes).T[: len(self.decay_tau)]
 
     @cached_property
     def rows(self) -> Array:
@@ -177,6 +181,9 @@ def octave_noise(octaves: Octaves, squares: Array) -> tuple[Array, bool]:
 
 def prepare_log(log: PowerLog, fastest: float, slowest: float) -> LogData:
     """Reduce a log for time constants from `fastest` to `slowest`, mend its spikes, and judge its noise and start."""
+    # A stray first sample would pass for a fast decay. Under power, though, it may be the start of a fast rise.
+    if log.power[0] <= log.power.min() and log.first_switching > log.time[3] and leaps_at_once(log.kelvin):
+        log = replace(log, kelvin=np.append(log.kelvin[1], log.kelvin[1:]), spikes=1)
     data = _judged(log, reduce_log(log, fastest, slowest))
     if data.reference is None:
         return data
@@ -184,13 +191,11 @@ def prepare_log(log: PowerLog, fastest: float, slowest: float) -> LogData:
     excess = residual - running_median(residual)
     limit = max(SPIKE_SIGMAS * 2 * float(np.quantile(np.abs(excess), 0.75)), _SPIKE_FLOOR * log.swing)
     # Next to a switching, a lone sample that is off is a fault of the timing, which must not be hidden.
-    switching = np.abs(np.diff(log.sampled_power, prepend=log.power[0])) > 0.1 * np.ptp(log.power)
+    switching = np.abs(np.diff(log.sampled_power, prepend=log.power[0])) > SWITCHED * np.ptp(log.power)
     spiky = (np.abs(excess) > limit) & (np.convolve(switching, np.ones(5), mode="same") == 0)
-    spiky[0] = abs(residual[0] - np.median(residual[1:4])) > limit and not switching[:3].any()
     if not 0 < spiky.sum() <= max(1, _MAX_SPIKES * len(spiky)):
         return data
-    excess[0] = residual[0] - np.median(residual[1:4])
-    log = replace(log, kelvin=log.kelvin - excess * spiky, spikes=int(spiky.sum()))
+    log = replace(log, kelvin=log.kelvin - excess * spiky, spikes=log.spikes + int(spiky.sum()))
     return _judged(log, reduce_log(log, fastest, slowest))
 
 

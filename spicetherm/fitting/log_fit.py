@@ -16,8 +16,8 @@ from spicetherm.fitting.switchings import retimed
 from spicetherm.fitting.zth_data import ZthData
 from spicetherm.networks.rc import Foster
 
-# Detected switchings and the network are fitted in turn, until none moves by this share of a sample or so many times.
-_TIMING_TOLERANCE, _MAX_RETIMINGS = 0.01, 12
+# Detected switchings and the network are fitted in turn, while the noise falls by this share, so many times at most.
+_TIMING_GAIN, _MAX_RETIMINGS = 0.05, 8
 # A network that explains less chi-square than this has found only noise.
 _MIN_EXPLAINED = 60
 # A stage's decay is allowed for at its tau times each of these, since that tau is itself uncertain.
@@ -50,9 +50,9 @@ def _prepared(log: PowerLog, fastest: float, slowest: float) -> LogData:
     for _ in range(_MAX_RETIMINGS if log.detected else 0):
         if data.reference is None:
             break
-        earlier = data.log.power_time
+        earlier = data.variance
         data = prepare_log(replace(retimed(data, data.reference), kelvin=log.kelvin, spikes=0), fastest, slowest)
-        if np.abs(data.log.power_time - earlier).max() < _TIMING_TOLERANCE * log.resolution:
+        if np.mean(np.log(earlier / data.variance)) < _TIMING_GAIN:
             break
     if np.sum(data.observations.value**2) - data.reference_chi2 < _MIN_EXPLAINED:
         raise InputError(
@@ -95,8 +95,8 @@ def error_problem(found: Solution, steps: Sequence[ZthData]) -> FosterProblem:
     parts = []
     for data in found.logs:
         grid = data.octaves.tau
-        wider = np.append(data.decay_tau, grid[grid < data.log.time[-1]][:: GRID_PER_DECADE // 2])
-        parts.append((replace(data, decay_tau=wider) if data.start == "fitted" else data).observations)
+        missed = tuple(grid[grid < data.log.time[-1]][:: GRID_PER_DECADE // 2])
+        parts.append((replace(data, missed_tau=missed) if data.start == "fitted" else data).observations)
     return FosterProblem([*parts, *(x.observations for x in steps)], found.problem.total)
 
 

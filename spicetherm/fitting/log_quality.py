@@ -171,6 +171,14 @@ def _noise_error(problem: FosterProblem, stages: FosterEstimate, time: Array) ->
     return np.asarray(_T95 * np.linalg.norm(np.linalg.solve(factor.T, gradient.T), axis=0))
 
 
+def _hides_slow_stages(fit: LogFit) -> bool:
+    """Whether the log is one step from a start that is not at rest, whose decay can cancel a whole slow stage."""
+    power = fit.logged_power
+    near_ends = np.abs(power - (power.min() + power.max()) / 2) > np.ptp(power) / 4
+    one_step = near_ends.all() and np.count_nonzero(np.diff(power > power.min() + np.ptp(power) / 2)) <= 1
+    return fit.initial_state == "fitted" and bool(one_step)
+
+
 def reach(problem: FosterProblem, stages: FosterEstimate, comparisons: Sequence[Comparison], tolerance: float) -> Reach:
     """The bounds of a fit. `tolerance` is the relative 95% error of the power and the sensitivity together."""
     first, end = float(problem.time[problem.time > 0].min()), float(problem.time.max())
@@ -186,13 +194,15 @@ def reach(problem: FosterProblem, stages: FosterEstimate, comparisons: Sequence[
         shown = time[:-1][error[:-1] / zth[:-1] <= 2 * np.min(error[:-1] / zth[:-1])]
         text = f"The log fixes Zth to within {_SHOWN:.0%} at no time. Use larger steps of power, or a longer log."
         warnings += [] if any(x.poor for x in comparisons) else [Diagnostic("zth_uncertain", text)]
-    reason = None
+    reason, slow = None, stages.r[stages.tau > end / 2].sum()
     longer = f"Hold one level, and then another, for at least {show(5 * stages.tau[-1], 's', 2)} each"
     if problem.total is not None:
         reason = "Rth was held at the given value, so the data say nothing of its error."
     elif any(x.poor for x in comparisons):
         reason = "The network does not follow the log, so its error is not that of noise."
-    elif error[-1] > _UNTOLD * rth or stages.r[stages.tau > end / 2].sum() > _MAX_SLOW_SHARE * rth:
+    elif (
+        error[-1] > _UNTOLD * rth or slow > _MAX_SLOW_SHARE * rth or all(_hides_slow_stages(x.fit) for x in comparisons)
+    ):
         reason = "The power does not stay long enough at different levels to tell Rth."
         if any(x.fit.initial_state == "fitted" for x in comparisons):
             longer = f"It does not start at rest, which hides the slow stages. {longer}"

@@ -21,7 +21,7 @@ GRID_PER_DECADE = 8
 # Rows are reduced in blocks of 2**this, which stay in the processor's cache.
 _BLOCK_OCTAVES = 12
 # The power has switched once it has moved by this share of its range.
-_SWITCHED = 0.1
+SWITCHED = 0.1
 # The grid runs from the first sample after a switching over _FASTEST, to _SLOWEST lengths of the log.
 _FASTEST, _SLOWEST = 4, 10
 # No log shows more than this ratio of times, whatever its closest two rows.
@@ -66,13 +66,13 @@ class PowerLog:
     @cached_property
     def first_switching(self) -> float:
         """When the power first moved from its starting value, s."""
-        return float(self.power_time[np.argmax(np.abs(self.power - self.power[0]) > _SWITCHED * np.ptp(self.power))])
+        return float(self.power_time[np.argmax(np.abs(self.power - self.power[0]) > SWITCHED * np.ptp(self.power))])
 
     @cached_property
     def resolution(self) -> float:
         """How soon a sample follows a large change of power, s."""
         change = np.abs(np.diff(self.power))
-        moments = self.power_time[1:][change >= _SWITCHED * change.max()]
+        moments = self.power_time[1:][change >= SWITCHED * change.max()]
         following = np.searchsorted(self.time, moments, side="right").clip(max=len(self.time) - 1)
         # A detected switching may lie anywhere between its two samples.
         waits = self.time[following] - (self.time[following - 1] if self.detected else moments)

@@ -73,6 +73,14 @@ def running_median(values: Array, width: int = 7) -> Array:
     return np.asarray(median_filter(values, size=width, mode="nearest"))
 
 
+def leaps_at_once(values: Array) -> bool:
+    """Whether the first sample stands far from the next few, which agree among themselves."""
+    if len(values) < _MIN_SAMPLES_FOR_SPIKES:
+        return False
+    spread = max(float(np.ptp(values[1:6])), white_noise(values[1:_MIN_SAMPLES_FOR_SPIKES]))
+    return bool(abs(values[0] - values[1]) > max(SPIKE_SIGMAS * spread, _SPIKE_FLOOR * float(np.ptp(values))))
+
+
 def is_flat(values: Array) -> bool:
     """Whether neither averages over the record, nor its first samples, stand clear of the noise."""
     if len(values) < 12:

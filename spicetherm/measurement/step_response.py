@@ -17,6 +17,7 @@ from spicetherm.measurement.statistics import (
     clipped_count,
     group_mean,
     is_flat,
+    leaps_at_once,
     log_groups,
     running_median,
     spikes,
@@ -104,6 +105,8 @@ def step_responses(
         raise InputError(FLAT, kind="no_answer")
     if capture.unit == "K/W":
         return [_zth_curve(capture, step or 0.0)]
+    if step is None and _starts_astray(time, kelvin):
+        kelvin = np.append(kelvin[1], kelvin[1:])
     moment = find_step(time, kelvin) if step is None else SwitchingTime.exactly(step)
     first = _after(time, moment.best)
     reversal = find_reversal(time[first:] - moment.best, kelvin[first:])
@@ -114,12 +117,19 @@ def step_responses(
     return _both_ways(capture, kelvin, power, moment, reversal, heating_time)
 
 
+def _starts_astray(time: Array, kelvin: Array) -> bool:
+    """Whether the first sample is a stray: it is off by less than the swing, and a baseline and a step follow it."""
+    if not leaps_at_once(kelvin) or abs(kelvin[0] - kelvin[1]) > np.ptp(kelvin[1:]):
+        return False
+    return bool(find_step(time[1:], kelvin[1:]).early > time[_UNCOUNTED_SAMPLES])
+
+
 def _refuse_cycles(time: Array, kelvin: Array, step: float | None) -> None:
     first = 0 if step is None else _after(time, step)
     switchings = find_cycles(time[first:], kelvin[first:])
     if switchings.size:
         raise InputError(
-            f"The record holds several on/off cycles ({switchings.size} switchings), and a fit takes one at most. "
+            f"The record holds several on/off cycles ({switchings.size} switchings), which can't be used here. "
             f"Cut it off before the third switching, which is near {show(float(switchings[2]), 's')}.",
             kind="unsupported",
         )
