@@ -65,7 +65,7 @@ def _chosen(drive: Drive, conditions: Conditions) -> Drive:
             kind="unsupported",
         )
     (watts,) = capture.logged_power.values()
-    step = _clean_step(watts)
+    step = clean_step(watts)
     if not watts.any():
         text = f"Its logged power is zero throughout, and was not used. Check {option('power_column')}."
         return _warned(drive, "power_disagrees", text)
@@ -93,7 +93,7 @@ def _changes(watts: Array) -> bool:
     return bool(moves > _AGREEMENT * np.abs(watts).max() or np.ptp(watts) > np.abs(watts).max() / 2)
 
 
-def _clean_step(watts: Array) -> float | None:
+def clean_step(watts: Array) -> float | None:
     """The size of the step, if the power is steady, or goes once from one steady level to another and perhaps back."""
     if not _changes(watts):
         return abs(float(watts.mean()))
@@ -156,7 +156,7 @@ def second_choice(drive: Drive, conditions: Conditions) -> Drive:
         return drive
     watts = next(iter(capture.logged_power.values()), None)
     if watts is not None and _changes(watts) and watts.max() > 0:
-        if step := _clean_step(watts):
+        if step := clean_step(watts):
             return _under_column(drive, watts * (power / step), conditions)
         text = (
             f"The logged power runs between {watts.min():.3g} and {watts.max():.3g} W, and not in one step. It was "

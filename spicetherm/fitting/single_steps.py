@@ -5,17 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError
 from spicetherm.core.terms import command, option
 from spicetherm.fitting.conditions import Conditions, PreparedCaptures, per_capture, prepare_captures
+from spicetherm.fitting.power_source import clean_step
 from spicetherm.measurement.capture import Capture
 
 # Powers within this share of the step count as equal: Rth is then off by no more than a fit's own error.
 _EQUAL_SHARE = 0.01
-# A meter may catch the power on its way in this many rows of a step, and its noise is judged over so many stretches.
-_ROWS_IN_TRANSIT, _STRETCHES = 2, 8
 
 
 def prepare_single_steps(captures: Sequence[Capture], conditions: Conditions) -> PreparedCaptures:
@@ -32,7 +30,7 @@ def _with_step(capture: Capture, given: float | None, external: bool) -> Capture
     if not logged or capture.unit == "K/W":
         return replace(capture, power=power)
     names, total = ", ".join(logged), np.sum(list(logged.values()), axis=0)
-    step = _step(total) if len(logged) == 1 else None
+    step = clean_step(total) if len(logged) == 1 else None
     warnings = []
     if step is None:
         text = (
@@ -51,21 +49,3 @@ def _with_step(capture: Capture, given: float | None, external: bool) -> Capture
         warnings.append(Diagnostic("power_disagrees", text))
         power = used
     return replace(capture, power=power, warnings=(*capture.warnings, *(about(capture.name, x) for x in warnings)))
-
-
-def _step(watts: Array) -> float | None:
-    """The height of a power that is steady, or is switched once or there and back; None for any other."""
-    if _is_level(watts, abs(watts.mean())):
-        return float(watts.mean()) if watts.mean() > 0 else None
-    high = watts > (watts.min() + watts.max()) / 2
-    parts = np.split(watts, np.flatnonzero(np.diff(high)) + 1)
-    step = float(np.median(watts[high]) - np.median(watts[~high]))
-    inner = [x[_ROWS_IN_TRANSIT:-_ROWS_IN_TRANSIT] if len(x) > 2 * _ROWS_IN_TRANSIT else x for x in parts]
-    if len(parts) > 3 or not (_is_level(np.concatenate(inner[::2]), step) and _is_level(inner[1], step)):
-        return None
-    return step
-
-
-def _is_level(watts: Array, scale: float) -> bool:
-    means = [x.mean() for x in np.array_split(watts, min(_STRETCHES, len(watts)))]
-    return bool(np.ptp(means) <= _EQUAL_SHARE * scale and watts.std() <= 3 * _EQUAL_SHARE * scale)
