@@ -57,7 +57,10 @@ def half_widths(problem: MatrixProblem, best: Terms, richer: Terms, longest: flo
     """Half the 95% interval of each Rth: the noise, the choice of order, and a slow stage that the power may hide."""
     probed = np.append(best.tau, max(longest / _PROBE, problem.range.fastest))
     sigma = rth_sigma(problem, probed, None if best.at_rest else probed)
-    return np.asarray(np.hypot(Z95 * sigma, richer.r.sum(axis=2) - best.r.sum(axis=2)))
+    # The orders are compared once the better has settled: beyond that, the stage too many only extrapolates noise.
+    settled = _PROBE * best.tau.max()
+    by_order = richer.r @ -np.expm1(-settled / richer.tau) - best.r @ -np.expm1(-settled / best.tau)
+    return np.asarray(np.hypot(Z95 * sigma, by_order))
 
 
 def precision_warnings(matrix: ZthMatrix, half_width: Array) -> Iterator[Diagnostic]:
@@ -85,10 +88,11 @@ def unseen_warnings(matrix: ZthMatrix, data: Measurement) -> Iterator[Diagnostic
         missed = min(0 if x.has_baseline else x.shortest for x in records)
         heads.append(np.abs(matrix.zth(missed))[:, j].max() / largest[j])
     if max(tails) > _UNSEEN:
+        enough = max(5 * matrix.tau[-1], 1.5 * max(x.longest for x in data.records))
         yield Diagnostic(
             "not_settled",
             f"The curve has not settled: {max(tails):.1%} of Rth is extrapolated, and a slower stage may be unseen. "
-            f"Heat and record for at least {show(5 * matrix.tau[-1], 's', 2)}.",
+            f"Heat and record for at least {show(enough, 's', 2)}.",
         )
     if max(heads) > _UNSEEN:
         yield Diagnostic(
