@@ -14,12 +14,15 @@ from spicetherm.fitting.order_selection import choose_order, fit_order, refine
 from spicetherm.fitting.power_log import GRID_PER_DECADE, PowerLog
 from spicetherm.fitting.switchings import retimed
 from spicetherm.fitting.zth_data import ZthData
+from spicetherm.measurement.statistics import white_noise
 from spicetherm.networks.rc import Foster
 
 # Detected switchings and the network are fitted in turn, while the noise falls by this share, so many times at most.
 _TIMING_GAIN, _MAX_RETIMINGS = 0.05, 8
 # A network that explains less chi-square than this has found only noise.
 _MIN_EXPLAINED = 60
+# Switchings that were found from the temperature are not believed if they leave more than this share of the swing.
+_MAX_DETECTED_MISFIT = 0.02
 # A stage's decay is allowed for at its tau times each of these, since that tau is itself uncertain.
 _AROUND_TAU = np.array([0.95, 1.05])
 # A start may leave so much more chi-square when it is narrowed down to the network's own time constants.
@@ -54,7 +57,7 @@ def _prepared(log: PowerLog, fastest: float, slowest: float) -> LogData:
         data = prepare_log(replace(retimed(data, data.reference), kelvin=log.kelvin, spikes=0), fastest, slowest)
         if np.mean(np.log(earlier / data.variance)) < _TIMING_GAIN:
             break
-    if np.sum(data.observations.value**2) - data.reference_chi2 < _MIN_EXPLAINED:
+    if not _follows_power(data):
         raise InputError(
             f"The readings do not rise and fall with the power. Check {option('column')} and "
             f"{option('power_column')}, and the sign of any {option('sensitivity')}.",
@@ -62,6 +65,17 @@ def _prepared(log: PowerLog, fastest: float, slowest: float) -> LogData:
             place=log.name,
         )
     return data
+
+
+def _follows_power(data: LogData) -> bool:
+    """Whether the power explains the readings. Detected switchings were chosen to, so they must do it closely."""
+    log = data.log
+    if data.reference is None or np.sum(data.observations.value**2) - data.reference_chi2 < _MIN_EXPLAINED:
+        return False
+    if not log.detected:
+        return True
+    residual = log.kelvin - data.fitted(data.reference)[0]
+    return bool(np.sqrt(max(residual.var() - white_noise(residual) ** 2, 0)) < _MAX_DETECTED_MISFIT * log.swing)
 
 
 def solve(logs: Sequence[LogData], steps: Sequence[ZthData], order: int | None, total: float | None) -> Solution:

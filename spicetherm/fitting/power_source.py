@@ -68,7 +68,7 @@ def _chosen(drive: Drive, conditions: Conditions) -> Drive:
     step = clean_step(watts)
     if not watts.any():
         text = f"Its logged power is zero throughout, and was not used. Check {option('power_column')}."
-        return _warned(drive, "power_disagrees", text)
+        return _warned(drive, Diagnostic("power_disagrees", text))
     if drive.power is not None and (step is None or abs(drive.power - step) > _AGREEMENT * step):
         logged = f"runs between {watts.min():.3g} and {watts.max():.3g} W, and not in one step"
         used = f"Rth rests on that value. Leave out {option('power')} to fit under the logged power."
@@ -76,7 +76,7 @@ def _chosen(drive: Drive, conditions: Conditions) -> Drive:
             f"The logged power {logged if step is None else f'is a step of {step:.4g} W'}, but {option('power')} "
             f"says {drive.power:g} W. {used if given else 'The logged power was used.'}"
         )
-        drive = _warned(drive, "power_disagrees", text)
+        drive = _warned(drive, Diagnostic("power_disagrees", text))
     if given:
         return drive
     # A diode's voltage needs the step fit's care with electrical transients, and so does any of its options.
@@ -112,8 +112,8 @@ def _step_options(drive: Drive, conditions: Conditions) -> list[str]:
     return names + ["heating_time"] * (drive.heating_time is not None)
 
 
-def _warned(drive: Drive, code: str, text: str) -> Drive:
-    return replace(drive, warnings=(*drive.warnings, about(drive.capture.name, Diagnostic(code, text))))
+def _warned(drive: Drive, warning: Diagnostic) -> Drive:
+    return replace(drive, warnings=(*drive.warnings, about(drive.capture.name, warning)))
 
 
 def _heat(watts: float, optical_power: float | None) -> float:
@@ -128,7 +128,7 @@ def _heat(watts: float, optical_power: float | None) -> float:
 def _with_log(drive: Drive, log: PowerLog, scale_warnings: list[Diagnostic], conditions: Conditions) -> Drive:
     if unused := _step_options(drive, conditions):
         text = f"It was fitted under a changing power, so these were not used: {', '.join(map(option, unused))}."
-        drive = _warned(drive, "step_option_unused", text)
+        drive = _warned(drive, Diagnostic("step_option_unused", text))
     return replace(drive, log=log, warnings=(*drive.warnings, *(about(log.name, x) for x in scale_warnings)))
 
 
@@ -162,7 +162,7 @@ def second_choice(drive: Drive, conditions: Conditions) -> Drive:
             f"The logged power runs between {watts.min():.3g} and {watts.max():.3g} W, and not in one step. It was "
             f"scaled to a peak of {power:g} W, as {option('power')} says. Leave that out to fit it as it is logged."
         )
-        drive = _warned(replace(drive, warnings=()), "power_disagrees", text)
+        drive = _warned(replace(drive, warnings=()), Diagnostic("power_disagrees", text))
         return _under_column(drive, watts * (power / watts.max()), conditions)
     kelvin, sensitivity, warnings = to_temperature(capture, conditions.sensitivity, conditions.calibration)
     log = on_off_log(capture.name, capture.time, kelvin, _heat(power, drive.optical_power), sensitivity)

@@ -33,8 +33,6 @@ from spicetherm.networks.rc import Foster
 
 # A stage whose R or tau may be out by more than half is not pinned down.
 _LOOSE = np.log(1.5)
-# Switchings that were found from the temperature are not believed if they leave more than this share of the swing.
-_MAX_DETECTED_RESIDUAL = 0.02
 _STEP_REMEDY = (
     "Plot the fit and look for drift, a second switching or an electrical transient; "
     f"if there is one, set {option('step')} or {option('start')}."
@@ -175,15 +173,12 @@ def _fit_second_choice(drives: list[Drive], conditions: Conditions, request: _Re
     others = [second_choice(drive, conditions) for drive in drives]
     if all(other is drive for other, drive in zip(others, drives, strict=True)):
         return None
-    detected = any(x.log and x.log.detected for x in others)
     try:
-        result = _fit_drives(others, conditions, request)
-    except InputError:
-        if detected:
+        return _fit_drives(others, conditions, request)
+    except InputError as error:
+        if error.kind == "no_answer" and any(x.log and x.log.detected for x in others):
             return None
         raise
-    doubtful = any(x.residual_rms > max(_MAX_DETECTED_RESIDUAL * np.ptp(x.zth), 1.5 * x.noise) for x in result.captures)
-    return None if detected and doubtful and request.remedy is None else result
 
 
 def _fit_drives(drives: list[Drive], conditions: Conditions, request: _Request) -> FitResult:

@@ -12,6 +12,8 @@ from spicetherm.networks.rc import Foster
 
 # Turns are sought among this many averages. One is this share of the swing deep, and so many times the noise.
 _AVERAGES, _TURN_SHARE, _TURN_SIGMAS = 6000, 0.08, 12
+# With fewer samples than these, in all and for each switching, filtered noise can pass for cycles.
+_MIN_SAMPLES, _MIN_SPACING = 150, 10
 # A switching is timed among this many moments at once, in so many rounds, from at most so many samples.
 _CANDIDATES, _ROUNDS, _MAX_SAMPLES = 17, 4, 600
 # The search for a switching reaches this share of the way to its nearer neighbour.
@@ -25,7 +27,7 @@ def on_off_log(name: str, time: Array, kelvin: Array, watts: float, sensitivity:
     level = running_median(means, 3)
     depth = max(_TURN_SHARE * float(np.ptp(level)), _TURN_SIGMAS * white_noise(means))
     turns, rising = _turns(level, depth, white_noise(means))
-    if len(turns) < 3:
+    if len(turns) < 3 or len(time) < max(_MIN_SAMPLES, _MIN_SPACING * len(turns)):
         return None
     moments = group_mean(elapsed, starts)[turns]
     power: Array = np.resize([0.0, watts] if rising else [watts, 0.0], len(turns) + 1)
