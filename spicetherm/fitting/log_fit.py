@@ -74,8 +74,10 @@ def _follows_power(data: LogData) -> bool:
         return False
     if not log.detected:
         return True
-    residual = log.kelvin - data.fitted(data.reference)[0]
-    return bool(np.sqrt(max(residual.var() - white_noise(residual) ** 2, 0)) < _MAX_DETECTED_MISFIT * log.swing)
+    rise = data.fitted(data.reference)[0]
+    residual = log.kelvin - rise
+    misfit = np.sqrt(max(residual.var() - white_noise(residual) ** 2, 0))
+    return bool(misfit < _MAX_DETECTED_MISFIT * np.ptp(rise) and residual.std() < rise.std() / 2)
 
 
 def solve(logs: Sequence[LogData], steps: Sequence[ZthData], order: int | None, total: float | None) -> Solution:

@@ -145,6 +145,10 @@ def _under_column(drive: Drive, watts: Array, conditions: Conditions) -> Drive:
     time, peak = capture.time - capture.time[0], float(watts.max())
     heat = watts * (_heat(peak, drive.optical_power) / peak)
     log = PowerLog(capture.name, time, kelvin, time, heat, float(capture.time[0]), sensitivity)
+    # A settled start rests on the first row's power, so the meter's noise is averaged out of that row.
+    idle = heat[time < log.first_switching]
+    if len(idle) and idle.std() < 2 * white_noise(idle):
+        log = replace(log, power=np.append(idle.mean(), heat[1:]))
     return _with_log(drive, log, warnings, conditions)
 
 
