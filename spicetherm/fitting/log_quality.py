@@ -200,6 +200,9 @@ def reach(problem: FosterProblem, stages: FosterEstimate, comparisons: Sequence[
         reason = "Rth was held at the given value, so the data say nothing of its error."
     elif any(x.poor for x in comparisons):
         reason = "The network does not follow the log, so its error is not that of noise."
+        if slow > _MAX_SLOW_SHARE * rth:
+            text = f"{slow / rth:.0%} of Rth lies in stages too slow for the log, and may only be absorbing the misfit."
+            warnings.append(Diagnostic("not_settled", f"{text} Do not use this Rth."))
     elif (
         error[-1] > _UNTOLD * rth or slow > _MAX_SLOW_SHARE * rth or all(_hides_slow_stages(x.fit) for x in comparisons)
     ):
