@@ -20,6 +20,7 @@ nav:
   - Designs:
       - design-file.md
       - runaway.md
+      - converters.md
       - pulses.md
       - co-simulation.md
       - heat-sinks.md
