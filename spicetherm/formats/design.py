@@ -21,7 +21,7 @@ from spicetherm.cosim.circuit.heated_elements import resolve_element
 from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.design.parameters import first_step
 from spicetherm.design.schema import Design
-from spicetherm.formats.captures.curves import read_points, read_waveform
+from spicetherm.formats.captures.curves import read_against_current, read_points, read_waveform
 from spicetherm.formats.captures.recording import ReadOptions
 from spicetherm.formats.files import FileName, read_text, require_version, unfenced
 from spicetherm.formats.models.matrix import matrix_from, read_matrix
@@ -77,6 +77,12 @@ class _Folder:
             )
         self._note(points.warnings, points.source)
         return points.temperature, points.values
+
+    def against_current(self, name: str, wanted: ColumnRequest) -> tuple[Array, Array]:
+        with reworded_errors(NO_READ_OPTIONS):
+            current, values, table = read_against_current(self._path(name), wanted.unit)
+        self._note(table.warnings, table.source)
+        return current, values
 
     def profile(self, source: str | Waveform, wanted: ColumnRequest) -> Waveform:
         if isinstance(source, Waveform):

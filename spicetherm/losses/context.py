@@ -49,6 +49,9 @@ class Files(Protocol):
     def points(self, name: str, wanted: ColumnRequest) -> tuple[Array, Array]:
         """A table of temperature and a value."""
 
+    def against_current(self, name: str, wanted: ColumnRequest) -> tuple[Array, Array]:
+        """A table of current and a value."""
+
     def profile(self, source: str | Waveform, wanted: ColumnRequest) -> Waveform:
         """A table of time and a value, or one that is read already."""
 

@@ -232,10 +232,10 @@ def _parameter(raw: Any, info: ValidationInfo) -> float | VariableParameter:
         raise InputError(f"Give one form. {suggest('', forms)}", kind="ambiguous" if named else "missing")
     if isinstance(waveform := raw.get("profile"), Waveform):
         raw = {"period": waveform.period, "interpolate": bool(waveform.interpolate), **raw}
-    return _validated(forms[named[0]], raw, replace(context_of(info), key=key))
+    return validated_form(forms[named[0]], raw, replace(context_of(info), key=key))
 
 
-def _validated(form: type[VariableParameter], raw: dict[str, Any], context: Context) -> VariableParameter:
+def validated_form(form: type[VariableParameter], raw: dict[str, Any], context: Context) -> VariableParameter:
     """A form, whose `scale` decides what its values may be in."""
     unit = UNITS[context.key]
     # A temperature's zero is arbitrary, so a share of one has no meaning.

@@ -1,4 +1,4 @@
-"""Calibration tables, curves against temperature, and profiles in time."""
+"""Calibration tables, curves against temperature or current, and profiles in time."""
 
 import re
 from dataclasses import dataclass, replace
@@ -121,11 +121,32 @@ def _points(path: FileName, table: Table, base: str, column: str | None, *, or_p
             *_require_unit(value, base, or_percent=or_percent),
         ]
     kept = ~np.isnan(temperature.values) & ~np.isnan(value.values)
-    if not kept.all():
-        count = f"{np.count_nonzero(~kept)} of {len(kept)}"
-        warnings.append(Diagnostic("rows_dropped", f"Rows with an empty cell were dropped: {count}."))
-    named = tuple(about(table.source.name, x) for x in warnings)
+    named = tuple(about(table.source.name, x) for x in (*warnings, *_dropped(kept)))
     return Points(temperature.scaled()[kept], value.scaled()[kept], named, table.source)
+
+
+def read_against_current(path: FileName, base: str) -> tuple[Array, Array, Table]:
+    """Current and a value in the unit `base`, and their table with all warnings. Headings tell which is which."""
+    table = read_table(path)
+    with error_context(path):
+        numbers = [x for x in table.columns if x.kind is Kind.NUMBER]
+        if len(numbers) > 2:
+            numbers = [x for x in numbers if x.hint != INDEX]
+        if len(numbers) != 2:
+            raise InputError(
+                f"It needs two columns, current and the value at that current, but has {len(numbers)}. "
+                "Give each temperature a file of its own."
+            )
+        current, value = sorted(numbers, key=lambda x: (x.base != "A", x.base in ("V", "J")))
+        warnings = [*table.warnings, *_require_unit(current, "A"), *_require_unit(value, base)]
+    kept = ~np.isnan(current.values) & ~np.isnan(value.values)
+    named = tuple(about(table.source.name, x) for x in (*warnings, *_dropped(kept)))
+    return current.scaled()[kept], value.scaled()[kept], replace(table, warnings=named)
+
+
+def _dropped(kept: Array) -> list[str]:
+    count = f"{np.count_nonzero(~kept)} of {len(kept)}"
+    return [] if kept.all() else [Diagnostic("rows_dropped", f"Rows with an empty cell were dropped: {count}.")]
 
 
 def read_calibration(path: FileName, *, column: str | None = None, sense_current: float | None = None) -> Calibration:
