@@ -61,12 +61,14 @@ def test_every_kind_of_fault(folder):
     assert sorted(x.name for x in folder.iterdir()) == ["in.csv", "taken.png"]
 
 
-def test_no_permission(folder):
+def test_no_permission(folder, monkeypatch):
     (folder / "locked").mkdir(mode=0o555)
-    if os.access("locked", os.W_OK):
-        pytest.skip("This user may write anywhere.")
-    assert "can't be written" in refused("check", "in.csv", "--report", "locked/a.html")
+    is_root = os.access("locked", os.W_OK)
+    locked = "/proc" if is_root else "locked"  # not even root can make a file there
+    assert "can't be written" in refused("check", "in.csv", "--report", f"{locked}/a.html")
     (folder / "kept.html").touch(mode=0o444)
+    if is_root:
+        monkeypatch.setattr(os, "access", lambda path, mode: os.stat(path).st_mode >> 6 & mode == mode)
     assert "read-only" in refused("check", "in.csv", "--report", "kept.html")
 
 
