@@ -7,7 +7,7 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import PlainValidator, ValidationInfo, model_validator
 
-from spicetherm.core.design_fields import UNITS, DesignModel, checked
+from spicetherm.core.design_fields import UNITS, checked
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.core.units import quantity, show
@@ -33,7 +33,11 @@ class Fixed:
     """The same value at every current, voltage and temperature."""
 
     value: float
-    coverage: Coverage = Coverage()
+
+    @property
+    def coverage(self) -> Coverage:
+        """A constant states no range."""
+        return Coverage()
 
     def __call__(self, current: Expression, voltage: Expression, variables: Mapping[str, float]) -> Expression:
         """Its value."""

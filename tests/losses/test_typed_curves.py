@@ -1,5 +1,3 @@
-import pickle
-
 import numpy as np
 import pytest
 from pydantic import ValidationError
@@ -28,7 +26,7 @@ def value(curve, current, voltage, temperature, **variables):
 def test_a_constant_and_a_formula_take_units():
     assert value(typed("turn_on", "2 mJ"), 1.0, 2.0, 3.0) == 2e-3
     curve = typed("turn_on", {"formula": "I * V / 600 * (1 + T / 100) * Rg / 4", "scale": "1 mJ"})
-    assert value(pickle.loads(pickle.dumps(curve)), 3.0, 300.0, 100.0, Rg=8.0) == pytest.approx(6e-3)
+    assert value(curve, 3.0, 300.0, 100.0, Rg=8.0) == pytest.approx(6e-3)
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic, about
@@ -144,7 +145,7 @@ def read_against_current(path: FileName, base: str) -> tuple[Array, Array, Table
     return current.scaled()[kept], value.scaled()[kept], replace(table, warnings=named)
 
 
-def _dropped(kept: Array) -> list[str]:
+def _dropped(kept: NDArray[np.bool_]) -> list[str]:
     count = f"{np.count_nonzero(~kept)} of {len(kept)}"
     return [] if kept.all() else [Diagnostic("rows_dropped", f"Rows with an empty cell were dropped: {count}.")]
 
