@@ -11,22 +11,23 @@ from spicetherm.core.units import ABSOLUTE_ZERO, quantity
 _UNITS = {
     "°C": "ambient tj_max temperature",
     "W": "power",
-    "A": "current ic",
+    "A": "current ic current_peak current_rms output_current",
     "ohm": "resistance emitter_resistance",
-    "V": "voltage vce base_voltage vbe bandgap",
-    "Hz": "frequency",
+    "V": "voltage vce base_voltage vbe bandgap output_voltage",
+    "Hz": "frequency output_frequency",
+    "H": "inductance",
     "J": "energy",
-    "K/W": "thermal",
+    "K/W": "thermal interface",
     "J/K": "capacitance",
-    "s": "width period delay",
-    "": "duty scale",
+    "s": "width period delay dead_time",
+    "": "duty scale modulation power_factor",
 }
 
 
 UNITS = {key: unit for unit, keys in _UNITS.items() for key in keys.split()}
 
 
-_ABOVE_ZERO = {"thermal", "width", "period", "ic", "vbe", "bandgap", "scale"}
+_ABOVE_ZERO = {"thermal", "width", "period", "ic", "vbe", "bandgap", "scale", "inductance"}
 # No physical value in base units lies outside these, so one that does is a slip, and would overflow the solvers.
 _SMALLEST, _LARGEST = 1e-30, 1e15
 
@@ -37,8 +38,10 @@ def bounds(key: str) -> tuple[float, float]:
         return ABSOLUTE_ZERO + 1, 1e4
     if key == "duty":
         return 0.0, 1.0
-    # Light that leaves an LED is a negative loss, and a circuit's parameter can be anything.
-    if key == "power" or key not in UNITS:
+    if key == "power_factor":
+        return -1.0, 1.0
+    # Light that leaves an LED is a negative loss, a converter can regenerate, and a circuit's parameter can be anything.
+    if key in ("power", "output_current") or key not in UNITS:
         return -math.inf, math.inf
     return 0.0, math.inf
 

@@ -1,0 +1,1 @@
+"""Converters as ordinary devices with ordinary losses, averaged over each switching period."""

@@ -1,0 +1,62 @@
+"""Which parts a converter's legs are made of, and which of them carries the current that runs backward."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.errors import InputError
+from spicetherm.losses.converters.leg import PartInUse
+
+_MOSFET_CURVES = frozenset({"reverse_voltage", "diode_voltage"})  # which no IGBT has
+
+
+@dataclass(frozen=True)
+class Semiconductors:
+    """A switch and any diode. If they are `synchronous`, a diode conducts only in the dead times."""
+
+    switch: PartInUse
+    diode: PartInUse | None
+    synchronous: bool
+    has_dead_time: bool
+
+    @classmethod
+    def of(cls, switch: PartInUse, diode: PartInUse | None, *, has_dead_time: bool) -> Semiconductors:
+        """The parts that a converter names. A transistor whose file has a diode on its own die can stand for that."""
+        part = switch[0]
+        if part.kind == "diode":
+            raise InputError(f"The switch, {part.name}, is a diode. Name a transistor as `switch`.")
+        if diode is None and part.kind == "igbt":
+            if part.diode is None:
+                raise InputError(
+                    f"The switch, {part.name}, is an IGBT, which can't conduct backward. Name a part as `diode`.",
+                    kind="missing",
+                )
+            diode = switch
+        if diode is not None and diode[0].kind in ("igbt", "mosfet"):
+            if diode[0].diode is None:
+                raise InputError(
+                    f"The diode, {diode[0].name}, is a transistor. Name a diode, or leave `diode` out for synchronous "
+                    "MOSFETs."
+                )
+            diode = diode[0].diode, diode[1]
+        is_mosfet = part.kind == "mosfet" or (part.kind is None and not _MOSFET_CURVES.isdisjoint(part.curves))
+        return cls(switch, diode, diode is None or (is_mosfet and has_dead_time), has_dead_time)
+
+    @property
+    def by_role(self) -> dict[str, PartInUse]:
+        """The "switch", and the "diode" if there is one."""
+        return {"switch": self.switch, **({"diode": self.diode} if self.diode else {})}
+
+    @property
+    def warnings(self) -> list[Diagnostic]:
+        """Why a dead time that was given has no effect."""
+        part = self.switch[0]
+        if self.has_dead_time and not self.synchronous:
+            cause = f"{part.name} is not known to be a MOSFET, so the diode carries all the reverse current"
+            cause += '. If it is one, give it kind = "mosfet"' if part.kind is None else ""
+        elif self.has_dead_time and self.diode is None and "diode_voltage" not in part.curves:
+            cause = f"{part.name} has no curve of its body diode. Give it a `diode_voltage`, or name a part as `diode`"
+        else:
+            return []
+        return [Diagnostic("dead_time_unused", f"`dead_time` adds no loss: {cause}.")]
