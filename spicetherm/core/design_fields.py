@@ -40,7 +40,7 @@ def bounds(key: str) -> tuple[float, float]:
         return 0.0, 1.0
     if key == "power_factor":
         return -1.0, 1.0
-    # Light that leaves an LED is a negative loss, a converter can regenerate, and a circuit's parameter can be anything.
+    # Light that leaves an LED is a negative loss, a buck can regenerate, and a circuit's parameter can be anything.
     if key in ("power", "output_current") or key not in UNITS:
         return -math.inf, math.inf
     return 0.0, math.inf

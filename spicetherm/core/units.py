@@ -56,6 +56,7 @@ _NAMES = {
     "J": "an energy",
     "Hz": "a frequency",
     "ohm": "a resistance",
+    "H": "an inductance",
     "°C": "a temperature",
     "K/W": "a thermal resistance",
     "J/K": "a heat capacity",
@@ -87,6 +88,8 @@ def find_unit(text: str, *, any_case: bool = False) -> Unit | None:
 def _simple_unit(text: str, any_case: bool) -> Unit | None:
     if text.lower() in _UNITS:
         return _UNITS[text.lower()]
+    if text in ("nH", "uH", "mH"):
+        return Unit("H", _PREFIXES[text[0]])
     factors = {prefix: factor for prefix, factor in _PREFIX_WORDS.items() if text.lower().startswith(prefix)}
     first = text[:1].lower() if any_case and text[1:].lower() != "hz" else text[:1]
     if first in _PREFIXES:
@@ -106,7 +109,7 @@ def quantity(value: object, base: str) -> float:
     match = re.fullmatch(rf"({NUMBER})\s*(.*)", plain(str(value)))
     if not match or not math.isfinite(number := float(match[1])):
         raise InputError(f"{str(value)[:40]!r} is not a finite number. Give {_example(base)}.")
-    if not match[2]:
+    if not match[2] or match[2] == base == "H":  # anywhere else, H is an hour
         return number
     unit = find_unit(match[2])
     if unit is None:
@@ -138,7 +141,7 @@ def positive(name: str, value: float) -> float:
 
 def show(value: float, base: str, digits: int = 4) -> str:
     """A value for people: `20 µs`, `1.5 K/W`."""
-    if base in ("s", "V", "A", "W", "J", "Hz", "ohm", "V/K", "J/K", "m") and 1e-12 <= abs(value) < 1e9:
+    if base in ("s", "V", "A", "W", "J", "Hz", "ohm", "H", "V/K", "J/K", "m") and 1e-12 <= abs(value) < 1e9:
         power = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))) / 3)
         power = min(power, 0) if base in ("s", "J/K", "m") else power
         base = base.replace("ohm", "Ohm")

@@ -138,9 +138,9 @@ class Converter(DesignModel):
     def bridge_losses(
         self, switch: PartInUse, diode: PartInUse | None, values: OperatingValues, sine: Expression, cosine: Expression
     ) -> dict[str, Losses]:
-        """The watts by kind of one "switch" and of any "diode" beside it, while their current is the crest times `sine`.
+        """The watts by kind of one "switch" and of any "diode" beside it, at a current of the crest times `sine`.
 
-        `values` has the keys of `operating_values`. A loss may jump where `sine` is zero, and is zero there itself.
+        `values` has the keys of `operating_values`. A loss may jump where `sine` is zero.
         """
         parts = self._semiconductors(switch, diode)
         return {role: self._side(parts, role, values, sine, cosine) for role in parts.by_role}

@@ -23,7 +23,7 @@ _FEWEST_PULSES = 10
 
 @dataclass(frozen=True, eq=False)
 class OperatingPoints:
-    """The `signals` of the `values` at both ends of each step of time, and the `shares` of time that those stand for."""
+    """The `signals` of the `values` at both ends of each step of time, and the `shares` of time of those."""
 
     values: OperatingValues
     time: Array
