@@ -17,6 +17,7 @@ from spicetherm.formats.models.plecs import parse_plecs, plecs_text
 from spicetherm.formats.models.spice_ladders import circuit_model
 from spicetherm.formats.models.symbol import symbol_text
 from spicetherm.formats.models.tabular import csv_text, parse_table
+from spicetherm.formats.models.transistordatabase import is_transistordatabase, parse_switch_model
 from spicetherm.formats.tables.workbook import is_workbook, workbook_text
 from spicetherm.networks.matrix import ZthMatrix, made_safe
 from spicetherm.networks.model import Model, Network, Source, Topology, require_topology
@@ -41,6 +42,8 @@ def read_model(
     sheet: str | None = None,
 ) -> Model:
     """Read a model file, a Foster or Cauer table, PLECS XML or a SPICE subcircuit, told apart by content.
+
+    A JSON file of the transistordatabase gives the model of its switch.
 
     Args:
         path: The file.
@@ -90,7 +93,7 @@ def read_model_or_matrix(
         elif looks_like_json(text):
             if is_matrix(content := parse_json(text)):
                 return parse_matrix(content, source)
-            model = parse_native(content)
+            model = parse_switch_model(content) if is_transistordatabase(content) else parse_native(content)
         elif text.lstrip().startswith("<"):
             model = parse_plecs(text)
         else:

@@ -1,0 +1,1 @@
+"""Files that describe a part: its losses and its thermal model."""

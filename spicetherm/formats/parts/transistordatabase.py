@@ -1,0 +1,228 @@
+"""A part from a JSON file of upb-lea's transistordatabase."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.units import ABSOLUTE_ZERO
+from spicetherm.formats.models.transistordatabase import Fields, foster_model, is_transistordatabase, stated_resistance
+from spicetherm.losses.digitised import Digitised, Trace
+from spicetherm.losses.gate_drive import ByGateResistance, ByGateVoltage
+from spicetherm.losses.part import Characteristic, CurveName, Part, PartKind, Variable
+from spicetherm.networks.model import Model
+from spicetherm.networks.rc import Foster
+
+_KINDS: dict[str, PartKind] = {"IGBT": "igbt", "MOSFET": "mosfet", "SiC-MOSFET": "mosfet", "GaN-Transistor": "mosfet"}
+_FULLY_ON = 10.0  # V at the gate: the least at which silicon data sheets rate the channel
+_AT_ONCE = 1e-6  # s: a resistance with this time constant stores no heat that a converter could notice
+_MAX_GATES = 32
+_VARIABLES = {
+    "Vgon": "Gate voltage when on, V",
+    "Vgoff": "Gate voltage when off, V",
+    "Rgon": "Gate resistor at turn-on, Ohm",
+    "Rgoff": "Gate resistor at turn-off, Ohm",
+}
+
+
+def parse_transistordatabase(content: Any) -> Part:
+    """The part in the content of a JSON file. An IGBT's diode is a die of its own, and a MOSFET's is its body diode."""
+    if not is_transistordatabase(content):
+        raise InputError(
+            "It is JSON, but no part of the transistordatabase, which has the keys `type`, `switch` and `diode`. "
+            "Give such a file, or a PLECS thermal description.",
+            kind="unreadable",
+        )
+    top = Fields(content)
+    name, kind = str(content.get("name") or "part")[:80], _KINDS.get(str(content.get("type")))
+    if kind is None:
+        message = f"{str(content.get('type'))[:40]!r} is not known. Use {', '.join(_KINDS)}."
+        raise InputError(message, kind="unsupported", place="type")
+    switch, diode, die = top.inner("switch"), top.inner("diode"), _Die("The switch")
+    if not switch.each("channel"):
+        raise InputError("It has no on-state curve. Add one, or type the part.", kind="missing", place="switch.channel")
+    die.add_channel("on_voltage", switch.each("channel"), "Vgon", lambda gates: _gate_on(gates, switch))
+    die.add_energy("turn_on", switch, "e_on", "Rgon", top.optional("r_g_on_recommended"))
+    die.add_energy("turn_off", switch, "e_off", "Rgoff", top.optional("r_g_off_recommended"))
+    if kind == "mosfet":
+        gate_off = [x for x in diode.each("channel") if (x.optional("v_g") or 0) <= 0]
+        die.add_channel("diode_voltage", gate_off, "Vgoff", lambda gates: _gate_off(gates, switch))
+        die.add_energy("recovery", diode, "e_rr", "Rgon", top.optional("r_g_on_recommended"))
+        return die.part(name, kind, switch)
+    part = die.part(name, kind, switch)
+    if not diode.each("channel"):
+        lack = Diagnostic("part_incomplete", "The file has no on-state curve of a diode, so it gives the switch alone.")
+        return replace(part, warnings=(*part.warnings, lack))
+    die = _Die("The diode")
+    die.add_channel("on_voltage", diode.each("channel"), "Vgoff", min)
+    die.add_energy("turn_off", diode, "e_rr", "Rgon", top.optional("r_g_on_recommended"))
+    return replace(part, diode=die.part(f"{name} diode", "diode", diode))
+
+
+def _gate_on(gates: list[float], switch: Fields) -> float:
+    """The gate voltage of the switching test, or else the lowest that turns the channel fully on."""
+    tested = [x.optional("v_g") for x in switch.each("e_on") + switch.each("e_on_meas")]
+    return next((x for x in tested if x and x in gates), min((x for x in gates if x >= _FULLY_ON), default=gates[-1]))
+
+
+def _gate_off(gates: list[float], switch: Fields) -> float:
+    """The gate voltage of the switching test, or else the one with the largest drop."""
+    tested = [x.optional("v_g") for x in switch.each("e_off")]
+    return next((x for x in tested if x is not None and x in gates), gates[0])
+
+
+def _grouped(entries: Iterable[Fields], key: str) -> dict[float, list[Fields]]:
+    """By the rising value of a key, for which null counts as zero."""
+    groups: dict[float, list[Fields]] = {}
+    for entry in entries:
+        groups.setdefault(entry.optional(key) or 0.0, []).append(entry)
+        if len(groups) > _MAX_GATES:
+            raise InputError(f"The limit is {_MAX_GATES} values of {key}.", kind="too_large", place=entry.path)
+    return dict(sorted(groups.items()))
+
+
+def _trace(entry: Fields, x: Array, y: Array, voltage: float | None = None) -> Trace:
+    temperature = entry.number("t_j", above=ABSOLUTE_ZERO)
+    with error_context(entry.path):
+        # The third quadrant is drawn with both signs negative. Otherwise a point below zero is a slip of digitising.
+        sign = -1.0 if x.sum() < 0 and y.sum() < 0 else 1.0
+        if (sign * y).sum() <= 0:
+            raise InputError("Its values are not above zero. Correct the file.")
+        return Trace.of(np.maximum(sign * x, 0), np.maximum(sign * y, 0), temperature, voltage)
+
+
+def _on_state(entry: Fields) -> Trace:
+    volts, amps = entry.graph("graph_v_i")
+    return _trace(entry, amps, volts)
+
+
+def _energy(entry: Fields, graph: str) -> Trace:
+    x, joules = entry.graph(graph)
+    return _trace(entry, x, joules, entry.number("v_supply", above=0))
+
+
+def _in_proportion(entry: Fields, resistor: float) -> Trace:
+    """The straight line through zero and the energy at one current."""
+    has_graph = entry.content.get("graph_r_e")
+    joules = float(_energy(entry, "graph_r_e").at(resistor)) if has_graph else entry.number("e_x", above=0)
+    amps, volts = entry.number("i_x", above=0), entry.number("v_supply", above=0)
+    return _trace(entry, np.array([0, amps]), np.array([0, joules]), volts)
+
+
+def _having(key: str, entries: list[Fields]) -> list[Fields]:
+    return [x for x in entries if x.content.get(key)]
+
+
+def _hottest(traces: Iterable[Trace]) -> Trace:
+    return max(traces, key=lambda x: (x.temperature, x.voltage))
+
+
+def _trend(tests: dict[float, list[Fields]], against_resistor: list[Fields]) -> Trace | None:
+    """Energy against gate resistance: a graph of it, or else the tests with each resistor at their largest current."""
+    if against_resistor:
+        return _hottest(_energy(x, "graph_r_e") for x in against_resistor)
+    hottest = [_hottest(_energy(x, "graph_i_e") for x in entries) for entries in tests.values()]
+    if len(hottest) < 2 or len({(x.temperature, x.voltage) for x in hottest}) > 1:
+        return None
+    current = min(x.x[-1] for x in hottest)
+    return Trace.of(list(tests), [x.at(current) for x in hottest], hottest[0].temperature)
+
+
+@dataclass
+class _Die:
+    """Collects the curves of one die, their variables, and what there is to say of them."""
+
+    title: str
+    curves: dict[CurveName, Characteristic] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)
+    lacking: list[CurveName] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def add_channel(
+        self, name: CurveName, entries: list[Fields], variable: str, default_of: Callable[[list[float]], float]
+    ) -> None:
+        """An on-state voltage, by gate voltage if the file has that."""
+        groups = _grouped(entries, "v_g")
+        # A gate voltage that was drawn at one temperature alone would hide the feedback that the others show.
+        groups = {gate: x for gate, x in groups.items() if len(_grouped(x, "t_j")) > 1} or groups
+        curves = {gate: self._digitised(name, map(_on_state, x)) for gate, x in groups.items()}
+        if not curves:
+            self.lacking.append(name)
+        elif all(x.optional("v_g") is None for x in entries):
+            self.curves[name] = curves[0.0]
+        else:
+            default = default_of(list(curves))
+            self.curves[name] = ByGateVoltage(variable, default, curves)
+            self.variables[variable] = Variable(default, min(curves), max(curves), _VARIABLES[variable])
+
+    def add_energy(self, name: CurveName, die: Fields, key: str, variable: str, recommended: float | None) -> None:
+        """A switching energy, by gate resistance if the file has that."""
+        entries = die.each(key)
+        if not entries and (entries := die.each(f"{key}_meas")):
+            self._assume(name, "is from the contributors' own measurement, as the file has none from the data sheet")
+        tests, against_resistor = _grouped(_having("graph_i_e", entries), "r_g"), _having("graph_r_e", entries)
+        if tests:
+            resistor = recommended if recommended is not None and recommended in tests else min(tests)
+            traces = [_energy(x, "graph_i_e") for x in tests[resistor]]
+        elif points := against_resistor or _having("e_x", entries):
+            resistor = recommended or (_energy(points[0], "graph_r_e").x[0] if against_resistor else 0.0)
+            traces = [_in_proportion(x, resistor) for x in points]
+            self._assume(name, "is known at one current alone, and is taken in proportion to the current")
+        else:
+            self.lacking.append(name)
+            return
+        energy = self.curves[name] = self._digitised(name, traces)
+        trend = _trend(tests, against_resistor)
+        is_stated = not tests or tests[resistor][0].optional("r_g") is not None
+        if trend and is_stated and trend.at(resistor) > 0:
+            self.curves[name] = ByGateResistance(variable, resistor, energy, trend)
+            span = min(trend.x[0], resistor), max(trend.x[-1], resistor)
+            self.variables.setdefault(variable, Variable(resistor, *span, _VARIABLES[variable]))
+        elif len(tests) > 1 or trend:
+            self._assume(name, "is that of one gate resistor, as the file's other tests can't be compared with it")
+
+    def part(self, name: str, kind: PartKind, fields: Fields) -> Part:
+        """All that was collected, with the thermal model and the rating."""
+        spans = {key: x.coverage.temperature for key, x in self.curves.items()}
+        if flat := [f"{key} at {span[0]:g} °C" for key, span in spans.items() if span and span[0] == span[1]]:
+            text = f"{self.title} has {', '.join(flat)} alone, so no feedback from that can show as the junction heats."
+            self.warnings.append(Diagnostic("one_temperature", text))
+        if self.lacking:
+            text = f"{self.title} has no {' and no '.join(self.lacking)} in the file, so that loss counts as zero."
+            self.warnings.append(Diagnostic("part_incomplete", f"{text} Type it beside `file` if it matters."))
+        thermal, rating = self._thermal(fields), fields.optional("t_j_max")
+        return Part(name, kind, self.curves, self.variables, thermal, rating, warnings=tuple(self.warnings))
+
+    def _thermal(self, fields: Fields) -> Model | None:
+        if model := foster_model(fields):
+            self.warnings += model.warnings
+            return replace(model, warnings=())
+        if total := stated_resistance(fields):
+            text = f"no Foster stages in the file, so its {total:.4g} K/W stores no heat, and peaks come out too high"
+        else:
+            text = "no thermal model in the file"
+        self.warnings.append(
+            Diagnostic("part_incomplete", f"{self.title} has {text}. Give the data sheet's as `thermal`.")
+        )
+        return Model.of(Foster([total], [_AT_ONCE])) if total else None
+
+    def _digitised(self, name: CurveName, traces: Iterable[Trace]) -> Digitised:
+        """Of several traces for one temperature and voltage, the highest."""
+        kept: dict[tuple[float, float | None], Trace] = {}
+        for trace in traces:
+            if other := kept.get(key := (trace.temperature, trace.voltage)):
+                self._assume(name, f"has several curves at {trace.temperature:g} °C, of which the highest is used")
+            current = min(trace.x[-1], (other or trace).x[-1])
+            kept[key] = other if other and other.at(current) > trace.at(current) else trace
+        with error_context(name):
+            return Digitised(tuple(kept.values()))
+
+    def _assume(self, name: CurveName, text: str) -> None:
+        if (warning := Diagnostic("curve_assumed", f"{self.title}'s {name} {text}.")) not in self.warnings:
+            self.warnings.append(warning)

@@ -1,0 +1,61 @@
+"""Digitised curves that depend on the gate's voltage or its resistor, as variables of a part."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from spicetherm.core.errors import InputError
+from spicetherm.losses.digitised import Digitised, Trace
+from spicetherm.losses.expression import Expression, total
+from spicetherm.losses.part import Coverage
+
+
+@dataclass(frozen=True)
+class ByGateVoltage:
+    """On-state voltages at rising gate voltages, and straight between them.
+
+    A higher gate voltage lowers the drop, so past the highest that curve holds, and below the lowest none does.
+    """
+
+    variable: str
+    default: float
+    curves: Mapping[float, Digitised]
+
+    @property
+    def coverage(self) -> Coverage:
+        """That of the default gate voltage."""
+        return self.curves[self.default].coverage
+
+    def __call__(self, current: Expression, voltage: Expression, variables: Mapping[str, float]) -> Expression:
+        """Its value at the junction temperature."""
+        gate, gates = variables.get(self.variable, self.default), list(self.curves)
+        if gate < gates[0]:
+            raise InputError(
+                f"{self.variable} is {gate:g} V, but the part's curves start at {gates[0]:g} V, and the drop rises "
+                "below that. Raise it, or type the curve for your gate voltage.",
+                kind="no_answer",
+            )
+        weights = [float(np.interp(gate, gates, row)) for row in np.eye(len(gates))]
+        pairs = zip(self.curves.values(), weights, strict=True)
+        return total([curve(current, voltage, variables) * weight for curve, weight in pairs if weight])
+
+
+@dataclass(frozen=True)
+class ByGateResistance:
+    """An energy that was measured with the resistor `measured`. With another it changes as the trace `trend` does."""
+
+    variable: str
+    measured: float
+    energy: Digitised
+    trend: Trace
+
+    @property
+    def coverage(self) -> Coverage:
+        """That of the energy."""
+        return self.energy.coverage
+
+    def __call__(self, current: Expression, voltage: Expression, variables: Mapping[str, float]) -> Expression:
+        """Its value at the junction temperature."""
+        given, measured = self.trend.at([variables.get(self.variable, self.measured), self.measured])
+        return self.energy(current, voltage, variables) * float(given / measured)
