@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 from pydantic import ValidationError
-from scipy.optimize import brentq, minimize_scalar
 
 from spicetherm.cooling import correlations
 from spicetherm.cooling.geometry import HeatSink
@@ -159,6 +158,7 @@ def _built(**values: object) -> HeatSink:
 
 def _rise(sink: HeatSink, power: float, ambient: float) -> float:
     """The rise at which the sink sheds `power`, or `_MAX_RISE` if that is not enough."""
+    from scipy.optimize import brentq
 
     def excess(logarithm: float) -> float:
         return float(np.log(sink.heat(np.exp([logarithm]), ambient)[0] / power))
@@ -169,6 +169,8 @@ def _rise(sink: HeatSink, power: float, ambient: float) -> float:
 
 def _sized(sink: HeatSink, rth: float, power: float, ambient: float, *, square: bool) -> HeatSink:
     """The smallest such sink that has no more than `rth`."""
+    from scipy.optimize import brentq, minimize_scalar
+
     if rth * power >= _MAX_RISE:
         raise InputError(f"{rth:g} K/W at {show(power, 'W')} would melt the sink. Check both values.", kind="no_answer")
 

@@ -5,6 +5,7 @@ from enum import IntEnum
 import numpy as np
 
 from spicetherm.losses.expression import Call, Curve, Expression, Signals, T
+from spicetherm.losses.polyline import Polyline
 
 _ROUNDING = 1e-12  # of a table's steepest slope
 
@@ -25,6 +26,8 @@ def is_convex(loss: Expression, signals: Signals, coldest: float) -> bool:
 
 
 def _bend(expression: Expression, signals: Signals, coldest: float) -> _Bend:
+    if isinstance(expression, Polyline):
+        return _bend_of_polyline(expression, coldest)
     if not isinstance(expression, Call):
         return _Bend.STRAIGHT if expression is T else _Bend.FIXED
     bends = [_bend(x, signals, coldest) for x in expression.arguments]
@@ -38,6 +41,15 @@ def _bend(expression: Expression, signals: Signals, coldest: float) -> _Bend:
         return worst if keeps_sign else _Bend.UNKNOWN
     convex = name in ("exp", "max") or (worst is _Bend.STRAIGHT and _bends_line_up(expression, bends, signals, coldest))
     return _Bend.CONVEX if convex else _Bend.UNKNOWN
+
+
+def _bend_of_polyline(line: Polyline, coldest: float) -> _Bend:
+    bends = [bend for knot, bend in zip(line.knots, line.bends, strict=True) if knot > coldest]
+    if not bends:
+        return _Bend.STRAIGHT
+    # Three points of a table on one line leave a bend of rounding.
+    slack = _ROUNDING * max(np.max(np.abs(x)) for x in (line.slope, *bends))
+    return _Bend.CONVEX if all(np.min(x) >= -slack for x in bends) else _Bend.UNKNOWN
 
 
 def _not_negative(values: np.ndarray | float) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Protocol
 
@@ -68,10 +68,10 @@ class Expression:
         """The waveforms that it depends on."""
         return tuple(dict.fromkeys(x.waveform for x in self.walk() if isinstance(x, Signal)))
 
-    @cached_property
+    @property
     def depends_on_temperature(self) -> bool:
         """Whether it depends on the temperature."""
-        return any(x is T for x in self.walk())
+        return self is T
 
     def __add__(self, other: Expression | float) -> Expression:
         return call("+", self, other)
@@ -185,6 +185,14 @@ class Call(Expression):
 
     name: str
     arguments: tuple[Expression, ...]
+    _feels_temperature: bool = field(init=False, repr=False, compare=False)
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "_feels_temperature", any(x.depends_on_temperature for x in self.arguments))
+
+    @property
+    def depends_on_temperature(self) -> bool:
+        return self._feels_temperature
 
     def evaluate(self, temperature: Value, signals: Signals) -> Dual:
         return _RULES[self.name](*(x for part in self.arguments for x in part.evaluate(temperature, signals)))
@@ -217,9 +225,11 @@ class Call(Expression):
         return f"({self.name.join(texts)})"
 
     def walk(self) -> Iterator[Expression]:
-        yield self
-        for part in self.arguments:
-            yield from part.walk()
+        pending: list[Expression] = [self]
+        while pending:
+            yield (node := pending.pop())
+            if isinstance(node, Call):
+                pending += node.arguments[::-1]
 
     def at(self, temperature: float) -> Expression:
         return replace(self, arguments=tuple(part.at(temperature) for part in self.arguments))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 
@@ -87,6 +88,10 @@ class Waveform(Frozen):
 
         A periodic waveform rests until its first row, unless it is `endless`.
         """
+        return self._columns_over(self.values, grid, endless=endless)
+
+    def _columns_over(self, values: Array, grid: Array, *, endless: bool) -> tuple[Array, Array]:
+        """The same for other `values` at the same rows, such as those of several waveforms along a first axis."""
         half = np.diff(grid) / 2
         # The middle of a step lies clear of the edges, whatever the rounding.
         middle = grid[:-1] + half
@@ -95,16 +100,16 @@ class Waveform(Frozen):
             middle = wrapped if endless else np.where(middle < self.time[0], middle, wrapped)
         row = np.searchsorted(self.time, middle, side="right") - 1
         outside = (row < 0) | (row >= len(self.time) - 1)
-        ends = np.where(row[outside] < 0, self.values[0], self.values[-1]) if self.rest is None else self.rest
+        ends = values[..., np.where(row[outside] < 0, 0, -1)] if self.rest is None else self.rest
         row = np.clip(row, 0, len(self.time) - 2)
-        level = self.values[row]
+        level = values[..., row]
         if not self.interpolate:
-            level[outside] = ends
+            level[..., outside] = ends
             return level, level
-        slope = (self.values[row + 1] - level) / np.maximum(self.time[row + 1] - self.time[row], 1e-300)
-        slope[outside] = 0
+        slope = (values[..., row + 1] - level) / np.maximum(self.time[row + 1] - self.time[row], 1e-300)
+        slope[..., outside] = 0
         level += slope * (middle - self.time[row])
-        level[outside] = ends
+        level[..., outside] = ends
         return level - slope * half, level + slope * half
 
     @property
@@ -112,6 +117,10 @@ class Waveform(Frozen):
         """The value that held before time zero: a pulse's low level, or a profile's first row if it starts then."""
         starts_later = self.time[0] > 0 or (len(self.time) == 2 and not self.interpolate)
         return self.rest if self.rest is not None and starts_later else float(self.values[0])
+
+    @cached_property
+    def _timing(self) -> Hashable:
+        return self.time.tobytes(), self.interpolate, self.period, self.rest
 
     @cached_property
     def shortest(self) -> float:
@@ -131,3 +140,16 @@ class Waveform(Frozen):
         idle = (self.period or length) - length
         rest = self.values[-1] if self.rest is None else self.rest
         return float((levels @ np.diff(self.time) + idle * rest) / (length + idle))
+
+
+def by_timing(waveforms: Iterable[Waveform]) -> list[list[Waveform]]:
+    """The waveforms in groups that differ only in their values, as the columns of a file do."""
+    groups: dict[Hashable, list[Waveform]] = {}
+    for waveform in waveforms:
+        groups.setdefault(waveform._timing, []).append(waveform)
+    return list(groups.values())
+
+
+def group_over(group: list[Waveform], grid: Array, *, endless: bool) -> Array:
+    """`over` for one such group at once: the waveform, the start or the end of a step, and the step."""
+    return np.stack(group[0]._columns_over(np.array([x.values for x in group]), grid, endless=endless), axis=1)

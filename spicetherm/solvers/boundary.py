@@ -14,6 +14,7 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, SpicethermError
 from spicetherm.core.units import ABSOLUTE_ZERO
 from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.solvers.continuation import Guess
 from spicetherm.solvers.extrapolation import towards_runaway
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady_state import SteadyState
@@ -175,13 +176,13 @@ class Search:
             logger.debug("Trial at %.12g: %s", value, self._trials[value])
         return self._trials[value]
 
-    def overheating(self) -> Border:
+    def overheating(self, guess: Guess | None = None) -> Border:
         """Where it passes `tj_max`."""
-        return self._border(hot=True) if np.isfinite(self._system.tj_max).any() else Border()
+        return self._border(guess, hot=True) if np.isfinite(self._system.tj_max).any() else Border()
 
-    def limit(self, overheats: Border) -> Limit:
+    def limit(self, overheats: Border, guess: Guess | None = None) -> Limit:
         """Find where it runs away, and join that to the border from `overheating`."""
-        runaway = self._border(hot=False) if self._system.can_run_away else Border()
+        runaway = self._border(guess, hot=False) if self._system.can_run_away else Border()
         logger.info(
             "Limits from %g on, in %d trials: overheats at %s, runs away at %s",
             self._span.start,
@@ -191,13 +192,15 @@ class Search:
         )
         return _limit(self._system, overheats, runaway)
 
-    def _border(self, *, hot: bool) -> Border:
+    def _border(self, guess: Guess | None, *, hot: bool) -> Border:
         """The border nearest to the start."""
         first = self._try(self._span.start)
         if not first.decided(hot):
             if isinstance(first.error, InputError):
                 raise first.error
             return Border(searched=first.value, error=first.error)
+        if guess and (border := self._near(guess, first, hot=hot)):
+            return border
         signs = [1 if first.safe(hot) else -1] if self._span.warming else [1, -1]
         last, cut_short = dict.fromkeys(signs, first), []
         for values in zip_longest(*(self._span.outward(sign) for sign in signs)):
@@ -216,6 +219,21 @@ class Search:
                 return replace(nearest, other_side=_other_side(first, nearest, brackets, hot=hot))
             cut_short += [x for x in borders if x.error]
         return cut_short[0] if cut_short else Border()
+
+    def _near(self, guess: Guess, start: Trial, *, hot: bool) -> Border | None:
+        """The border near a guess; None if there is none, or if another may lie nearer to the start."""
+
+        def is_safe(value: float) -> bool | None:
+            trial = self._try(value) if self._span.low <= value <= self._span.high else None
+            return trial.safe(hot) if trial and trial.decided(hot) else None
+
+        if (ends := guess.bracket(is_safe, 0.9 * self._tolerance * abs(guess.value))) is None:
+            return None
+        border = self._between(self._try(ends[0]), self._try(ends[1]), hot=hot)
+        if border.value is None or ((border.value - start.value) * guess.danger >= 0) != start.safe(hot):
+            return None
+        mirrored = min(max(2 * start.value - border.value, self._span.low), self._span.high)
+        return border if is_safe(mirrored) == start.safe(hot) else None
 
     def _nearer_first(self, start: Trial, brackets: list[tuple[Trial, Trial]], *, hot: bool) -> list[Border]:
         """The borders in the brackets on the two sides of the start, but for one that must lie further than another."""
@@ -296,12 +314,6 @@ def _limit(system: ElectrothermalSystem, overheats: Border, runaway: Border) -> 
         stopped=Diagnostic("limit_search_stopped", failures[0].template) if failures else None,
         other_side=overheats.other_side or runaway.other_side,
     )
-
-
-def find_limit(system: ElectrothermalSystem, state_at: StateAt, span: Range, tolerance: float) -> Limit:
-    """Both borders of one number of `system`, each to the relative `tolerance`."""
-    search = Search(system, state_at, span, tolerance)
-    return search.limit(search.overheating())
 
 
 def margins(

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from spicetherm.core.arrays import Array
-from spicetherm.losses.waveform import Waveform
+from spicetherm.losses.waveform import Waveform, by_timing, group_over
 from spicetherm.networks.state_space import log_spaced_substeps
 
 _STEPS_PER_SWING = 48  # over a ramp from a waveform's least to its most; its square is then right to 2e-4
@@ -25,13 +25,13 @@ def period_grid(waveforms: Sequence[Waveform], period: float, fastest: float, ma
 
     They crowd after a jump, down to the `fastest` time constant, and are even where all waveforms are continuous.
     """
-    distinct = list({content(x): x for x in waveforms}.values())
-    edges = np.unique(np.concatenate([[0, period], *(x.edges(0, period) for x in distinct)]))
-    edges = np.append(edges[:-1][np.diff(edges) > 1e-9 * min(x.shortest for x in distinct) + 1e-12 * period], period)
+    groups = by_timing(waveforms)
+    edges = np.unique(np.concatenate([[0, period], *(x[0].edges(0, period) for x in groups)]))
+    edges = np.append(edges[:-1][np.diff(edges) > 1e-9 * min(x[0].shortest for x in groups) + 1e-12 * period], period)
     dt, most = np.diff(edges), max_steps // len(edges)
     if most < 3:
         return edges
-    jump, ramp = _changes(distinct, edges)
+    jump, ramp = _changes(groups, edges)
     jump += np.where(dt > _SUDDEN * np.roll(dt, 1), np.roll(ramp + jump, 1), 0.0)
     even = np.maximum(ramp * _STEPS_PER_SWING, dt / period * _STEPS_PER_PERIOD * (jump <= _NO_JUMP))
     counts = np.clip(np.ceil(even - 1e-6), 1, most).astype(int)
@@ -42,9 +42,9 @@ def period_grid(waveforms: Sequence[Waveform], period: float, fastest: float, ma
     return np.append(grid[:-1][np.diff(grid) > 1e-15 * period], period)
 
 
-def _changes(waveforms: Sequence[Waveform], edges: Array) -> tuple[Array, Array]:
+def _changes(groups: list[list[Waveform]], edges: Array) -> tuple[Array, Array]:
     """The largest jump at the start of each stretch, and the largest change within it, as shares of a swing."""
-    start, end = np.array([x.over(edges, endless=True) for x in waveforms]).transpose(1, 0, 2)
+    start, end = np.concatenate([group_over(x, edges, endless=True) for x in groups]).transpose(1, 0, 2)
     swing = np.maximum(np.ptp(np.hstack([start, end]), axis=1, keepdims=True), 1e-300)
     return (np.abs(start - np.roll(end, 1, axis=1)) / swing).max(axis=0), (np.abs(end - start) / swing).max(axis=0)
 

@@ -18,16 +18,16 @@ from spicetherm.core.errors import InputError
 from spicetherm.core.terms import command
 from spicetherm.core.units import show
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.losses.convexity import is_convex
 from spicetherm.losses.expression import Signals
-from spicetherm.losses.waveform import Waveform
+from spicetherm.losses.sampled import SampledLosses
+from spicetherm.losses.waveform import Waveform, by_timing, group_over
 from spicetherm.networks.state_space import Discretization, Segments, periodic_start
 from spicetherm.solvers.convex_newton import UndecidedError, convex_newton, headroom
-from spicetherm.solvers.monotone_newton import Equilibrium, Loss, UndefinedLossError, monotone_newton
+from spicetherm.solvers.monotone_newton import Equilibrium, UndefinedLossError, monotone_newton
 from spicetherm.solvers.peaks import highest
 from spicetherm.solvers.period_grid import content, period_grid
 from spicetherm.solvers.stability import loop_gain, slopes
-from spicetherm.solvers.steady_state import SteadyState, excess, losses, lower_bound, undefined
+from spicetherm.solvers.steady_state import SteadyState, excess, lower_bound, undefined
 
 MAX_EDGES = 200_000
 _USUAL_STEPS, _MAX_STEPS = 6000, 60_000  # that a period may be cut into; more than usual only for its jumps
@@ -98,7 +98,10 @@ def common_period(waveforms: Sequence[Waveform]) -> float:
 
 def sampled(waveforms: Sequence[Waveform], grid: Array, *, endless: bool = False) -> Signals:
     """Each waveform at the start and at the end of every step, with a last axis for the ports."""
-    return {x: np.array(x.over(grid, endless=endless))[..., None] for x in waveforms}
+    signals: dict[Waveform, Array] = {}
+    for group in by_timing(waveforms):
+        signals.update(zip(group, group_over(group, grid, endless=endless)[..., None], strict=True))
+    return signals
 
 
 class PeriodicOperator:
@@ -117,9 +120,7 @@ class PeriodicOperator:
         edges = period_grid(waveforms, self.period, fastest, max_steps)
         self.grid, self.dt = edges, np.diff(edges)
         self._weights = self.dt / (2 * self.period)  # of each point in a mean
-        distinct = {content(x): x for x in waveforms}  # an inverter's devices share a few currents
-        samples = sampled(list(distinct.values()), edges, endless=True)
-        self.signals: Signals = {x: samples[distinct[content(x)]] for x in waveforms}
+        self.signals = sampled(waveforms, edges, endless=True)
         self._steps = Discretization(self.tau, self.dt)
         self._decay = np.exp(-np.multiply.outer(1 / np.maximum(self.tau, 1e-100), edges))
 
@@ -187,12 +188,7 @@ def state_over(cycle: PeriodicOperator, below: SteadyState | None) -> SteadyStat
     """The same, at the points of `cycle`."""
     system = cycle.system
     boundary = system.boundary_temperatures(cycle.signals)
-    unpowered = cycle.rise(cycle.full(0.0), boundary)
-
-    def loss(temperature: Array) -> tuple[Array, Array]:
-        return system.power_and_slope(temperature, cycle.signals)
-
-    found = first_stable_point(cycle, unpowered, loss, cycle.signals, below)
+    found = first_stable_point(cycle, cycle.rise(cycle.full(0.0), boundary), below)
     if found is None:
         return None
     equilibrium, watts, room = found
@@ -202,21 +198,21 @@ def state_over(cycle: PeriodicOperator, below: SteadyState | None) -> SteadyStat
 
 
 def first_stable_point(
-    cycle: PeriodicOperator, unpowered: Array, loss: Loss, signals: Signals, below: SteadyState | None
+    cycle: PeriodicOperator, unpowered: Array, below: SteadyState | None
 ) -> tuple[Equilibrium, Array, float | None] | None:
-    """The temperatures over a period, the watts and the headroom; None for runaway.
-
-    `signals` holds every value that the system's waveforms take.
-    """
+    """The temperatures over a period, the watts and the headroom; None for runaway."""
     system = cycle.system
-    start = below.equilibrium if below else lower_bound(system, signals, unpowered.shape[:-1])
-    every, coldest = {**system.fixed, **signals}, float(unpowered.min())
-    if system.heatsink_correction is None and all(is_convex(x, every, coldest) for x in system.heat.expressions):
+    start = below.equilibrium if below else lower_bound(system, cycle.signals, unpowered.shape[:-1])
+    heat = system.heat.expressions
+    if system.heatsink_correction:
+        heat = tuple(own + sink for own, sink in zip(heat, system.heatsink_correction.expressions, strict=True))
+    loss = SampledLosses(heat, {**system.fixed, **cycle.signals})
+    if system.heatsink_correction is None and loss.is_convex(float(unpowered.min())):
         with suppress(UndecidedError):
             point = convex_newton(cycle, unpowered, loss, start.temperature if start else unpowered)
             return None if point is None else (Equilibrium(point.temperature), point.watts, point.headroom)
     try:
-        settled = monotone_newton(cycle, unpowered, loss, losses(system, signals)[1], start)
+        settled = monotone_newton(cycle, unpowered, loss, loss.bounds, start)
     except UndefinedLossError as error:
         raise undefined(system, error) from None
     if settled is None:

@@ -13,7 +13,8 @@ from spicetherm.core.terms import option
 from spicetherm.design.parameters import ParameterRef, find_parameter
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.solvers.boundary import Limit, OutOfReachError, Range, find_limit
+from spicetherm.solvers.boundary import Limit, OutOfReachError, Range, Search
+from spicetherm.solvers.continuation import Guess, next_guess
 from spicetherm.solvers.steady_state import SteadyState, Verdict, verdict_of
 from spicetherm.solvers.transient import Start
 from spicetherm.spice.cross_check import Verification
@@ -26,6 +27,7 @@ from spicetherm.studies.validity import NGSPICE_MISSING, extrapolation_warnings,
 
 MAX_POINTS = 1000
 _CHECKS_WORTH = 4  # a limit of a circuit's own number takes about the runs of so many checks
+_CURVE_TOLERANCE = 1e-4  # along a curve; the steps in time of a load that varies leave no more digits than these
 _NEVER_ZERO = ("K/W", "m")  # zero is a value for a current, but not for a thermal resistance or a dimension
 _TINY = 1e-9  # stands in for zero where a number must not vanish
 _TEMPERATURE_SCALE = 50.0  # K; turns a relative offset into one for a temperature, whose zero is arbitrary
@@ -134,7 +136,7 @@ def limit(
         with counting(RUNNING, engine.expected_runs * (_CHECKS_WORTH if number.steps[0] == "circuit" else 1)):
             state = engine.state(system)
             verdict = verdict_of(state)
-            found = _limit(engine, design, number)
+            found = _limit(engine, system, design, number)
             if found.stopped and found.danger is None:
                 raise SpiceError(
                     f"The search for a limit of {key} stopped short. {as_diagnostic(found.stopped).template}"
@@ -185,8 +187,16 @@ def _start_of_run(system: ElectrothermalSystem, duration: float | None, start: S
     return "ambient" if start is None else start
 
 
-def _limit(engine: Engine, design: Design, number: ParameterRef) -> Limit:
-    (low, high), tolerance = number.bounds, engine.tolerance
+def _limit(
+    engine: Engine,
+    system: ElectrothermalSystem,
+    design: Design,
+    number: ParameterRef,
+    guesses: Sequence[Guess | None] = (None, None),
+    roughly: float = 0.0,
+) -> Limit:
+    """The limits of `design`, which assembles to `system`. The `guesses` are for overheating and for runaway."""
+    (low, high), tolerance = number.bounds, max(engine.tolerance, roughly)
     if number.unit in _NEVER_ZERO:
         low = _TINY * number.value
     if number.steps[0] == "circuit" and number.value and number.unit != "°C":
@@ -196,11 +206,28 @@ def _limit(engine: Engine, design: Design, number: ParameterRef) -> Limit:
     span = Range(number.value, low, high, is_temperature=number.unit == "°C")
 
     def state_at(value: float, _below: SteadyState | None) -> SteadyState | None:
-        return engine.trial_state(ElectrothermalSystem.of(number.set(design, value)))
+        own = value == number.value
+        return engine.trial_state(system if own else ElectrothermalSystem.of(number.set(design, value)))
 
     # Feedback may be absent as the design stands, as it is at zero current.
-    with_feedback = ElectrothermalSystem.of(number.set(design, number.value or _TINY))
-    return find_limit(with_feedback, state_at, span, tolerance)
+    with_feedback = system if number.value else ElectrothermalSystem.of(number.set(design, _TINY))
+    search = Search(with_feedback, state_at, span, tolerance)
+    return search.limit(search.overheating(guesses[0]), guesses[1])
+
+
+def _guesses(known: Mapping[float, Limit], place: float) -> list[Guess | None]:
+    """Where the two limits are expected at a `place` on the curve, if its nearest point has them on one side alone."""
+    nearest = known[min(known, key=lambda x: abs(x - place))] if known else Limit()
+    if nearest.danger is None or nearest.other_side:
+        return [None, None]
+    alike = {x: found for x, found in known.items() if found.danger == nearest.danger}
+    danger = 1 if nearest.danger == "above" else -1
+    overheats = {x: found.overheats for x, found in alike.items() if found.overheats is not None}
+    runaway = {x: found.runaway for x, found in alike.items() if found.runaway is not None}
+    return [
+        None if nearest.overheats is None else next_guess(overheats, place, danger),
+        None if nearest.runaway is None else next_guess(runaway, place, danger),
+    ]
 
 
 def _curve(
@@ -216,9 +243,11 @@ def _curve(
         )
     if other.unit in _NEVER_ZERO and min(points) == 0:
         raise InputError(f"{key} must stay above zero. Start its range higher.", parameter="values")
-    limits = []
+    limits, known = [], dict[float, Limit]()
     for value in points:
-        found = _limit(engine, other.set(design, value), number)
+        system = ElectrothermalSystem.of(varied := other.set(design, value))
+        roughly = _CURVE_TOLERANCE if system.waveforms else 0.0
+        found = known[value] = _limit(engine, system, varied, number, _guesses(known, value), roughly)
         if rated is not None and found.overheats is not None and (found.overheats > rated) == (found.danger == "above"):
             found = replace(found, overheats=rated, tj_overheats=None)
         limits.append(found)

@@ -34,7 +34,7 @@ def test_the_short_way_ends_where_the_monotone_search_does(system_of, monkeypatc
     scale, rate = np.random.default_rng(seed).uniform([0.005, 0.002], [0.04, 0.012])
     system = system_of(half_waves(1 + seed % 2, f'{{ formula = "{scale} * exp({rate} * (T - 25))" }}'))
     short = periodic_state(system)
-    monkeypatch.setattr(periodic, "is_convex", lambda *_: False)
+    monkeypatch.setattr(periodic.SampledLosses, "is_convex", lambda *_: False)
     long = periodic_state(system)
     assert (short is None) == (long is None)
     assert short is None or short.peak == pytest.approx(long.peak, abs=1e-5)

@@ -1,0 +1,50 @@
+"""Where the next limit along a curve is expected, as told by those before it.
+
+This only chooses the first trials: a limit is always found between a safe and an unsafe value.
+"""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from math import prod
+
+_POINTS = 3  # a parabola, whose distance from the line through the nearest two tells its error
+_FIRST_DOUBT = 0.1  # of a limit, where only one is known
+_WIDENINGS, _WIDER = 4, 4  # so often a step from a guess is taken, each so many times the last, before it is given up
+
+
+@dataclass(frozen=True)
+class Guess:
+    """A limit is expected within about `doubt` of `value`. `danger` is 1 if the design fails above it, else -1."""
+
+    value: float
+    doubt: float
+    danger: int
+
+    def bracket(self, is_safe: Callable[[float], bool | None], least: float) -> tuple[float, float] | None:
+        """A safe and an unsafe value nearby, `least` or more apart. `is_safe` gives None where it can't tell."""
+        value, step = self.value, max(self.doubt, least)
+        if (safe := is_safe(value)) is None:
+            return None
+        for _ in range(_WIDENINGS):
+            further = value + step * (self.danger if safe else -self.danger)
+            if (other := is_safe(further)) is None:
+                break
+            if other != safe:
+                return (value, further) if safe else (further, value)
+            value, step = further, _WIDER * step
+        return None
+
+
+def next_guess(known: Mapping[float, float], place: float, danger: int) -> Guess | None:
+    """The limit at `place` on a curve, from the limits at the `known` places."""
+    nearest = sorted(known.items(), key=lambda x: abs(x[0] - place))[:_POINTS]
+    if not nearest:
+        return None
+    value = _through(nearest, place)
+    doubt = abs(value - _through(nearest[:-1], place)) if len(nearest) > 1 else _FIRST_DOUBT * abs(value)
+    return Guess(value, doubt, danger)
+
+
+def _through(points: list[tuple[float, float]], place: float) -> float:
+    """Lagrange's polynomial."""
+    return sum(y * prod((place - other) / (x - other) for other, _ in points if other != x) for x, y in points)
