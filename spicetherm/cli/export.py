@@ -2,7 +2,7 @@
 
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Literal
 
 import typer
 
@@ -21,6 +21,10 @@ def export(
     ],
     name: Annotated[str | None, o.named("NAME", "The subcircuit's name; by default the file's.", "--name")] = None,
     topology: Annotated[o.Topology | None, o.named("foster|cauer", "Cauer by default, which can be chained.")] = None,
+    device_type: Annotated[
+        Literal["mosfet", "mosfet-with-diode", "igbt", "igbt-with-diode", "diode"] | None,
+        o.named("TYPE", "For PLECS: mosfet (the default), igbt, diode, mosfet-with-diode or igbt-with-diode."),
+    ] = None,
     reading: o.ModelReading,
     as_json: o.Json = False,
 ) -> Output:
@@ -36,5 +40,5 @@ def export(
     else:
         unused = {"from": reading.form, "subcircuit": reading.subcircuit, "pins": reading.pins, "sheet": reading.sheet}
         view = with_unused(multiports.export_view(result, output, name), unused, "on a matrix or a design")
-    save = partial(spicetherm.export, result, name=name, topology=topology)
+    save = partial(spicetherm.export, result, name=name, topology=topology, device_type=device_type)
     return Output(view, o.Display(as_json=as_json), files={output: save})

@@ -1,6 +1,7 @@
 """The thermal branch of a PLECS thermal description."""
 
 import re
+from typing import Literal
 from xml.etree import ElementTree as Xml
 
 from spicetherm.core.errors import InputError, error_context
@@ -9,21 +10,39 @@ from spicetherm.networks.model import Model, Topology
 from spicetherm.networks.rc import Cauer, Foster
 
 _NAMESPACE = "http://www.plexim.com/xml/semiconductors/"
+DeviceType = Literal["mosfet", "mosfet-with-diode", "igbt", "igbt-with-diode", "diode"]
+DEVICE_TYPES: dict[DeviceType, str] = {
+    "mosfet": "MOSFET",
+    "mosfet-with-diode": "MOSFET with Diode",
+    "igbt": "IGBT",
+    "igbt-with-diode": "IGBT with Diode",
+    "diode": "Diode",
+}
 
 
 def parse_plecs(text: str) -> Model:
     """The model in the text of a PLECS file."""
+    return thermal_model(parse_xml(text))
+
+
+def parse_xml(text: str) -> Xml.Element:
+    """The root element of a file that declares no entities."""
     from defusedxml import DefusedXmlException
     from defusedxml.ElementTree import fromstring
 
     try:
-        root = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
+        root: Xml.Element = fromstring(re.sub(r"^\s*<\?xml[^>]*>", "", text))
     except DefusedXmlException:
         raise InputError(
             "It declares XML entities, which are not read. Take out its DOCTYPE.", kind="unsupported"
         ) from None
     except Xml.ParseError as error:
         raise InputError(f"It is not valid XML: {error}. Save it again.", kind="unreadable") from None
+    return root
+
+
+def thermal_model(root: Xml.Element) -> Model:
+    """The model of a file's one thermal branch."""
     branches = root.findall(".//{*}ThermalModel/{*}Branch")
     if len(branches) != 1:
         raise InputError(
@@ -52,12 +71,19 @@ def _stage(element: Xml.Element, form: str) -> tuple[float, float]:
     return r, quantity(values["tau"], "s")
 
 
-def plecs_text(model: Model, name: str, topology: Topology) -> str:
-    """A thermal description that holds the network and no loss tables."""
-    root = Xml.Element("SemiconductorLibrary", xmlns=_NAMESPACE, version="1.1")
+def plecs_text(model: Model, name: str, topology: Topology, device_type: DeviceType = "mosfet") -> str:
+    """A thermal description that holds the network, and loss tables of a single zero."""
+    kind = DEVICE_TYPES[device_type]
+    gates = [{"gate": "on"}, {"gate": "off"}] if device_type == "mosfet-with-diode" else [{}]
+    root = Xml.Element("SemiconductorLibrary", xmlns=_NAMESPACE, version="1.4" if len(gates) > 1 else "1.1")
     part = "".join(x for x in name if x.isprintable())
-    package = Xml.SubElement(root, "Package", {"class": "MOSFET", "vendor": "", "partnumber": part})
-    Xml.SubElement(package, "SemiconductorData", type="MOSFET")
+    package = Xml.SubElement(root, "Package", {"class": kind, "vendor": "", "partnumber": part})
+    Xml.SubElement(package, "Variables")
+    data = Xml.SubElement(package, "SemiconductorData", type=kind)
+    for tag in ("TurnOnLoss", "TurnOffLoss"):
+        _fill_with_zero(Xml.SubElement(data, tag), "Energy", ["Current", "Voltage", "Temperature"])
+    for gate in gates:
+        _fill_with_zero(Xml.SubElement(data, "ConductionLoss", gate), "VoltageDrop", ["Current", "Temperature"])
     branch = Xml.SubElement(Xml.SubElement(package, "ThermalModel"), "Branch", type=topology.title())
     if topology == "foster":
         for r, tau in zip(model.foster.r.tolist(), model.foster.tau.tolist(), strict=True):
@@ -68,3 +94,13 @@ def plecs_text(model: Model, name: str, topology: Topology) -> str:
     Xml.SubElement(Xml.SubElement(package, "Comment"), "Line").text = "Thermal network by spicetherm; no losses."
     Xml.indent(root, "    ")
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{Xml.tostring(root, encoding="unicode")}\n'
+
+
+def _fill_with_zero(loss: Xml.Element, quantity_tag: str, axes: list[str]) -> None:
+    Xml.SubElement(loss, "ComputationMethod").text = "Table only"
+    for axis in axes:
+        Xml.SubElement(loss, f"{axis}Axis").text = "25" if axis == "Temperature" else "0"
+    row = Xml.SubElement(loss, quantity_tag, scale="1")
+    for axis in reversed(axes[1:]):
+        row = Xml.SubElement(row, axis)
+    row.text = "0"

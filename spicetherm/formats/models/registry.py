@@ -10,10 +10,11 @@ from typing import TYPE_CHECKING
 
 from spicetherm.core.diagnostics import about
 from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.terms import option
 from spicetherm.formats.files import FileName, decode, decode_library, read_bytes, read_library, unfenced, write_file
 from spicetherm.formats.models.matrix import matrix_text, misplaced_matrix, parse_matrix
 from spicetherm.formats.models.native import is_matrix, looks_like_json, native_text, parse_json, parse_native
-from spicetherm.formats.models.plecs import parse_plecs, plecs_text
+from spicetherm.formats.models.plecs import DEVICE_TYPES, DeviceType, parse_plecs, plecs_text
 from spicetherm.formats.models.spice_ladders import circuit_model
 from spicetherm.formats.models.symbol import symbol_text
 from spicetherm.formats.models.tabular import csv_text, parse_table
@@ -126,7 +127,12 @@ def _read_circuit(
 
 
 def export(
-    network: Network | ZthMatrix | Design, path: FileName, *, name: str | None = None, topology: Topology | None = None
+    network: Network | ZthMatrix | Design,
+    path: FileName,
+    *,
+    name: str | None = None,
+    topology: Topology | None = None,
+    device_type: DeviceType | None = None,
 ) -> None:
     """Write a model in the format of the file's extension, whole or not at all.
 
@@ -137,6 +143,7 @@ def export(
             A matrix can't go to .csv or .xml, nor a design to those or .json.
         name: The subcircuit's or the part's name; by default the file's.
         topology: "cauer", the default, or "foster". Not for a matrix or a design.
+        device_type: For .xml alone: "mosfet", the default, "mosfet-with-diode", "igbt", "igbt-with-diode" or "diode".
 
     Raises:
         InputError: The extension or the name is not valid, the file can't be written or is one of the inputs, or a
@@ -148,6 +155,7 @@ def export(
         1.5
     """
     require_topology(topology)
+    _require_device_type(device_type, path)
     if not isinstance(network, Network):
         _export_multiport(network, path, export_name(path, name), topology)
         return
@@ -160,10 +168,21 @@ def export(
     elif suffix == ".csv":
         text = csv_text(model, topology)
     elif suffix == ".xml":
-        text = plecs_text(model, name, topology)
+        text = plecs_text(model, name, topology, device_type or "mosfet")
     else:
         text = symbol_text(name, f"{stem}.lib")
     write_file(path, text, model.sources)
+
+
+def _require_device_type(device_type: DeviceType | None, path: FileName) -> None:
+    if device_type is None:
+        return
+    if device_type not in list(DEVICE_TYPES):
+        raise InputError(
+            f"{option('device_type')} can't be {str(device_type)[:30]!r}. Choose from {', '.join(DEVICE_TYPES)}."
+        )
+    if export_format(path) != ".xml":
+        raise InputError(f"Only a PLECS file has a device's type. Leave {option('device_type')} out, or write .xml.")
 
 
 def _export_multiport(network: ZthMatrix | Design, path: FileName, name: str, topology: Topology | None) -> None:
