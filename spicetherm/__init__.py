@@ -36,6 +36,8 @@ _HOMES = {
     "formats.examples": "Examples example",
     "formats.models.matrix": "read_matrix",
     "formats.models.registry": "export read_model",
+    "formats.parts.registry": "read_part",
+    "losses.part": "Part",
     "studies.batch": "LotMember LotResult fit_each",
     "measurement.calibration": "Calibration",
     "measurement.capture": "Capture",
@@ -92,6 +94,8 @@ if TYPE_CHECKING:
     from spicetherm.formats.models.matrix import read_matrix as read_matrix
     from spicetherm.formats.models.registry import export as export
     from spicetherm.formats.models.registry import read_model as read_model
+    from spicetherm.formats.parts.registry import read_part as read_part
+    from spicetherm.losses.part import Part as Part
     from spicetherm.losses.waveform import Waveform as Waveform
     from spicetherm.measurement.calibration import Calibration as Calibration
     from spicetherm.measurement.capture import Capture as Capture

@@ -67,6 +67,12 @@ class Part(Result):
         diode: The antiparallel diode, if the same file describes one on a die of its own.
         warnings: What was assumed or left out when it was read.
         sources: The files that it was read from.
+
+    Example:
+        >>> st.export(st.Foster([0.5, 1.0], [0.001, 0.1]), "rectifier.xml", device_type="diode")
+        >>> part = st.read_part("rectifier.xml")
+        >>> part.name, part.kind, len(part.thermal.foster.r)
+        ('rectifier', 'diode', 2)
     """
 
     name: str

@@ -37,7 +37,8 @@ def parse_xml(text: str) -> Xml.Element:
             "It declares XML entities, which are not read. Take out its DOCTYPE.", kind="unsupported"
         ) from None
     except Xml.ParseError as error:
-        raise InputError(f"It is not valid XML: {error}. Save it again.", kind="unreadable") from None
+        stray = "" if text.lstrip().startswith("<") else f" It starts with {text.lstrip()[:5]!r}, where XML has '<'."
+        raise InputError(f"It is not valid XML: {error}.{stray} Save it again.", kind="unreadable") from None
     return root
 
 

@@ -7,6 +7,8 @@ from spicetherm.losses.part import Span
 
 HOTTEST_RATING = 250.0  # °C; data sheets' curves end below this
 COLDEST_RATING = -100.0  # °C; and begin above this
+_ROOM = 25.0  # °C; every data sheet has it, so a point there is never padding
+_CURVE_POINTS = 3  # fewer before a flat end are a knee, as of an ideal diode, and not a trend
 _LEAP = 2.0  # a step of more than this many times the whole range before it is no measurement
 _FLAT = 0.5  # of the slope before; vendors' padding of the on-voltage has 0.007 to 0.21 of it
 _OWN_TREND = 2.0  # far points at which the loss is this many times larger are not there to hold it flat
@@ -15,7 +17,7 @@ _OWN_TREND = 2.0  # far points at which the loss is this many times larger are n
 def real_temperatures(celsius: Array, rows: Array) -> tuple[Span, int]:
     """The range of the real data, and how many points to keep. `rows` has one row for each temperature.
 
-    Padding at the cold end is kept: a runaway does not pass through it, and it errs toward more loss if the loss rises.
+    Padding at the cold end is kept, since a runaway does not pass through it.
     """
     rows = rows.reshape(len(rows), -1)
     end = next((k for k in range(1, len(rows)) if _starts_padding(celsius, rows, k)), len(rows))
@@ -24,15 +26,14 @@ def real_temperatures(celsius: Array, rows: Array) -> tuple[Span, int]:
     return (float(celsius[start]), float(celsius[end - 1])), keep
 
 
-def real_magnitudes(axis: Array, rows: Array) -> Span:
-    """The range of real currents or voltages: those that are not negative, without copies at the end.
-
-    The copies stay in the table, since a constant voltage may be just what its author meant.
-    """
+def real_magnitudes(axis: Array, rows: Array) -> tuple[Span, int]:
+    """The range of real currents or voltages, and how many points to keep: all but copies of the last real row."""
     end = len(rows)
-    while end > 2 and axis[end - 2] > 0 and np.array_equal(rows[end - 1], rows[end - 2]):
+    while end > 1 and np.array_equal(rows[end - 1], rows[end - 2]):
         end -= 1
-    return max(float(axis[0]), 0.0), max(float(axis[end - 1]), 0.0)
+    if np.sum(axis[:end] > 0) < _CURVE_POINTS:
+        end = len(rows)
+    return (max(float(axis[0]), 0.0), max(float(axis[end - 1]), 0.0)), end
 
 
 def _slope(celsius: Array, rows: Array, k: int) -> float:
@@ -53,7 +54,7 @@ def _starts_padding(celsius: Array, rows: Array, k: int) -> bool:
 
 
 def _is_cold_padding(celsius: Array, rows: Array, k: int) -> bool:
-    if k + 2 >= len(rows):
+    if k + 2 >= len(rows) or celsius[k] >= _ROOM:
         return False
     share = _FLAT if celsius[k] < COLDEST_RATING else 0.0
     return _slope(celsius, rows, k + 1) <= share * _slope(celsius, rows, k + 2) and bool((rows[k:] != rows[k]).any())

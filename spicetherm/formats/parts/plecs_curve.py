@@ -168,7 +168,7 @@ def _role(base: float, moved: list[tuple[float, float]]) -> _Role | None:
 
 
 def _real_part(table: LossTable, roles: Sequence[_Role | None], spans: list[list[Span]]) -> LossTable:
-    """The table without other quadrants and without hot padding. The ranges of its real data are added to `spans`."""
+    """The table without other quadrants and without padding. The ranges of its real data are added to `spans`."""
     known = [(k, role) for k, role in enumerate(roles) if role]
     for k, role in known:
         if role.quantity != _TEMPERATURE:
@@ -185,7 +185,8 @@ def _real_part(table: LossTable, roles: Sequence[_Role | None], spans: list[list
             table = _select(table, k, np.arange(keep))
         else:
             order = np.argsort(points)
-            span = real_magnitudes(points[order], rows[order])
+            span, keep = real_magnitudes(points[order], rows[order])
+            table = _select(table, k, np.sort(order[:keep]))
         spans[role.quantity].append(span)
     return table
 
