@@ -57,7 +57,7 @@ class FosterProblem:
         slowest: The upper bound of tau, s.
     """
 
-    def __init__(self, parts: Sequence[Observations], total: float | None = None) -> None:
+    def __init__(self, parts: Sequence[Observations], total: float | None = None, slowest: float = np.inf) -> None:
         self._parts = tuple(parts)
         self.total = total
         self.time = np.concatenate([part.time for part in parts])
@@ -70,6 +70,7 @@ class FosterProblem:
         self.target = self.project(self._value)
         self.fastest = min(part.fastest for part in parts)
         self.slowest = float(self.time.max()) * (_SLOWEST if total is None else _SLOWEST_WITH_FIXED_TOTAL)
+        self.slowest = min(self.slowest, slowest)
         self._log_tau_middle = np.log(self.slowest * self.fastest) / 2
         self._log_tau_radius = np.log(self.slowest / self.fastest) / 2
 

@@ -57,27 +57,33 @@ def _prepared(log: PowerLog, fastest: float, slowest: float) -> LogData:
         data = prepare_log(replace(retimed(data, data.reference), kelvin=log.kelvin, spikes=0), fastest, slowest)
         if np.mean(np.log(earlier / data.variance)) < _TIMING_GAIN:
             break
-    if not _follows_power(data):
+    if log.detected:
+        require_following([data])
+    return data
+
+
+def require_following(logs: Sequence[LogData]) -> None:
+    """Refuse a log whose readings the power does not explain."""
+    for data in filter(unexplained, logs):
         raise InputError(
             f"The readings do not rise and fall with the power. Check {option('column')} and "
             f"{option('power_column')}, and the sign of any {option('sensitivity')}.",
             kind="no_answer",
-            place=log.name,
+            place=data.log.name,
         )
-    return data
 
 
-def _follows_power(data: LogData) -> bool:
-    """Whether the power explains the readings. Detected switchings were chosen to, so they must do it closely."""
+def unexplained(data: LogData) -> bool:
+    """Whether no positive network follows the readings. Detected switchings were chosen to, so must do it closely."""
     log = data.log
     if data.reference is None or np.sum(data.observations.value**2) - data.reference_chi2 < _MIN_EXPLAINED:
-        return False
-    if not log.detected:
         return True
+    if not log.detected:
+        return False
     rise = data.fitted(data.reference)[0]
     residual = log.kelvin - rise
     misfit = np.sqrt(max(residual.var() - white_noise(residual) ** 2, 0))
-    return bool(misfit < _MAX_DETECTED_MISFIT * np.ptp(rise) and residual.std() < rise.std() / 2)
+    return not (misfit < _MAX_DETECTED_MISFIT * np.ptp(rise) and residual.std() < rise.std() / 2)
 
 
 def solve(logs: Sequence[LogData], steps: Sequence[ZthData], order: int | None, total: float | None) -> Solution:

@@ -15,6 +15,7 @@ from spicetherm.fitting.log_data import LogData, Start, measured_octaves, octave
 from spicetherm.fitting.power_log import GRID_PER_DECADE
 from spicetherm.fitting.result import CaptureFit
 from spicetherm.fitting.uncertainty import Band
+from spicetherm.measurement.statistics import white_noise
 from spicetherm.networks.rc import Foster, step_basis, step_basis_and_derivative
 
 _BAND_POINTS = 120
@@ -82,7 +83,9 @@ def compare_log(data: LogData, network: Foster) -> Comparison:
         misfit = max(misfit, float(np.sqrt(squares[measured_octaves(octaves) :].sum() / len(log.time))))
     if residual > max(_LARGE_RESIDUAL * log.swing, _SMOOTH_RESIDUAL * scatter):
         misfit = residual
-    noise = min(scatter, residual) if misfit > _NEGLIGIBLE_MISFIT * log.swing else residual
+    noise = residual
+    if misfit > _NEGLIGIBLE_MISFIT * log.swing:
+        noise = min(scatter, residual, white_noise(log.kelvin - rise) or scatter)
     fit = LogFit(
         name=log.name,
         power=log.watts,

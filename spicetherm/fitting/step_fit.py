@@ -15,8 +15,9 @@ from spicetherm.core.units import positive
 from spicetherm.fitting.conditions import Conditions, PerCapture, PreparedCaptures, capture_list, prepare_captures
 from spicetherm.fitting.confidence import Confidence, confidence
 from spicetherm.fitting.least_squares import FosterEstimate, FosterProblem
-from spicetherm.fitting.log_fit import diode_warnings, error_problem, prepare_logs, solve
-from spicetherm.fitting.log_quality import compare_log, misfit_warnings, reach
+from spicetherm.fitting.log_fit import diode_warnings, prepare_logs, require_following
+from spicetherm.fitting.log_misfit import fit_logs
+from spicetherm.fitting.log_quality import compare_log, misfit_warnings
 from spicetherm.fitting.matrix.fit import fit_under
 from spicetherm.fitting.matrix.result import MatrixFitResult
 from spicetherm.fitting.order_selection import choose_order, fit_order, refine
@@ -245,15 +246,14 @@ def _fit_logs(drives: list[Drive], prepared: PreparedCaptures, request: _Request
     responses, model = prepared.responses, request.model
     logs = prepare_logs([x.log for x in drives if x.log], responses, None if model is None else model.foster)
     if model is not None:
+        require_following(logs)
         scores = [compare_log(data, model.foster) for data in logs]
         prepared = replace(prepared, warnings=(*prepared.warnings, *misfit_warnings(scores, request.remedy)))
         return _scored(model, prepared, request, [x.fit for x in scores])
-    found = solve(logs, responses, request.stages, request.total)
-    foster = Foster(found.estimate.r, found.estimate.tau)
-    comparisons = [compare_log(data, foster) for data in found.logs]
-    step_fits = _compare_all(foster, responses)
+    judged = fit_logs(logs, responses, request.stages, request.total, request.tolerance)
+    found, comparisons, shown = judged.found, judged.comparisons, judged.shown
+    step_fits = _compare_all(Foster(found.estimate.r, found.estimate.tau), responses)
     fits = (*(x.fit for x in comparisons), *step_fits)
-    shown = reach(error_problem(found, responses), found.estimate, comparisons, request.tolerance)
     settings = _settings(prepared, fits, request)
     settings["sensitivity"] = [x.log.sensitivity for x in logs] + settings["sensitivity"]
     settings["optical_power"] = [x.optical_power for x in drives if x.log] + settings["optical_power"]

@@ -1,5 +1,6 @@
 """Simulated logs of power and temperature. They are sums of step responses, and share no code with the fit."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -88,3 +89,30 @@ def long_log(rows):
     kelvin = sum(lfilter([0, r * (1 - a)], [1, -a], power) for r, a in zip(truth.r, keep, strict=True))
     values = 24 + kelvin + rng.normal(0, 0.04, rows)
     return st.Capture(np.arange(float(rows)), values, "°C", logged_power={"P": power}), truth
+
+
+def lagged(truth, lag):
+    """The terms of either sign that a sensor with this time constant reads."""
+    r = truth.r * truth.tau / (truth.tau - lag)
+    return Truth(np.append(r, truth.rth - r.sum()), np.append(truth.tau, lag))
+
+
+def as_real(capture, *, drift=0.01, bend=0.01, steps=200):
+    """The log with a drift and a loss of gain at the top, as shares of its swing, and read in so many steps."""
+    swing = np.ptp(capture.values)
+    height, elapsed = (capture.values - capture.values.min()) / swing, capture.time - capture.time[0]
+    values = capture.values + swing * (drift * elapsed / elapsed[-1] - bend * height**2)
+    return replace(capture, values=np.round(values / swing * steps) * swing / steps)
+
+
+def faulty_trial(seed):
+    """Two stages under one of `KINDS`, with up to 1% of drift and 2% of bend. Three in four sensors lag."""
+    rng = np.random.default_rng(seed)
+    kind, size = KINDS[seed % len(KINDS)], int(rng.integers(600, 2000))
+    slow = size / rng.uniform(5, 12)
+    truth = Truth(np.array([rng.uniform(0.2, 1.5), 4]), slow * np.array([rng.uniform(0.25, 0.4), 1]))
+    if rng.random() < 0.75:
+        truth = lagged(truth, slow * rng.uniform(0.02, 0.2))
+    rows, levels = _shape(kind, rng, size)
+    capture = log(rows, 10 * levels, truth=truth, time=np.arange(float(size)), seed=seed)
+    return as_real(capture, drift=rng.uniform(-0.01, 0.01), bend=rng.uniform(0, 0.02)), truth

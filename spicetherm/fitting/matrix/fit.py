@@ -11,11 +11,12 @@ from spicetherm.core.errors import InputError
 from spicetherm.core.terms import option
 from spicetherm.fitting.conditions import Conditions, PerCapture, capture_list
 from spicetherm.fitting.matrix import judgement
+from spicetherm.fitting.matrix.choice import choose
 from spicetherm.fitting.matrix.passive import fit_passive
 from spicetherm.fitting.matrix.prepare import Measurement, measurement
-from spicetherm.fitting.matrix.problem import NOISE_FLOOR, MatrixProblem
+from spicetherm.fitting.matrix.problem import NOISE_FLOOR
 from spicetherm.fitting.matrix.result import MatrixFitResult, compare
-from spicetherm.fitting.matrix.signed import MAX_STAGES, fit_signed
+from spicetherm.fitting.matrix.signed import MAX_STAGES
 from spicetherm.fitting.overrides import Overrides
 from spicetherm.measurement.calibration import Calibration
 from spicetherm.measurement.capture import Capture
@@ -26,8 +27,12 @@ from spicetherm.networks.model import FitRecord
 _NO_INTERVAL = {
     "matrix_far_from_reciprocal": "The readings are not those of a passive network.",
     "poor_fit": "The residual stands above the noise.",
+    "closer_fit_left_out": "The slow part of the readings may be drift.",
+    "remote_sensor": "A sensor lags its die.",
+    "matrix_negative_rth": "The readings are not those of a thermal network.",
     "start_missed": "The start of the curve is missing.",
 }
+_FAULTY = "The readings hold drift, nonlinearity or a stage slower than the records, so the error is not that of noise."
 
 
 def fit_matrix(
@@ -109,16 +114,18 @@ def fit_under(
 
 def _fitted(data: Measurement, stages: int | None, remote: bool, tolerance: float) -> MatrixFitResult:
     judgement.require_separate_sources(data)
-    problem = MatrixProblem(data)
-    shown = min(x.shortest for x in data.records), max(x.longest for x in data.records)
-    best, richer = fit_signed(problem, stages)
+    choice = choose(data, stages)
+    data, problem, best, half_width = choice.data, choice.problem, choice.terms, choice.half_width
+    shown = data.shown
     origin = f"fit of {', '.join(dict.fromkeys(x.name for x in data.records))}"
     matrix = free = ZthMatrix(data.sources, data.sensors, best.tau, best.r, remote=remote, origin=origin)
-    half_width = judgement.half_widths(problem, best, richer, shown[1])
     warnings = [*judgement.precision_warnings(free, half_width)]
     asymmetry = None
     if free.junctions:
-        passive = fit_passive(problem, best, free.junctions, keep_order=stages is not None)
+        # Passive modes can't follow a lag, and would trade Rth for it.
+        lags = choice.lagging[list(free.junctions)].diagonal().any()
+        held = problem.holding(choice.rth) if lags else problem
+        passive = fit_passive(held, best, free.junctions, keep_order=stages is not None)
         matrix = replace(free, tau=passive.tau, r=passive.r)
         asymmetry, warning = judgement.reciprocity(free, matrix, half_width, np.geomspace(*shown, 100))
         warnings += [warning] if warning else []
@@ -127,9 +134,11 @@ def _fitted(data: Measurement, stages: int | None, remote: bool, tolerance: floa
         for record, noise in zip(data.records, problem.noise, strict=True)
         for part in compare(record, matrix, best.start, noise, NOISE_FLOOR * np.ptp(record.values, axis=0).max())
     )
+    warnings += judgement.choice_warnings(choice, matrix)
     warnings += judgement.unseen_warnings(matrix, data)
     warnings += judgement.misfit_warnings(fits, _remedy(stages, bool(free.junctions)))
     reason = next((_NO_INTERVAL[x.code] for x in warnings if x.code in _NO_INTERVAL), None)
+    reason = reason or (_FAULTY if choice.faulty else None)
     half_width = np.hypot(half_width, tolerance * matrix.rth)
     ends = np.minimum(free.rth - half_width, matrix.rth), np.maximum(free.rth + half_width, matrix.rth)
     return MatrixFitResult(

@@ -9,21 +9,15 @@ from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError
 from spicetherm.core.terms import option
 from spicetherm.core.units import show
+from spicetherm.fitting.matrix.choice import LOOSE, UNKNOWN, Choice
 from spicetherm.fitting.matrix.prepare import Measurement, power_swings
-from spicetherm.fitting.matrix.problem import MatrixProblem
 from spicetherm.fitting.matrix.result import SensorFit
-from spicetherm.fitting.matrix.signed import Terms, rth_sigma
-from spicetherm.fitting.uncertainty import Z95
 from spicetherm.networks.matrix import ZthMatrix
 
 # A source whose power moves by less than this share of another's was not heated.
 _UNHEATED = 1e-3
 # Sources can't be told apart if a combination of their powers moves by less than this share, as a meter's noise does.
 _IN_STEP = 0.03
-# An Rth that is uncertain by this share of its source's largest gets a warning; by this share, it is no answer.
-_LOOSE, _UNKNOWN = 0.05, 0.5
-# The records must be able to size a stage this many times shorter than the longest of them.
-_PROBE = 5
 # More than this share of Rth before or after the records is worth a warning.
 _UNSEEN = 0.01
 # A matrix is far from a network's if it is off by this share of the dies' own Rth, beyond its uncertainty.
@@ -53,14 +47,32 @@ def require_separate_sources(data: Measurement) -> None:
         )
 
 
-def half_widths(problem: MatrixProblem, best: Terms, richer: Terms, longest: float) -> Array:
-    """Half the 95% interval of each Rth: the noise, the choice of order, and a slow stage that the power may hide."""
-    probed = np.append(best.tau, max(longest / _PROBE, problem.range.fastest))
-    sigma = rth_sigma(problem, probed, None if best.at_rest else probed)
-    # The orders are compared once the better has settled: beyond that, the stage too many only extrapolates noise.
-    settled = _PROBE * best.tau.max()
-    by_order = richer.r @ -np.expm1(-settled / richer.tau) - best.r @ -np.expm1(-settled / best.tau)
-    return np.asarray(np.hypot(Z95 * sigma, by_order))
+def choice_warnings(choice: Choice, matrix: ZthMatrix) -> Iterator[Diagnostic]:
+    """Warnings about a closer fit that was passed over, a sensor that lags its die, and a negative Rth."""
+    if choice.closest is not None:
+        moved = choice.share(choice.closest.r.sum(axis=2) - choice.rth)
+        if moved > _UNSEEN:
+            yield Diagnostic(
+                "closer_fit_left_out",
+                f"A fit that follows the readings more closely moves an Rth by {moved:.0%}, but what it adds can't be "
+                "told from drift or nonlinearity, so it was left out. Hold each power for longer, and subtract a "
+                f"{option('reference_column')} if the room drifts.",
+            )
+    if late := [matrix.sensors[i] for j, i in enumerate(matrix.junctions) if choice.lagging[i, j]]:
+        yield Diagnostic(
+            "remote_sensor",
+            f"The reading of {' and '.join(late)} lags the power of its die, as that of a slow sensor or of one away "
+            f"from the source does. A passive matrix can't follow the lag, and the die may be hotter. "
+            f"Give {option('remote')}.",
+        )
+    share = matrix.rth / np.maximum(np.abs(matrix.rth).max(axis=0), np.finfo(float).tiny)
+    if share.min() < -_FAR:
+        sensor, source = np.unravel_index(share.argmin(), share.shape)
+        yield Diagnostic(
+            "matrix_negative_rth",
+            f"The Rth from {matrix.sources[source]} to {matrix.sensors[sensor]} is negative, though heat can't cool "
+            "a sensor. Look for drift, or for a supply that sags when several sources are on; heat one at a time.",
+        )
 
 
 def precision_warnings(matrix: ZthMatrix, half_width: Array) -> Iterator[Diagnostic]:
@@ -72,9 +84,9 @@ def precision_warnings(matrix: ZthMatrix, half_width: Array) -> Iterator[Diagnos
         f"±{half_width[sensor, source]:.2g} K/W. Hold each source on and off by itself until the temperatures "
         f"settle, with more power if they are noisy. If they drift, subtract a {option('reference_column')}."
     )
-    if share.max() > _UNKNOWN:
+    if share.max() > UNKNOWN:
         raise InputError(text, kind="no_answer")
-    if share.max() > _LOOSE:
+    if share.max() > LOOSE:
         yield Diagnostic("matrix_uncertain", text)
 
 

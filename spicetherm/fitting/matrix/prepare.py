@@ -39,6 +39,11 @@ class Measurement:
     sensors: tuple[str, ...]
     warnings: tuple[str, ...]
 
+    @property
+    def shown(self) -> tuple[float, float]:
+        """The shortest and the longest time after a switching that any record shows, s."""
+        return min(x.shortest for x in self.records), max(x.longest for x in self.records)
+
 
 def measurement(captures: Sequence[Capture], conditions: Conditions) -> Measurement:
     """Group the captures by file, find the drive of each file, and name the sources."""
@@ -131,7 +136,7 @@ def _under_logged_power(record: Record, capture: Capture, notes: list[Diagnostic
     if not power[:-1].any():
         raise InputError(f"The logged power is zero throughout. Check {option('power_column')}.", kind="no_answer")
     if np.ptp(power[:-1], axis=0).max() > _CONSTANT * np.abs(power).max():
-        power = power - power[0]
+        record, power = replace(record, settled_at=power[0]), power - power[0]
     else:
         text = (
             "The logged power never changes, so it is taken to be switched on at the first row, from rest. "

@@ -4,6 +4,7 @@ A stage's response is a smooth function of ln tau. So it is computed once on a g
 the few directions that those responses span. Any time constant is then an interpolation in a small table.
 """
 
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,12 @@ _MIN_SPARE_ROWS = 12
 _MAX_CORRELATION = 0.97
 # The fastest tau is the shortest time over this, if a baseline limits its size; the slowest is the longest times this.
 _BEYOND_RECORD = 3
+# A stage is slow if its tau is the length of the record over this.
+_SLOW = 3
+# Drift and nonlinearity leave an RMS misfit of about this share of the swing in a real log, in about so many shapes.
+_FAULT, FAULT_SHAPES = 0.003, 10
+# An Rth that is held weighs so many times as much as its sensor's readings.
+_HELD = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +44,13 @@ class _Reduced:
     target: Array  # [direction][sensor]
     noise: Array
     sigma: Array
+    watts: Array  # [source], the most that a slow stage sees: far less than the peak of a short pulse
 
 
 def _reduce(record: Record, grid: Array) -> _Reduced:
     stages = np.stack([record.averaged(record.drive.response(record.time, tau)) for tau in grid], axis=2)
     size = max(float(np.abs(stages).max()), np.finfo(float).tiny)
+    watts = np.abs(stages[:, :, np.searchsorted(grid, record.longest / _SLOW)]).max(axis=0)
     elapsed = record.averaged(record.time[:, None]) - record.time[0]
     decays = np.exp(-elapsed / grid) * (not record.is_zth)
     columns = np.hstack([stages.reshape(len(stages), -1) / size, decays, record.averaged(record.values)])
@@ -54,7 +63,7 @@ def _reduce(record: Record, grid: Array) -> _Reduced:
     target, table = directions.T @ values, directions.T @ design
     noise, sigma = _noise(record, values - directions @ target, len(values) - len(target) - 1)
     shape = (len(table), len(record.sources), len(grid))
-    return _Reduced(size * table[:, : -len(grid)].reshape(shape), table[:, -len(grid) :], target, noise, sigma)
+    return _Reduced(size * table[:, : -len(grid)].reshape(shape), table[:, -len(grid) :], target, noise, sigma, watts)
 
 
 def _noise(record: Record, rest: Array, spare: int) -> tuple[Array, Array]:
@@ -77,6 +86,7 @@ class MatrixProblem:
         weight: One over the standard error of each; zero where a record lacks the sensor.
         spread: The width of the prior of each term as `[sensor][source]`, in K/W.
         noise: The noise of each sensor in each record, in K.
+        channels: How many sensors there are, counted once for each record.
         starts: How many sensors and records could start away from rest.
     """
 
@@ -92,19 +102,44 @@ class MatrixProblem:
         ends = np.cumsum([len(part.target) for part in parts])
         rows = [slice(end - len(part.target), end) for part, end in zip(parts, ends, strict=True)]
         self._table = np.zeros((ends[-1], len(data.sources), len(grid)))
-        self.target, self.weight = np.zeros((2, ends[-1], len(data.sensors)))
+        self.target, self.weight, self._fault = np.zeros((3, ends[-1], len(data.sensors)))
         rise, watts = np.zeros(len(data.sensors)), np.zeros(len(data.sources))
         for record, part, where in zip(records, parts, rows, strict=True):
             sensors = [data.sensors.index(name) for name in record.sensors]
             sources = [data.sources.index(name) for name in record.sources]
             self._table[where, sources] = part.stages
             self.target[where, sensors], self.weight[where, sensors] = part.target, 1 / part.sigma
+            self._fault[where, sensors] = (
+                _FAULT * np.ptp(record.values, axis=0) * np.sqrt(len(record.time) / FAULT_SHAPES)
+            )
             rise[sensors] = np.maximum(rise[sensors], np.maximum(np.ptp(record.values, axis=0), part.noise))
-            watts[sources] = np.maximum(watts[sources], np.abs(record.drive.power).max(axis=0))
+            watts[sources] = np.maximum(watts[sources], part.watts)
         self.spread = TERM_SPREAD * rise[:, None] / watts
         self.noise = [part.noise for part in parts]
         self._decays = [(where, part.decays) for part, where in zip(parts, rows, strict=True) if part.decays.any()]
         self.starts = sum(len(record.sensors) for record in records if not record.is_zth)
+        self.channels = sum(len(record.sensors) for record in records)
+
+    def with_faults(self) -> "MatrixProblem":
+        """The same problem, weighted for the misfit of a real log as well as for its noise."""
+        other = copy(self)
+        other.weight = self.weight / np.hypot(1, self.weight * self._fault)
+        return other
+
+    def no_slower_than(self, tau: float) -> "MatrixProblem":
+        """The same problem, with its time constants kept below `tau`."""
+        other = copy(self)
+        other.range = TauRange(self.range.fastest, max(tau, _MARGIN * self.range.fastest))
+        return other
+
+    def holding(self, rth: Array) -> "MatrixProblem":
+        """The same problem, with a row for each source that holds its Rth to `rth[sensor][source]`."""
+        other, (_, sources, grid) = copy(self), self._table.shape
+        weight = _HELD * np.linalg.norm(self.weight * self.target, axis=0) / np.abs(rth).max(axis=1)
+        other._table = np.concatenate([self._table, np.repeat(np.eye(sources)[:, :, None], grid, axis=2)])
+        other.target = np.vstack([self.target, rth.T])
+        other.weight = np.vstack([self.weight, np.tile(weight, (sources, 1))])
+        return other
 
     def columns(self, tau: Array, derivative: int = 0) -> Array:
         """The response per K/W as `[row][source][stage]`, or its derivative with respect to ln tau."""

@@ -1,6 +1,6 @@
 """What one file holds: the power of its sources, and the temperatures of its sensors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -55,6 +55,11 @@ class Record:
     drive: Drive
     is_zth: bool = False
     logged: bool = False
+    settled_at: Array = field(default_factory=lambda: np.zeros(1))  # the watts that the drive counts from
+
+    def from_cold(self) -> "Record":
+        """The same readings, if the first row's power had only just come on."""
+        return replace(self, drive=Drive(self.drive.time, self.drive.power + self.settled_at), settled_at=np.zeros(1))
 
     @cached_property
     def runs(self) -> NDArray[np.intp]:

@@ -29,6 +29,10 @@ class Terms:
         """The time constants with which that heat decays."""
         return None if self.at_rest else self.tau
 
+    def zth(self, time: Array) -> Array:
+        """The step responses in K/W, as `[sensor][source][time]`."""
+        return np.asarray(self.r @ -np.expm1(-time / self.tau[:, None]))
+
 
 def _normal_equations(problem: MatrixProblem, tau: Array, start: Array | None) -> tuple[Array, Array, Array]:
     """For each sensor: the weighted design, the prior's weights, and the matrix of the normal equations."""

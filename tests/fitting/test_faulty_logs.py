@@ -1,0 +1,94 @@
+"""Simulated logs with the faults of real ones: a sensor's lag, drift, nonlinearity and coarse readings."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import spicetherm as st
+from tests.fitting.simulated_logs import Truth, as_real, faulty_trial, lagged, log, rise
+
+HEATER = lagged(Truth(np.array([70.0]), np.array([141.0])), 21)
+BLOCK = lagged(Truth(np.array([2.0, 32.0]), np.array([130.0, 550.0])), 6)
+LOGS = {
+    "one row of baseline": ([1], [0.5], HEATER, 800),
+    "forty rows of baseline": ([40], [0.5], HEATER, 800),
+    "three steps": ([10, 200, 400], [0.6, 0.05, 0.6], HEATER, 600),
+    "cold under power": ([0, 200, 400], [0.6, 0.2, 0.5], HEATER, 600),
+    "one short pulse": ([30, 60], [30, 0], BLOCK, 1500),
+}
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
+def simulated(name):
+    moments, levels, truth, rows = LOGS[name]
+    return log(moments, levels, truth=truth, time=np.arange(float(rows)), noise=0.1), truth
+
+
+@pytest.mark.parametrize("name", LOGS)
+def test_a_lag_is_named_and_does_not_spoil_rth(name):
+    capture, truth = simulated(name)
+    result = st.fit(as_real(capture, drift=0.003))
+    assert result.rth == pytest.approx(truth.rth, rel=0.04)
+    assert result.foster.tau.max() <= capture.time[-1]
+    assert result.captures[0].initial_state == ("cold" if "cold" in name else "settled")
+    assert "remote_sensor" in codes(result)
+    assert result.rth_interval is None
+
+
+def test_a_clean_lag_is_exact_with_remote():
+    result = st.fit(simulated("one row of baseline")[0], remote=True)
+    assert result.matrix.tau == pytest.approx([21, 141], rel=0.03)
+    assert result.rth == pytest.approx(70, rel=0.005)
+    assert not result.warnings
+
+
+def test_drift_does_not_buy_a_slow_stage():
+    result = st.fit(as_real(simulated("forty rows of baseline")[0], drift=-0.04, steps=2000), remote=True)
+    assert result.rth == pytest.approx(70, rel=0.06)
+    assert "closer_fit_left_out" in codes(result)
+    assert result.rth_interval is None
+
+
+def test_a_real_slow_stage_is_kept_with_a_warning():
+    truth = lagged(Truth(np.array([3.0, 3.0]), np.array([40.0, 900.0])), 8)
+    result = st.fit(log([30], [8], truth=truth, time=np.arange(800.0)), remote=True)
+    assert result.rth == pytest.approx(6, rel=0.1)
+    assert "not_settled" in codes(result)
+
+
+def test_the_order_and_the_total_are_kept_under_a_lag():
+    result = st.fit(simulated("three steps")[0], stages=2, rth=65)
+    assert (len(result.foster), result.rth) == (2, pytest.approx(65))
+    assert "remote_sensor" in codes(result)
+
+
+def test_readings_that_fall_with_the_power_are_still_refused():
+    capture = simulated("three steps")[0]
+    with pytest.raises(st.InputError, match="do not rise and fall with the power"):
+        st.fit(replace(capture, values=100 - capture.values))
+
+
+@pytest.mark.parametrize("seed", [2, 5])
+def test_random_faults(seed):
+    capture, truth = faulty_trial(seed)
+    assert st.fit(capture).rth == pytest.approx(truth.rth, rel=0.05)
+
+
+@pytest.mark.parametrize("remote", [False, True])
+def test_two_lagging_heaters_from_cold(remote):
+    time, moments = np.arange(0, 1500.0, 3), [[0, 300, 750, 1200], [150, 600, 900]]
+    levels = [[0.7, 0.1, 0.9, 0.3], [0.8, 0, 0.6]]
+    # The sum and the difference of two equal heaters each have one time constant.
+    own, mutual = (lagged(Truth(np.array([35.0, sign * 20]), np.array([160.0, 90.0])), 18) for sign in (1, -1))
+    power = {f"P{k}": log(moments[k], levels[k], time=time).logged_power["P"] for k in (0, 1)}
+    captures = []
+    for k in (0, 1):
+        kelvin = rise(own, time, moments[k], levels[k]) + rise(mutual, time, moments[1 - k], levels[1 - k])
+        captures.append(as_real(st.Capture(time, 20 + kelvin, "°C", f"T{k}", logged_power=power), drift=0.003))
+    result = st.fit_matrix(captures, remote=remote)
+    assert result.rth == pytest.approx(np.array([[55, 15], [15, 55]]), abs=2)
+    assert ("remote_sensor" in codes(result)) != remote
