@@ -54,7 +54,7 @@ _USUAL = {
     "contact": Usual(high=0.5, above=_MILLIMETRES),
 }
 ABSURD_RISE = 2000.0  # K; silicon has melted well before
-_MAX_DROP = 30.0  # V; several times the on-state drop of any switch
+MAX_DROP = 30.0  # V; several times the on-state drop of any switch
 _HARMFUL_RISE = 150.0  # K; below it, a large drop may be that of a real resistor
 _SLOW_SWITCHING, _IDLE_SWITCHING = 1e3, 0.1  # Hz, W; what switches so slowly is large, and loses more than this
 _SLOWEST_DEVICE, _SLOWEST_PATH = 1e4, 1e6  # s; a device's model may include its heat sink, and a path may be a cabinet
@@ -134,7 +134,7 @@ def loss_magnitude_warnings(
 
 def _implausible_product(by_unit: Mapping[str, float], peak: float, peak_rise: float, rise: float) -> str | None:
     drop = by_unit.get("A", 0.0) * by_unit.get("ohm", 0.0)
-    if drop > _MAX_DROP and peak_rise > _HARMFUL_RISE:
+    if drop > MAX_DROP and peak_rise > _HARMFUL_RISE:
         return f'That is a drop of {show(drop, "V", 3)} while it conducts. Was "mOhm" or "mA" meant?'
     if rise > ABSURD_RISE:
         prefixed = " or ".join(f'"m{x}"' for x in by_unit if x in ("J", "ohm", "A", "W")).replace("ohm", "Ohm")

@@ -59,7 +59,9 @@ def _caseless(design: Design) -> dict[str, float]:
         if "case" not in x.model_fields_set
     }
     return modules | {
-        name: x.thermal.rth if isinstance(x.thermal, Model) else x.thermal
+        f"converter.{x.converter}" if x.converter else name: x.thermal.rth
+        if isinstance(x.thermal, Model)
+        else x.thermal
         for name, x in design.device.items()
         if x.thermal is not None and x.case == AMBIENT and "case" not in x.model_fields_set
     }

@@ -8,6 +8,7 @@ from typing import Any
 
 from spicetherm.core.design_fields import UNITS, DesignModel, bounds
 from spicetherm.core.errors import InputError, suggest
+from spicetherm.design.parts import PartTable, variable_key
 from spicetherm.design.schema import Design
 from spicetherm.networks.model import Model
 from spicetherm.networks.rc import Cauer
@@ -35,22 +36,26 @@ class ParameterRef:
         return changed
 
 
+def _keys(table: Any) -> dict[str, Any]:
+    return table.in_effect() if isinstance(table, PartTable) else dict(table)
+
+
 def _replaced(part: Any, steps: tuple[str, ...], value: float) -> Any:
     if not steps and isinstance(part, Model):
         branched = part.branched.scaled(value / part.rth) if part.branched else None
         return replace(Model.of(Cauer(part.cauer.r * value / part.rth, part.cauer.c)), fit=part.fit, branched=branched)
     if not steps:
         return float(value)
-    inner = _replaced(dict(part)[steps[0]], steps[1:], value)
+    inner = _replaced(_keys(part)[steps[0]], steps[1:], value)
     return part.model_copy(update={steps[0]: inner}) if isinstance(part, DesignModel) else {**part, steps[0]: inner}
 
 
 def _numbers(part: Any, steps: tuple[str, ...], key: str) -> Iterator[ParameterRef]:
-    for name, item in dict(part).items():
+    for name, item in _keys(part).items():
         # A pulse's levels have the unit of the parameter that it stands for.
         own = name if name in UNITS else key
         if isinstance(part, dict):  # its keys are the user's names, which say nothing of a unit
-            own = ""
+            own = variable_key(name) if steps[::2] == ("part", "variables") else ""
         if isinstance(item, DesignModel | dict):
             yield from _numbers(item, (*steps, name), own)
         elif isinstance(item, float | Model):

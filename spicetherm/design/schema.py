@@ -8,72 +8,33 @@ from difflib import get_close_matches
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import Field, PlainValidator, PrivateAttr, StringConstraints, ValidationInfo, model_validator
+from pydantic import Field, PlainValidator, PrivateAttr, ValidationInfo, model_validator
 
 from spicetherm.cooling.geometry import HeatSink
-from spicetherm.core.design_fields import DesignModel, checked
+from spicetherm.core.design_fields import DesignModel
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context, suggest
-from spicetherm.core.units import looks_like_quantity
+from spicetherm.design.assembly import assembled_devices
 from spicetherm.design.circuit import Circuit
-from spicetherm.losses.context import Files, Package, Quantity, context_of
-from spicetherm.losses.mechanisms import Losses
+from spicetherm.design.devices import AMBIENT, Device, Name, Thermal
+from spicetherm.design.parts import PartTable
+from spicetherm.losses.context import Files, Quantity, context_of
+from spicetherm.losses.converters.converter import Converter
 from spicetherm.losses.parameters import Parameter
 from spicetherm.networks.graph import reachable
 from spicetherm.networks.matrix import ZthMatrix
-from spicetherm.networks.model import Model, Network, Source
+from spicetherm.networks.model import Source
 from spicetherm.networks.multiport import extra_sensors
 
-AMBIENT = "ambient"
+__all__ = ["AMBIENT", "Design", "Device", "Module", "Node", "Path", "Thermal"]
+
 MAX_DEVICES = 1000
+MAX_CONVERTERS = 50  # each has up to twelve devices
 _TYPICAL_RISE = 50.0  # K; a heat sink is linearised here, which affects the solvers' speed but not their answer
-
-
-def _thermal(raw: Any, info: ValidationInfo) -> float | Model:
-    if isinstance(raw, Network):
-        return context_of(info).files.model(Model.of(raw))
-    if isinstance(raw, dict) or (isinstance(raw, str) and not looks_like_quantity(raw)):
-        return context_of(info).files.model(raw)
-    return checked(raw, "thermal")
 
 
 def _matrix(raw: Any, info: ValidationInfo) -> ZthMatrix:
     return context_of(info).files.matrix(raw)
-
-
-Thermal = Annotated[float | Model, PlainValidator(_thermal)]
-Name = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$", max_length=200)]
-
-
-class Device(DesignModel):
-    """A junction. `thermal` leads from it to the node `case`.
-
-    An `element` of the circuit heats it. `pins` and `parameter` say how that feels its temperature.
-    """
-
-    thermal: Thermal | None = None
-    case: Name = AMBIENT
-    tj_max: Quantity | None = None
-    loss: Losses = Field(default_factory=Losses.model_construct)
-    element: Name | None = None
-    pins: tuple[Name, ...] | None = None
-    parameter: Name | None = None
-
-    def package(self, circuit: Circuit | None, files: Files, *, in_module: bool) -> Package | None:
-        """The ladder that its element carries, if the device has neither a `thermal` nor a module."""
-        if self.element is None:
-            if self.pins is not None or self.parameter:
-                raise InputError(
-                    "`pins` and `parameter` belong to an element of a circuit. Name it with `element`.", kind="missing"
-                )
-            return None
-        if circuit is None:
-            raise InputError(
-                "It names an element, but there is no circuit. Add [circuit] with its `netlist`.", kind="missing"
-            )
-        given = in_module or self.thermal is not None
-        ladder = files.ladder(circuit.netlist, self.element, self.pins, self.parameter, replaced=given)
-        return None if given else ladder
 
 
 class Path(DesignModel):
@@ -141,6 +102,8 @@ class Design(DesignModel):
     Attributes:
         ambient: The ambient temperature in °C, or its pulse or profile.
         circuit: The user's netlist with its parameters, if the losses come from one.
+        part: Each part by name, with its `file`, its `variables` and the curves that are typed.
+        converter: Each converter by name, with its `topology`, its parts and its operating point.
         device: Each device by name, with its `thermal` in K/W or as a model, its `tj_max` in °C and its `loss`.
         module: Each module by name, with the matrix `thermal` from its `devices` to its `case`.
         path: Each cooling path by name, with the two nodes that it lies `between`.
@@ -154,12 +117,32 @@ class Design(DesignModel):
 
     ambient: Parameter
     circuit: Circuit | None = None
-    device: Annotated[dict[Name, Device], Field(min_length=1, max_length=MAX_DEVICES)]
+    part: Annotated[dict[Name, PartTable], Field(max_length=MAX_DEVICES)] = Field(default_factory=dict)
+    device: Annotated[dict[Name, Device], Field(max_length=MAX_DEVICES)] = Field(default_factory=dict)
+    converter: Annotated[dict[Name, Converter], Field(max_length=MAX_CONVERTERS)] = Field(default_factory=dict)
     module: dict[Name, Module] = Field(default_factory=dict)
     path: dict[Name, Path] = Field(default_factory=dict)
     node: dict[Name, Node] = Field(default_factory=dict)
     _origin: tuple[str, tuple[Source, ...], tuple[str, ...]] = PrivateAttr(("design", (), ()))
     _settings: Mapping[str, Any] = PrivateAttr(default_factory=dict)
+
+    def assembled(self) -> Design:
+        """The plain design that is solved: each device with what its part gives it, and each converter as its devices.
+
+        Returns:
+            A design without converters; this one, if it has no parts.
+
+        Raises:
+            InputError: A part lacks what its use needs, or a converter's operating point is impossible.
+
+        Example:
+            >>> list(st.read_design("netlists/rectifier.toml").assembled().device)
+            ['D1']
+        """
+        if not (self.part or self.converter or any(x.part for x in self.device.values())):
+            return self
+        devices = assembled_devices(self.device, self.converter, self.part, self._cooled_otherwise, self._members)
+        return self.model_copy(update={"device": devices, "converter": {}})
 
     @property
     def name(self) -> str:
@@ -179,8 +162,9 @@ class Design(DesignModel):
     @property
     def warnings(self) -> tuple[str, ...]:
         """The warnings about those files, and about the network."""
-        ends = [node for pair in self.joins() for node in pair]
-        known = {AMBIENT, *self.device, *self.node, *self.sensors}
+        plain = self.assembled()
+        ends = [node for pair in plain.joins() for node in pair]
+        known = {AMBIENT, *plain.device, *self.node, *self.sensors}
         warnings = list(self._origin[2])
         for node in ends:
             if node not in known and ends.count(node) == 1:
@@ -212,15 +196,24 @@ class Design(DesignModel):
     def links(self) -> Iterator[tuple[str, str, str, Thermal]]:
         """The key, the two ends and the thermal model of each device and path, the end nearer the heat first."""
         for name, device in self.device.items():
-            if device.thermal is not None:
-                yield f"device.{name}", name, device.case, device.thermal
+            if (thermal := device.to_case) is not None:
+                yield f"device.{name}", name, device.case, thermal
         held = self.held
         for name, path in self.path.items():
             first, second = sorted(path.between, key=lambda node: node in held)
             yield f"path.{name}", first, second, path.linear
 
     @model_validator(mode="after")
-    def _check_modules(self) -> Design:
+    def _check(self, info: ValidationInfo) -> Design:
+        if not (self.device or self.converter):
+            raise InputError("The key `device` is missing. Add a [device] or a [converter].", kind="missing")
+        self._add_packages(context_of(info).files)
+        plain = self.assembled()
+        plain._check_modules()
+        plain._check_network()
+        return self
+
+    def _check_modules(self) -> None:
         owners: dict[str, str] = {}
         for name, module in self.module.items():
             with error_context(f"module.{name}"):
@@ -239,7 +232,6 @@ class Design(DesignModel):
                         "plain name of its own."
                     )
                 taken.add(sensor)
-        return self
 
     def _check_member(self, name: str, module: Module, owner: str | None) -> None:
         if name not in self.device:
@@ -252,6 +244,12 @@ class Design(DesignModel):
                 f"{name} has a `thermal` of its own, but the matrix leads to its case. Remove device.{name}.thermal.",
                 kind="ambiguous",
             )
+        if device.count != (first := self.device[module.devices[0]]).count:
+            raise InputError(
+                f"{name} has a `count` of {device.count}, but {module.devices[0]} has {first.count}. It counts whole "
+                "modules in parallel, so give all the devices of one the same.",
+                kind="ambiguous",
+            )
         if "case" in device.model_fields_set and device.case != module.case:
             raise InputError(
                 f"Its case is {module.case}, but that of {name} is {device.case}. Give `case` to the module alone.",
@@ -262,12 +260,18 @@ class Design(DesignModel):
     def _members(self) -> set[str]:
         return {name for module in self.module.values() for name in module.devices}
 
-    @model_validator(mode="after")
-    def _add_packages(self, info: ValidationInfo) -> Design:
+    @property
+    def _cooled_otherwise(self) -> set[str]:
+        """The nodes that a path or a module cools, so that a junction among them needs no `thermal`."""
+        return self._members | {node for path in self.path.values() for node in path.between}
+
+    def _add_packages(self, files: Files) -> None:
         members = self._members
         for name, device in self.device.items():
             with error_context(f"device.{name}"):
-                package = device.package(self.circuit, context_of(info).files, in_module=name in members)
+                table = self.part.get(device.part or "")
+                cooled = name in members or bool(table and table.in_effect()["thermal"])
+                package = device.package(self.circuit, files, cooled=cooled)
             if package:
                 self.device[name] = device.model_copy(update={"thermal": package.model})
             if package and package.case_capacitance and device.case not in self.held:
@@ -280,10 +284,8 @@ class Design(DesignModel):
                 kind="missing",
                 place="circuit",
             )
-        return self
 
-    @model_validator(mode="after")
-    def _check_network(self) -> Design:
+    def _check_network(self) -> None:
         held = self.held
         if AMBIENT in self.node:
             raise InputError("Set its temperature with the key `ambient` at the top instead.", place="node.ambient")
@@ -308,10 +310,9 @@ class Design(DesignModel):
             if first == second:
                 raise InputError(f"It joins {first} to itself. Name two different nodes.", place=key)
         self._require_cooling()
-        heated = any(x.loss.parts() or x.element for x in self.device.values())
+        heated = any(x.losses() or x.element for x in self.device.values())
         if not heated and all(x.power is None for x in self.node.values()):
             raise InputError("Nothing dissipates. Give a device a loss, such as `loss.power = 10`.", kind="missing")
-        return self
 
     def _require_cooling(self) -> None:
         cooled = reachable(self.held, self.joins())

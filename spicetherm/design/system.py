@@ -80,11 +80,13 @@ class PortNetwork:
 class ElectrothermalSystem:
     """The devices are the first ports. `rth_scale` multiplies every resistance of `network`.
 
-    `parts` holds each device's losses by kind, `heat` the watts into each port, and `boundary` the held temperatures.
+    `design` is the plain design that is assembled from the user's, `given`. `parts` holds the losses by kind of one of
+    each device, `heat` the watts into each port from all `count` of it, and `boundary` the held temperatures.
     The waveforms in `fixed` stand still at those values.
     """
 
     design: Design
+    given: Design
     network: PortNetwork
     parts: tuple[Mapping[str, Expression], ...]
     heat: Sources
@@ -93,19 +95,21 @@ class ElectrothermalSystem:
     fixed: Signals = field(default_factory=dict)
 
     @classmethod
-    def of(cls, design: Design) -> ElectrothermalSystem:
+    def of(cls, given: Design) -> ElectrothermalSystem:
         """Assemble a design."""
+        design = given.assembled()
         outside = {name: as_expression(x.power) for name, x in design.node.items() if x.power is not None}
         ports = tuple(dict.fromkeys([*design.device, *outside, *(node for node, _ in _sinks(design))]))
-        parts = tuple(device.loss.parts() for device in design.device.values())
+        parts = tuple(device.losses() for device in design.device.values())
         # A formula taken beyond its range must not turn a device into a cooler.
         own = {name: call("max", total(list(x.values())), 0.0) for name, x in zip(design.device, parts, strict=True)}
+        own |= {name: own[name] * float(x.count) for name, x in design.device.items() if x.count > 1}
         heat = [total([x[port] for x in (own, outside) if port in x]) for port in ports]
         graph = _graph(design)
         network = PortNetwork(graph, ports, graph.steady(graph.injection(ports)), graph.steady(graph.boundary_coupling))
         if design.module:
             _require_warming(network)
-        return cls(design, network, parts, Sources(heat), tuple(map(as_expression, design.held.values())))
+        return cls(design, given, network, parts, Sources(heat), tuple(map(as_expression, design.held.values())))
 
     def at_ambient(self, ambient: float) -> ElectrothermalSystem:
         """The same system in another ambient; one that varies is shifted to have this mean."""
@@ -183,6 +187,11 @@ class ElectrothermalSystem:
         """Each device's limit; infinite where it has none."""
         return np.array([np.inf if x.tj_max is None else x.tj_max for x in self.design.device.values()])
 
+    @cached_property
+    def counts(self) -> Array:
+        """How many junctions in parallel each device's port stands for."""
+        return np.array([float(x.count) for x in self.design.device.values()])
+
     def boundary_temperatures(self, signals: Signals) -> Array:
         """The held temperatures, along the last axis."""
         values = np.broadcast_arrays(
@@ -237,15 +246,18 @@ def _graph(design: Design) -> Graph:
     capacitors = [Branch(name, GROUND, x.capacitance) for name, x in design.node.items() if x.capacitance]
     capacitors += [Branch(node, GROUND, x.heatsink.capacitance) for node, x in _sinks(design) if x.heatsink]
     for key, first, second, thermal in design.links():
+        # Alike junctions are at one temperature, so their ladders merge node by node.
+        count = design.device[first].count if key.startswith("device.") else 1
         if isinstance(thermal, Model):
             model_resistors, model_capacitors = thermal.branches(first, second, key.partition(".")[2] + INNER + key[0])
-            resistors += model_resistors
-            capacitors += model_capacitors
+            resistors += [Branch(x.a, x.b, x.value / count) for x in model_resistors]
+            capacitors += [Branch(x.a, x.b, x.value * count) for x in model_capacitors]
         else:
-            resistors.append(Branch(first, second, thermal))
+            resistors.append(Branch(first, second, thermal / count))
     shared: list[Branch | SharedCapacity] = []
     for name, x in design.module.items():
-        within, capacities = matrix_branches(x.matrix, x.devices, x.sensors(name), x.case, name + INNER + "m")
+        matrix = replace(x.matrix, r=x.matrix.r / design.device[x.devices[0]].count)
+        within, capacities = matrix_branches(matrix, x.devices, x.sensors(name), x.case, name + INNER + "m")
         resistors += within
         shared += capacities
     held = tuple(design.held)

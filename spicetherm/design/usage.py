@@ -11,9 +11,10 @@ from spicetherm.design.entries import Entry, entries, extremes
 from spicetherm.design.magnitudes import entry_magnitude_warnings, loss_magnitude_warnings
 from spicetherm.design.module_usage import module_warnings
 from spicetherm.design.network_usage import network_warnings
+from spicetherm.design.part_usage import part_warnings
 from spicetherm.design.row_usage import row_warnings
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.losses.expression import Expression
+from spicetherm.losses.expression import Expression, total
 from spicetherm.losses.parameters import Profile, Pulse, Table
 
 _PROBES = np.linspace(-75.0, 1000.0, 216)  # °C; a loss that is zero at all of these is taken to be zero throughout
@@ -28,8 +29,8 @@ def usage_warnings(system: ElectrothermalSystem, duration: float | None, varied:
 
     `duration` is the length of the run in s, or None for a steady state. The study sets the keys in `varied` itself.
     """
-    given = [x for x in entries(system.design) if x.key not in varied]
-    warnings = [*network_warnings(system), *module_warnings(system, duration)]
+    given = [x for x in entries(system.given) if x.key not in varied]
+    warnings = [*network_warnings(system), *module_warnings(system, duration), *part_warnings(system, varied)]
     named: set[str] = set()
     for entry in given:
         odd = entry_magnitude_warnings(entry, system.ambient)
@@ -70,7 +71,12 @@ def _loss_warnings(system: ElectrothermalSystem, given: Sequence[Entry], settled
     for entry in given:
         if len(entry.steps) <= len(("device", "name", "loss", "kind", "factor")):
             factors[entry.steps[:4]].append(entry)
-    for port, (name, parts) in enumerate(zip(system.design.device, system.parts, strict=True)):
+    for port, (name, device) in enumerate(system.design.device.items()):
+        if device.converter:
+            continue
+        parts = device.loss.parts()
+        if device.use:
+            parts["chopper"] = total(list(device.use.losses.values()))
         if not parts and not system.feedback[port] and _is_zero(system.heat.expressions[port]):
             text = f"device.{name} has no loss. Give it one, or `loss.power = 0` if it is only heated by others."
             yield Diagnostic("no_loss", text)
@@ -86,7 +92,7 @@ def _loss_warnings(system: ElectrothermalSystem, given: Sequence[Entry], settled
             elif _never_coincide(watts):
                 text = f"{key} is always zero, since its pulses or profiles are never on together. Check their times."
                 yield Diagnostic("zero_loss", text)
-            rth = float(system.network.resistance[port, port])
+            rth = float(system.network.resistance[port, port]) * device.count
             yield from loss_magnitude_warnings(key, watts, own, rth, system.ambient)
 
 

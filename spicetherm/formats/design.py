@@ -28,8 +28,10 @@ from spicetherm.formats.models.matrix import matrix_from, read_matrix
 from spicetherm.formats.models.native import model_from
 from spicetherm.formats.models.registry import read_model
 from spicetherm.formats.netlist import own_ladder, read_netlist
+from spicetherm.formats.parts.registry import read_part
 from spicetherm.formats.remedies import NO_READ_OPTIONS, CallerOptions, reworded, reworded_errors
 from spicetherm.losses.context import ColumnRequest, Context, Netlist, Package
+from spicetherm.losses.part import Part
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.matrix import ZthMatrix
 from spicetherm.networks.model import Model, Source
@@ -110,6 +112,15 @@ class _Folder:
             self._note(model.warnings, *model.sources)
         return self._models[source]
 
+    def part(self, source: object) -> Part:
+        if isinstance(source, str):
+            with reworded_errors(NO_READ_OPTIONS):
+                source = read_part(self._path(source))
+        if not isinstance(source, Part):
+            raise InputError("Give the name of a PLECS thermal description or of a transistordatabase file.")
+        self._note(source.warnings, *source.sources)
+        return source
+
     def matrix(self, source: object) -> ZthMatrix:
         if isinstance(source, dict):
             source = matrix_from(source)
@@ -158,7 +169,7 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
     Args:
         design: A TOML file, or a mapping, whose file names are then relative to the working folder. In place of a
             file it may hold a `Waveform`, an array of rows, a tuple of two columns, a `Foster`, `Cauer` or `Model`,
-            or a `ZthMatrix`.
+            a `ZthMatrix` or a `Part`.
         settings: Values to use instead of the file's, by dotted key: `{"path.heatsink.thermal": 2.5}`.
 
     Returns:
@@ -174,6 +185,8 @@ def read_design(design: FileName | Mapping[str, Any], settings: Mapping[str, Any
     if isinstance(design, Mapping):
         name, files = "design", _Folder(Path(), [])
         raw = _plain_tables(design)
+        if isinstance(parts := raw.get("part"), dict):
+            raw["part"] = {key: {"file": x} if isinstance(x, Part) else x for key, x in parts.items()}
     else:
         text, source = read_text(design)
         name, files = source.name, _Folder(Path(design).parent, [source])
@@ -211,6 +224,8 @@ def _recorded(value: Any) -> Any:
         return [_recorded(x) for x in value]
     if isinstance(value, Waveform):
         return f"a waveform of {len(value.time)} rows"
+    if isinstance(value, Part):
+        return value.name
     return value if isinstance(value, int | float) else str(value)
 
 

@@ -8,6 +8,7 @@ from pydantic import PlainValidator, ValidationInfo
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.design_fields import UNITS, checked
+from spicetherm.losses.part import Part
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.matrix import ZthMatrix
 from spicetherm.networks.model import Model
@@ -57,6 +58,9 @@ class Files(Protocol):
 
     def model(self, source: str | dict[str, Any] | Model) -> Model:
         """A model file, or the tables of one."""
+
+    def part(self, source: object) -> Part:
+        """A part's file, or a part that is read already."""
 
     def matrix(self, source: object) -> ZthMatrix:
         """A matrix file, the table of one or a matrix, made fit to join a network."""

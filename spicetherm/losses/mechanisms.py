@@ -80,6 +80,15 @@ class Bjt(Mechanism):
         return as_expression(self.vce) * drop * thermal_voltage / resistance
 
 
+class Chopper(DesignModel):
+    """A current that the device's part carries for the share `duty` of the time, and switches against `voltage`."""
+
+    current: Parameter
+    voltage: Parameter
+    duty: Parameter = 1.0
+    frequency: Parameter
+
+
 class Losses(DesignModel):
     """A device's losses, which add."""
 
@@ -89,17 +98,22 @@ class Losses(DesignModel):
     leakage: Junction | None = None
     switching: Switching | None = None
     bjt: Bjt | None = None
+    chopper: Chopper | None = None
 
     def parts(self) -> dict[str, Expression]:
-        """The watts of each kind that is given."""
+        """The watts of each kind that is given, except a chopper's, which need a part."""
         return {
             kind: value.watts() if isinstance(value, Mechanism) else as_expression(value)
             for kind, value in self
-            if value is not None
+            if value is not None and not isinstance(value, Chopper)
         }
 
     def forms(self) -> Iterator[tuple[str, VariableParameter]]:
         """Every parameter that varies, with its key."""
         for kind, value in self:
-            inner = [(f"{kind}.{key}", x) for key, x in value] if isinstance(value, Mechanism) else [(kind, value)]
+            inner = (
+                [(f"{kind}.{key}", x) for key, x in value]
+                if isinstance(value, Mechanism | Chopper)
+                else [(kind, value)]
+            )
             yield from ((key, form) for key, form in inner if isinstance(form, VariableParameter))

@@ -39,14 +39,14 @@ class SideTraces:
         self._nodes.append(self._temperatures(batch.modes[:, kept], signals))
 
     def _own(self, watts: Array, temperature: Array, signals: Signals) -> Array:
-        """The devices' losses, without other heat that enters at their junctions."""
+        """The losses of one of each device, without other heat that enters at their junctions."""
         system, signals = self._system, {**self._system.fixed, **signals}
         own = watts[:, : self._count].copy()
         if self._has_outside:
             own -= self._outside(temperature[:, : self._count], signals)[0]
         if system.heatsink_correction is not None:
             own -= system.heatsink_correction(temperature, signals)[0][:, : self._count]
-        return own
+        return own / system.counts
 
     def _temperatures(self, modes: Array, signals: Signals) -> Array:
         signals = {**self._system.fixed, **signals}

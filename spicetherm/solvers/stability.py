@@ -77,13 +77,14 @@ class PowerBalance:
         return rows
 
     def curves(self, tj: Array) -> tuple[Array, Array]:
-        """The port's loss, and the watts that holding it at each of `tj` would take."""
+        """The loss of one junction of the port, and the watts that holding it at each of `tj` would take."""
         temperatures, z = self.temperatures(tj), self._z[self.port]
         watts = self._system.heat(temperatures, {})[0]
         own, watts[:, self.port] = watts[:, self.port].copy(), 0
         if self._system.heatsink_correction:
             watts += self._system.heatsink_correction(temperatures, {})[0]
-        return np.minimum(own, 1e100), (tj - self._cold[self.port] - watts @ z) / z[self.port]
+        count = self._system.counts[self.port] if self.port < len(self._system.counts) else 1.0
+        return np.minimum(own, 1e100) / count, (tj - self._cold[self.port] - watts @ z) / z[self.port] / count
 
     def net_power(self, tj: float) -> float:
         """The loss less the cooling, in W."""

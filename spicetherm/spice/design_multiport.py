@@ -21,9 +21,9 @@ def design_multiport(design: Design) -> Multiport:
     system = ElectrothermalSystem.of(design)
     graph = system.network.graph
     ambient, *others = graph.boundary
-    junctions, held = identifiers(design.device, "tj_"), {ambient: REFERENCE, **identifiers(others, "t_")}
+    junctions, held = identifiers(system.design.device, "tj_"), {ambient: REFERENCE, **identifiers(others, "t_")}
     nodes = {**identifiers(graph.index, "n_"), **junctions, **held, GROUND: "0"}
-    pins = {pin: f"junction of {name}" for name, pin in junctions.items()}
+    pins = {pin: _junction(name, system.design.device[name].count) for name, pin in junctions.items()}
     for (name, pin), temperature in zip(held.items(), system.boundary, strict=True):
         pins[pin] = f"{name}, {_held_at(temperature)} in the design"
     notes = [("Left out", "The losses and the held temperatures. Drive the junctions, and hold the other pins.")]
@@ -38,6 +38,10 @@ def design_multiport(design: Design) -> Multiport:
 
     warnings = (*design.warnings, *_omissions(system))
     return Multiport(f"thermal network of {design.name}", pins, notes, warnings, design.sources, build)
+
+
+def _junction(name: str, count: int) -> str:
+    return f"junction of {name}" if count == 1 else f"the {count} junctions of {name}; drive it with the loss of all"
 
 
 def _held_at(temperature: Expression) -> str:
@@ -56,6 +60,11 @@ def _omissions(system: ElectrothermalSystem) -> Iterator[Diagnostic]:
                 f"{cool:.3g} K/W at a rise of {_SINK_RISES[0]:g} K and {hot:.3g} K/W at {_SINK_RISES[1]:g} K. "
                 "For another value, give the path a `thermal` and its node a `capacitance`.",
             )
+    for name, count in {x.group or name: x.count for name, x in design.device.items() if x.count > 1}.items():
+        yield Diagnostic(
+            "export_count_merged",
+            f"{name}: One pin stands for its {count} junctions in parallel. Drive it with the loss of all.",
+        )
     for name, node in design.node.items():
         if node.power is not None:
             yield Diagnostic(

@@ -2,15 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
+from spicetherm.design.devices import Device
 from spicetherm.design.system import ElectrothermalSystem, Sources
 from spicetherm.losses.expression import Expression
+from spicetherm.losses.part import Span
 from spicetherm.solvers.burst import cycle_of, repeating_state
 from spicetherm.solvers.periodic import PeriodicOperator
 from spicetherm.solvers.stability import BalancePoint, PowerBalance, leading_balance
@@ -98,13 +100,21 @@ def loss_parts(system: ElectrothermalSystem, device: int, tj: float) -> dict[str
     return {kind: (float(watts), float(slope)) for kind, (watts, slope) in found.items()}
 
 
+def _temperature_spans(device: Device) -> Iterator[tuple[str, Span]]:
+    """The °C between which a device's parameters and its part's curves rest on data."""
+    yield from ((key, x.span) for key, x in device.loss.forms() if x.span)
+    if use := device.use:
+        curves: dict[Span, dict[str, None]] = {}
+        for name in (x.curve for x in use.curves if x.curve in use.part.curves):
+            if span := use.part.curves[name].coverage.temperature:
+                curves.setdefault(span, {})[name] = None
+        yield from ((f"{', '.join(names)} of {use.label}", span) for span, names in curves.items())
+
+
 def outside_tables(system: ElectrothermalSystem, name: str, low: float, high: float) -> list[str]:
     """The parameters of a device whose data don't reach from `low` to `high` °C, each with its range."""
     outside = []
-    for key, parameter in system.design.device[name].loss.forms():
-        if parameter.span is None:
-            continue
-        first, last = parameter.span
+    for key, (first, last) in _temperature_spans(system.design.device[name]):
         if low < first - _TABLE_ROUNDING or high > last + _TABLE_ROUNDING:
             outside.append(f"{key} ({first:g} to {last:g} °C)")
     return outside
@@ -202,7 +212,7 @@ def _cold_value_peaks(
 
 
 def _operating_point(system: ElectrothermalSystem, name: str, point: BalancePoint) -> OperatingPoint:
-    tj, watts = float(point.temperature[0]), float(system.heat(point.temperature, {})[0][0])
+    tj, watts = float(point.temperature[0]), float(system.heat(point.temperature, {})[0][0] / system.counts[0])
     return OperatingPoint(tj, watts, point.stable, extrapolated=bool(outside_tables(system, name, tj, tj)))
 
 

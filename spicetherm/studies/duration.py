@@ -57,7 +57,7 @@ def profile_duration(system: ElectrothermalSystem) -> float | None:
             f"It has no single pulse or profile whose end would tell how long to run. Give {option('duration')}.",
             kind="missing",
         )
-    return end if max(_profile_ends(system.design), default=0.0) >= end else None
+    return end if max(_profile_ends(system.given), default=0.0) >= end else None
 
 
 def past_the_peaks(system: ElectrothermalSystem, settled: History) -> float:

@@ -257,7 +257,7 @@ def _curve(
 
 def _default_values(design: Design, number: ParameterRef) -> list[float]:
     if number.unit == "°C":
-        top = min((x.tj_max for x in design.device.values() if x.tj_max is not None), default=_USUAL_TJ_MAX)
+        top = min((x.tj_max for x in design.assembled().device.values() if x.tj_max is not None), default=_USUAL_TJ_MAX)
         low = min(0.0, 5 * np.floor(min(number.value, top - 25) / 5))
         return [*np.arange(low, top, 5 * np.ceil((top - low) / 200)).tolist(), top]
     if number.value == 0:
@@ -300,7 +300,7 @@ def _table_warnings(engine: Engine, system: ElectrothermalSystem, number: Parame
         if value is None:
             continue
         try:
-            state = engine.trial_state(ElectrothermalSystem.of(number.set(system.design, value)))
+            state = engine.trial_state(ElectrothermalSystem.of(number.set(system.given, value)))
         except OutOfReachError:
             continue
         if state is not None:

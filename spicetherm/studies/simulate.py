@@ -140,20 +140,20 @@ def simulate(
     final_nodes.update(history.nodes)
     final_nodes.update({name: x.final for name, x in history.devices.items()})
     return SimulationResult(
-        design=design,
+        design=system.design,
         engine=engine,
         verdict=_verdict(history),
         devices=history.devices,
         runaway_time=history.runaway_time,
         time=history.time,
-        tj=dict(zip(design.device, history.tj.T, strict=True)),
+        tj=dict(zip(system.design.device, history.tj.T, strict=True)),
         envelope_from=history.envelope_from,
         coupling=solver.coupling(),
         warnings=(*warnings, *solver.warnings()),
         _netlist=partial(solver.netlist_over_time, system, initial, duration),
         _nodes=final_nodes,
         nodes=history.node_traces,
-        power=dict(zip(design.device, history.power.T, strict=True)),
+        power=dict(zip(system.design.device, history.power.T, strict=True)),
         duration=duration,
     )
 

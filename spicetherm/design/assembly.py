@@ -1,0 +1,128 @@
+"""From parts and converters to plain devices, each with its thermal model and its losses."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from spicetherm.core.errors import InputError, error_context, suggest
+from spicetherm.design.devices import Device, Placement
+from spicetherm.design.parts import PartTable
+from spicetherm.losses.converters.converter import Converter, ConverterDevice
+from spicetherm.losses.converters.leg import PartInUse
+from spicetherm.losses.expression import Constant
+from spicetherm.losses.parameters import as_expression
+from spicetherm.losses.part import CurveName
+from spicetherm.losses.part_use import CurveUse, PartUse, chopped
+
+
+def _table(parts: Mapping[str, PartTable], name: str) -> PartTable:
+    if name not in parts:
+        hint = suggest(name, parts) if parts else f"Add [part.{name}]."
+        raise InputError(f"There is no part {name}. {hint}", kind="missing")
+    return parts[name]
+
+
+def _no_thermal_model(label: str, *, is_carried: bool = False) -> InputError:
+    owner = "Name a part of its own as `diode`, with" if is_carried else "Give it"
+    return InputError(f"{label} has no thermal model. {owner} a `thermal` from junction to case.", kind="missing")
+
+
+def _with_part(device: Device, parts: Mapping[str, PartTable], *, in_module: bool, on_path: bool) -> Device:
+    """The device with the `thermal` and the `tj_max` of its part, unless it has its own, and its chopper's losses."""
+    if device.part is None or device.converter:
+        return device
+    table = _table(parts, device.part)
+    inherited, keys = table.in_effect(), dict[str, Any]()
+    if device.tj_max is None:
+        keys["tj_max"] = inherited["tj_max"]
+    if device.thermal is None and not in_module:
+        keys["thermal"] = inherited["thermal"]
+        if keys["thermal"] is None and not on_path:
+            raise _no_thermal_model(f"part.{device.part}")
+    use = None
+    if chopper := device.loss.chopper:
+        point = {key: as_expression(value) for key, value in chopper}
+        with error_context(f"part.{device.part}"):
+            use = chopped(device.part, table.named(device.part), table.variables, **point)
+    return device.placed(Placement(use), **keys)
+
+
+def converter_parts(converter: Converter, parts: Mapping[str, PartTable]) -> tuple[PartInUse, PartInUse | None]:
+    """A converter's switch and any diode, each with the values of its variables."""
+    with error_context("switch"):
+        switch = _table(parts, converter.switch)
+    if converter.diode is None:
+        return (switch.named(converter.switch), switch.variables), None
+    with error_context("diode"):
+        diode = _table(parts, converter.diode)
+    return (
+        (switch.named(converter.switch), switch.variables),
+        (diode.named(converter.diode, unless_known="diode"), diode.variables),
+    )
+
+
+def _curves_read(device: ConverterDevice, *, synchronous: bool, has_dead_time: bool) -> list[CurveName]:
+    """The curves that its losses need, and those that they take if the part has them."""
+    kinds, curves = device.losses, device.part.curves
+    if device.part.kind == "diode":
+        return ["on_voltage", "turn_on", "turn_off"] if "turn_on" in curves else ["on_voltage", "turn_off"]
+    optional: dict[CurveName, bool] = {
+        "reverse_voltage": synchronous,
+        "diode_voltage": "dead_time" in kinds and has_dead_time,
+        "recovery": "recovery" in kinds,
+    }
+    return ["on_voltage", "turn_on", "turn_off", *(x for x, read in optional.items() if read and x in curves)]
+
+
+def _expanded(
+    name: str, converter: Converter, parts: Mapping[str, PartTable], members: Collection[str]
+) -> Iterator[tuple[str, Device]]:
+    """Every physical device of a converter, by name."""
+    switch, diode = converter_parts(converter, parts)
+    physical = converter.devices(name, switch, diode)
+    synchronous, has_dead_time = any("dead_time" in x.losses for x in physical), converter.dead_time not in (None, 0.0)
+    case = {"case": converter.case} if "case" in converter.model_fields_set else {}
+    for device in physical:
+        key = converter.switch if device.part is switch[0] else converter.diode or converter.switch
+        table = parts[key]
+        is_carried = table.file is not None and device.part is table.file.diode
+        curves = _curves_read(device, synchronous=synchronous, has_dead_time=has_dead_time)
+        read = tuple(CurveUse(x, Constant(device.current), Constant(device.voltage)) for x in curves)
+        use = PartUse(key, device.part, table.variables, device.losses, read, is_carried)
+        if "on_voltage" not in device.part.curves:
+            raise InputError(f"{use.label} has no on-state voltage. Give a part with `on_voltage`.", kind="missing")
+        thermal = device.part.thermal if is_carried else table.in_effect()["thermal"]
+        if device.name in members:
+            thermal = None
+            if converter.interface:
+                raise InputError(
+                    f"{device.name} is in a module, whose matrix leads to its case. Put `interface` into a [path] "
+                    "from that case instead.",
+                    kind="ambiguous",
+                )
+        elif thermal is None:
+            raise _no_thermal_model(use.label, is_carried=is_carried)
+        tj_max = device.part.tj_max if table.tj_max is None else table.tj_max
+        plain = Device.model_construct(None, thermal=thermal, tj_max=tj_max, part=key, count=converter.count, **case)
+        yield device.name, plain.placed(Placement(use, name, device.group, converter.interface))
+
+
+def assembled_devices(
+    devices: Mapping[str, Device],
+    converters: Mapping[str, Converter],
+    parts: Mapping[str, PartTable],
+    on_paths: Collection[str],
+    members: Collection[str],
+) -> dict[str, Device]:
+    """The user's devices, then each converter's. Paths end at the nodes `on_paths`, and modules hold the `members`."""
+    plain = {}
+    for name, device in devices.items():
+        with error_context(f"device.{name}"):
+            plain[name] = _with_part(device, parts, in_module=name in members, on_path=name in on_paths)
+    for name, converter in converters.items():
+        with error_context(f"converter.{name}"):
+            own = dict(_expanded(name, converter, parts, members))
+            taken = {*plain, *(x.group for x in plain.values())}
+            for clash in sorted(taken & {*own, *(str(x.group) for x in own.values())}, key=str):
+                raise InputError(f"It has a device {clash}, but that name is taken. Rename one.", kind="ambiguous")
+        plain |= own
+    return plain

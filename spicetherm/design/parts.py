@@ -1,0 +1,109 @@
+"""The table `[part]`: a file, curves typed from a data sheet, or a file with some of its values replaced."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from typing import Annotated, Any
+
+from pydantic import Field, PlainValidator, ValidationInfo, model_validator
+
+from spicetherm.core.design_fields import DesignModel, checked
+from spicetherm.core.errors import InputError, error_context, suggest
+from spicetherm.core.units import quantity
+from spicetherm.design.devices import Thermal
+from spicetherm.losses.context import Quantity, context_of
+from spicetherm.losses.part import CurveName, Part, PartKind
+from spicetherm.losses.typed_curves import CurveFormula, TypedCurve, as_characteristic
+
+CURVES: tuple[CurveName, ...] = ("on_voltage", "reverse_voltage", "diode_voltage", "turn_on", "turn_off", "recovery")
+_NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")  # in a formula, and not that of a function
+_BUILT_IN = {"I", "V", "T"}
+_RESISTANCE = re.compile(r"r_?g.*|r", re.IGNORECASE)
+
+
+def variable_key(name: str) -> str:
+    """The key whose unit and bounds a variable has. Files state no unit, but a gate resistance is known by its name."""
+    return "resistance" if _RESISTANCE.fullmatch(name) else ""
+
+
+def _file(raw: Any, info: ValidationInfo) -> Part:
+    return context_of(info).files.part(raw)
+
+
+def _variables(raw: Any) -> dict[str, float]:
+    if not isinstance(raw, dict):
+        raise InputError("Give a table of names and numbers, such as { Rgon = 4 }.")
+    values = {}
+    for name, value in raw.items():
+        with error_context(str(name)[:60]):
+            key = variable_key(str(name))
+            values[str(name)] = checked(value, key) if key else quantity(value, "")
+    return values
+
+
+class PartTable(DesignModel):
+    """A transistor or a diode that devices and converters name. Each key beside `file` replaces the file's value."""
+
+    file: Annotated[Part, PlainValidator(_file)] | None = None
+    kind: PartKind | None = None
+    variables: Annotated[dict[str, float], PlainValidator(_variables)] = Field(default_factory=dict)
+    thermal: Thermal | None = None
+    tj_max: Quantity | None = None
+    on_voltage: TypedCurve | None = None
+    reverse_voltage: TypedCurve | None = None
+    diode_voltage: TypedCurve | None = None
+    turn_on: TypedCurve | None = None
+    turn_off: TypedCurve | None = None
+    recovery: TypedCurve | None = None
+
+    @model_validator(mode="after")
+    def _is_a_part(self) -> PartTable:
+        if self.file is None and self.thermal is None and not self.typed:
+            raise InputError("Give its `file`, or type its `on_voltage`, `turn_on` and `turn_off`.", kind="missing")
+        formulas = " ".join(x.formula for _, x in self if isinstance(x, CurveFormula))
+        known = [*(name for x in self.dies for name in x.variables), *sorted(set(_NAME.findall(formulas)) - _BUILT_IN)]
+        for name in self.variables:
+            if name not in known:
+                hint = suggest(name, known) if known else "It has none; remove `variables`."
+                raise InputError(f"The part has no variable {name[:60]!r}. {hint}", place="variables")
+        if self.recovery is not None and self.turn_off is not None and self.named("").kind == "diode":
+            raise InputError("A diode's `turn_off` is its `recovery`. Give one of the two.", kind="ambiguous")
+        return self
+
+    @property
+    def typed(self) -> list[CurveName]:
+        """The curves that are given in the design itself."""
+        return [name for name in CURVES if getattr(self, name) is not None]
+
+    @property
+    def units(self) -> dict[str, str]:
+        """The units of its curves, where they are plain numbers."""
+        return {
+            name: "V" if name.endswith("voltage") else "J" for name in CURVES if isinstance(getattr(self, name), float)
+        }
+
+    @property
+    def dies(self) -> list[Part]:
+        """The file's part, and its diode if it has one."""
+        return [x for x in (self.file, self.file and self.file.diode) if x]
+
+    def in_effect(self) -> dict[str, Any]:
+        """Its keys, with the file's values for `thermal`, `tj_max` and the `variables` that are left out."""
+        defaults = {k: x.default for die in self.dies[::-1] for k, x in die.variables.items() if x.default is not None}
+        inherited = {key: getattr(self.file, key, None) for key in ("thermal", "tj_max") if getattr(self, key) is None}
+        return dict(self) | inherited | {"variables": defaults | self.variables}
+
+    def named(self, name: str, unless_known: PartKind | None = None) -> Part:
+        """The part with the curves that are in effect. Without a file it is called `name`.
+
+        `unless_known` is the kind that its use implies.
+        """
+        part = self.file or Part(name, None, {})
+        kind, typed = (
+            self.kind or part.kind or unless_known,
+            {key: as_characteristic(getattr(self, key)) for key in self.typed},
+        )
+        if kind == "diode" and "recovery" in typed:
+            typed["turn_off"] = typed.pop("recovery")
+        return replace(part, kind=kind, curves={**part.curves, **typed})
