@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
@@ -42,10 +42,16 @@ def _variables(raw: Any) -> dict[str, float]:
     return values
 
 
+if TYPE_CHECKING:
+    PartFile = Part
+else:  # pydantic must not look into a part, since it has no schema for the curves
+    PartFile = Annotated[Any, PlainValidator(_file)]
+
+
 class PartTable(DesignModel):
     """A transistor or a diode that devices and converters name. Each key beside `file` replaces the file's value."""
 
-    file: Annotated[Part, PlainValidator(_file)] | None = None
+    file: PartFile | None = None
     kind: PartKind | None = None
     variables: Annotated[dict[str, float], PlainValidator(_variables)] = Field(default_factory=dict)
     thermal: Thermal | None = None
