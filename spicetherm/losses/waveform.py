@@ -120,7 +120,7 @@ class Waveform(Frozen):
 
     @cached_property
     def _timing(self) -> Hashable:
-        return self.time.tobytes(), self.interpolate, self.period, self.rest
+        return type(self), self.time.tobytes(), self.interpolate, self.period, self.rest
 
     @cached_property
     def shortest(self) -> float:
@@ -140,6 +140,10 @@ class Waveform(Frozen):
         idle = (self.period or length) - length
         rest = self.values[-1] if self.rest is None else self.rest
         return float((levels @ np.diff(self.time) + idle * rest) / (length + idle))
+
+
+class FineWaveform(Waveform):
+    """One whose rows were placed so closely that a loss runs straight between them. It needs no shorter steps."""
 
 
 def by_timing(waveforms: Iterable[Waveform]) -> list[list[Waveform]]:

@@ -5,7 +5,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from spicetherm.core.arrays import Array
-from spicetherm.losses.waveform import Waveform, by_timing, group_over
+from spicetherm.losses.waveform import FineWaveform, Waveform, by_timing, group_over
 from spicetherm.networks.state_space import log_spaced_substeps
 
 _STEPS_PER_SWING = 48  # over a ramp from a waveform's least to its most; its square is then right to 2e-4
@@ -29,7 +29,8 @@ def period_grid(waveforms: Sequence[Waveform], period: float, fastest: float, ma
     edges = np.unique(np.concatenate([[0, period], *(x[0].edges(0, period) for x in groups)]))
     edges = np.append(edges[:-1][np.diff(edges) > 1e-9 * min(x[0].shortest for x in groups) + 1e-12 * period], period)
     dt, most = np.diff(edges), max_steps // len(edges)
-    if most < 3:
+    groups = [x for x in groups if not isinstance(x[0], FineWaveform)]
+    if most < 3 or not groups:
         return edges
     jump, ramp = _changes(groups, edges)
     jump += np.where(dt > _SUDDEN * np.roll(dt, 1), np.roll(ramp + jump, 1), 0.0)

@@ -11,7 +11,7 @@ from spicetherm.losses.converters.leg import Losses
 from spicetherm.losses.converters.topologies import SEXTANTS
 from spicetherm.losses.expression import Call, Constant, Expression, Signal, Signals, total
 from spicetherm.losses.folding import folded
-from spicetherm.losses.waveform import Waveform
+from spicetherm.losses.waveform import FineWaveform, Waveform
 
 LossesAtAngle = Callable[[Expression, Expression], Losses]  # from the sine and the cosine of the current's angle
 
@@ -31,7 +31,7 @@ def _sine_and_cosine() -> tuple[Array, Array]:
 
 def _waveform(values: Array, frequency: float, lag: int) -> Waveform:
     shifted = np.roll(values, lag * len(_ROWS))
-    return Waveform(_DEGREES.ravel() / 360 / frequency, shifted, interpolate=True, period=1 / frequency, rest=None)
+    return FineWaveform(_DEGREES.ravel() / 360 / frequency, shifted, interpolate=True, period=1 / frequency, rest=None)
 
 
 def rotating(frequency: float, lag: int = 0) -> tuple[Signal, Signal]:
