@@ -11,6 +11,7 @@ from spicetherm.core.result import set_html_renderer
 __version__ = "0.1.0"
 
 _HOMES = {
+    "studies.converter_summary": "ConverterState",
     "studies.device_summary": "DeviceState",
     "solvers.boundary": "Limit",
     "studies.pulse": "PulseResult ZthFamily pulse zth_family",
@@ -122,6 +123,7 @@ if TYPE_CHECKING:
     from spicetherm.studies.batch import fit_each as fit_each
     from spicetherm.studies.check import CheckResult as CheckResult
     from spicetherm.studies.check import check as check
+    from spicetherm.studies.converter_summary import ConverterState as ConverterState
     from spicetherm.studies.device_summary import DeviceState as DeviceState
     from spicetherm.studies.limit import LimitResult as LimitResult
     from spicetherm.studies.limit import limit as limit

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX
 from spicetherm.report.balance import draw_balance
+from spicetherm.report.converters import converter_table, draw_period
 from spicetherm.report.designs import (
     LIMIT_COLUMNS,
     coupling_facts,
@@ -81,11 +82,14 @@ def _device_table(devices: Mapping[str, DeviceState]) -> TextTable:
     def amount(value: float | None, unit: str) -> str:
         return "" if value is None else rounded(value, unit)
 
+    swings = _ripples(devices) and any(x.swing is not None for x in devices.values())
     cold_differs = any(celsius(x.tj_cold_value) != celsius(x.tj) for x in devices.values())
     rows = [
         [
             name,
             f"over {celsius(x.tj)}" if x.tj_is_lower_bound else celsius(x.tj, "runs away"),
+            celsius(x.tj_mean, "") if swings else "",
+            rounded(x.swing, "K", place=-1) if swings and x.swing is not None else "",
             amount(x.power, "W"),
             amount(x.current_mean, "A"),
             amount(x.current_rms, "A"),
@@ -95,15 +99,17 @@ def _device_table(devices: Mapping[str, DeviceState]) -> TextTable:
         ]
         for name, x in devices.items()
     ]
-    main = ["Peak Tj", "Mean loss"] if _ripples(devices) else ["Tj", "Loss"]
+    main = ["Peak Tj", "Mean Tj", "Swing", "Mean loss"] if _ripples(devices) else ["Tj", "", "", "Loss"]
     columns = ["Device", *main, "Mean current", "RMS current", "tj_max", "Unstable at", "With 25 °C values"]
     return TextTable("Devices", columns, rows)
 
 
-def _loss_table(devices: Mapping[str, DeviceState]) -> TextTable:
+def _loss_table(devices: Mapping[str, DeviceState], given: Collection[str]) -> TextTable:
     rows = []
     for name, device in devices.items():
         for kind, loss in (device.losses or {}).items():
+            if name not in given and not (loss.power or loss.slope):
+                continue  # a converter's device has every kind that it could have in either direction
             share = "" if loss.share is None or len(device.losses or {}) == 1 else f"{loss.share:z.0%}"
             rows.append([name, kind, celsius(device.losses_at, ""), rounded(loss.power), rounded(loss.slope), share])
     return TextTable("Losses", ["Device", "Kind", "At", "P (W)", "dP/dT (W/K)", "Share of dP/dT"], rows)
@@ -141,10 +147,12 @@ def _node_table(result: CheckResult) -> TextTable:
 
 def _tables(result: CheckResult) -> list[TextTable]:
     tables = [_device_table(result.devices)]
+    if result.converters:
+        tables.append(converter_table(result.converters))
     # Where each device has one constant loss, the table of devices says it all.
     losses = [x.losses or {} for x in result.devices.values()]
     if any(len(parts) > 1 or any(x.slope for x in parts.values()) for parts in losses):
-        tables.append(_loss_table(result.devices))
+        tables.append(_loss_table(result.devices, result.design.device))
     tables.append(_margin_table(result))
     # One stable and one unstable point are in the table of devices already, and a single node is the ambient.
     if any(len(x.points) > (x.tj is not None) + (x.tj_unstable is not None) for x in result.devices.values()):
@@ -165,7 +173,7 @@ def view(result: CheckResult) -> View:
     )
     facts.append(("ngspice", (_circuit_confirmation if result.coupling else confirmation)(result.ngspice)))
     facts += coupling_facts(result.coupling)
-    keys = ("verdict", "loop_gain", "devices", "nodes", "margins", "ngspice", "coupling")
+    keys = ("verdict", "loop_gain", "devices", "nodes", "margins", "ngspice", "coupling", "converters")
     status: Literal[0, 3, 4] = 0 if result.verdict is Verdict.STABLE else 3
     return View(
         title=f"Check of {result.design.name}",
@@ -187,6 +195,9 @@ def _draw(result: CheckResult, figure: Figure) -> None:
     curves, title = result._curves(), f"{label(result.design.name)}: {result.verdict}"
     if isinstance(curves, BalanceCurves):
         draw_balance(figure, curves, result.devices, title)
+        return
+    if curves.power is not None:
+        draw_period(figure, result, curves, title)
         return
     axes, traces = figure.subplots(), dict(zip(result.devices, curves.tj.T, strict=True))
     draw_traces(axes, result.design, curves.time, traces, runaway=result.verdict is Verdict.RUNAWAY)

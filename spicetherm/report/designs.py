@@ -7,6 +7,7 @@ from math import isclose
 from typing import TYPE_CHECKING
 
 from spicetherm.core.errors import SpicethermError
+from spicetherm.design import groups
 from spicetherm.networks.model import Model
 from spicetherm.networks.multiport import extra_sensors
 from spicetherm.report.figures import COLOURS, GREY, label, left_out, time_axis, with_peaks
@@ -97,7 +98,7 @@ def _module_table(name: str, module: Module) -> TextTable:
 
 def model_tables(design: Design) -> list[TextTable]:
     """The stages of each model in a design and the Rth of each module, for a report."""
-    models = [(key, x) for key, _, _, x in design.links() if isinstance(x, Model)]
+    models = [(key, x) for key, _, _, x in groups.shown(design).links() if isinstance(x, Model)]
     shown, others = models[:MAX_DEVICES], [key for key, _ in models[MAX_DEVICES:]]
     tables = [replace(x, title=f"{key}: {x.title}") for key, model in shown for x in stage_tables(model, "neither")]
     tables += [_module_table(name, x) for name, x in list(design.module.items())[:MAX_DEVICES]]
@@ -114,7 +115,8 @@ def draw_traces(axes: Axes, design: Design, time: Array, tj: Mapping[str, Array]
         axes.plot(*with_peaks(time, tj[name]), color=COLOURS[colour], ls=_LINES[line], label=label(name))
     left_out(axes, "Cooler, and not drawn", ranked[_MAX_TRACES:])
     low, high = min(float(tj[x].min()) for x in hottest), float(tj[ranked[0]].max())
-    limits = sorted({x for name in hottest if (x := design.device[name].tj_max) is not None})
+    devices = groups.shown(design).device
+    limits = sorted({x for name in hottest if (x := devices[name].tj_max) is not None})
     near = [x for x in limits if max(x - high, low - x) < _NEAR_LIMIT * (high - low)]
     for k, limit in enumerate(near):
         axes.axhline(limit, color=GREY, ls=":", label="tj_max" if k == 0 else "")

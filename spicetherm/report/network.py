@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spicetherm.design.groups import Groups
 from spicetherm.design.schema import Design, Module
 from spicetherm.design.system import INNER
 from spicetherm.networks.model import Model
@@ -55,6 +56,8 @@ def draw_network(
     design: Design, temperatures: Mapping[str, float | None], figure: Figure, *, means: bool = False
 ) -> None:
     """Each node with its temperature, if there is one, and each path with its resistance."""
+    groups = Groups(design.assembled())
+    design = groups.shown
     places, axes = _places(design), figure.subplots()
     width, height = max(x for x, _ in places.values()), max(y for _, y in places.values())
     drawn: list[set[str]] = []
@@ -70,7 +73,12 @@ def draw_network(
             drawn.append({a, b})
     for node, place in places.items():
         colour = RED if node in design.device else BLUE if node in design.held else GREY
-        text = label(node) + ("" if (known := temperatures.get(node)) is None else f"\n{known:.1f} °C")
+        dies = groups.size(node) if node in design.device else 1
+        text = (
+            label(node)
+            + f" (each of {dies})" * (dies > 1)
+            + ("" if (known := temperatures.get(node)) is None else f"\n{known:.1f} °C")
+        )
         if is_module := node.startswith(INNER):
             text = _box_text(node[1:], design.module[node[1:]])
         frame = {"boxstyle": f"{'square' if is_module else 'round'},pad=0.4", "fc": "white", "ec": colour, "lw": 1.8}

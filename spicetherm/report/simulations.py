@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from spicetherm.core.units import show
+from spicetherm.design.groups import shown
 from spicetherm.formats.csv import csv_numbers
 from spicetherm.report.designs import (
     coupling_facts,
@@ -45,8 +46,8 @@ def _headline(result: SimulationResult) -> str:
     return f"OVERHEATS: {first}; {peak}" if first else peak
 
 
-def _time_to_tj_max(result: SimulationResult, name: str) -> str:
-    if result.design.device[name].tj_max is None:
+def _time_to_tj_max(result: SimulationResult, name: str, tj_max: float | None) -> str:
+    if tj_max is None:
         return "no tj_max"
     time = result.devices[name].time_to_tj_max
     return "not in this run" if time is None else elapsed(time, danger="above")
@@ -60,13 +61,14 @@ def _peak_loss(result: SimulationResult, name: str) -> str:
 @view_for(SimulationResult)
 def view(result: SimulationResult) -> View:
     """The view of a simulation."""
+    devices = shown(result.design).device
     rows = [
         [
             name,
             celsius(x.peak),
             elapsed(x.peak_time),
             celsius(x.final),
-            _time_to_tj_max(result, name),
+            _time_to_tj_max(result, name, devices[name].tj_max),
             _peak_loss(result, name),
         ]
         for name, x in result.devices.items()

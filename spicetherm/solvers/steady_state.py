@@ -11,6 +11,7 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
+from spicetherm.design.groups import Groups
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Signals
 from spicetherm.solvers.monotone_newton import (
@@ -110,15 +111,17 @@ def steady_state(system: ElectrothermalSystem, below: SteadyState | None = None)
 
 
 def by_device(system: ElectrothermalSystem, values: Array) -> Mapping[str, float]:
-    """The devices' entries of an array over the ports."""
-    return {name: float(value) for name, value in zip(system.design.device, values, strict=False)}
+    """The devices' entries of an array over the ports; for a converter, the highest of each group."""
+    return Groups(system.design).highest({x: float(v) for x, v in zip(system.design.device, values, strict=False)})
 
 
 def node_temperatures(system: ElectrothermalSystem, state: SteadyState | None) -> dict[str, float | None]:
-    """The mean temperature of every named node; in runaway, None."""
+    """The mean temperature of every named node, with a converter's devices as their groups; in runaway, None."""
+    groups = Groups(system.design)
     if state is None:
-        return dict.fromkeys(system.design.nodes)
-    return {**system.nodes(state.watts, system.boundary_temperatures({x: x.mean for x in system.waveforms}))}
+        return groups.nodes(dict.fromkeys(system.design.nodes), groups.worst(np.zeros(len(system.parts))))
+    means = system.nodes(state.watts, system.boundary_temperatures({x: x.mean for x in system.waveforms}))
+    return {**groups.nodes(means, groups.worst(state.peak))}
 
 
 def cold_start(system: ElectrothermalSystem, signals: Signals | None = None) -> dict[str, float]:

@@ -1,16 +1,34 @@
 """A design's thermal network and its losses as a netlist, in which 1 V is 1 °C and 1 A is 1 W."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.losses.expression import Constant, literal
+from spicetherm.losses.expression import Call, Constant, Expression, SpiceContext, literal
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.graph import GROUND, Branch
 from spicetherm.solvers.period_grid import content
 from spicetherm.spice.names import comment, identifiers
 from spicetherm.spice.runner import QUIT
+
+
+@dataclass(frozen=True)
+class _Voltage(Expression):
+    """A value that a source of its own has worked out."""
+
+    node: str
+
+    def spice(self, netlist: SpiceContext) -> str:
+        return f"v({self.node})"
+
+
+def _replaced(expression: Expression, parts: Mapping[int, Expression]) -> Expression:
+    """The expression with others in place of the `parts`, which are known by their `id`."""
+    if id(expression) in parts or not isinstance(expression, Call):
+        return parts.get(id(expression), expression)
+    return replace(expression, arguments=tuple(_replaced(x, parts) for x in expression.arguments))
 
 
 class ThermalNetlist:
@@ -63,7 +81,7 @@ class ThermalNetlist:
         for k, port in enumerate(system.network.ports):
             node = self.nodes[port]
             self.temperature = f"v({node})"
-            watts = system.heat.expressions[k].spice(self)
+            watts = self._with_own_sources(k, system.heat.expressions[k]).spice(self)
             if system.heat.expressions[k].depends_on_temperature:
                 watts = f"min({watts},{self._ceiling(k, cold[port] if cold else None)})"
             self.circuit.B(f"loss_{node}", 0, node, current_expression=watts)
@@ -71,6 +89,18 @@ class ThermalNetlist:
                 self.circuit.B(
                     f"sink_{node}", 0, node, current_expression=system.heatsink_correction.expressions[k].spice(self)
                 )
+
+    def _with_own_sources(self, port: int, heat: Expression) -> Expression:
+        """The heat of a port. Each loss that comes from a part gets a source, whose volts are one device's watts."""
+        name = self.system.network.ports[port]
+        if (device := self.system.design.device.get(name)) is None or device.use is None:
+            return heat
+        sources: dict[int, Expression] = {}
+        for kind, loss in self.system.parts[port].items():
+            node = f"p_{kind}{self.nodes[name][1:]}"
+            self.circuit.B(node, node, 0, voltage_expression=loss.spice(self))
+            sources[id(loss)] = _Voltage(node)
+        return _replaced(heat, sources)
 
     def _ceiling(self, port: int, cold: float | None) -> str:
         """More watts than any balance needs. It keeps a runaway's last time steps above ngspice's least."""

@@ -12,15 +12,18 @@ from spicetherm.core.errors import error_context, require_type
 from spicetherm.core.progress import counting
 from spicetherm.core.result import Result
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX
+from spicetherm.design.groups import Groups
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.boundary import Limit
 from spicetherm.solvers.steady_state import Verdict, node_temperatures, verdict_of
 from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import Ngspice
+from spicetherm.studies.converter_summary import ConverterState, converter_states
 from spicetherm.studies.device_summary import DeviceState, outside_tables
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import RUNNING, Coupling, Engine
+from spicetherm.studies.groups import grouped_curves, grouped_devices
 from spicetherm.studies.plot_data import Curves
 from spicetherm.studies.validity import NGSPICE_MISSING, fitted_time_warnings, input_warnings, steady_state_warnings
 
@@ -38,12 +41,13 @@ class CheckResult(Result):
         design: The design that was checked.
         verdict: Whether it is stable, overheats or runs away.
         loop_gain: The largest eigenvalue of Z·dP/dT, below 1 at a stable point. None without a steady state.
-        devices: The state of each device, by name.
+        devices: The state of each device, by name. A converter's appear as groups, such as `inv_switch`.
         nodes: The mean temperature of each node in °C. They are None without a steady state.
         margins: The limits of "ambient" in °C, and of "cooling", a factor on every thermal resistance at once.
         ngspice: ngspice's `verdict` and `tj` in °C, and whether it `agrees`. None if it gave no answer.
         coupling: The number of circuit `runs` and the estimated `error` in K. None without a circuit.
         warnings: What the answer rests on that may be unexpected.
+        converters: The semiconductors' loss, the output power and the efficiency of each converter, by name.
 
     Example:
         >>> result = st.check(st.read_design("netlists/rectifier.toml"), spice=False)
@@ -62,6 +66,7 @@ class CheckResult(Result):
     warnings: tuple[str, ...]
     _netlist: Callable[[], str] = field(repr=False)
     _curves: Callable[[], Curves] = field(repr=False)
+    converters: Mapping[str, ConverterState] = field(default_factory=dict)
 
     @property
     def netlist(self) -> str:
@@ -123,17 +128,18 @@ def _check(system: ElectrothermalSystem, engine: Engine, *, spice: bool) -> Chec
             text = "ngspice disagrees with the built-in engine, so trust neither. Look at the netlist of the check."
             warnings.append(Diagnostic("ngspice_disagrees", text))
     return CheckResult(
-        design=system.design,
+        design=system.given,
         verdict=verdict_of(state),
         loop_gain=None if settled is None else engine.loop_gain(system, settled),
-        devices=devices,
+        devices=grouped_devices(system, devices),
         nodes=node_temperatures(system, settled),
         margins=limits,
         ngspice=verification,
         coupling=engine.coupling(),
         warnings=(*warnings, *engine.warnings()),
         _netlist=partial(engine.netlist, system, state),
-        _curves=partial(engine.curves, system, state, devices),
+        _curves=partial(grouped_curves, system, partial(engine.curves, system, state, devices)),
+        converters=converter_states(system, devices),
     )
 
 
@@ -153,7 +159,8 @@ def _margin_warnings(system: ElectrothermalSystem, limits: Mapping[str, Limit]) 
             "not where the last operating point disappears."
         )
         return [Diagnostic("margin_at_model_limit", text)]
-    names = [name for name in system.design.device if outside_tables(system, name, min(hottest), max(hottest))]
+    members = Groups(system.design).members
+    names = [name for name, x in members.items() if outside_tables(system, x[0], min(hottest), max(hottest))]
     if not names:
         return []
     text = f"Some margins rest on extrapolation beyond the tables of {', '.join(names[:_MAX_NAMES])}."

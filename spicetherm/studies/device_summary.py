@@ -66,6 +66,8 @@ class DeviceState:
         current_mean: The mean current in A at the main terminal of a circuit's element.
         current_rms: The RMS current in A at that terminal.
         tj_is_lower_bound: Whether the circuit could not be run any hotter, so that `tj` is reached and may be passed.
+        tj_min: The lowest junction temperature of a period, in °C. None in runaway, and with a circuit.
+        swing: How far `tj` lies above `tj_min`, in K.
 
     Example:
         >>> device = st.check(st.read_design("netlists/rectifier.toml"), spice=False).devices["D1"]
@@ -85,6 +87,8 @@ class DeviceState:
     current_mean: float | None = None
     current_rms: float | None = None
     tj_is_lower_bound: bool = False
+    tj_min: float | None = None
+    swing: float | None = None
 
 
 def shares(parts: LossParts) -> dict[str, LossShare]:
@@ -132,8 +136,9 @@ def settled_devices(
     *,
     cold_values: Array | None,
     unstable: Array | None = None,
+    lowest: Array | None = None,
 ) -> dict[str, DeviceState]:
-    """The devices in a steady state. `cold_values` and `unstable` hold a temperature for each port, where known."""
+    """The devices in a steady state. `cold_values`, `unstable` and `lowest` hold a Tj for each port, where known."""
     devices = {}
     for index, (name, device) in enumerate(system.design.device.items()):
         devices[name] = DeviceState(
@@ -145,6 +150,8 @@ def settled_devices(
             tj_cold_value=finite_entry(cold_values, index),
             losses=shares(losses[index]),
             losses_at=float(state.mean[index]),
+            tj_min=finite_entry(lowest, index),
+            swing=None if lowest is None else finite_entry(state.peak - lowest, index),
         )
     return devices
 
@@ -173,7 +180,7 @@ def constant_devices(system: ElectrothermalSystem, state: SteadyState | None) ->
     else:
         unstable = next((x.temperature for x in points if not x.stable), None)
         losses = [loss_parts(system, index, float(state.mean[index])) for index in range(len(system.parts))]
-        devices = settled_devices(system, state, losses, cold_values=cold_values, unstable=unstable)
+        devices = settled_devices(system, state, losses, cold_values=cold_values, unstable=unstable, lowest=state.peak)
         points = [BalancePoint(state.mean, stable=True), *points]
     if len(devices) == 1:
         [(name, device)] = devices.items()
@@ -190,7 +197,8 @@ def periodic_devices(system: ElectrothermalSystem, state: SteadyState | None) ->
     for index, parts in enumerate(system.parts):
         tj = state.equilibrium.temperature[..., index : index + 1]
         losses.append({kind: _mean_loss(cycle, part, tj) for kind, part in parts.items()})
-    return settled_devices(system, state, losses, cold_values=_cold_value_peaks(system, repeating_state))
+    cold_values, lowest = _cold_value_peaks(system, repeating_state), state.equilibrium.temperature.min(axis=(0, 1))
+    return settled_devices(system, state, losses, cold_values=cold_values, lowest=lowest)
 
 
 def _mean_loss(cycle: PeriodicOperator, loss: Expression, tj: Array) -> tuple[float, float]:

@@ -10,6 +10,7 @@ from spicetherm.core.errors import InputError, SpiceError, error_context, requir
 from spicetherm.core.progress import counting, report_progress
 from spicetherm.core.result import Result
 from spicetherm.core.terms import option
+from spicetherm.design.groups import Groups
 from spicetherm.design.parameters import ParameterRef, find_parameter
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
@@ -304,7 +305,9 @@ def _table_warnings(engine: Engine, system: ElectrothermalSystem, number: Parame
         except OutOfReachError:
             continue
         if state is not None:
-            for name, tj in zip(system.design.device, state.peak, strict=False):
+            groups = Groups(system.design)
+            worst = groups.worst(state.peak)
+            for name, tj in zip(worst.values(), state.peak[groups.columns(worst)], strict=True):
                 warnings += extrapolation_warnings(system, name, f"The limit for {label}", tj, tj)
     return warnings
 

@@ -27,11 +27,12 @@ class BalanceCurves:
 
 @dataclass(frozen=True, eq=False)
 class TimeCurves:
-    """The junctions over time, a column each. `caption` says over which time."""
+    """The junctions over time, a column each. `caption` says over which time. With a converter, `power` has the W."""
 
     caption: str
     time: Array
     tj: Array
+    power: Array | None = None
 
 
 Curves = BalanceCurves | TimeCurves
@@ -62,7 +63,11 @@ def cycle_curves(system: ElectrothermalSystem, state: SteadyState | None) -> Tim
         duration = 30 * max(system.network.graph.slowest, cycle.period)
         return warm_up(transient(system, initial_temperatures(system, "ambient"), duration))
     time, tj = cycle.trace(state.equilibrium.temperature)
-    return TimeCurves("over one period of the steady state", time, tj[:, : len(system.parts)])
+    devices, power = len(system.parts), None
+    if system.given.converter:
+        power = cycle.trace(system.heat(state.equilibrium.temperature, cycle.signals)[0])[1][:, :devices]
+        power = power / system.counts
+    return TimeCurves("over one period of the steady state", time, tj[:, :devices], power)
 
 
 def warm_up(history: History) -> TimeCurves:

@@ -13,6 +13,7 @@ from spicetherm.core.errors import InputError, error_context, require_type
 from spicetherm.core.result import Result
 from spicetherm.core.terms import command
 from spicetherm.core.units import show
+from spicetherm.design.groups import Groups
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.steady_state import Verdict
@@ -21,6 +22,7 @@ from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.duration import checked_duration, past_the_peaks, profile_duration, until_settled
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import Coupling
+from spicetherm.studies.groups import grouped_history
 from spicetherm.studies.validity import (
     extrapolation_warnings,
     fitted_time_warnings,
@@ -136,24 +138,25 @@ def simulate(
         *fitted_time_warnings(system),
         *_warnings(system, history, duration),
     )
+    history = grouped_history(system, history)
     final_nodes = {name: x for name, x in design.held.items() if isinstance(x, float)}
     final_nodes.update(history.nodes)
     final_nodes.update({name: x.final for name, x in history.devices.items()})
     return SimulationResult(
-        design=system.design,
+        design=design,
         engine=engine,
         verdict=_verdict(history),
         devices=history.devices,
         runaway_time=history.runaway_time,
         time=history.time,
-        tj=dict(zip(system.design.device, history.tj.T, strict=True)),
+        tj=dict(zip(history.devices, history.tj.T, strict=True)),
         envelope_from=history.envelope_from,
         coupling=solver.coupling(),
         warnings=(*warnings, *solver.warnings()),
         _netlist=partial(solver.netlist_over_time, system, initial, duration),
         _nodes=final_nodes,
         nodes=history.node_traces,
-        power=dict(zip(system.design.device, history.power.T, strict=True)),
+        power=dict(zip(history.devices, history.power.T, strict=True)),
         duration=duration,
     )
 
@@ -173,9 +176,12 @@ def _warnings(system: ElectrothermalSystem, history: History, duration: float) -
             after = "keeps its last value" if waveform.rest is None else "is zero"
             text = f"A profile ends at {show(float(waveform.time[-1]), 's')}; from then on it {after}."
             warnings.append(Diagnostic("profile_ends_early", text))
-    for (name, device), trace in zip(history.devices.items(), history.tj.T, strict=True):
-        warnings += negative_loss_warnings(system, name, float(trace.min()), device.peak)
-        warnings += extrapolation_warnings(system, name, "Part of the run", float(trace.min()), device.peak)
+    groups = Groups(system.design)
+    worst = groups.worst(x.peak for x in history.devices.values())
+    for name, column in zip(worst.values(), groups.columns(worst), strict=True):
+        low, high = float(history.tj[:, column].min()), history.devices[name].peak
+        warnings += negative_loss_warnings(system, name, low, high)
+        warnings += extrapolation_warnings(system, name, "Part of the run", low, high)
     if history.runaway_time is not None:
         text = (
             f"It runs away at {show(history.runaway_time, 's', 5)}, and the simulation stopped there. "

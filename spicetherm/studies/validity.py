@@ -10,6 +10,7 @@ from spicetherm.core.design_fields import checked
 from spicetherm.core.diagnostics import Diagnostic, about, as_diagnostic
 from spicetherm.core.terms import option
 from spicetherm.core.units import show
+from spicetherm.design.groups import Groups
 from spicetherm.design.magnitudes import ABSURD_RISE, magnitude_warnings
 from spicetherm.design.row_usage import row_warnings
 from spicetherm.design.system import ElectrothermalSystem
@@ -55,9 +56,11 @@ def run_warnings(system: ElectrothermalSystem, start: Start, history: History) -
         if idle := [x for x in given if x not in storing]:
             text = f"{option('start')} has no effect on {', '.join(idle)}, which stores no heat. Give a `capacitance`."
             warnings.append(Diagnostic("key_unused", text))
-    for name, device in history.devices.items():
+    groups = Groups(system.design)
+    for group, name in groups.worst(x.peak for x in history.devices.values()).items():
+        device = history.devices[name]
         if device.peak > _USUAL_RATING and system.design.device[name].tj_max is None and history.runaway_time is None:
-            text = f"{name} reaches {device.peak:.1f} °C but has no tj_max, so it can't be judged. Give one."
+            text = f"{group} reaches {device.peak:.1f} °C but has no tj_max, so it can't be judged. Give one."
             warnings.append(Diagnostic("no_tj_max", text))
     return warnings
 
@@ -93,8 +96,8 @@ def fitted_time_warnings(system: ElectrothermalSystem) -> list[str]:
         model = matrices.get(name, device.thermal)
         if isinstance(model, Model | ZthMatrix) and heat.waveforms:
             shortest = min(x.shortest for x in heat.waveforms)
-            warnings += [about(name, x) for x in short_pulse_warnings(model, shortest)]
-    return warnings
+            warnings += [about(device.group or name, x) for x in short_pulse_warnings(model, shortest)]
+    return list(dict.fromkeys(warnings))
 
 
 def extrapolation_warnings(system: ElectrothermalSystem, name: str, claim: str, low: float, high: float) -> list[str]:
@@ -102,7 +105,7 @@ def extrapolation_warnings(system: ElectrothermalSystem, name: str, claim: str, 
     tables = outside_tables(system, name, low, high)
     if not tables:
         return []
-    text = f"{name}: {claim} rests on extrapolation beyond the data of {', '.join(tables)}."
+    text = f"{Groups(system.design).name(name)}: {claim} rests on extrapolation beyond the data of {', '.join(tables)}."
     return [Diagnostic("loss_extrapolated", text)]
 
 
@@ -116,7 +119,8 @@ def negative_loss_warnings(system: ElectrothermalSystem, name: str, low: float, 
     least = float(np.nan_to_num(watts).min())
     if least >= -_ROUNDING:
         return []
-    text = f"{name}: Its losses add up to {least:.3g} W, which is taken as zero. Check their signs."
+    group = Groups(system.design).name(name)
+    text = f"{group}: Its losses add up to {least:.3g} W, which is taken as zero. Check their signs."
     return [Diagnostic("negative_loss", text)]
 
 
@@ -125,7 +129,10 @@ def steady_state_warnings(
 ) -> list[str]:
     """The warnings about a steady state, or about a runaway if `state` is None."""
     warnings = []
-    for index, (name, device) in enumerate(devices.items()):
+    groups = Groups(system.design)
+    worst = groups.worst(x.tj for x in devices.values())
+    for index, name in zip(groups.columns(worst), worst.values(), strict=True):
+        device = devices[name]
         if device.tj is None:
             coldest = 0.0 if system.waveforms else float(unpowered(system)[index])
             warnings += extrapolation_warnings(system, name, "the verdict of runaway", coldest, np.inf)
@@ -146,7 +153,8 @@ def _device_warnings(system: ElectrothermalSystem, name: str, device: DeviceStat
     if unstable is not None and unstable <= RUNAWAY_CUTOFF:
         warnings += extrapolation_warnings(system, name, f"the unstable point, {unstable:.1f} °C,", unstable, unstable)
     if tj > _USUAL_RATING and device.tj_max is None:
-        text = f"{name} settles at {tj:.1f} °C but has no tj_max, so it can't be judged to overheat. Give one."
+        group = Groups(system.design).name(name)
+        text = f"{group} settles at {tj:.1f} °C but has no tj_max, so it can't be judged to overheat. Give one."
         warnings.append(Diagnostic("no_tj_max", text))
     return warnings + negative_loss_warnings(system, name, mean, tj)
 
