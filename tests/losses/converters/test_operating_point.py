@@ -1,0 +1,47 @@
+import pytest
+
+import spicetherm as st
+from tests.converters import BOOST, BRIDGE, BUCK, IGBT, design
+
+
+@pytest.mark.parametrize(
+    ("point", "changes", "words"),
+    [
+        (BRIDGE, {"modulation": 1.05}, "overmodulation.*space-vector"),
+        (BRIDGE, {"modulation": 1.16, "pwm": "space-vector"}, "overmodulation"),
+        (BRIDGE, {"modulation": {"profile": [[0, 0.5], [3, 1.1], [4, 0]]}}, "1.1 at 3 s"),
+        (BRIDGE, {"topology": "full-bridge", "pwm": "space-vector"}, "three phases"),
+        (BRIDGE, {"power_factor": -1.2}, "from -1 to 1"),
+        (BRIDGE, {"dead_time": "50 us"}, "don't fit"),
+        (BRIDGE, {"frequency": 0}, "above zero"),
+        (BRIDGE, {"inductance": 1e-3}, "has no `inductance`"),
+        (BRIDGE, {"current_rms": 10}, "not both"),
+        (BRIDGE, {"current_peak": None}, "`current_peak` or `current_rms`"),
+        (BRIDGE, {"voltage": {"formula": "600 - T"}}, "can't depend on a temperature"),
+        (BRIDGE, {"switch": {**IGBT, "kind": "igbt"}, "diode": None}, "can't conduct backward"),
+        (BUCK, {"output_voltage": 50}, "can't step up"),
+        (BUCK, {"modulation": 0.5}, "has no `modulation`"),
+        (BUCK, {"output_current": -1}, "can't carry it backward"),
+        (BUCK, {"inductance": "1 h"}, "inductance in H"),
+        (BOOST, {"output_voltage": 20}, "can't step down"),
+        (BOOST, {"voltage": 0}, "above zero"),
+    ],
+)
+def test_what_is_impossible_is_refused(point, changes, words):
+    with pytest.raises(st.InputError, match=words) as error:
+        st.check(design(point, **changes), spice=False)
+    assert "converter.c" in str(error.value)
+
+
+@pytest.mark.parametrize(
+    ("changes", "codes"),
+    [
+        ({"modulation": 1.15, "pwm": "space-vector"}, set()),
+        ({"frequency": 400}, {"few_pulses"}),
+        ({"dead_time": "1 us"}, {"dead_time_unused"}),
+        ({"dead_time": "1 us", "diode": None}, {"dead_time_unused"}),
+    ],
+)
+def test_warnings(changes, codes):
+    found = {x.code for x in st.check(design(BRIDGE, **changes), spice=False).warnings}
+    assert found & {"few_pulses", "dead_time_unused"} == codes
