@@ -124,7 +124,7 @@ class Converter(DesignModel):
     def warnings(self, switch: PartInUse, diode: PartInUse | None) -> list[Diagnostic]:
         """What its losses leave out."""
         pulses = pulse_warnings(self.operating_points()) if self.is_bridge else []
-        return [*pulses, *self._semiconductors(switch, diode).warnings]
+        return [*pulses, *(self._semiconductors(switch, diode).warnings if self.dead_time else [])]
 
     def devices(self, name: str, switch: PartInUse, diode: PartInUse | None) -> list[ConverterDevice]:
         """Every device, with the losses of one die. Raises InputError if the operating point is impossible.
@@ -146,7 +146,7 @@ class Converter(DesignModel):
         return {role: self._side(parts, role, values, sine, cosine) for role in parts.by_role}
 
     def _semiconductors(self, switch: PartInUse, diode: PartInUse | None) -> Semiconductors:
-        return Semiconductors.of(switch, diode, has_dead_time=self.dead_time not in (None, 0.0))
+        return Semiconductors.of(switch, diode, has_dead_time=self.dead_time is not None)
 
     def _side(
         self, parts: Semiconductors, role: str, values: OperatingValues, sine: Expression, cosine: Expression

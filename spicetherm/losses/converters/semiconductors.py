@@ -7,8 +7,10 @@ from dataclasses import dataclass
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError
 from spicetherm.losses.converters.leg import PartInUse
+from spicetherm.losses.expression import Constant
 
 _MOSFET_CURVES = frozenset({"reverse_voltage", "diode_voltage"})  # which no IGBT has
+_KNEE = 0.2  # V at 1 mA and 25 °C; a MOSFET's channel is a resistance, and drops far less
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,12 @@ class Semiconductors:
                 )
             diode = diode[0].diode, diode[1]
         is_mosfet = part.kind == "mosfet" or (part.kind is None and not _MOSFET_CURVES.isdisjoint(part.curves))
+        if diode is None and not is_mosfet and _has_knee(switch):
+            raise InputError(
+                f"The on-state voltage of the switch, {part.name}, has the knee of an IGBT, which can't conduct "
+                'backward. Name a part as `diode`, or give the switch kind = "mosfet".',
+                kind="missing",
+            )
         return cls(switch, diode, diode is None or (is_mosfet and has_dead_time), has_dead_time)
 
     @property
@@ -60,3 +68,8 @@ class Semiconductors:
         else:
             return []
         return [Diagnostic("dead_time_unused", f"`dead_time` adds no loss: {cause}.")]
+
+
+def _has_knee(switch: PartInUse) -> bool:
+    voltage = switch[0].expression("on_voltage", Constant(1e-3), Constant(0.0), switch[1])
+    return bool(voltage.evaluate(25.0, {})[0] > _KNEE)

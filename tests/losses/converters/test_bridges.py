@@ -77,7 +77,7 @@ def test_the_third_quadrant_has_its_own_curve():
 
 
 def test_a_vendors_tables(reference):
-    switch, diode = ({"file": str(next(reference.rglob(f"IKW40T120_{x}.xml")))} for x in ("IGBT", "Diode"))
+    switch, diode = ({"file": str(reference / "models" / f"Infineon_IKW40T120_{x}.xml")} for x in ("IGBT", "Diode"))
     found = watts(design(BRIDGE, switch, diode, current_peak=30))
     igbt, fwd = found["c_switch_a_high"], found["c_diode_a_high"]
     assert (igbt["conduction"], igbt["turn_on"] + igbt["turn_off"]) == near((12.4308, 23.0672))

@@ -66,6 +66,7 @@ def test_a_diode_beside_the_rectifier_takes_the_dead_time():
     found = watts(design(BUCK, MOSFET, DIODE, dead_time="50 ns"))
     assert_losses(found["c_rectifier"], conduction=0.75)
     assert_losses(found["c_diode"], dead_time=0.1, recovery=0.2)
+    assert_losses(watts(design(BUCK, MOSFET, DIODE, dead_time=0))["c_rectifier"], conduction=0.75)
 
 
 def test_a_pulsed_load():

@@ -19,6 +19,7 @@ from tests.converters import BOOST, BRIDGE, BUCK, IGBT, design
         (BRIDGE, {"current_peak": None}, "`current_peak` or `current_rms`"),
         (BRIDGE, {"voltage": {"formula": "600 - T"}}, "can't depend on a temperature"),
         (BRIDGE, {"switch": {**IGBT, "kind": "igbt"}, "diode": None}, "can't conduct backward"),
+        (BRIDGE, {"diode": None}, "knee of an IGBT"),
         (BUCK, {"output_voltage": 50}, "can't step up"),
         (BUCK, {"modulation": 0.5}, "has no `modulation`"),
         (BUCK, {"output_current": -1}, "can't carry it backward"),
@@ -39,7 +40,7 @@ def test_what_is_impossible_is_refused(point, changes, words):
         ({"modulation": 1.15, "pwm": "space-vector"}, set()),
         ({"frequency": 400}, {"few_pulses"}),
         ({"dead_time": "1 us"}, {"dead_time_unused"}),
-        ({"dead_time": "1 us", "diode": None}, {"dead_time_unused"}),
+        ({"dead_time": "1 us", "switch": {"on_voltage": "0.01 * I"}, "diode": None}, {"dead_time_unused"}),
     ],
 )
 def test_warnings(changes, codes):
