@@ -113,7 +113,9 @@ def test_standstill_is_at_the_worst_angle_for_each_group():
     assert result.devices["c_diode"].power == near(max((1 - duty) * i * (0.9 + 0.007 * i) + 0.6 * i))
 
 
-@pytest.mark.parametrize(("topology", "phases", "crest"), [("half-bridge", 1, 270), ("full-bridge", 1, 540), ("three-phase", 3, 270)])
+@pytest.mark.parametrize(
+    ("topology", "phases", "crest"), [("half-bridge", 1, 270), ("full-bridge", 1, 540), ("three-phase", 3, 270)]
+)
 def test_output_power(topology, phases, crest):
     converter = design(BRIDGE, topology=topology, power_factor=-0.5).converter["c"]
     assert converter.output_power == pytest.approx(phases * crest * 100 / 2 * -0.5)

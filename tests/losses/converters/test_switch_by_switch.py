@@ -66,7 +66,6 @@ def test_an_inverter_with_feedback():
     tj, power = simulate()
     for name, columns in (("c_switch", slice(6)), ("c_diode", slice(6, 12))):
         found = result.devices[name]
-        print(name, found.power, power[:, columns].mean(), found.tj, tj[:, columns].max(), found.tj_mean, tj[:, columns].mean())
         assert found.power == pytest.approx(power[:, columns].mean(), rel=3e-3)
         assert found.tj_mean == pytest.approx(tj[:, columns].mean(), abs=0.15)
         assert found.tj == pytest.approx(tj[:, columns].max(), abs=0.3)
