@@ -31,7 +31,8 @@ _HOMES = {
     "fitting.result": "CaptureFit FitResult",
     "structure_functions.dual_interface": "RthjcResult rthjc",
     "structure_functions.functions": "StructureResult structure",
-    "formats.captures.reader": "Inspection inspect read_capture",
+    "formats.captures.reader": "Inspection read_capture",
+    "formats.inspection": "inspect",
     "formats.captures.curves": "read_calibration read_profile",
     "formats.design": "read_design",
     "formats.examples": "Examples example",
@@ -87,11 +88,11 @@ if TYPE_CHECKING:
     from spicetherm.formats.captures.curves import read_calibration as read_calibration
     from spicetherm.formats.captures.curves import read_profile as read_profile
     from spicetherm.formats.captures.reader import Inspection as Inspection
-    from spicetherm.formats.captures.reader import inspect as inspect
     from spicetherm.formats.captures.reader import read_capture as read_capture
     from spicetherm.formats.design import read_design as read_design
     from spicetherm.formats.examples import Examples as Examples
     from spicetherm.formats.examples import example as example
+    from spicetherm.formats.inspection import inspect as inspect
     from spicetherm.formats.models.matrix import read_matrix as read_matrix
     from spicetherm.formats.models.registry import export as export
     from spicetherm.formats.models.registry import read_model as read_model

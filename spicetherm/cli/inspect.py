@@ -13,11 +13,14 @@ from spicetherm.cli.output import Output, with_unused
 
 def inspect(
     *,
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A capture, a curve, a profile or a matrix.")],
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A capture, a curve, a profile, a matrix or a part.")],
     reading: o.CaptureReading,
-    as_json: o.Json = False,
+    variables: Annotated[
+        list[str] | None, o.named("NAME=VALUE", "A variable of a part, such as Rgon=10; may be repeated.", "--set")
+    ] = None,
+    display: o.Display,
 ) -> Output:
-    """Show how a file is read.
+    """Show how a file is read, or a part's curves.
 
     Example: spicetherm inspect cooling.csv
     """
@@ -26,6 +29,8 @@ def inspect(
     from spicetherm.report.registry import view_of
 
     if holds_matrix(file):
-        shown = with_unused(view_of(spicetherm.read_matrix(file)), asdict(reading), "on a matrix")
-        return Output(shown, o.Display(as_json=as_json))
-    return Output(view(spicetherm.inspect(file, **asdict(reading))), o.Display(as_json=as_json))
+        unused = asdict(reading) | {"variables": variables}
+        return Output(with_unused(view_of(spicetherm.read_matrix(file)), unused, "on a matrix"), display)
+    values = {name.strip(): value for name, _, value in (pair.partition("=") for pair in variables or [])}
+    result = spicetherm.inspect(file, **asdict(reading), variables=values)
+    return Output(view(result) if isinstance(result, spicetherm.Inspection) else view_of(result), display)

@@ -16,6 +16,7 @@ _FLAGS = {
     "spice": "--no-spice",
     "topology": "--from",
     "values": "--range",
+    "variables": "--set",
 }
 # Most commands have the name of their Python function. These don't.
 _COMMANDS = {

@@ -25,11 +25,15 @@ Span = tuple[float, float]
 
 @dataclass(frozen=True)
 class Coverage:
-    """The amperes, volts and °C between which a curve rests on real data; None where it states no such range."""
+    """The amperes, volts and °C between which a curve rests on real data; None where it states no such range.
+
+    `padded_to` is the temperature to which a file went on with padding, if that was dropped.
+    """
 
     current: Span | None = None
     voltage: Span | None = None
     temperature: Span | None = None
+    padded_to: float | None = field(default=None, compare=False)
 
 
 class Characteristic(Protocol):

@@ -25,9 +25,9 @@ def _import_views() -> Iterator[tuple[ModuleType, ...]]:
     from spicetherm.report import fits, inspection, lots, pulses, rates, rthjc, structures
 
     yield fits, inspection, lots, pulses, rates, rthjc, structures
-    from spicetherm.report import matrix_fits
+    from spicetherm.report import matrix_fits, parts
 
-    yield (matrix_fits,)
+    yield matrix_fits, parts
     from spicetherm.report import checks, limits, simulations, sinks
 
     yield checks, limits, simulations, sinks

@@ -220,55 +220,15 @@ def _stated_scaling(path: Path, table: Table, channel: Column) -> _Scaling:
     return _Scaling(power, sensitivity, calibration, (table.source, *sources))
 
 
-def inspect(
+def inspect_capture(
     path: FileName,
-    *,
-    column: str | None = None,
-    unit: str | None = None,
-    time_column: str | None = None,
-    time_unit: str | None = None,
-    sample_interval: float | None = None,
-    run: int | None = None,
-    sheet: str | None = None,
-    power_column: str | int | Sequence[str | int] | None = None,
-    power_scale: float | None = None,
-    reference_column: str | None = None,
+    options: ReadOptions,
+    power_column: str | int | Sequence[str | int] | None,
+    power_scale: float | None,
+    reference_column: str | None,
 ) -> Inspection:
-    """Show how a file is read: its rows, times and channels.
-
-    Args:
-        path: Any file that `read_capture` reads.
-        column: One channel, by name or number; by default all.
-        unit: The unit of the readings, such as "mV".
-        time_column: The column of time.
-        time_unit: The unit of time, such as "ms".
-        sample_interval: The seconds between rows, for a file without times.
-        run: Which of several runs in the file, from 1.
-        sheet: The sheet of a workbook.
-        power_column: The logged power, by name or number, or one for each source. "A*B" is the product of two
-            columns. By default it is the file's only column in watts, if it has one.
-        power_scale: The watts for a reading of 1 as the file writes it, for a power in percent or counts.
-        reference_column: A logged ambient or case temperature, to subtract.
-
-    Returns:
-        What was understood of the file.
-
-    Raises:
-        InputError: The file can't be read, or is ambiguous. Then its `parameter` is the option to give.
-
-    Example:
-        >>> st.inspect("measurements/mosfet_greased.csv").warnings
-        ()
-    """
-    options = ReadOptions(
-        column=column,
-        unit=unit,
-        time_column=time_column,
-        time_unit=time_unit,
-        sample_interval=sample_interval,
-        run=run,
-        sheet=sheet,
-    )
+    """How a table is read: its rows, times and channels."""
+    column = options.column
     recording = read_recording(path, options)
     with error_context(path):
         roles = Roles.of(recording, power_column, power_scale, reference_column)

@@ -103,17 +103,18 @@ def in_quadrant(curve: PlecsCurve, signs: tuple[int, int], typical: Mapping[str,
     """The curve for one sign of current and of voltage, without its padding. None if its tables don't reach there."""
     curve = replace(curve, signs=signs)
     spans: list[list[Span]] = [[], [], []]
+    padding: list[float] = []
     tables, reached = {}, []
     for name, uses in _roles(curve, typical).items():
         table = curve.tables[name]
         reached += [all(_reaches(table, k, role) for k, role in enumerate(roles) if role) for roles in uses]
-        shortened = [_real_part(table, roles, spans) for roles in uses]
+        shortened = [_real_part(table, roles, spans, padding) for roles in uses]
         # Where two lookups read an axis differently, what one has no use for the other may need.
-        tables[name] = shortened[0] if len(uses) == 1 else _real_part(table, _shared(uses), [[], [], []])
+        tables[name] = shortened[0] if len(uses) == 1 else _real_part(table, _shared(uses), [[], [], []], [])
     if reached and not any(reached) and min(signs) < 0:
         return None
     current, voltage, temperature = ((max(x[0] for x in s), min(x[1] for x in s)) if s else None for s in spans)
-    curve = replace(curve, tables=tables, coverage=Coverage(current, voltage, temperature))
+    curve = replace(curve, tables=tables, coverage=Coverage(current, voltage, temperature, max(padding, default=None)))
     curve.signed([Constant(_TRIAL[0]), Constant(_TRIAL[1]), T], typical, curve.look_up)  # refuses a jump with T
     return curve
 
@@ -167,8 +168,11 @@ def _role(base: float, moved: list[tuple[float, float]]) -> _Role | None:
     return _Role(_TEMPERATURE, 0.0, 1.0) if follows_temperature else None
 
 
-def _real_part(table: LossTable, roles: Sequence[_Role | None], spans: list[list[Span]]) -> LossTable:
-    """The table without other quadrants and without padding. The ranges of its real data are added to `spans`."""
+def _real_part(
+    table: LossTable, roles: Sequence[_Role | None], spans: list[list[Span]], padding: list[float]
+) -> LossTable:
+    """The table without other quadrants and without padding. The ranges of its real data are added to `spans`,
+    and the temperatures that were dropped to `padding`."""
     known = [(k, role) for k, role in enumerate(roles) if role]
     for k, role in known:
         if role.quantity != _TEMPERATURE:
@@ -182,6 +186,7 @@ def _real_part(table: LossTable, roles: Sequence[_Role | None], spans: list[list
         points, rows = role.points(table.axes[k]), np.moveaxis(table.values, k, 0)
         if role.quantity == _TEMPERATURE:
             span, keep = real_temperatures(points, rows)
+            padding += points[keep:].tolist()
             table = _select(table, k, np.arange(keep))
         else:
             order = np.argsort(points)

@@ -11,6 +11,7 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.terms import command
 from spicetherm.core.units import ABSOLUTE_ZERO
 from spicetherm.formats.models.transistordatabase import Fields, foster_model, is_transistordatabase, stated_resistance
 from spicetherm.losses.digitised import Digitised, Trace
@@ -36,7 +37,7 @@ def parse_transistordatabase(content: Any) -> Part:
     if not is_transistordatabase(content):
         raise InputError(
             "It is JSON, but no part of the transistordatabase, which has the keys `type`, `switch` and `diode`. "
-            "Give such a file, or a PLECS thermal description.",
+            f"Give such a file, or a PLECS thermal description. {command('convert')} shows a thermal model alone.",
             kind="unreadable",
         )
     top = Fields(content)
@@ -44,7 +45,7 @@ def parse_transistordatabase(content: Any) -> Part:
     if kind is None:
         message = f"{str(content.get('type'))[:40]!r} is not known. Use {', '.join(_KINDS)}."
         raise InputError(message, kind="unsupported", place="type")
-    switch, diode, die = top.inner("switch"), top.inner("diode"), _Die("The switch")
+    switch, diode, die = top.inner("switch"), top.inner("diode"), _Die("The switch", "Add to the [part]")
     if not switch.each("channel"):
         raise InputError("It has no on-state curve. Add one, or type the part.", kind="missing", place="switch.channel")
     die.add_channel("on_voltage", switch.each("channel"), "Vgon", lambda gates: _gate_on(gates, switch))
@@ -59,7 +60,7 @@ def parse_transistordatabase(content: Any) -> Part:
     if not diode.each("channel"):
         lack = Diagnostic("part_incomplete", "The file has no on-state curve of a diode, so it gives the switch alone.")
         return replace(part, warnings=(*part.warnings, lack))
-    die = _Die("The diode")
+    die = _Die("The diode", "Type the diode as a [part] of its own, with")
     die.add_channel("on_voltage", diode.each("channel"), "Vgoff", min)
     die.add_energy("turn_off", diode, "e_rr", "Rgon", top.optional("r_g_on_recommended"))
     return replace(part, diode=die.part(f"{name} diode", "diode", diode))
@@ -139,6 +140,7 @@ class _Die:
     """Collects the curves of one die, their variables, and what there is to say of them."""
 
     title: str
+    remedy: str
     curves: dict[CurveName, Characteristic] = field(default_factory=dict)
     variables: dict[str, Variable] = field(default_factory=dict)
     lacking: list[CurveName] = field(default_factory=list)
@@ -190,12 +192,12 @@ class _Die:
     def part(self, name: str, kind: PartKind, fields: Fields) -> Part:
         """All that was collected, with the thermal model and the rating."""
         spans = {key: x.coverage.temperature for key, x in self.curves.items()}
-        if flat := [f"{key} at {span[0]:g} °C" for key, span in spans.items() if span and span[0] == span[1]]:
-            text = f"{self.title} has {', '.join(flat)} alone, so no feedback from that can show as the junction heats."
+        if flat := [f"{key} ({span[0]:g} °C)" for key, span in spans.items() if span and span[0] == span[1]]:
+            text = f"{self.title} has only one temperature for {' and '.join(flat)}, so no feedback from that can show."
             self.warnings.append(Diagnostic("one_temperature", text))
         if self.lacking:
             text = f"{self.title} has no {' and no '.join(self.lacking)} in the file, so that loss counts as zero."
-            self.warnings.append(Diagnostic("part_incomplete", f"{text} Type it beside `file` if it matters."))
+            self.warnings.append(Diagnostic("part_incomplete", f"{text} {self.remedy} the data sheet's."))
         thermal, rating = self._thermal(fields), fields.optional("t_j_max")
         return Part(name, kind, self.curves, self.variables, thermal, rating, warnings=tuple(self.warnings))
 
@@ -208,7 +210,7 @@ class _Die:
         else:
             text = "no thermal model in the file"
         self.warnings.append(
-            Diagnostic("part_incomplete", f"{self.title} has {text}. Give the data sheet's as `thermal`.")
+            Diagnostic("part_incomplete", f"{self.title} has {text}. {self.remedy} the data sheet's `thermal`.")
         )
         return Model.of(Foster([total], [_AT_ONCE])) if total else None
 

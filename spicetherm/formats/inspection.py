@@ -1,0 +1,95 @@
+"""What is in a file: a capture or a part."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import asdict, replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.terms import option
+from spicetherm.formats.captures.reader import Inspection, inspect_capture
+from spicetherm.formats.captures.recording import ReadOptions
+from spicetherm.formats.files import FileName, read_text, unfenced
+
+if TYPE_CHECKING:
+    from spicetherm.losses.part import Part
+
+
+def inspect(
+    path: FileName,
+    *,
+    column: str | None = None,
+    unit: str | None = None,
+    time_column: str | None = None,
+    time_unit: str | None = None,
+    sample_interval: float | None = None,
+    run: int | None = None,
+    sheet: str | None = None,
+    power_column: str | int | Sequence[str | int] | None = None,
+    power_scale: float | None = None,
+    reference_column: str | None = None,
+    variables: Mapping[str, float | str] | None = None,
+) -> Inspection | Part:
+    """Show how a file is read: a capture's rows, times and channels, or a part's curves.
+
+    Args:
+        path: Any file that `read_capture` reads, or an .xml or .json file that `read_part` reads.
+        column: One channel, by name or number; by default all.
+        unit: The unit of the readings, such as "mV".
+        time_column: The column of time.
+        time_unit: The unit of time, such as "ms".
+        sample_interval: The seconds between rows, for a file without times.
+        run: Which of several runs in the file, from 1.
+        sheet: The sheet of a workbook.
+        power_column: The logged power, by name or number, or one for each source. "A*B" is the product of two
+            columns. By default it is the file's only column in watts, if it has one.
+        power_scale: The watts for a reading of 1 as the file writes it, for a power in percent or counts.
+        reference_column: A logged ambient or case temperature, to subtract.
+        variables: For a part, the values to show it with, such as `{"Rgon": 10}`.
+
+    Returns:
+        What was understood of the file. For a part, that is the `Part`, with `variables` as its defaults.
+
+    Raises:
+        InputError: The file can't be read, or is ambiguous. Then its `parameter` is the option to give.
+
+    Example:
+        >>> st.inspect("measurements/mosfet_greased.csv").warnings
+        ()
+    """
+    options = ReadOptions(
+        column=column,
+        unit=unit,
+        time_column=time_column,
+        time_unit=time_unit,
+        sample_interval=sample_interval,
+        run=run,
+        sheet=sheet,
+    )
+    if not _holds_part(Path(path)):
+        result = inspect_capture(path, options, power_column, power_scale, reference_column)
+        return replace(result, warnings=(*result.warnings, *_unused({"variables": variables or None}, "a capture")))
+    from spicetherm.formats.parts.registry import read_part
+    from spicetherm.formats.parts.variables import with_values
+
+    part = read_part(path)
+    with error_context(path):
+        part = with_values(part, variables or {})
+    others = {"power_column": power_column, "power_scale": power_scale, "reference_column": reference_column}
+    return replace(part, warnings=(*part.warnings, *_unused(asdict(options) | others, "a part")))
+
+
+def _unused(given: Mapping[str, object], subject: str) -> list[Diagnostic]:
+    names = [name for name, value in given.items() if value is not None]
+    return [Diagnostic("key_unused", f"{option(name)} has no effect on {subject}.") for name in names]
+
+
+def _holds_part(path: Path) -> bool:
+    """Whether a file is XML or JSON by name and content. No other is opened, as a pipe reads only once."""
+    with suppress(InputError):
+        return path.suffix.lower() in (".xml", ".json") and unfenced(read_text(path)[0]).lstrip().startswith(("<", "{"))
+    return False
