@@ -44,6 +44,9 @@ def parse_plecs_part(text: str) -> Part:
         losses.warnings.append(Diagnostic("part_without_losses", "Its loss tables are empty, so it loses nothing."))
     thermal = thermal_model(root) if root.find(".//ThermalModel/Branch/*") is not None else None
     found = {key: curve for key, curve in curves.items() if curve}
+    if fixed := [key for key, x in found.items() if (span := x.coverage.temperature) and span[0] == span[1]]:
+        text = f"It has {', '.join(fixed)} at one temperature alone, so the feedback from that is unknown."
+        losses.warnings.append(Diagnostic("one_temperature", text))
     return Part(name, kind, found, losses.variables, thermal, diode=diode, warnings=tuple(losses.warnings))
 
 

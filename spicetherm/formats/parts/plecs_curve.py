@@ -53,15 +53,22 @@ class PlecsCurve:
 
     def require_loss(self, variables: Mapping[str, float]) -> None:
         """Refuse a curve that is negative amid its data, where holding it at zero would hide a mistake."""
-        spans = (self.coverage.current, self.coverage.voltage, self.coverage.temperature)
-        point = [sum(span) / 2 if span else trial for span, trial in zip(spans, _TRIAL, strict=True)]
-        value = self.signed([Constant(x) for x in point], variables, self.look_up).evaluate(0.0, {})[0]
-        if value < 0 and (self.coverage.current or self.signs == (1, 1)):
+        if self.amid_data(variables) < 0 and (self.coverage.current or self.signs == (1, 1)):
+            point = self._middle
             given = "".join(f", {name} = {variables[name]:g}" for name in self.variables)
             raise InputError(
                 f"It gives a negative loss at {point[0] * self.signs[0]:g} A, {point[2]:g} °C{given}. "
                 + ("Use values that its formula was made for." if given else "Check its signs.")
             )
+
+    def amid_data(self, variables: Mapping[str, float]) -> float:
+        """Its signed value in the middle of its data."""
+        return float(self.signed([Constant(x) for x in self._middle], variables, self.look_up).evaluate(0.0, {})[0])
+
+    @property
+    def _middle(self) -> list[float]:
+        spans = (self.coverage.current, self.coverage.voltage, self.coverage.temperature)
+        return [sum(span) / 2 if span else trial for span, trial in zip(spans, _TRIAL, strict=True)]
 
     def signed(self, point: Sequence[Expression], variables: Mapping[str, float], read: Reader) -> Expression:
         """Its value at a current, a voltage and a temperature. It is negative where the file has a negative loss."""
@@ -100,7 +107,7 @@ class _Role:
 
 
 def in_quadrant(curve: PlecsCurve, signs: tuple[int, int], typical: Mapping[str, float]) -> PlecsCurve | None:
-    """The curve for one sign of current and of voltage, without its padding. None if its tables don't reach there."""
+    """The curve for one sign of current and of voltage, without its padding. None if it has no data there."""
     curve = replace(curve, signs=signs)
     spans: list[list[Span]] = [[], [], []]
     padding: list[float] = []
@@ -116,6 +123,8 @@ def in_quadrant(curve: PlecsCurve, signs: tuple[int, int], typical: Mapping[str,
     current, voltage, temperature = ((max(x[0] for x in s), min(x[1] for x in s)) if s else None for s in spans)
     curve = replace(curve, tables=tables, coverage=Coverage(current, voltage, temperature, max(padding, default=None)))
     curve.signed([Constant(_TRIAL[0]), Constant(_TRIAL[1]), T], typical, curve.look_up)  # refuses a jump with T
+    if curve.conducts and signs[0] < 0 and not current and curve.amid_data(typical) <= 0:
+        return None  # zeros, or a formula for forward current: no reverse conduction is free of loss
     return curve
 
 
