@@ -72,7 +72,19 @@ def fit_logs(
     held = judged(found, found.problem)
     reason = "The network does not follow the log, so its error is not that of noise."
     bounds = held.shown.bounds if total else replace(held.shown.bounds, no_interval=reason)
-    return replace(held, shown=replace(held.shown, bounds=bounds, warnings=_warnings(signed, total is None)))
+    first = max(held.shown.valid_from, _caught_up(signed, found, held.shown.valid_to))
+    shown = replace(held.shown, bounds=bounds, valid_from=first, warnings=_warnings(signed, total is None))
+    return replace(held, shown=shown)
+
+
+def _caught_up(signed: Choice, found: Solution, end: float) -> float:
+    """The time in s from which the positive network follows a reading that lags; at most half of `end`."""
+    if not signed.lagging.item():
+        return 0.0
+    time = np.geomspace(min(signed.data.shown[0], end / 2), end / 2, 100)
+    reading = signed.terms.zth(time).ravel()
+    apart = np.abs(Foster(found.estimate.r, found.estimate.tau).zth(time) - reading) > LOOSE * reading
+    return float(time[apart].max(initial=0))
 
 
 def _record(log: PowerLog) -> Record:

@@ -20,18 +20,27 @@ _CANDIDATES, _ROUNDS, _MAX_SAMPLES = 17, 4, 600
 _REACH = 0.4
 
 
-def on_off_log(name: str, time: Array, kelvin: Array, watts: float, sensitivity: float | None) -> PowerLog | None:
-    """The record under `watts` that go on or off at each turn of the temperature; None if it has too few turns."""
+def cycle_moments(time: Array, kelvin: Array) -> tuple[Array, bool]:
+    """The times at which the temperature turns, if they are enough for cycles; and whether it first turns up."""
     starts = even_groups(len(time), _AVERAGES)
-    elapsed, means = time - time[0], group_mean(kelvin, starts)
+    means = group_mean(kelvin, starts)
     level = running_median(means, 3)
     depth = max(_TURN_SHARE * float(np.ptp(level)), _TURN_SIGMAS * white_noise(means))
     turns, rising = _turns(level, depth, white_noise(means))
-    if len(turns) < 3 or len(time) < max(_MIN_SAMPLES, _MIN_SPACING * len(turns)):
+    if len(turns) < 3 or len(time) < _MIN_SPACING * len(turns):
+        return np.empty(0), rising
+    # A move that is under way from the start counts from the first row.
+    return np.append(time[0], group_mean(time, starts)[1:])[turns], rising
+
+
+def on_off_log(name: str, time: Array, kelvin: Array, watts: float, sensitivity: float | None) -> PowerLog | None:
+    """The record under `watts` that go on or off at each turn of the temperature; None if it has too few turns."""
+    elapsed = time - time[0]
+    moments, rising = cycle_moments(elapsed, kelvin)
+    if not moments.size or len(time) < _MIN_SAMPLES:
         return None
-    moments = group_mean(elapsed, starts)[turns]
-    power: Array = np.resize([0.0, watts] if rising else [watts, 0.0], len(turns) + 1)
-    if turns[0] == 0:  # under way from the first row
+    power: Array = np.resize([0.0, watts] if rising else [watts, 0.0], len(moments) + 1)
+    if moments[0] == 0:
         moments, power = moments[1:], power[1:]
     return PowerLog(name, elapsed, kelvin, np.append(0.0, moments), power, float(time[0]), sensitivity, detected=True)
 

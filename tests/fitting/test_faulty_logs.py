@@ -33,6 +33,7 @@ def test_a_lag_is_named_and_does_not_spoil_rth(name):
     capture, truth = simulated(name)
     result = st.fit(as_real(capture, drift=0.003))
     assert result.rth == pytest.approx(truth.rth, rel=0.04)
+    assert result.model.fit.valid_from > truth.tau[-1]
     assert result.foster.tau.max() <= capture.time[-1]
     assert result.captures[0].initial_state == ("cold" if "cold" in name else "settled")
     assert "remote_sensor" in codes(result)
@@ -44,6 +45,11 @@ def test_a_clean_lag_is_exact_with_remote():
     assert result.matrix.tau == pytest.approx([21, 141], rel=0.03)
     assert result.rth == pytest.approx(70, rel=0.005)
     assert not result.warnings
+
+
+def test_the_interval_of_a_remote_fit_allows_for_a_bend_that_leaves_no_trace():
+    low, high = st.fit(as_real(simulated("forty rows of baseline")[0], drift=0, bend=0.015), remote=True).rth_interval
+    assert low < 70 < high
 
 
 def test_drift_does_not_buy_a_slow_stage():
@@ -92,3 +98,10 @@ def test_two_lagging_heaters_from_cold(remote):
     result = st.fit_matrix(captures, remote=remote)
     assert result.rth == pytest.approx(np.array([[55, 15], [15, 55]]), abs=2)
     assert ("remote_sensor" in codes(result)) != remote
+
+
+def test_unsettled_cycles_of_a_lagging_sensor_with_no_column_of_power():
+    capture = log([20, 200, 400], [0.6, 0, 0.6], truth=HEATER, time=np.arange(580.0), noise=0.1)
+    result = st.fit(replace(capture, logged_power={}), power=0.6, remote=True)
+    assert result.captures[0].switchings == pytest.approx([20, 200, 400], abs=3)
+    assert result.rth == pytest.approx(70, rel=0.02)

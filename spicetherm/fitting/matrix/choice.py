@@ -59,6 +59,12 @@ class Choice:
         return float((np.abs(resistance) / np.maximum(np.abs(self.rth).max(axis=0), np.finfo(float).tiny)).max())
 
     @property
+    def hidden_faults(self) -> Array:
+        """How far each Rth may be moved by drift and nonlinearity that terms of either sign follow without a trace."""
+        sigma = rth_sigma(self.problem.with_faults(), self.terms.tau, self.terms.start)
+        return np.asarray(np.hypot(Z95 * sigma, _AGREED * self.rth))
+
+    @property
     def lagging(self) -> Array:
         """Whether each response gathers speed at first, which it can't do at the source."""
         time = np.geomspace(*self.data.shown, 60)

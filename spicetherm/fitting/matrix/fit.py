@@ -140,6 +140,8 @@ def _fitted(data: Measurement, stages: int | None, remote: bool, tolerance: floa
     reason = next((_NO_INTERVAL[x.code] for x in warnings if x.code in _NO_INTERVAL), None)
     reason = reason or (_FAULTY if choice.faulty else None)
     half_width = np.hypot(half_width, tolerance * matrix.rth)
+    if not free.junctions and not all(record.is_zth for record in data.records):
+        half_width = np.hypot(half_width, choice.hidden_faults)
     ends = np.minimum(free.rth - half_width, matrix.rth), np.maximum(free.rth + half_width, matrix.rth)
     return MatrixFitResult(
         matrix=matrix,

@@ -1,7 +1,6 @@
 """The drive of a record that logs no power, from the sensor that moves most."""
 
 from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
@@ -10,8 +9,9 @@ from spicetherm.core.errors import InputError
 from spicetherm.core.terms import option
 from spicetherm.fitting.matrix.record import Drive, Record
 from spicetherm.fitting.matrix.search import TERM_SPREAD, TauRange, by_chance, descend
+from spicetherm.fitting.switchings import cycle_moments
 from spicetherm.measurement.statistics import running_median, white_noise
-from spicetherm.measurement.step_detection import find_cycles, find_reversal, find_step
+from spicetherm.measurement.step_detection import find_reversal, find_step
 from spicetherm.measurement.thresholds import MIN_SAMPLES
 
 # So many stages describe a sensor well enough to place its switchings.
@@ -27,16 +27,18 @@ _AT_ORIGIN = 1e-9
 def find_switchings(time: Array, kelvin: Array, step: float | None) -> tuple[Array, bool]:
     """About when the power was switched, and whether it was switched on first."""
     first = 0 if step is None else int(np.searchsorted(time, step))
-    crossings = find_cycles(time[first:], kelvin[first:]) if len(time) - first >= MIN_SAMPLES else np.empty(0)
-    if len(crossings) > _MAX_SWITCHINGS:
+    moments, heats = (
+        cycle_moments(time[first:], kelvin[first:]) if len(time) - first >= MIN_SAMPLES else (time[:0], True)
+    )
+    if len(moments) > _MAX_SWITCHINGS:
         raise InputError(
-            f"It holds {len(crossings)} switchings, and at most {_MAX_SWITCHINGS} are found without a log of the "
+            f"It holds {len(moments)} switchings, and at most {_MAX_SWITCHINGS} are found without a log of the "
             f"power. Cut it short, or give {option('power_column')}.",
             kind="unsupported",
         )
+    if moments.size:
+        return np.append(moments[0] if step is None else step, moments[1:]), heats
     smooth = running_median(kelvin)
-    if crossings.size:
-        return _cycles(time, kelvin, smooth, np.searchsorted(time, crossings).tolist(), step)
     step = find_step(time, kelvin).best if step is None else step
     first = int(np.searchsorted(time, step, side="right"))
     if len(time) - first < MIN_SAMPLES:
@@ -45,17 +47,6 @@ def find_switchings(time: Array, kelvin: Array, step: float | None) -> tuple[Arr
     moments = step + np.array([0, reversal.best] if reversal else [0.0])
     stretch = smooth[first : np.searchsorted(time, moments[1]) + 1 if reversal else None]
     return moments, bool(stretch[-1] > stretch[len(stretch) // 200])
-
-
-def _cycles(time: Array, kelvin: Array, smooth: Array, rows: list[int], step: float | None) -> tuple[Array, bool]:
-    """Each switching after the first is near the turn of the reading that comes before its crossing."""
-    heats = bool(smooth[rows[0]] < smooth[rows[1]])
-    sign = 1 if heats else -1
-    turns = [
-        a + 1 + int(np.argmax(sign * (-1) ** k * smooth[a + 1 : b + 1])) for k, (a, b) in enumerate(pairwise(rows))
-    ]
-    step = find_step(time[: turns[0]], kelvin[: turns[0]]).best if step is None else step
-    return np.append(step, time[turns]), heats
 
 
 def switched(moments: Array, heats: bool, watts: float) -> Drive:
