@@ -157,8 +157,8 @@ class CycleAveragedSource:
             average[:, moving] = np.inf  # it runs away within a cycle
         return watts, average.T, self._mean(slope).T
 
-    def _cycles(self, temperature: Array, signals: Signals) -> tuple[Array, Array, Array]:
-        """The mean watts, their slopes and the ripple's crest.
+    def _cycles(self, temperature: Array, signals: Signals) -> list[Array]:
+        """The mean watts, their slopes, and the ripple's crest and trough.
 
         The integrator asks again about nearly the same temperatures, so the search starts from the last ripple.
         """
@@ -171,16 +171,21 @@ class CycleAveragedSource:
         for k in (slice(x, x + most) for x in range(0, len(mean), most)):
             _, watts[k], slope[k] = self._over_cycle(mean[k], {x: v[k] for x, v in slow.items()}, ripple[..., k])
         self._last_ripple = ripple if np.isfinite(watts).all() else np.zeros(0)
-        crest = ripple.max(axis=(1, 2)).T
-        return watts.reshape(temperature.shape), slope.reshape(temperature.shape), crest.reshape(temperature.shape)
+        crest, trough = ripple.max(axis=(1, 2)).T, ripple.min(axis=(1, 2)).T
+        return [x.reshape(temperature.shape) for x in (watts, slope, crest, trough)]
 
     def power_and_slope(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
         """The mean watts, and their mean slopes."""
-        return self._cycles(temperature, signals)[:2]
+        watts, slope, _, _ = self._cycles(temperature, signals)
+        return watts, slope
 
     def ripple(self, temperature: Array, signals: Signals) -> Array:
         """How far the peak within a cycle stands above the mean."""
         return self._cycles(temperature, signals)[2]
+
+    def trough(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
+        """The lowest point within a cycle less the mean, and the cycle's frequency."""
+        return self._cycles(temperature, signals)[3], np.full(len(temperature), 1 / self.cycle.period)
 
     def offset(self, mean: Array, signals: Signals, phase: float) -> Array:
         """How far each mode stands from its mean at a `phase` of the cycle, in s."""

@@ -9,7 +9,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 
@@ -54,6 +54,14 @@ class HeatSource(Protocol):
 
     def ripple(self, temperature: Array, signals: Signals) -> Array | None:
         """How far the peak within a fast cycle stands above `temperature`, its mean; None without such a cycle."""
+
+
+@runtime_checkable
+class AveragingSource(Protocol):
+    """A source of heat that knows more of its fast cycle than the peak."""
+
+    def trough(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
+        """The cycle's lowest point less `temperature`, its mean; and its frequency at each time, in Hz."""
 
 
 @dataclass(frozen=True, eq=False)

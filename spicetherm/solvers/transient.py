@@ -18,7 +18,7 @@ from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.state_space import log_spaced_substeps
 from spicetherm.solvers.averaging import CycleAveragedSource, averaging_plan, distinct_timings
-from spicetherm.solvers.integrator import ExponentialIntegrator, HeatSource, StepBatch
+from spicetherm.solvers.integrator import AveragingSource, ExponentialIntegrator, HeatSource, StepBatch
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.periodic import PeriodicOperator, periodic_state
 from spicetherm.solvers.running_peak import PeakSearch
@@ -64,6 +64,9 @@ class History:
     With a circuit, `ports` holds the mean temperature of every port. `nodes` has the free nodes at the end, if known.
     `node_traces` has every named node that is no junction, and `power` a column of watts for each device. Where a value
     jumps, they hold the one just before. Under an envelope they are means over the cycle.
+
+    Where a cycle of pulses or of a converter is averaged, `tj_trough` has its lowest temperatures and `cycle_frequency`
+    its frequency; elsewhere they hold `tj` and zero. Both are None if the run averaged no such cycle.
     """
 
     time: Array
@@ -75,6 +78,8 @@ class History:
     nodes: Mapping[str, float] = field(default_factory=dict)
     node_traces: Mapping[str, Array] = field(default_factory=dict)
     power: Array = field(default_factory=lambda: np.zeros((0, 0)))
+    tj_trough: Array | None = None
+    cycle_frequency: Array | None = None
 
 
 def initial_temperatures(system: ElectrothermalSystem, start: Start) -> Array:
@@ -119,8 +124,10 @@ def _given_temperatures(system: ElectrothermalSystem, start: Mapping[str, float]
     return np.asarray(cold + columns @ np.linalg.solve(columns[rows], given - cold[rows]))
 
 
-def _grid(system: ElectrothermalSystem, waveforms: Sequence[Waveform], begin: float, end: float) -> Array:
-    """Every edge, and enough other times for a trace."""
+def _grid(
+    system: ElectrothermalSystem, waveforms: Sequence[Waveform], begin: float, end: float, detail: float
+) -> Array:
+    """Every edge, and the share `detail` of enough other times for a trace."""
     waveforms = distinct_timings(waveforms)
     if sum(x.count(end - begin) for x in waveforms) > MAX_STEPS:
         raise InputError(
@@ -129,19 +136,18 @@ def _grid(system: ElectrothermalSystem, waveforms: Sequence[Waveform], begin: fl
             kind="too_large",
         )
     edges = [x.edges(begin, end) for x in waveforms]
-    marks = [np.linspace(begin, end, _TRACE_POINTS)]
+    marks = [np.linspace(begin, end, int(detail * _TRACE_POINTS) + 2 * (detail < 1))]
     if (count := sum(map(len, edges))) < _FEW_EDGES:
         tau, starts = system.modes[0], np.unique(np.concatenate([[begin, end], *edges]))
         spans = zip(starts, np.diff(starts), strict=False)
-        marks += [
-            a + dt * log_spaced_substeps(dt, tau[tau > 0].min(initial=dt), _SUBSTEPS // (count + 30)) for a, dt in spans
-        ]
+        if most := int(detail * _SUBSTEPS) // (count + 30):
+            marks += [a + dt * log_spaced_substeps(dt, tau[tau > 0].min(initial=dt), most) for a, dt in spans]
     grid = np.concatenate([*edges, *marks])
     grid.sort(kind="stable")
     return np.asarray(grid[np.append(np.diff(grid) > 1e-14 * grid[1:], True)])
 
 
-class _Recorder:
+class Recorder:
     """Gathers the trace, the peaks and the crossings as the batches come."""
 
     def __init__(self, system: ElectrothermalSystem, first: Array, duration: float, ceiling: float) -> None:
@@ -155,17 +161,23 @@ class _Recorder:
             0.0 if x >= top else None for x, top in zip(start, system.tj_max, strict=True)
         ]
         self._side = SideTraces(system, first)
+        self._troughs: list[tuple[int, Array, Array]] = []  # the first row, the temperatures and the frequency
         self.runaway: float | None = None
         self._outran = False  # whether it went faster than any time step
 
-    def follow(self, drive: HeatSource, begin: float, end: float) -> None:
+    def follow(self, drive: HeatSource, begin: float, end: float, detail: float = 1.0) -> None:
         """Integrate from `begin` to `end`, or until it runs away."""
         count, system = len(self._rows), self._system
-        for batch in ExponentialIntegrator(system, drive, _grid(system, drive.waveforms, begin, end), self.state):
+        grid = _grid(system, drive.waveforms, begin, end, detail)
+        for batch in ExponentialIntegrator(system, drive, grid, self.state):
             ports = batch.temperature if batch.ripple is None else batch.temperature + batch.ripple
             too_hot = np.flatnonzero((ports[:, system.has_feedback] > self._ceiling).any(axis=1))
             size = int(too_hot[0]) + 1 if too_hot.size else len(ports)
             self._watch(batch, ports[:size, :count])
+            if batch.ripple is not None and isinstance(drive, AveragingSource):
+                below, frequency = drive.trough(batch.temperature, batch.signals)
+                lowest = (batch.temperature + below)[:size, :count]
+                self._troughs.append((sum(map(len, self.times)), lowest, frequency[:size]))
             self.times.append(batch.time[:size])
             self.traces.append(ports[:size, :count])
             self._side.add(batch, slice(size))
@@ -220,6 +232,10 @@ class _Recorder:
         nodes = dict(zip(graph.index, graph.modes.shape @ self.state, strict=True)) if self.runaway is None else {}
         logger.info("Integrated %d steps up to %.6g s; the peak is %.6g °C", len(time) - 1, time[-1], max(peaks)[0])
         node_traces, power = self._side.finished(len(time))
+        trough, frequency = (tj.copy(), np.zeros(len(time))) if self._troughs else (None, None)
+        for row, lowest, hertz in self._troughs:
+            assert trough is not None and frequency is not None
+            trough[row : row + len(hertz)], frequency[row : row + len(hertz)] = lowest, hertz
         return History(
             time=time,
             tj=tj,
@@ -230,6 +246,8 @@ class _Recorder:
             nodes=nodes,
             node_traces=node_traces,
             power=power,
+            tj_trough=trough,
+            cycle_frequency=frequency,
         )
 
 
@@ -255,7 +273,7 @@ def transient(
     A junction with feedback that passes `ceiling` has run away.
     """
     shape = system.modes[1]
-    record = _Recorder(
+    record = Recorder(
         system, np.linalg.solve(system.network.graph.modes.shape, initial).astype(float), duration, ceiling
     )
     if drive or not (plan := averaging_plan(system, duration)):

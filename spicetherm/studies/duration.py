@@ -8,6 +8,7 @@ from spicetherm.core.design_fields import DesignModel
 from spicetherm.core.errors import InputError
 from spicetherm.core.terms import option
 from spicetherm.core.units import positive
+from spicetherm.design.bridges import turning_bridges
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.parameters import Profile
 from spicetherm.solvers.transient import History
@@ -30,7 +31,8 @@ def checked_duration(duration: float) -> float:
 
 def last_event(system: ElectrothermalSystem) -> float:
     """When the last single pulse or profile ends, in s; zero if there is none."""
-    return max((float(x.time[-1]) for x in system.waveforms if x.period is None), default=0.0)
+    frequencies = [x for bridge in turning_bridges(system) for x in bridge.frequency.waveforms]  # no loss reads them
+    return max((float(x.time[-1]) for x in (*system.waveforms, *frequencies) if x.period is None), default=0.0)
 
 
 def until_settled(system: ElectrothermalSystem) -> float:

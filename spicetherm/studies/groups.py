@@ -40,6 +40,7 @@ def grouped_history(system: ElectrothermalSystem, history: History) -> History:
     return replace(
         history,
         tj=history.tj[:, groups.columns(worst)],
+        tj_trough=None if history.tj_trough is None else history.tj_trough[:, groups.columns(worst)],
         power=history.power[:, groups.columns(worst)],
         devices={k: _worst_history([history.devices[x] for x in names]) for k, names in groups.members.items()},
         nodes=groups.nodes(history.nodes, worst),

@@ -55,6 +55,10 @@ class SimulationResult(Result):
         power: The trace of each device's loss in W, by name. Where it jumps, a time has the value just before.
             Under an envelope, and for a switching circuit, it is the mean over a cycle.
         duration: The length of the run that was asked for or implied, in s.
+        tj_trough: Under an envelope of pulses or of a converter's output, each junction's lowest °C within the cycle,
+            by name. Elsewhere it equals `tj`.
+        cycle_frequency: The frequency in Hz of that cycle at each time, the highest if several converters are
+            averaged; zero where none is.
 
     Example:
         >>> result = st.simulate(st.read_design("netlists/overload.toml"), 10)
@@ -77,6 +81,8 @@ class SimulationResult(Result):
     nodes: Mapping[str, Array] = field(default_factory=dict)
     power: Mapping[str, Array] = field(default_factory=dict)
     duration: float | None = None
+    tj_trough: Mapping[str, Array] = field(default_factory=dict)
+    cycle_frequency: Array = field(default_factory=lambda: np.zeros(0))
 
     @property
     def netlist(self) -> str:
@@ -142,6 +148,7 @@ def simulate(
     final_nodes = {name: x for name, x in design.held.items() if isinstance(x, float)}
     final_nodes.update(history.nodes)
     final_nodes.update({name: x.final for name, x in history.devices.items()})
+    trough = history.tj if history.tj_trough is None else history.tj_trough
     return SimulationResult(
         design=design,
         engine=engine,
@@ -158,6 +165,8 @@ def simulate(
         nodes=history.node_traces,
         power=dict(zip(history.devices, history.power.T, strict=True)),
         duration=duration,
+        tj_trough=dict(zip(history.devices, trough.T, strict=True)),
+        cycle_frequency=np.zeros(len(history.time)) if history.cycle_frequency is None else history.cycle_frequency,
     )
 
 

@@ -1,9 +1,11 @@
 """One engine for each kind of design: constant, periodic, or heated by a circuit."""
 
+from spicetherm.design.bridges import turning_bridges
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.engines.base import Engine
 from spicetherm.studies.engines.constant import ConstantEngine
+from spicetherm.studies.engines.drive import DriveEngine, require_one_frequency
 from spicetherm.studies.engines.periodic import PeriodicEngine
 
 
@@ -13,5 +15,8 @@ def engine_for(system: ElectrothermalSystem, ngspice: Ngspice) -> Engine:
         # Imported late for speed alone: a design without a circuit needs none of the co-simulation.
         from spicetherm.studies.engines.circuit import CircuitEngine
 
+        require_one_frequency(system, "which can't be followed beside a circuit. Give one frequency.")
         return CircuitEngine(system, ngspice)
+    if turning_bridges(system):
+        return DriveEngine(system, ngspice)
     return PeriodicEngine(ngspice) if system.waveforms else ConstantEngine(ngspice)

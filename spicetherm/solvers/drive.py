@@ -1,0 +1,77 @@
+"""A run of a design with bridges, whose operating values may change as in a drive cycle."""
+
+from __future__ import annotations
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.errors import InputError
+from spicetherm.core.terms import option
+from spicetherm.design.bridges import turning_bridges, with_losses
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.losses.expression import Expression, Signal
+from spicetherm.losses.waveform import Waveform
+from spicetherm.solvers.bridge_cycle import BridgeCycle
+from spicetherm.solvers.bridge_source import BridgeRun, BridgeSource
+from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
+from spicetherm.solvers.rotation import Rotation, rotation
+from spicetherm.solvers.transient import History, Recorder
+
+_MOST_SPELT_CYCLES = 200  # each takes some 500 lines of a netlist, and about half a second of ngspice
+
+
+def drive_history(system: ElectrothermalSystem, initial: Array, duration: float) -> History:
+    """The junctions from the free nodes' `initial` temperatures on.
+
+    Where a bridge's cycle is averaged, the modes hold their means, so the ripple is taken off and put back around it.
+    """
+    runs = [BridgeRun(x, duration) for x in turning_bridges(system)]
+    source, nodes, shape = BridgeSource(system, runs, duration), system.network.graph.modes.shape, system.modes[1]
+    record = Recorder(system, np.linalg.solve(nodes, initial).astype(float), duration, RUNAWAY_CUTOFF)
+    spans = list(pairwise(np.unique(np.concatenate([[0.0, duration], *(x.rotation.changes for x in runs)])).tolist()))
+    envelope_from = None
+    for begin, end in spans:
+        source.averaged = [x for x in runs if x.rotation.averaged[x.segment_at(end)]]
+        for run in source.averaged:
+            if not run.rotation.averaged[last := int(run.segment_at(begin))]:
+                # The ripple depends on the mean that is sought, so it is estimated twice.
+                rough = record.state - run.offset(last + 1, 0, shape @ record.state)
+                record.state = record.state - run.offset(last + 1, 0, shape @ rough)
+                envelope_from = envelope_from or begin
+        record.follow(source, begin, end, detail=1 / len(spans))
+        if record.runaway is not None:
+            break
+        for run in source.averaged:
+            last = int(run.segment_at(end))
+            if end == duration or (end == run.rotation.line.time[last + 1] and not run.rotation.averaged[last + 1]):
+                record.state = record.state + run.offset(last, 1, shape @ record.state)
+    return record.history(envelope_from)
+
+
+def with_every_cycle(system: ElectrothermalSystem, duration: float) -> ElectrothermalSystem:
+    """The system for `duration` s, with ordinary waveforms for the phase of each bridge whose frequency varies."""
+    for bridge in turning_bridges(system):
+        plan = partial(rotation, bridge.waveforms, bridge.frequency, duration, BridgeCycle(bridge).rests)
+        if (cycles := plan(every=False).line.turns[-1]) > _MOST_SPELT_CYCLES and bridge.converter.varies:
+            raise InputError(
+                f"ngspice would have to follow each of its {cycles:.0f} output cycles, and the limit is "
+                f"{_MOST_SPELT_CYCLES}. Give a shorter {option('duration')}, or use the built-in engine without a "
+                "netlist.",
+                kind="too_large",
+                place=f"converter.{bridge.name}",
+            )
+        if bridge.frequency.waveforms:
+            system = with_losses(system, bridge, partial(_phase, plan(every=True)))
+    return system
+
+
+def _phase(turning: Rotation, role: str, delay: float) -> tuple[Expression, Expression]:
+    angle = turning.angle[int(role == "diode")].T.ravel()
+    time = np.repeat(turning.line.time, 2)[1:-1]
+    kept = np.append(True, (np.diff(time) > 0) | (np.diff(angle) != 0))  # it jumps only at a standstill
+    radians = 2 * np.pi * (angle[kept] - delay)
+    sine, cosine = (Signal(Waveform(time[kept], x(radians), interpolate=True, rest=None)) for x in (np.sin, np.cos))
+    return sine, cosine
