@@ -10,8 +10,8 @@ from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError
 from spicetherm.core.units import show
 from spicetherm.design.assembly import converter_parts
-from spicetherm.design.devices import Device
 from spicetherm.design.entries import extremes
+from spicetherm.design.groups import Groups
 from spicetherm.design.magnitudes import MAX_DROP, largest, magnitude_warnings
 from spicetherm.design.parts import PartTable, variable_key
 from spicetherm.design.system import ElectrothermalSystem
@@ -27,17 +27,9 @@ _LONGEST_EDGE = 30e-6  # s
 _SMALL_ENERGY = 5e-3  # J; charging its capacitances may cost a large switch this much, whatever the current
 
 
-def reported(system: ElectrothermalSystem) -> dict[str, Device]:
-    """Each device under the name by which it is reported. The first of a group stands for the rest."""
-    devices: dict[str, Device] = {}
-    for name, device in system.design.device.items():
-        devices.setdefault(device.group or name, device)
-    return devices
-
-
 def part_warnings(system: ElectrothermalSystem, varied: Collection[str]) -> Iterator[Diagnostic]:
     """The warnings about parts that are unused, incomplete or implausible. The study sets the keys in `varied`."""
-    devices = reported(system)
+    devices = Groups(system.design).shown.device
     for name, table in system.given.part.items():
         users = [x for x in devices.values() if x.part == name]
         if not users:
@@ -122,7 +114,7 @@ def _curve_warnings(use: PartUse) -> Iterator[Diagnostic]:
 
 def range_warnings(system: ElectrothermalSystem, claim: str = "") -> Iterator[Diagnostic]:
     """Warnings about variables, currents and voltages beyond a part's data. `claim` says for which answer."""
-    devices = reported(system)
+    devices = Groups(system.design).shown.device
     for name, table in system.given.part.items():
         if any(x.use and x.use.name == name for x in devices.values()):
             yield from _variable_warnings(name, table, claim)
@@ -133,9 +125,8 @@ def range_warnings(system: ElectrothermalSystem, claim: str = "") -> Iterator[Di
 
 
 def _variable_warnings(name: str, table: PartTable, claim: str) -> Iterator[Diagnostic]:
-    declared = {key: x for die in table.dies[::-1] for key, x in die.variables.items()}
     for key, value in table.variables.items():
-        if (variable := declared.get(key)) is None:
+        if (variable := table.declared.get(key)) is None:
             continue
         if variable.least is not None and value < variable.least:
             side = f"below the least that its file allows, {variable.least:g}"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,15 +11,17 @@ from pydantic import Field, PlainValidator, ValidationInfo, model_validator
 
 from spicetherm.core.design_fields import DesignModel, checked
 from spicetherm.core.errors import InputError, error_context, suggest
-from spicetherm.core.units import quantity
+from spicetherm.core.units import plain, quantity
 from spicetherm.design.devices import Thermal
 from spicetherm.losses.context import Quantity, context_of
-from spicetherm.losses.part import CurveName, Part, PartKind
+from spicetherm.losses.expression import T
+from spicetherm.losses.formula import parse_formula
+from spicetherm.losses.part import CurveName, Part, PartKind, Variable
 from spicetherm.losses.typed_curves import CurveFormula, TypedCurve, as_characteristic
 
 CURVES: tuple[CurveName, ...] = ("on_voltage", "reverse_voltage", "diode_voltage", "turn_on", "turn_off", "recovery")
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")  # in a formula, and not that of a function
-_BUILT_IN = {"I", "V", "T"}
+_BUILT_IN = ("I", "V", "T")
 _RESISTANCE = re.compile(r"r_?g.*|r", re.IGNORECASE)
 
 
@@ -48,6 +51,21 @@ else:  # pydantic must not look into a part, since it has no schema for the curv
     PartFile = Annotated[Any, PlainValidator(_file)]
 
 
+def _names_in(formula: str) -> list[str]:
+    return [x for x in dict.fromkeys(_NAME.findall(plain(formula))) if x not in _BUILT_IN]
+
+
+def _require_variables(formula: str, names: Sequence[str], values: Collection[str]) -> None:
+    parse_formula(formula, dict.fromkeys([*_BUILT_IN, *names], T))  # a fault in its arithmetic comes first
+    for name in names:
+        if name not in values:
+            raise InputError(
+                f"The formula needs {name[:60]}, which is none of I, V and T. Correct it, or give it a value, as in "
+                f"variables = {{ {name[:60]} = 5 }}.",
+                kind="missing",
+            )
+
+
 class PartTable(DesignModel):
     """A transistor or a diode that devices and converters name. Each key beside `file` replaces the file's value."""
 
@@ -67,12 +85,15 @@ class PartTable(DesignModel):
     def _is_a_part(self) -> PartTable:
         if self.file is None and self.thermal is None and not self.typed:
             raise InputError("Give its `file`, or type its `on_voltage`, `turn_on` and `turn_off`.", kind="missing")
-        formulas = " ".join(x.formula for _, x in self if isinstance(x, CurveFormula))
-        known = [*(name for x in self.dies for name in x.variables), *sorted(set(_NAME.findall(formulas)) - _BUILT_IN)]
+        wanted = {key: _names_in(x.formula) for key, x in self if isinstance(x, CurveFormula)}
+        known = [*self.declared, *(x for names in wanted.values() for x in names)]
         for name in self.variables:
             if name not in known:
-                hint = suggest(name, known) if known else "It has none; remove `variables`."
+                hint = suggest(name, dict.fromkeys(known)) if known else "It has none; remove `variables`."
                 raise InputError(f"The part has no variable {name[:60]!r}. {hint}", place="variables")
+        for key, names in wanted.items():
+            with error_context(key):
+                _require_variables(getattr(self, key).formula, names, self.in_effect()["variables"])
         if self.recovery is not None and self.turn_off is not None and self.named("").kind == "diode":
             raise InputError("A diode's `turn_off` is its `recovery`. Give one of the two.", kind="ambiguous")
         return self
@@ -90,13 +111,15 @@ class PartTable(DesignModel):
         }
 
     @property
-    def dies(self) -> list[Part]:
-        """The file's part, and its diode if it has one."""
-        return [x for x in (self.file, self.file and self.file.diode) if x]
+    def declared(self) -> dict[str, Variable]:
+        """The variables of the file's part, and of its diode if it has one."""
+        if self.file is None:
+            return {}
+        return {**(self.file.diode.variables if self.file.diode else {}), **self.file.variables}
 
     def in_effect(self) -> dict[str, Any]:
         """Its keys, with the file's values for `thermal`, `tj_max` and the `variables` that are left out."""
-        defaults = {k: x.default for die in self.dies[::-1] for k, x in die.variables.items() if x.default is not None}
+        defaults = {name: float(x.default) for name, x in self.declared.items() if x.default is not None}
         inherited = {key: getattr(self.file, key, None) for key in ("thermal", "tj_max") if getattr(self, key) is None}
         return dict(self) | inherited | {"variables": defaults | self.variables}
 

@@ -10,8 +10,10 @@ from spicetherm.core.errors import InputError, SpiceError, error_context, requir
 from spicetherm.core.progress import counting, report_progress
 from spicetherm.core.result import Result
 from spicetherm.core.terms import option
+from spicetherm.core.units import show
 from spicetherm.design.groups import Groups
 from spicetherm.design.parameters import ParameterRef, find_parameter
+from spicetherm.design.part_usage import range_warnings
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.boundary import Limit, OutOfReachError, Range, Search
@@ -152,6 +154,7 @@ def limit(
             ]
             checks = _both_sides(engine, design, number, found) if spice and ngspice.program else ()
         curve = None if against is None else _curve(engine, design, number, against, values, rated)
+        warnings += _curve_range_warnings(design, number, curve) if curve else []
     warnings += _stop_warnings([found] if curve is None else [found, *curve.limits])
     if spice and ngspice.program is None:
         warnings.append(NGSPICE_MISSING)
@@ -296,20 +299,35 @@ def _range_warnings(system: ElectrothermalSystem, found: Limit, verdict: Verdict
 
 def _table_warnings(engine: Engine, system: ElectrothermalSystem, number: ParameterRef, found: Limit) -> list[str]:
     """A warning for each device that is beyond its tables at a limit."""
-    warnings = []
+    warnings: list[str] = []
     for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
         if value is None:
             continue
         try:
-            state = engine.trial_state(ElectrothermalSystem.of(number.set(system.given, value)))
+            state = engine.trial_state(at_limit := ElectrothermalSystem.of(number.set(system.given, value)))
         except OutOfReachError:
             continue
+        warnings += range_warnings(at_limit, f"The limit for {label}")
         if state is not None:
             groups = Groups(system.design)
             worst = groups.worst(state.peak)
             for name, tj in zip(worst.values(), state.peak[groups.columns(worst)], strict=True):
                 warnings += extrapolation_warnings(system, name, f"The limit for {label}", tj, tj)
     return warnings
+
+
+def _curve_range_warnings(design: Design, number: ParameterRef, curve: Derating) -> list[str]:
+    """Warnings for the first of the curve's extremes at which a part is used beyond its data."""
+    limits = (x.runaway if x.overheats is None else x.overheats for x in curve.limits)
+    points = [(place, value) for place, value in zip(curve.values, limits, strict=True) if value is not None]
+    if not (design.part and points):
+        return []
+    other = find_parameter(design, curve.key)
+    for place, value in dict.fromkeys([max(points, key=lambda x: x[1]), max(points), min(points)]):
+        system = ElectrothermalSystem.of(number.set(other.set(design, place), value))
+        if found := list(range_warnings(system, f"The curve, at {show(place, other.unit)},")):
+            return [*found]
+    return []
 
 
 def _stop_warnings(limits: Sequence[Limit]) -> list[str]:
