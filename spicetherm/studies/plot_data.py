@@ -1,6 +1,6 @@
 """The curves that show why a design has its verdict."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +11,7 @@ from spicetherm.solvers.burst import cycle_of
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.stability import leading_balance
 from spicetherm.solvers.steady_state import SteadyState, unpowered
-from spicetherm.solvers.transient import History, initial_temperatures, transient
+from spicetherm.solvers.transient import History, initial_temperatures
 from spicetherm.studies.device_summary import DeviceState
 
 
@@ -51,17 +51,19 @@ def balance_curves(
     far = max(x for x in marks if x is not None)
     # A distant unstable point must not thin out the samples around the operating point.
     tj = np.unique([np.linspace(cold, cold + 1.15 * (x - cold), 400 if balance.linear else 60) for x in (near, far)])
-    loss, cooling = balance.curves(tj)
+    loss, cooling = (x / system.counts[balance.port] for x in balance.curves(tj))  # of one of several in parallel
     known = ~np.isnan(cooling) | (tj <= tj[1])
     return BalanceCurves(name, tj[known], np.nan_to_num(loss[known]), np.nan_to_num(cooling[known]))
 
 
-def cycle_curves(system: ElectrothermalSystem, state: SteadyState | None) -> TimeCurves:
-    """One period of the periodic steady state; without one, the way from ambient to runaway."""
+def cycle_curves(
+    system: ElectrothermalSystem, state: SteadyState | None, run: Callable[[Array, float], History]
+) -> TimeCurves:
+    """One period of the steady state; without one, the way to runaway, by a `run` from a start for a duration."""
     cycle = cycle_of(system)
     if state is None:
         duration = 30 * max(system.network.graph.slowest, cycle.period)
-        return warm_up(transient(system, initial_temperatures(system, "ambient"), duration))
+        return warm_up(run(initial_temperatures(system, "ambient"), duration))
     time, tj = cycle.trace(state.equilibrium.temperature)
     devices, power = len(system.parts), None
     if system.given.converter:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -93,7 +94,7 @@ class PeriodicEngine(Engine):
     def curves(
         self, system: ElectrothermalSystem, state: SteadyState | None, devices: Mapping[str, DeviceState]
     ) -> Curves:
-        return cycle_curves(system, state)
+        return cycle_curves(system, state, partial(self.history, system, in_spice=False))
 
     def netlist(self, system: ElectrothermalSystem, state: SteadyState | None) -> str:
         if groups := fast_and_slow(system):
