@@ -23,7 +23,7 @@ from spicetherm.solvers.transient import Start
 from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.duration import checked_duration, last_event, until_settled
-from spicetherm.studies.engines import engine_for
+from spicetherm.studies.engines import engine_for, suited_engine
 from spicetherm.studies.engines.base import RUNNING, CrossCheck, Engine
 from spicetherm.studies.engines.transient import TransientEngine
 from spicetherm.studies.validity import NGSPICE_MISSING, extrapolation_warnings, fitted_time_warnings, input_warnings
@@ -211,7 +211,8 @@ def _limit(
 
     def state_at(value: float, _below: SteadyState | None) -> SteadyState | None:
         own = value == number.value
-        return engine.trial_state(system if own else ElectrothermalSystem.of(number.set(design, value)))
+        trial = system if own else ElectrothermalSystem.of(number.set(design, value))
+        return suited_engine(engine, trial).trial_state(trial)
 
     # Feedback may be absent as the design stands, as it is at zero current.
     with_feedback = system if number.value else ElectrothermalSystem.of(number.set(design, _TINY))
@@ -304,7 +305,8 @@ def _table_warnings(engine: Engine, system: ElectrothermalSystem, number: Parame
         if value is None:
             continue
         try:
-            state = engine.trial_state(at_limit := ElectrothermalSystem.of(number.set(system.given, value)))
+            at_limit = ElectrothermalSystem.of(number.set(system.given, value))
+            state = suited_engine(engine, at_limit).trial_state(at_limit)
         except OutOfReachError:
             continue
         warnings += range_warnings(at_limit, f"The limit for {label}")
@@ -352,5 +354,5 @@ def _both_sides(engine: Engine, design: Design, number: ParameterRef, found: Lim
                 system = ElectrothermalSystem.of(number.set(design, min(max(side, lowest), highest)))
             except InputError:
                 continue  # the limit lies on the edge of what makes sense
-            checks.append(engine.verify_side(system))
+            checks.append(suited_engine(engine, system).verify_side(system))
     return tuple(checks)

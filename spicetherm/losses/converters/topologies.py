@@ -16,6 +16,7 @@ POSITIONS = {
     "three-phase": {"a_high": 0, "a_low": 3, "b_high": 2, "b_low": 5, "c_high": 4, "c_low": 1},
 }
 _ONE = Constant(1.0)
+_LEAST_SQUARE = 1e-40  # as good as zero, where a root's slope would be infinite
 
 
 def peak_current(values: OperatingValues) -> Expression:
@@ -26,7 +27,7 @@ def peak_current(values: OperatingValues) -> Expression:
 def bridge_interval(values: OperatingValues, sine: Expression, cosine: Expression, pwm: str, count: int) -> Interval:
     """One side of a bridge, where its current is the crest times `sine`. The voltage leads the current."""
     in_phase = values["power_factor"]
-    quadrature = call("sqrt", call("max", _ONE - in_phase * in_phase, 0.0))
+    quadrature = _root(_ONE - in_phase * in_phase)
     reference = sine * in_phase + cosine * quadrature
     if pwm == "space-vector":
         # Centring the three references gives the same pulses as space vectors with equal times at both zero vectors.
@@ -35,6 +36,10 @@ def bridge_interval(values: OperatingValues, sine: Expression, cosine: Expressio
         reference -= (_extreme("max", phases) + _extreme("min", phases)) * 0.5
     current = peak_current(values) / count * sine
     return Interval((values["modulation"] * reference + 1.0) * 0.5, current, current)
+
+
+def _root(square: Expression) -> Expression:
+    return call("sqrt", call("max", square, _LEAST_SQUARE))
 
 
 def _extreme(which: str, values: list[Expression]) -> Expression:
@@ -64,7 +69,7 @@ def dc_cycle(topology: str, values: OperatingValues, count: int, *, synchronous:
         valley = valley - ripple * 0.5
         if not synchronous:
             # Both slopes stay as they are, so the triangle shrinks until it has the right mean.
-            flowing = call("sqrt", call("min", mean * (2 / count) / call("max", ripple, NO_CURRENT), 1.0))
+            flowing = _root(call("min", mean * (2 / count) / call("max", ripple, NO_CURRENT), 1.0))
             valley, ripple, on, off = call("max", valley, 0.0), ripple * flowing, on * flowing, off * flowing
         peak = valley + ripple
     return DcCycle(blocked, Interval(on, valley, peak), Interval(off, peak, valley).reversed())

@@ -20,3 +20,9 @@ def engine_for(system: ElectrothermalSystem, ngspice: Ngspice) -> Engine:
     if turning_bridges(system):
         return DriveEngine(system, ngspice)
     return PeriodicEngine(ngspice) if system.waveforms else ConstantEngine(ngspice)
+
+
+def suited_engine(engine: Engine, system: ElectrothermalSystem) -> Engine:
+    """The engine for a varied design. A bridge's losses are constant at standstill, and periodic at any other speed."""
+    unsuited = isinstance(engine, ConstantEngine if system.waveforms else PeriodicEngine)
+    return engine_for(system, engine.ngspice) if unsuited else engine

@@ -81,3 +81,11 @@ def test_a_voltage_stays_when_its_profile_ends():
     loss = device_losses(design(BUCK, MOSFET, None, voltage=supply))["c_switch"]["conduction"]
     signals = {x: x.over(np.arange(4.0))[0] for x in loss.waveforms}
     assert loss.evaluate(25.0, signals)[0] == pytest.approx([0.25, 0.5, 0.5])
+
+
+def test_a_discontinuous_load_that_stops_agrees_with_ngspice(ngspice):
+    switch = {**MOSFET, "on_voltage": "0.1 * (1 + 0.004 * T) * I"}
+    load = {"pulse": {"high": 2, "width": 0.01, "period": 0.03}}
+    result = st.check(design(BUCK, switch, DIODE, inductance=1e-5, output_current=load))
+    assert result.devices["c_diode"].power == pytest.approx(0.5 * 0.75 * 2 / 3)
+    assert result.ngspice.agrees

@@ -46,3 +46,22 @@ def test_what_is_impossible_is_refused(point, changes, words):
 def test_warnings(changes, codes):
     found = {x.code for x in st.check(design(BRIDGE, **changes), spice=False).warnings}
     assert found & {"few_pulses", "dead_time_unused"} == codes
+
+
+def test_a_limit_is_sought_up_to_what_is_possible():
+    key = "converter.c.modulation"
+    rated = design(BRIDGE, {**IGBT, "tj_max": 100}, topology="half-bridge")
+    assert st.limit(rated, key, spice=False).overheats is None
+
+
+@pytest.mark.parametrize("start", [0, 50])
+def test_a_limit_can_pass_between_standstill_and_turning(start):
+    thermal = {"foster": {"r": [0.159, 0.133, 0.12, 0.038], "tau": [0.11, 15.6e-3, 1.35e-3, 0.151e-3]}}
+    switch = {**IGBT, "thermal": thermal, "tj_max": 25 + 117.660}  # the peak at 5 Hz
+    bridge = design(BRIDGE, switch, topology="half-bridge", output_frequency=start)
+    assert st.limit(bridge, "converter.c.output_frequency", spice=False).overheats == pytest.approx(5, rel=0.01)
+    curve = st.limit(
+        bridge, "converter.c.current_peak", against="converter.c.output_frequency", values=[0, 5], spice=False
+    )
+    assert curve.curve.limits[0].overheats < 80
+    assert curve.curve.limits[1].overheats == pytest.approx(100, rel=1e-3)

@@ -68,4 +68,4 @@ def test_an_inverter_with_feedback():
         found = result.devices[name]
         assert found.power == pytest.approx(power[:, columns].mean(), rel=3e-3)
         assert found.tj_mean == pytest.approx(tj[:, columns].mean(), abs=0.15)
-        assert found.tj == pytest.approx(tj[:, columns].max(), abs=0.3)
+        assert found.tj == pytest.approx(tj[:, columns].max(), abs=0.15)
