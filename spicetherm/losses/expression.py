@@ -302,6 +302,8 @@ def call(name: str, *arguments: Expression | float) -> Expression:
     if name == "*" and Constant(0.0) in parts:
         # Even where the other factor overflows. Its waveforms stay, so that a design keeps its kind.
         return total([Call("*", (Signal(x), Constant(0.0))) for part in parts for x in part.waveforms])
+    if name == "max" and isinstance(first := parts[0], Call) and first.name == name and first.arguments[1] == parts[1]:
+        return first  # it is already held there
     if not all(isinstance(part, Constant) for part in parts):
         return Call(name, parts)
     with np.errstate(all="ignore"):

@@ -97,3 +97,8 @@ def test_brackets_settle_a_chain_of_powers():
 def test_users_formulas_stay_arithmetic(text):
     with pytest.raises(st.InputError):
         parse_formula(text)
+
+
+def test_a_loss_that_is_held_at_zero_twice_is_held_once():
+    assert parsed("max(max(x,0),0)", T) == parsed("max(x,0)", T)
+    assert parsed("max(max(x,0),1)", T).evaluate(0.5, {})[0] == 1
