@@ -68,7 +68,7 @@ def test_no_permission(folder, monkeypatch):
     assert "can't be written" in refused("check", "in.csv", "--report", f"{locked}/a.html")
     (folder / "kept.html").touch(mode=0o444)
     if is_root:
-        monkeypatch.setattr(os, "access", lambda path, mode: os.stat(path).st_mode >> 6 & mode == mode)
+        monkeypatch.setattr(os, "access", lambda path, mode: path.stat().st_mode >> 6 & mode == mode)
     assert "read-only" in refused("check", "in.csv", "--report", "kept.html")
 
 
