@@ -144,7 +144,7 @@ def _beyond(use: PartUse) -> list[str]:
     for curve in use.curves:
         if curve.curve not in use.part.curves:
             continue
-        coverage = use.part.curves[curve.curve].coverage
+        coverage = use.part.coverage(curve.curve, use.values)
         for expression, span, unit in ((curve.current, coverage.current, "A"), (curve.voltage, coverage.voltage, "V")):
             if span and (value := _outside(expression, span)) is not None:
                 found.setdefault((value, unit, span), {})[curve.curve] = None

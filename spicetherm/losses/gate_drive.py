@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from spicetherm.core.errors import InputError
-from spicetherm.losses.digitised import Digitised, Trace
+from spicetherm.losses.digitised import Digitised, Trace, common_span
 from spicetherm.losses.expression import Expression, total
 from spicetherm.losses.part import Coverage
 
@@ -27,8 +27,19 @@ class ByGateVoltage:
         """That of the default gate voltage."""
         return self.curves[self.default].coverage
 
+    def coverage_with(self, variables: Mapping[str, float]) -> Coverage:
+        """Where the curves on both sides of the gate voltage have data. A weakly driven channel's end early."""
+        coverages = [curve.coverage for curve, _ in self._shares(variables)]
+        return Coverage(
+            current=common_span([x.current for x in coverages if x.current]),
+            temperature=common_span([x.temperature for x in coverages if x.temperature]),
+        )
+
     def __call__(self, current: Expression, voltage: Expression, variables: Mapping[str, float]) -> Expression:
         """Its value at the junction temperature."""
+        return total([curve(current, voltage, variables) * share for curve, share in self._shares(variables)])
+
+    def _shares(self, variables: Mapping[str, float]) -> list[tuple[Digitised, float]]:
         gate, gates = variables.get(self.variable, self.default), list(self.curves)
         if gate < gates[0]:
             raise InputError(
@@ -37,8 +48,7 @@ class ByGateVoltage:
                 kind="no_answer",
             )
         weights = [float(np.interp(gate, gates, row)) for row in np.eye(len(gates))]
-        pairs = zip(self.curves.values(), weights, strict=True)
-        return total([curve(current, voltage, variables) * weight for curve, weight in pairs if weight])
+        return [(curve, weight) for curve, weight in zip(self.curves.values(), weights, strict=True) if weight]
 
 
 @dataclass(frozen=True)

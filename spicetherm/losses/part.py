@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal, Protocol, runtime_checkable
 
 from spicetherm.core.result import Result
 from spicetherm.losses.expression import Constant, Expression
@@ -45,6 +45,14 @@ class Characteristic(Protocol):
 
     def __call__(self, current: Expression, voltage: Expression, variables: Mapping[str, float]) -> Expression:
         """Its value at the junction temperature. Raises InputError, by name, if it needs a variable that is missing."""
+
+
+@runtime_checkable
+class Family(Protocol):
+    """A curve whose data end at other places for other values of the variables."""
+
+    def coverage_with(self, variables: Mapping[str, float]) -> Coverage:
+        """Where its data end with these."""
 
 
 @dataclass(frozen=True)
@@ -95,5 +103,12 @@ class Part(Result):
         """A curve at the junction temperature, with `values` for the variables. One that it lacks is zero."""
         if curve not in self.curves:
             return Constant(0.0)
-        defaults = {name: x.default for name, x in self.variables.items() if x.default is not None}
-        return self.curves[curve](current, voltage, {**defaults, **values})
+        return self.curves[curve](current, voltage, self._with_defaults(values))
+
+    def coverage(self, curve: CurveName, values: Mapping[str, float]) -> Coverage:
+        """Where the data of one of its curves end, with `values` for the variables."""
+        found = self.curves[curve]
+        return found.coverage_with(self._with_defaults(values)) if isinstance(found, Family) else found.coverage
+
+    def _with_defaults(self, values: Mapping[str, float]) -> dict[str, float]:
+        return {name: x.default for name, x in self.variables.items() if x.default is not None} | dict(values)

@@ -12,7 +12,7 @@ import numpy as np
 from spicetherm.core.arrays import Array, Frozen, freeze, read_only
 from spicetherm.core.errors import InputError
 from spicetherm.losses.bounds import Value
-from spicetherm.losses.expression import Call, Constant, Dual, Expression, Signals, SpiceContext, call, total
+from spicetherm.losses.expression import Call, Constant, Dual, Expression, Signals, SpiceContext, call, literal, total
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,19 @@ class Lookup(Call):
         return self.table.interpolate(*(x.evaluate(temperature, signals)[0] for x in self.arguments)), 0.0
 
     def spice(self, netlist: SpiceContext) -> str:
-        return self.table.along(0, self.arguments).spice(netlist)
+        """A binary search along the longest axis, since a sum over hundreds of points is slow and nests too deeply."""
+        axes = self.table.axes
+        k = int(np.argmax(self.table.values.shape))
+        position = self.arguments[k].spice(netlist)
+
+        def between(low: int, high: int) -> str:
+            if high - low > 1:
+                middle = (low + high) // 2
+                return f"({position}<{literal(axes[k][middle])} ? {between(low, middle)} : {between(middle, high)})"
+            ends = (*axes[:k], axes[k][[low, high]], *axes[k + 1 :])
+            return LossTable(ends, self.table.values.take([low, high], k)).along(k, self.arguments).spice(netlist)
+
+        return between(0, len(axes[k]) - 1)
 
     @cached_property
     def shape(self) -> Hashable:

@@ -46,7 +46,7 @@ class ShownCurve:
 
     @property
     def coverage(self) -> Coverage:
-        return self.die.curves[self.name].coverage
+        return self.die.coverage(self.name, {})
 
     @property
     def title(self) -> str:

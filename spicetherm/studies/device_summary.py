@@ -110,7 +110,7 @@ def _temperature_spans(device: Device) -> Iterator[tuple[str, Span]]:
     if use := device.use:
         curves: dict[Span, dict[str, None]] = {}
         for name in (x.curve for x in use.curves if x.curve in use.part.curves):
-            if span := use.part.curves[name].coverage.temperature:
+            if span := use.part.coverage(name, use.values).temperature:
                 curves.setdefault(span, {})[name] = None
         yield from ((f"{', '.join(names)} of {use.label}", span) for span, names in curves.items())
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+import spicetherm as st
 from spicetherm.core.design_fields import DesignModel
 from spicetherm.formats.design import _Folder
 from spicetherm.losses.context import Context
@@ -91,3 +92,23 @@ def test_millijoules_and_swapped_axes_are_named(key, raw):
 def test_bad_curves_are_refused(raw, message):
     with pytest.raises(ValidationError, match=message):
         typed("turn_on", raw)
+
+
+def test_ngspice_confirms_long_curves_under_a_changing_current(ngspice):
+    amps = {t: np.linspace(1, 100 + t / 50, 300) for t in (25, 125)}
+    curves = {str(t): np.column_stack([x, 0.8 + 1e-4 * x**2 * (1 + t / 200)]) for t, x in amps.items()}
+    current = {"pulse": {"high": 60, "low": 20, "width": 0.1, "period": 0.2}}
+    design = {
+        "ambient": 25,
+        "part": {"m": {"on_voltage": {"curves": curves}, "turn_on": 0, "turn_off": 0}},
+        "device": {
+            "Q": {
+                "part": "m",
+                "thermal": {"foster": {"r": [1.0], "tau": [0.005]}},
+                "loss": {"chopper": {"current": current, "voltage": 100, "frequency": 1e3}},
+            }
+        },
+    }
+    result = st.check(st.read_design(design))
+    assert result.ngspice.agrees
+    assert result.devices["Q"].tj == pytest.approx((25 + 48 + 21.6) / (1 - 21.6 / 200), abs=0.01)

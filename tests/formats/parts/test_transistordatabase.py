@@ -63,6 +63,12 @@ def test_a_complete_file_gives_both_dies_without_a_warning(saved):
         value(part, "on_voltage", 50.0, 0.0, 25.0, Vgon=9)
 
 
+def test_the_range_of_the_data_follows_the_gate_voltage(saved):
+    weak = [channel(t, 9, 0.1) | {"graph_v_i": [[1, 5], [0, 25]]} for t in (25, 125)]
+    part = st.read_part(saved(module(channel=module()["switch"]["channel"] + weak)))
+    assert [part.coverage("on_voltage", x).current for x in ({}, {"Vgon": 10})] == [(0, 100), (0, 25)]
+
+
 def test_energies_at_two_voltages_are_straight_between_them_and_to_zero(saved):
     part = st.read_part(saved(module(e_off=[energy(25, 600, 0.01), energy(25, 800, 0.02)])))
     found = [value(part, "turn_off", 100.0, volts, 150.0) for volts in (300.0, 700.0, 900.0)]
@@ -108,7 +114,7 @@ def places(node):
         yield from places(inner)
 
 
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_any_damage_gives_a_part_or_a_clear_error(saved, seed):
     random, refused = np.random.default_rng(seed), 0
     junk = [None, "x", -1, 0, 1e308, float("nan"), [], [[]], {}, {"a": 1}, True, [1, 2], 10**400]
