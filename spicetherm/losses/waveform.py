@@ -8,10 +8,12 @@ from functools import cached_property
 
 import numpy as np
 
-from spicetherm.core.arrays import Array, Frozen, freeze
+from spicetherm.core.arrays import Array, Frozen, freeze, read_only
 from spicetherm.core.errors import InputError
 from spicetherm.core.units import positive, show
 from spicetherm.networks.model import Source
+
+_KEPT = ("time", "interpolate", "period", "rest", "warnings", "sources", "_timing")  # when only the values change
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,6 +146,14 @@ class Waveform(Frozen):
 
 class FineWaveform(Waveform):
     """One whose rows were placed so closely that a loss runs straight between them. It needs no shorter steps."""
+
+    def with_values(self, values: Array) -> FineWaveform:
+        """The same rows with a copy of other values. The times are not checked again, as a converter makes hundreds."""
+        if not np.isfinite(values).all():
+            raise InputError("A profile's times and values must be finite.")
+        other = object.__new__(FineWaveform)
+        vars(other).update({x: getattr(self, x) for x in _KEPT}, values=read_only(values))
+        return other
 
 
 def by_timing(waveforms: Iterable[Waveform]) -> list[list[Waveform]]:
