@@ -28,15 +28,19 @@ class Sources:
 
     def __init__(self, expressions: Sequence[Expression]) -> None:
         self.expressions = tuple(expressions)
+
+    @cached_property
+    def _stacks(self) -> list[tuple[slice | np.ndarray, Expression]]:
         groups: dict[Hashable, list[int]] = {}
-        for port, expression in enumerate(expressions):
+        for port, expression in enumerate(self.expressions):
             groups.setdefault(expression.shape, []).append(port)
-        self._stacks: list[tuple[slice | np.ndarray, Expression]] = []
+        stacks: list[tuple[slice | np.ndarray, Expression]] = []
         for ports in groups.values():
             # A slice is faster than an array of indices.
             adjacent = ports[-1] - ports[0] < len(ports)
             index = slice(ports[0], ports[-1] + 1) if adjacent else np.array(ports)
-            self._stacks.append((index, stack([expressions[k] for k in ports])))
+            stacks.append((index, stack([self.expressions[k] for k in ports])))
+        return stacks
 
     def __call__(self, temperature: Array, signals: Signals) -> tuple[Array, Array]:
         """The values and their slopes; ports lie along the last axis, where signals have length one."""

@@ -188,7 +188,7 @@ class Call(Expression):
     _feels_temperature: bool = field(init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "_feels_temperature", any(x.depends_on_temperature for x in self.arguments))
+        object.__setattr__(self, "_feels_temperature", True in [x.depends_on_temperature for x in self.arguments])
 
     @property
     def depends_on_temperature(self) -> bool:
@@ -232,7 +232,11 @@ class Call(Expression):
                 pending += node.arguments[::-1]
 
     def at(self, temperature: float) -> Expression:
-        return replace(self, arguments=tuple(part.at(temperature) for part in self.arguments))
+        return self.of([part.at(temperature) for part in self.arguments])
+
+    def of(self, arguments: Sequence[Expression]) -> Call:
+        """The same function of other arguments."""
+        return Call(self.name, tuple(arguments)) if type(self) is Call else replace(self, arguments=tuple(arguments))
 
     @cached_property
     def shape(self) -> Hashable:

@@ -1,7 +1,6 @@
 """Working out in advance all of a loss that depends on time alone, so that a solver evaluates only the rest."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 from spicetherm.core.arrays import Array
 from spicetherm.losses.expression import Call, Expression, Signals
@@ -16,4 +15,4 @@ def folded(expression: Expression, samples: Signals, signal_of: Callable[[Array]
         return expression
     if not expression.depends_on_temperature and all(x in samples for x in expression.waveforms):
         return signal_of(expression.evaluate(0.0, samples)[0])
-    return replace(expression, arguments=tuple(folded(x, samples, signal_of) for x in expression.arguments))
+    return expression.of([folded(x, samples, signal_of) for x in expression.arguments])

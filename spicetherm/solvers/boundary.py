@@ -180,8 +180,9 @@ class Search:
         """Where it passes `tj_max`."""
         return self._border(guess, hot=True) if np.isfinite(self._system.tj_max).any() else Border()
 
-    def limit(self, overheats: Border, guess: Guess | None = None) -> Limit:
-        """Find where it runs away, and join that to the border from `overheating`."""
+    def limit(self, overheats: Border, guess: Guess | None = None, roughly: float = 0.0) -> Limit:
+        """Find where it runs away, to no closer than `roughly`, and join that to the border from `overheating`."""
+        self._tolerance = max(self._tolerance, roughly)
         runaway = self._border(guess, hot=False) if self._system.can_run_away else Border()
         logger.info(
             "Limits from %g on, in %d trials: overheats at %s, runs away at %s",
@@ -221,7 +222,7 @@ class Search:
         return cut_short[0] if cut_short else Border()
 
     def _near(self, guess: Guess, start: Trial, *, hot: bool) -> Border | None:
-        """The border near a guess; None if there is none, or if another may lie nearer to the start."""
+        """The border near a guess; None if there is none, or if a safe start may have a nearer one."""
 
         def is_safe(value: float) -> bool | None:
             trial = self._try(value) if self._span.low <= value <= self._span.high else None
@@ -233,7 +234,7 @@ class Search:
         if border.value is None or ((border.value - start.value) * guess.danger >= 0) != start.safe(hot):
             return None
         mirrored = min(max(2 * start.value - border.value, self._span.low), self._span.high)
-        return border if is_safe(mirrored) == start.safe(hot) else None
+        return border if not start.safe(hot) or is_safe(mirrored) else None
 
     def _nearer_first(self, start: Trial, brackets: list[tuple[Trial, Trial]], *, hot: bool) -> list[Border]:
         """The borders in the brackets on the two sides of the start, but for one that must lie further than another."""

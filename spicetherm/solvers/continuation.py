@@ -5,9 +5,10 @@ This only chooses the first trials: a limit is always found between a safe and a
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from itertools import pairwise
 from math import prod
 
-_POINTS = 3  # a parabola, whose distance from the line through the nearest two tells its error
+_POINTS = 5  # the most through which a polynomial is laid
 _FIRST_DOUBT = 0.1  # of a limit, where only one is known
 _WIDENINGS, _WIDER = 4, 4  # so often a step from a guess is taken, each so many times the last, before it is given up
 
@@ -22,7 +23,8 @@ class Guess:
 
     def bracket(self, is_safe: Callable[[float], bool | None], least: float) -> tuple[float, float] | None:
         """A safe and an unsafe value nearby, `least` or more apart. `is_safe` gives None where it can't tell."""
-        value, step = self.value, max(self.doubt, least)
+        step = max(self.doubt, least)
+        value = self.value - self.danger * step / 2
         if (safe := is_safe(value)) is None:
             return None
         for _ in range(_WIDENINGS):
@@ -40,8 +42,11 @@ def next_guess(known: Mapping[float, float], place: float, danger: int) -> Guess
     nearest = sorted(known.items(), key=lambda x: abs(x[0] - place))[:_POINTS]
     if not nearest:
         return None
-    value = _through(nearest, place)
-    doubt = abs(value - _through(nearest[:-1], place)) if len(nearest) > 1 else _FIRST_DOUBT * abs(value)
+    if len(nearest) == 1:
+        return Guess(nearest[0][1], _FIRST_DOUBT * abs(nearest[0][1]), danger)
+    # Each further point refines the estimate until the limits' own errors take over, so the least change is kept.
+    estimates = [_through(nearest[: k + 1], place) for k in range(len(nearest))]
+    doubt, value = min((abs(finer - rougher), finer) for rougher, finer in pairwise(estimates))
     return Guess(value, doubt, danger)
 
 

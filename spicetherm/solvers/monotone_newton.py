@@ -37,6 +37,7 @@ _FIRST_PIECES = 128  # in which a range is bounded, for all ports together; so m
 _FEWEST_PIECES = 2  # only from the second on can the least watts stand in for a steep slope
 _MAX_PIECES = 2048  # more would make a search that fails take seconds
 _PATIENCE = 40  # steps, after each of which the pieces are four times as many
+_LEAPS = 3  # the first passes the bends of a table, and the next ones see its last slopes
 _PLAIN_STEPS = 30  # enough for Newton's method even next to a tangent, where it only halves the error
 
 Loss = Callable[[Array], tuple[Array, Array]]  # the watts and their slopes
@@ -170,13 +171,49 @@ def _is_first(response: ThermalOperator, bounds: LossBounds, start: Array, solut
     return bool((most * unit).max() < _MAX_GAIN) and _unstable_direction(response, most, unit) is None
 
 
+def _leaps_to_runaway(response: ThermalOperator, unpowered: Array, loss: Loss, bounds: LossBounds, unit: Array) -> bool:
+    """Whether a few steps that reach to the cutoff show that no solution lies below it, and that the gain can pass one.
+
+    False proves nothing.
+    """
+    temperature, top = unpowered, np.full_like(unpowered, RUNAWAY_CUTOFF)
+    if unpowered.max() >= RUNAWAY_CUTOFF or not np.isfinite(loss(top)[0]).all():
+        return False
+    for _ in range(_LEAPS):
+        watts, least = loss(temperature)[0], bounds(temperature, top)[0]
+        if not (np.isfinite(watts).all() and (least * unit).min() > -1 and (least * unit).max() < _MAX_GAIN):
+            break
+        step = response.closed_loop(least, unpowered + response.rise(watts) - temperature)
+        if step.min() < 0 and _unstable_direction(response, least, unit) is not None:
+            return True
+        temperature = temperature + step
+        if temperature.max() > RUNAWAY_CUTOFF:
+            most = bounds(unpowered, np.clip(temperature, unpowered, top))[1]
+            if (most * unit).max() < _MAX_GAIN and _unstable_direction(response, most, unit) is not None:
+                return True
+            break
+    return False
+
+
 def monotone_newton(
-    response: ThermalOperator, unpowered: Array, loss: Loss, bounds: LossBounds, below: Equilibrium | None = None
+    response: ThermalOperator,
+    unpowered: Array,
+    loss: Loss,
+    bounds: LossBounds,
+    below: Equilibrium | None = None,
+    *,
+    leap: bool = False,
 ) -> Equilibrium | None:
-    """The first stable point above `unpowered`, or above a state known to lie `below` it; None for runaway."""
+    """The first stable point above `unpowered`, or above a state known to lie `below` it; None for runaway.
+
+    With `leap`, it is enough for runaway that no point lies below the cutoff and the most slopes on the way are
+    unstable together. That saves most steps where each is costly.
+    """
     start, unit = below or Equilibrium(unpowered), response.rise(np.ones_like(unpowered))
     found = _plain_newton(response, unpowered, loss, start.temperature)
     if found is None or not _is_first(response, bounds, start.temperature, found, unit):
+        if leap and _leaps_to_runaway(response, unpowered, loss, bounds, unit):
+            return None
         return _climb(response, unpowered, loss, bounds, start)
     return None if start.passed_unity_gain and found.max() > RUNAWAY_CUTOFF else replace(start, temperature=found)
 

@@ -23,7 +23,7 @@ from spicetherm.losses.sampled import SampledLosses
 from spicetherm.losses.waveform import Waveform, by_timing, group_over
 from spicetherm.networks.state_space import Discretization, Segments, periodic_start
 from spicetherm.solvers.convex_newton import UndecidedError, convex_newton, headroom
-from spicetherm.solvers.monotone_newton import Equilibrium, UndefinedLossError, monotone_newton
+from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF, Equilibrium, UndefinedLossError, monotone_newton
 from spicetherm.solvers.peaks import highest
 from spicetherm.solvers.period_grid import content, period_grid
 from spicetherm.solvers.stability import loop_gain, slopes
@@ -212,12 +212,14 @@ def first_stable_point(
             point = convex_newton(cycle, unpowered, loss, start.temperature if start else unpowered)
             return None if point is None else (Equilibrium(point.temperature), point.watts, point.headroom)
     try:
-        settled = monotone_newton(cycle, unpowered, loss, loss.bounds, start)
+        settled = monotone_newton(cycle, unpowered, loss, loss.bounds, start, leap=system.heatsink_correction is None)
     except UndefinedLossError as error:
         raise undefined(system, error) from None
     if settled is None:
         return None
     watts, slope = loss(settled.temperature)
+    if settled.temperature.max() > RUNAWAY_CUTOFF and system.heatsink_correction is None:
+        slope = loss.bounds(unpowered, np.maximum(settled.temperature, unpowered))[1]  # these then decide on runaway
     with suppress(UndecidedError):
         return settled, watts, headroom(cycle, np.nan_to_num(slope), cycle.rise(cycle.full(1.0)))
     return settled, watts, None

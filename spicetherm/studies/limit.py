@@ -30,7 +30,9 @@ from spicetherm.studies.validity import NGSPICE_MISSING, extrapolation_warnings,
 
 MAX_POINTS = 1000
 _CHECKS_WORTH = 4  # a limit of a circuit's own number takes about the runs of so many checks
-_CURVE_TOLERANCE = 1e-4  # along a curve; the steps in time of a load that varies leave no more digits than these
+# Along the curve of a load that varies. Its steps in time leave no more digits of overheating, and runaway lies far
+# beyond the data.
+_CURVE_TOLERANCES = (1e-4, 1e-3)
 _NEVER_ZERO = ("K/W", "m")  # zero is a value for a current, but not for a thermal resistance or a dimension
 _TINY = 1e-9  # stands in for zero where a number must not vanish
 _TEMPERATURE_SCALE = 50.0  # K; turns a relative offset into one for a temperature, whose zero is arbitrary
@@ -197,10 +199,13 @@ def _limit(
     design: Design,
     number: ParameterRef,
     guesses: Sequence[Guess | None] = (None, None),
-    roughly: float = 0.0,
+    roughly: tuple[float, float] = (0.0, 0.0),
 ) -> Limit:
-    """The limits of `design`, which assembles to `system`. The `guesses` are for overheating and for runaway."""
-    (low, high), tolerance = number.bounds, max(engine.tolerance, roughly)
+    """The limits of `design`, which assembles to `system`.
+
+    The `guesses`, and the relative tolerances in `roughly`, are for overheating and for runaway.
+    """
+    (low, high), tolerance = number.bounds, max(engine.tolerance, roughly[0])
     if number.unit in _NEVER_ZERO:
         low = _TINY * number.value
     if number.steps[0] == "circuit" and number.value and number.unit != "°C":
@@ -217,7 +222,7 @@ def _limit(
     # Feedback may be absent as the design stands, as it is at zero current.
     with_feedback = system if number.value else ElectrothermalSystem.of(number.set(design, _TINY))
     search = Search(with_feedback, state_at, span, tolerance)
-    return search.limit(search.overheating(guesses[0]), guesses[1])
+    return search.limit(search.overheating(guesses[0]), guesses[1], roughly[1])
 
 
 def _guesses(known: Mapping[float, Limit], place: float) -> list[Guess | None]:
@@ -251,7 +256,7 @@ def _curve(
     limits, known = [], dict[float, Limit]()
     for value in points:
         system = ElectrothermalSystem.of(varied := other.set(design, value))
-        roughly = _CURVE_TOLERANCE if system.waveforms else 0.0
+        roughly = _CURVE_TOLERANCES if system.waveforms else (0.0, 0.0)
         found = known[value] = _limit(engine, system, varied, number, _guesses(known, value), roughly)
         if rated is not None and found.overheats is not None and (found.overheats > rated) == (found.danger == "above"):
             found = replace(found, overheats=rated, tj_overheats=None)

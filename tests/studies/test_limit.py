@@ -98,3 +98,20 @@ def test_the_command(tmp_path):
     assert table[:, 2] == approx([critical_resistance(40, t) for t in (50, 75, 100)], rel=1e-6)
     assert "Did you mean device.D1.thermal" in refusal("limit", NETLISTS / "rectifier.toml", "device.D1.termal")
     assert "resistance.scale" in refusal("limit", NETLISTS / "sic_mosfet.toml", "device.Q1.loss.conduction.resistance")
+
+
+@pytest.mark.parametrize("table", [[[25, 0.02], [125, 0.03]], [[25, 0.02], [75, 0.028], [125, 0.04], [175, 0.05]]])
+def test_a_curve_that_follows_its_neighbours_finds_the_limits_of_separate_searches(table):
+    pulse = {"pulse": {"high": 1, "width": 0.01, "period": 0.02}}
+    loss = {"conduction": {"current": 30, "duty": pulse, "resistance": {"table": table}}}
+    device = {"thermal": {"foster": {"r": [2], "tau": [0.05]}}, "tj_max": 150, "loss": loss}
+    key, ambients = "device.Q1.loss.conduction.current", [20, 40, 60, 140, 100]
+
+    def limits(ambient, **more):
+        return st.limit(st.read_design({"ambient": ambient, "device": {"Q1": device}}), key, spice=False, **more)
+
+    curve = limits(25, against="ambient", values=ambients).curve
+    for ambient, found in list(zip(ambients, curve.limits, strict=True))[2:]:
+        alone = limits(ambient)
+        assert found.overheats == pytest.approx(alone.overheats, rel=2e-4)
+        assert found.runaway == pytest.approx(alone.runaway, rel=2e-3)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from spicetherm.losses.expression import Constant, Expression, call, total
+from spicetherm.losses.expression import Call, Constant, Expression, call, total
 from spicetherm.losses.part import CurveName, Part
 
 PartInUse = tuple[Part, Mapping[str, float]]  # with the values of its variables
@@ -102,4 +102,5 @@ class Leg:
 
 
 def _positive(value: Expression) -> Expression:
-    return call("max", value, 0.0)
+    is_clamped = isinstance(value, Call) and value.name == "max" and value.arguments[1] == Constant(0.0)
+    return value if is_clamped else call("max", value, 0.0)

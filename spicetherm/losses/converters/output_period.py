@@ -1,7 +1,6 @@
 """A bridge's losses over its output period, as periodic waveforms that all have the same rows."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,7 +10,7 @@ from spicetherm.losses.converters.leg import Losses
 from spicetherm.losses.converters.topologies import SEXTANTS
 from spicetherm.losses.expression import Call, Constant, Expression, Signal, Signals, total
 from spicetherm.losses.folding import folded
-from spicetherm.losses.waveform import FineWaveform, Waveform
+from spicetherm.losses.waveform import FineWaveform
 
 LossesAtAngle = Callable[[Expression, Expression], Losses]  # from the sine and the cosine of the current's angle
 
@@ -29,42 +28,50 @@ def _sine_and_cosine() -> tuple[Array, Array]:
     return sine.ravel(), np.cos(np.radians(_DEGREES)).ravel()
 
 
-def _waveform(values: Array, frequency: float, lag: int) -> Waveform:
-    shifted = np.roll(values, lag * len(_ROWS))
-    return FineWaveform(_DEGREES.ravel() / 360 / frequency, shifted, interpolate=True, period=1 / frequency, rest=None)
+def _rows(frequency: float) -> FineWaveform:
+    time = _DEGREES.ravel() / 360 / frequency
+    return FineWaveform(time, np.zeros_like(time), interpolate=True, period=1 / frequency, rest=None)
+
+
+def _signal(rows: FineWaveform, values: Array, lag: int) -> Signal:
+    wrap = (SEXTANTS - lag) * len(_ROWS)
+    return Signal(rows.with_values(np.concatenate([values[wrap:], values[:wrap]])))
 
 
 def rotating(frequency: float, lag: int = 0) -> tuple[Signal, Signal]:
     """The sine and the cosine of an angle that turns at `frequency`, `lag` sixths of a period late."""
-    sine, cosine = (Signal(_waveform(x, frequency, lag)) for x in _sine_and_cosine())
+    sine, cosine = (_signal(_rows(frequency), x, lag % SEXTANTS) for x in _sine_and_cosine())
     return sine, cosine
 
 
 def over_period(losses_at: LossesAtAngle, frequency: float, lags: list[int]) -> list[Losses]:
     """The losses for each of `lags`, with all that does not depend on the temperature worked out."""
-    sine, cosine = rotating(frequency)
+    rows, (sine, cosine) = _rows(frequency), rotating(frequency)
     samples = {x.waveform: x.waveform.values for x in (sine, cosine)}
     signals: dict[tuple[bytes, int], Signal] = {}
 
     def signal_of(values: Array, lag: int) -> Expression:
-        values = np.broadcast_to(values, _DEGREES.size)
         key = values.tobytes(), lag
         if key not in signals:
-            signals[key] = Signal(_waveform(values, frequency, lag))
+            signals[key] = _signal(rows, values, lag)
         return signals[key]
 
+    def in_phase(values: Array) -> Expression:
+        return signal_of(np.broadcast_to(values, _DEGREES.size), 0)
+
     with np.errstate(all="ignore"):
-        first = {
-            kind: folded(loss, samples, partial(signal_of, lag=0)) for kind, loss in losses_at(sine, cosine).items()
-        }
-    return [{kind: _delayed(loss, partial(signal_of, lag=lag)) for kind, loss in first.items()} for lag in lags]
+        first = {kind: folded(loss, samples, in_phase) for kind, loss in losses_at(sine, cosine).items()}
+    return [
+        {kind: _delayed(loss, partial(signal_of, lag=lag)) if lag else loss for kind, loss in first.items()}
+        for lag in lags
+    ]
 
 
 def _delayed(loss: Expression, signal_of: Callable[[Array], Expression]) -> Expression:
     if isinstance(loss, Signal):
         return signal_of(loss.waveform.values)
     if isinstance(loss, Call):
-        return replace(loss, arguments=tuple(_delayed(x, signal_of) for x in loss.arguments))
+        return loss.of([_delayed(x, signal_of) for x in loss.arguments])
     return loss
 
 

@@ -29,6 +29,7 @@ from spicetherm.studies.engines.base import CrossCheck, Engine
 from spicetherm.studies.plot_data import Curves, cycle_curves
 
 _AFFORDABLE_EDGES = 2000  # what ngspice runs through in half a second
+_USUAL_ELEMENTS = 40  # resistors and capacitors; with more, each edge costs ngspice more
 _MIN_CYCLES = 10  # with fewer, the slow nodes would no longer average over a cycle
 _SETTLING_TIME_CONSTANTS = 14  # of the closed loop; they leave a millionth of the rise
 _RUNAWAY_TIME_CONSTANTS = 150  # a design just past its limit lingers before it runs away
@@ -51,7 +52,9 @@ class _SettlingRun:
 def _settling_run(system: ElectrothermalSystem, state: SteadyState | None) -> _SettlingRun:
     period = common_period(system.waveforms)
     edges_per_cycle = sum(x.count(period) for x in system.waveforms)  # each is a source of its own to ngspice
-    affordable_cycles = max(_AFFORDABLE_EDGES / edges_per_cycle, _MIN_CYCLES)
+    graph = system.network.graph
+    size = max((len(graph.resistors) + len(graph.plain_capacitors)) / _USUAL_ELEMENTS, 1)
+    affordable_cycles = max(_AFFORDABLE_EDGES / size / edges_per_cycle, _MIN_CYCLES)
     time_constants: float = _RUNAWAY_TIME_CONSTANTS
     if state is not None:
         every_edge = PeriodicOperator(system, system.waveforms)
