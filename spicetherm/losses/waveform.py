@@ -122,7 +122,7 @@ class Waveform(Frozen):
 
     @cached_property
     def _timing(self) -> Hashable:
-        return type(self), self.time.tobytes(), self.interpolate, self.period, self.rest
+        return type(self).__name__, self.time.tobytes(), self.interpolate, self.period, self.rest
 
     @cached_property
     def shortest(self) -> float:
