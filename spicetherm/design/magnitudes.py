@@ -39,6 +39,7 @@ _USUAL = {
     "Hz": Usual(high=1e11),
     "K/W": Usual(1e-4, 1e7),  # from a water-cooled press pack to one transistor of an IC
     "J/K": Usual(1e-15, 1e7),
+    "H": Usual(high=1, above='A bare number is in H; write "uH" or "mH".'),
     "m": Usual(high=2, above=_MILLIMETRES),
     "m/s": Usual(high=30, above='A bare number is in m/s; write "100 lfm" for feet per minute.'),
     "frequency": Usual(10, 1e11, 'A bare number is in Hz, and "mHz" is millihertz; write "kHz" or "MHz".'),

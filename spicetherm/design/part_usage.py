@@ -37,6 +37,10 @@ def part_warnings(system: ElectrothermalSystem, varied: Collection[str]) -> Iter
             yield Diagnostic("part_unused", text)
             continue
         uses = [x.use for x in users if x.use]
+        own = [x for x in system.given.device.values() if x.part == name]
+        if table.file and not uses and all(x.thermal is not None and x.tj_max is not None for x in own):
+            text = f"part.{name} has no effect: its devices have their own `thermal` and `tj_max`, and no chopper."
+            yield Diagnostic("part_unused", text)
         for key, cause in _idle_keys(system, name, table, uses):
             yield Diagnostic("key_unused", f"part.{name}.{key} has no effect, since {cause}.")
         for curve in table.typed:

@@ -289,6 +289,11 @@ class Design(DesignModel):
         held = self.held
         if AMBIENT in self.node:
             raise InputError("Set its temperature with the key `ambient` at the top instead.", place="node.ambient")
+        for group in sorted(
+            {x.group for x in self.device.values() if x.group}.intersection(self.nodes) - {*self.device}
+        ):
+            one = next(name for name, x in self.device.items() if x.group == group)
+            raise InputError(f"{group} stands for several junctions, so it is no node. Name one, such as {one}.")
         for name in self.device:
             if name in held:
                 raise InputError(

@@ -35,7 +35,7 @@ class PartUse:
     @property
     def label(self) -> str:
         """What a message calls it."""
-        return f"part.{self.name} (its diode)" if self.is_carried else f"part.{self.name}"
+        return f"part.{self.name}'s diode" if self.is_carried else f"part.{self.name}"
 
 
 def chopped(

@@ -120,7 +120,7 @@ def outside_tables(system: ElectrothermalSystem, name: str, low: float, high: fl
     outside = []
     for key, (first, last) in _temperature_spans(system.design.device[name]):
         if low < first - _TABLE_ROUNDING or high > last + _TABLE_ROUNDING:
-            outside.append(f"{key} ({first:g} to {last:g} °C)")
+            outside.append(f"{key} ({first:g} to {last:g} °C)" if first < last else f"{key} ({last:g} °C alone)")
     return outside
 
 

@@ -197,6 +197,24 @@ def test_a_group_gets_one_warning_of_its_current():
     assert "32 A" in warning
 
 
+PADDED = """<SemiconductorLibrary xmlns="http://www.plexim.com/xml/semiconductors/" version="1.1">
+<Package class="MOSFET" vendor="made up" partnumber="X2"><SemiconductorData type="MOSFET"><ConductionLoss>
+<CurrentAxis>0 40</CurrentAxis><TemperatureAxis>25 100 175 1000</TemperatureAxis><VoltageDrop scale="1">
+<Temperature>0 2.4</Temperature><Temperature>0 3</Temperature><Temperature>0 3.6</Temperature>
+<Temperature>0 3.9</Temperature></VoltageDrop></ConductionLoss></SemiconductorData></Package></SemiconductorLibrary>"""
+
+
+def test_a_padded_table_does_not_hide_a_runaway(tmp_path):
+    # At 20 A the real data give 0.08 W/K, which runs away above 12.5 K/W. The padding would hold it at 39 W.
+    (file := tmp_path / "padded.xml").write_text(PADDED)
+    tables = chopper({"file": file, "thermal": 14}, {"current": 20, "duty": 1, "frequency": 0})
+    result = check(tables, spice=True)
+    assert (result.verdict, result.ngspice.agrees) == ("runaway", True)
+    assert any(x.code == "loss_extrapolated" and "25 to 175 °C" in x for x in result.warnings)
+    found = st.limit(st.read_design(tables), "part.p.thermal", spice=False)
+    assert found.runaway == pytest.approx(12.5 - SINK, rel=1e-3)
+
+
 def test_an_export_says_that_a_pin_takes_the_loss_of_all():
     assert codes(design_multiport(st.read_design(chopper(count=2)))) == ["export_count_merged"]
     assert len(design_multiport(st.read_design(converter(BRIDGE))).pins) == 13
@@ -210,6 +228,8 @@ def test_an_export_says_that_a_pin_takes_the_loss_of_all():
         (chopper(DIODE), {}, "curve_missing", 'kind = "diode"'),
         (converter(part={"p": TYPED, "d": without(DIODE, "turn_off")}), {}, "curve_missing", "part.d"),
         (chopper(), {"part.p.diode_voltage": 3}, "key_unused", "diode_voltage"),
+        (chopper(vendor_part(), thermal=1, tj_max=99), {"device.Q.loss": {"power": 1}}, "part_unused", "no chopper"),
+        (converter(), {"converter.c.inductance": 150}, "implausible_value", "uH"),
         (chopper(thermal=0.4), {}, "key_unused", "part.p.thermal"),
         (chopper(vendor_part()), {"part.p.variables.Rgx": 2}, "key_unused", "Rgx"),
         (chopper(vendor_part()), {"part.p.variables.Rg": 1}, "variable_out_of_range", "least"),
@@ -243,6 +263,7 @@ def test_what_is_unused_or_doubtful_is_named(tables, settings, code, words):
         (cooled(device=chopper()["device"]), "There is no part p"),
         (cooled(device={"Q": without(chopper()["device"]["Q"], "part")}), "takes its curves from a part"),
         (converter(device={"c_switch": {"thermal": 1, "loss": {"power": 1}}}), "name is taken"),
+        (converter(BRIDGE, node={"c_switch": {"temperature": 50}}), "such as c_switch_a_high"),
         (cooled(), r"\[converter\]"),
     ],
 )
