@@ -90,6 +90,7 @@ def _unused(given: Mapping[str, object], subject: str) -> list[Diagnostic]:
 
 def _holds_part(path: Path) -> bool:
     """Whether a file is XML or JSON by name and content. No other is opened, as a pipe reads only once."""
-    with suppress(InputError):
-        return path.suffix.lower() in (".xml", ".json") and unfenced(read_text(path)[0]).lstrip().startswith(("<", "{"))
+    if path.suffix.lower() in (".xml", ".json"):
+        with suppress(InputError):
+            return unfenced(read_text(path)[0]).lstrip().startswith(("<", "{", "//", "/*"))
     return False

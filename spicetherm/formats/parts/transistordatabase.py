@@ -12,7 +12,7 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.terms import command
-from spicetherm.core.units import ABSOLUTE_ZERO
+from spicetherm.core.units import ABSOLUTE_ZERO, plain
 from spicetherm.formats.models.transistordatabase import Fields, foster_model, is_transistordatabase, stated_resistance
 from spicetherm.losses.digitised import Digitised, Trace
 from spicetherm.losses.gate_drive import ByGateResistance, ByGateVoltage
@@ -41,7 +41,8 @@ def parse_transistordatabase(content: Any) -> Part:
             kind="unreadable",
         )
     top = Fields(content)
-    name, kind = str(content.get("name") or "part")[:80], _KINDS.get(str(content.get("type")))
+    name, stated = str(content.get("name") or "part")[:80], plain(str(content.get("type"))).lower()
+    kind = next((kind for word, kind in _KINDS.items() if word.lower() == stated), None)
     if kind is None:
         message = f"{str(content.get('type'))[:40]!r} is not known. Use {', '.join(_KINDS)}."
         raise InputError(message, kind="unsupported", place="type")
