@@ -98,7 +98,10 @@ def _module_table(name: str, module: Module) -> TextTable:
 
 def model_tables(design: Design) -> list[TextTable]:
     """The stages of each model in a design and the Rth of each module, for a report."""
-    models = [(key, x) for key, _, _, x in groups.shown(design).links() if isinstance(x, Model)]
+    design = groups.shown(design)
+    # A converter's interface is no part of the data sheet's model that a reader would compare with.
+    own = {f"device.{name}": x.thermal for name, x in design.device.items()}
+    models = [(key, model) for key, _, _, x in design.links() if isinstance(model := own.get(key, x), Model)]
     shown, others = models[:MAX_DEVICES], [key for key, _ in models[MAX_DEVICES:]]
     tables = [replace(x, title=f"{key}: {x.title}") for key, model in shown for x in stage_tables(model, "neither")]
     tables += [_module_table(name, x) for name, x in list(design.module.items())[:MAX_DEVICES]]
@@ -121,7 +124,8 @@ def draw_traces(axes: Axes, design: Design, time: Array, tj: Mapping[str, Array]
     for k, limit in enumerate(near):
         axes.axhline(limit, color=GREY, ls=":", label="tj_max" if k == 0 else "")
     if runaway:
-        axes.set_ylim(low - 10, max([250, *(x + 60 for x in limits), low + 100]))
+        halfway = float(tj[ranked[0]][time <= time[-1] / 2].max())  # a gross overload is past any rating at once
+        axes.set_ylim(low - 10, max([250, *(x + 60 for x in limits), low + 100, halfway]))
     axes.ticklabel_format(axis="y", useOffset=False)
     axes.set(ylabel="Junction temperature (°C)")
     time_axis(axes)

@@ -151,8 +151,11 @@ class ThermalNetlist:
         """Without gear and chgtol, zero charge at 0 °C aborts a run and a large capacitance stalls it."""
         return f".options reltol={reltol:g} trtol=1 method=gear chgtol={self._least_capacitance * self._time_scale:.3g}"
 
-    def stop_and_print(self, ceiling: float) -> list[str]:
-        """Control lines that run until a junction passes `ceiling`, and print where each junction ended."""
+    def stop_and_print(self, ceiling: float, period: float | None = None) -> list[str]:
+        """Control lines that run until a junction passes `ceiling`, and print where each junction ended.
+
+        With a `period`, they also print each one's peak in the last.
+        """
         junctions = [self.nodes[name] for name in self.system.design.device]
         lines = [f"stop when v({node}) > {ceiling:.6g}" for node in junctions]
         lines += ["run", "set numdgt=9"]
@@ -165,4 +168,7 @@ class ThermalNetlist:
                 "end",
                 f"unlet {name}",
             ]
+            if period:
+                peak, earlier = "peak" + node[1:], f"(time lt time[length(time)-1]-{period!r})"
+                lines += [f"let {peak} = vecmax(v({node})-1e15*{earlier})", f"print {peak}", f"unlet {peak}"]
         return lines

@@ -68,6 +68,7 @@ def transient_netlist(
     stop: float,
     *,
     rows: bool = False,
+    period: float | None = None,
 ) -> str:
     """A netlist that runs from the free nodes' temperatures `start`, and prints where each junction ends."""
     netlist, length = ThermalNetlist(system, f"{system.design.name} over time"), float(end - begin)
@@ -81,7 +82,7 @@ def transient_netlist(
     # Corners that lie closer than minbreak count as one, and a source that misses a corner sets no further ones.
     options = f"{netlist.options(1e-7)} minbreak={max(_EDGE * shortest / 100, 1e-15 * length):.3g}"
     cards = [options, f".tran {1e-4 * shortest:.3g} {length!r} 0 {longest:.3g}"]
-    return netlist.text([], start, cards, netlist.stop_and_print(stop))
+    return netlist.text([], start, cards, netlist.stop_and_print(stop, period))
 
 
 def run_transient(

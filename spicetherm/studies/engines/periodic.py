@@ -105,7 +105,7 @@ class PeriodicEngine(Engine):
             state = periodic_state(system)
         run = _settling_run(system, state)
         start = cold_start(run.system, {x: x.before for x in run.system.waveforms})
-        return transient_netlist(run.system, start, 0.0, run.duration, ceiling(state))
+        return transient_netlist(run.system, start, 0.0, run.duration, ceiling(state), period=run.period)
 
     def verify(self, system: ElectrothermalSystem, state: SteadyState | None) -> CrossCheck:
         if (groups := fast_and_slow(system)) is None:
