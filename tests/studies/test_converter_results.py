@@ -128,3 +128,23 @@ def test_the_netlist_has_a_source_for_each_loss_and_runs_by_itself(ngspice, tmp_
     (tmp_path / "buck.cir").write_text(result.netlist)
     printed = subprocess.run(["ngspice", "-b", "buck.cir"], cwd=tmp_path, capture_output=True, text=True, check=True)
     assert ("RUNAWAY" in printed.stdout) == (verdict == "runaway")
+
+
+def test_ngspice_gives_a_bridge_its_true_peak_though_the_sink_is_slow(ngspice, tmp_path):
+    design = st.read_design(ROOT / "netlists" / "inverter.toml", {"converter.inv.topology": "half-bridge"})
+    result = st.check(design)
+    assert (result.ngspice.agrees, result.ngspice.verdict, result.warnings) == (True, "stable", ())
+    assert result.ngspice.tj == pytest.approx({name: x.tj for name, x in result.devices.items()}, abs=0.05)
+    (tmp_path / "leg.cir").write_text(result.netlist)
+    printed = subprocess.run(["ngspice", "-b", "leg.cir"], cwd=tmp_path, capture_output=True, text=True, check=True)
+    peaks = [float(x) for x in re.findall(r"peak_inv_switch\w* = (\S+)", printed.stdout)]
+    assert peaks == pytest.approx([result.devices["inv_switch"].tj] * 2, abs=0.05)
+
+
+def test_the_plot_of_a_runaway_needs_not_every_cycle():
+    design = st.read_design(ROOT / "netlists" / "inverter.toml", {"converter.inv.current_peak": 140})
+    result = st.check(design, spice=False)
+    assert (result.verdict, result.converters["inv"].loss) == ("runaway", None)
+    [axes] = drawn(view_of(result).draw).axes
+    assert [x.get_label() for x in axes.lines[:2]] == GROUPS
+    assert axes.lines[0].get_ydata().max() > 900

@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.terms import command
 from spicetherm.core.units import show
@@ -21,7 +22,7 @@ from spicetherm.solvers.periodic import (
 )
 from spicetherm.solvers.steady_state import SteadyState, cold_start
 from spicetherm.solvers.transient import initial_temperatures
-from spicetherm.spice.cross_check import TOLERANCE, ceiling, compare, reached_stop
+from spicetherm.spice.cross_check import TOLERANCE, Verification, ceiling, compare, reached_stop
 from spicetherm.spice.slowed_train import slow_train
 from spicetherm.spice.transient import cap_time_constants, cycle_peaks, run_transient, transient_netlist
 from spicetherm.studies.device_summary import DeviceState, periodic_devices
@@ -31,6 +32,7 @@ from spicetherm.studies.plot_data import Curves, cycle_curves
 _AFFORDABLE_EDGES = 2000  # what ngspice runs through in half a second
 _USUAL_ELEMENTS = 40  # resistors and capacitors; with more, each edge costs ngspice more
 _MIN_CYCLES = 10  # with fewer, the slow nodes would no longer average over a cycle
+_HELD_CYCLES = 3  # from the steady state; the dies' quick modes, which make the ripple, would leave a wrong start
 _SETTLING_TIME_CONSTANTS = 14  # of the closed loop; they leave a millionth of the rise
 _RUNAWAY_TIME_CONSTANTS = 150  # a design just past its limit lingers before it runs away
 _RISE_TOLERANCE = 1e-3  # ngspice's error in the peak of a ripple, as a share of the rise
@@ -63,6 +65,16 @@ def _settling_run(system: ElectrothermalSystem, state: SteadyState | None) -> _S
     capped, slowest = cap_time_constants(system, period, affordable_cycles / time_constants)
     delay = max(x.time[0] for x in system.waveforms)
     return _SettlingRun(capped, period, int(np.ceil(time_constants * slowest / period + delay / period)) + 3)
+
+
+def _is_held_too(system: ElectrothermalSystem, state: SteadyState | None, run: _SettlingRun) -> bool:
+    """Whether a second run is due: cutting a converter's heat capacities raises its peaks by tens of kelvin."""
+    starts_at_once = all(x.time[0] == 0 for x in system.waveforms)
+    return bool(system.given.converter) and state is not None and run.system is not system and starts_at_once
+
+
+def _peak_tolerance(system: ElectrothermalSystem, peaks: Array) -> float:
+    return max(TOLERANCE, _RISE_TOLERANCE * float(peaks.max() - system.ambient))
 
 
 class PeriodicEngine(Engine):
@@ -104,6 +116,9 @@ class PeriodicEngine(Engine):
             system = slow_train(system, *groups)
             state = periodic_state(system)
         run = _settling_run(system, state)
+        if _is_held_too(system, state, run):
+            start = dict(zip(system.network.graph.index, initial_temperatures(system, "steady").tolist(), strict=True))
+            return transient_netlist(system, start, 0.0, _HELD_CYCLES * run.period, ceiling(state), period=run.period)
         start = cold_start(run.system, {x: x.before for x in run.system.waveforms})
         return transient_netlist(run.system, start, 0.0, run.duration, ceiling(state), period=run.period)
 
@@ -128,7 +143,17 @@ class PeriodicEngine(Engine):
             "capacities cut, which changes the ripple. The netlist has the cut values.",
         )
         check = self._compare(run, periodic_state(run.system))
-        return CrossCheck(check.verification, (capped, *check.warnings))
+        if not (check.verification and check.verification.agrees and _is_held_too(system, state, run)):
+            return CrossCheck(check.verification, (capped, *check.warnings))
+        # If the cut design runs away, nothing has shown that the real one gets to its steady state.
+        return CrossCheck(self._hold(system, state, run.period), () if check.verification.tj else (capped,))
+
+    def _hold(self, system: ElectrothermalSystem, state: SteadyState | None, period: float) -> Verification:
+        """ngspice's peaks with the true heat capacities, a few cycles after a start from the steady state."""
+        initial = initial_temperatures(system, "steady")
+        time, tj = run_transient(system, initial, _HELD_CYCLES * period, self.ngspice, ceiling(state))
+        [last] = cycle_peaks(time, tj, period, (0,))
+        return compare(system, state, last, self.ngspice.version, _peak_tolerance(system, last))
 
     def _compare(self, run: _SettlingRun, state: SteadyState | None) -> CrossCheck:
         system, stop = run.system, ceiling(state)
@@ -137,7 +162,7 @@ class PeriodicEngine(Engine):
             return CrossCheck(compare(system, state, None, self.ngspice.version, TOLERANCE))
         # It has settled if the peaks stood still over the last eighth of the run.
         last, earlier = cycle_peaks(time, tj, run.period, (0, run.cycles // 8 + 1))
-        tolerance = max(TOLERANCE, _RISE_TOLERANCE * float(last.max() - system.ambient))
+        tolerance = _peak_tolerance(system, last)
         if np.abs(last - earlier).max() > tolerance:
             text = "Not verified: the design is so near the border of runaway that ngspice's run did not settle."
             return CrossCheck(None, (Diagnostic("ngspice_not_settled", text),))
