@@ -15,8 +15,7 @@ from spicetherm.losses.expression import Expression, call, total
 from spicetherm.losses.parameters import as_expression
 from spicetherm.losses.waveform import Waveform
 
-# The sine and the cosine of the angle of a role's device that is so many turns late.
-Phase = Callable[[str, float], tuple[Expression, Expression]]
+LossesOf = Callable[[str, float], Losses]  # those of a role's device that is so many turns late
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,12 +75,12 @@ def turning_bridges(system: ElectrothermalSystem) -> list[Bridge]:
     return [Bridge(system, name) for name, x in system.given.converter.items() if x.is_bridge and x.output_frequency]
 
 
-def with_losses(system: ElectrothermalSystem, bridge: Bridge, phase: Phase | None) -> ElectrothermalSystem:
-    """The system with a bridge's losses at another `phase`, or without them. Other heat at its junctions stays."""
+def with_losses(system: ElectrothermalSystem, bridge: Bridge, losses_of: LossesOf | None) -> ElectrothermalSystem:
+    """The system with other losses for a bridge's devices, or with none. Other heat at its junctions stays."""
     parts, heat = list(system.parts), list(system.heat.expressions)
     for role in bridge.roles:
         for port, delay in zip(bridge.ports(role), bridge.delays, strict=True):
-            losses = bridge.losses(*phase(role, delay))[role] if phase else {}
+            losses = losses_of(role, delay) if losses_of else {}
             node = system.design.node.get(system.network.ports[port])
             outside = [as_expression(node.power)] if node and node.power is not None else []
             parts[port], heat[port] = losses, total([bridge.heat(losses), *outside])

@@ -10,9 +10,11 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
 from spicetherm.core.terms import option
-from spicetherm.design.bridges import turning_bridges, with_losses
+from spicetherm.design.bridges import Bridge, turning_bridges, with_losses
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.losses.expression import Expression, Signal
+from spicetherm.losses.converters.leg import Losses
+from spicetherm.losses.expression import Constant, Expression, Signal
+from spicetherm.losses.folding import folded
 from spicetherm.losses.waveform import Waveform
 from spicetherm.solvers.bridge_cycle import BridgeCycle
 from spicetherm.solvers.bridge_source import BridgeRun, BridgeSource
@@ -20,7 +22,7 @@ from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.rotation import Rotation, rotation
 from spicetherm.solvers.transient import History, Recorder
 
-_MOST_SPELT_CYCLES = 200  # each takes some 500 lines of a netlist, and about half a second of ngspice
+_MOST_SPELT_CYCLES = 50  # for three phases, each takes some 5,000 lines of a netlist
 
 
 def drive_history(system: ElectrothermalSystem, initial: Array, duration: float) -> History:
@@ -52,10 +54,12 @@ def drive_history(system: ElectrothermalSystem, initial: Array, duration: float)
 
 
 def with_every_cycle(system: ElectrothermalSystem, duration: float) -> ElectrothermalSystem:
-    """The system for `duration` s, with ordinary waveforms for the phase of each bridge whose frequency varies."""
+    """The system for `duration` s, with the losses of each bridge whose values vary spelt out as ordinary waveforms."""
     for bridge in turning_bridges(system):
+        if not bridge.waveforms:
+            continue
         plan = partial(rotation, bridge.waveforms, bridge.frequency, duration, BridgeCycle(bridge).rests)
-        if (cycles := plan(every=False).line.turns[-1]) > _MOST_SPELT_CYCLES and bridge.converter.varies:
+        if (cycles := plan(every=False).line.turns[-1]) > _MOST_SPELT_CYCLES:
             raise InputError(
                 f"ngspice would have to follow each of its {cycles:.0f} output cycles, and the limit is "
                 f"{_MOST_SPELT_CYCLES}. Give a shorter {option('duration')}, or use the built-in engine without a "
@@ -63,15 +67,25 @@ def with_every_cycle(system: ElectrothermalSystem, duration: float) -> Electroth
                 kind="too_large",
                 place=f"converter.{bridge.name}",
             )
-        if bridge.frequency.waveforms:
-            system = with_losses(system, bridge, partial(_phase, plan(every=True)))
+        system = with_losses(system, bridge, partial(_spelt_out, bridge, plan(every=True)))
     return system
 
 
-def _phase(turning: Rotation, role: str, delay: float) -> tuple[Expression, Expression]:
-    angle = turning.angle[int(role == "diode")].T.ravel()
+def _spelt_out(bridge: Bridge, turning: Rotation, role: str, delay: float) -> Losses:
+    """One device's losses, with all that does not depend on its temperature worked out at the ends of each segment."""
     time = np.repeat(turning.line.time, 2)[1:-1]
-    kept = np.append(True, (np.diff(time) > 0) | (np.diff(angle) != 0))  # it jumps only at a standstill
-    radians = 2 * np.pi * (angle[kept] - delay)
-    sine, cosine = (Signal(Waveform(time[kept], x(radians), interpolate=True, rest=None)) for x in (np.sin, np.cos))
-    return sine, cosine
+    radians = 2 * np.pi * (turning.angle[int(role == "diode")].T.ravel() - delay)
+    known: dict[bytes, Expression] = {}
+
+    def signal_of(values: Array) -> Expression:
+        values = np.broadcast_to(values, time.shape)
+        if not np.ptp(values):
+            return Constant(float(values[0]))
+        kept = np.append(True, (np.diff(time) > 0) | (np.diff(values) != 0))  # a time has two rows only at a jump
+        return known.setdefault(values.tobytes(), Signal(Waveform(time[kept], values[kept], True, rest=None)))
+
+    sine, cosine = (Signal(Waveform(time, x(radians), interpolate=True, rest=None)) for x in (np.sin, np.cos))
+    samples = {x: v.T.ravel() for x, v in turning.line.values.items()}
+    samples |= {x.waveform: x.waveform.values for x in (sine, cosine)}
+    with np.errstate(all="ignore"):
+        return {kind: folded(x, samples, signal_of) for kind, x in bridge.losses(sine, cosine)[role].items()}

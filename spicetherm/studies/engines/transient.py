@@ -122,9 +122,9 @@ class TransientEngine(Engine):
         try:
             history = self._run(system, in_spice=True)
         except (InputError, SpiceError) as error:
-            if not system.design.circuit:
+            if not system.design.circuit and error.kind != "too_large":
                 raise
-            return _unverified(error.template)  # not every circuit can be written as one netlist
+            return _unverified(error.template)  # not every circuit or drive cycle can be written as one netlist
         peak = None if history.runaway_time is not None else _peaks(history)
         if state is None and peak is not None and self._initial(system) is None:
             return _unverified("It has no steady state to start from, and from ambient it outlasts the run.")
