@@ -143,7 +143,7 @@ def test_ngspice_follows_a_short_trip(inverter):
 
 def test_what_cannot_be_answered_is_refused(inverter):
     design = inverter(output_frequency=profile([100, 200], 60))
-    with pytest.raises(st.InputError, match=r"Its output frequency varies.*simulate"):
+    with pytest.raises(st.InputError, match=r"sets `output_frequency`.*simulate"):
         st.check(design, spice=False)
     with pytest.raises(st.InputError, match="18000 output cycles"):
         st.simulate(design, engine="ngspice")
@@ -151,7 +151,7 @@ def test_what_cannot_be_answered_is_refused(inverter):
 
 def test_a_limit_is_where_the_run_touches_tj_max(inverter):
     values = {"output_frequency": profile([110, 30]), "current_peak": profile([40, 70])}
-    limit = st.limit(inverter(**values), "ambient", spice=False).overheats
+    limit = st.limit(inverter(**values), "ambient", duration=2, spice=False).overheats
     design = inverter(**values).model_copy(update={"ambient": limit})
     assert max(x.peak for x in st.simulate(design).devices.values()) == pytest.approx(150, abs=0.2)
 

@@ -15,7 +15,7 @@ def engine_for(system: ElectrothermalSystem, ngspice: Ngspice) -> Engine:
         # Imported late for speed alone: a design without a circuit needs none of the co-simulation.
         from spicetherm.studies.engines.circuit import CircuitEngine
 
-        require_one_frequency(system, "which can't be followed beside a circuit. Give one frequency.")
+        require_one_frequency(system)
         return CircuitEngine(system, ngspice)
     if turning_bridges(system):
         return DriveEngine(system, ngspice)

@@ -17,12 +17,14 @@ from spicetherm.studies.engines.periodic import PeriodicEngine
 _RUN_TOLERANCE = 5e-4  # of a limit that only runs can tell; their peaks are no closer than this share of the rise
 
 
-def require_one_frequency(system: ElectrothermalSystem, remedy: str) -> None:
-    """Raise an InputError if a bridge's output frequency varies: the system's own losses turn at one frequency."""
+def require_one_frequency(system: ElectrothermalSystem) -> None:
+    """Raise an InputError if a bridge's output frequency varies, for an engine that can't follow the angle."""
     for bridge in turning_bridges(system):
         if bridge.frequency.waveforms:
             raise InputError(
-                f"Its output frequency varies, {remedy}", kind="unsupported", place=f"converter.{bridge.name}"
+                "Its output frequency varies, which can't be followed beside a circuit. Give one frequency.",
+                kind="unsupported",
+                place=f"converter.{bridge.name}",
             )
 
 
@@ -45,7 +47,14 @@ class DriveEngine(PeriodicEngine):
             self.tolerance = _RUN_TOLERANCE
 
     def state(self, system: ElectrothermalSystem, below: SteadyState | None = None) -> SteadyState | None:
-        require_one_frequency(system, f"so there is no steady state to judge. Use {command('simulate')}.")
+        for bridge in turning_bridges(system):
+            if varying := [f"`{key}`" for key, x in bridge.values.items() if x.waveforms]:
+                raise InputError(
+                    f"A pulse or a profile sets {', '.join(varying)}, so it is judged over time and not in a steady "
+                    f"state. Use {command('simulate')}, or {command('limit')} with a duration.",
+                    kind="unsupported",
+                    place=f"converter.{bridge.name}",
+                )
         return super().state(system, below)
 
     def steady_start(self, system: ElectrothermalSystem) -> Array:
