@@ -33,6 +33,7 @@ bench: .venv/.product .venv-pyrth/.installed
 	$(BIN)/python -m benchmarks.fitting .venv-pyrth/bin/python
 	$(BIN)/python -m benchmarks.profiles
 	$(BIN)/python -m benchmarks.periodic
+	$(BIN)/python -m benchmarks.inverter
 	$(BIN)/python -m benchmarks.drive_cycle
 	$(BIN)/python -m benchmarks.cosimulation
 	$(BIN)/python -m benchmarks.lots

@@ -233,8 +233,10 @@ class Search:
         border = self._between(self._try(ends[0]), self._try(ends[1]), hot=hot)
         if border.value is None or ((border.value - start.value) * guess.danger >= 0) != start.safe(hot):
             return None
+        if not start.safe(hot) or (not hot and np.isfinite(self._system.tj_max).any()):
+            return border  # the other side has no bearing on what is safe, or was tried for `tj_max`
         mirrored = min(max(2 * start.value - border.value, self._span.low), self._span.high)
-        return border if not start.safe(hot) or is_safe(mirrored) else None
+        return border if is_safe(mirrored) else None
 
     def _nearer_first(self, start: Trial, brackets: list[tuple[Trial, Trial]], *, hot: bool) -> list[Border]:
         """The borders in the brackets on the two sides of the start, but for one that must lie further than another."""

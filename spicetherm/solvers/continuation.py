@@ -44,9 +44,13 @@ def next_guess(known: Mapping[float, float], place: float, danger: int) -> Guess
         return None
     if len(nearest) == 1:
         return Guess(nearest[0][1], _FIRST_DOUBT * abs(nearest[0][1]), danger)
-    # Each further point refines the estimate until the limits' own errors take over, so the least change is kept.
-    estimates = [_through(nearest[: k + 1], place) for k in range(len(nearest))]
-    doubt, value = min((abs(finer - rougher), finer) for rougher, finer in pairwise(estimates))
+    orders = [nearest[: k + 1] for k in range(len(nearest))]
+    series = [[_through(points, place) for points in orders]]
+    if all(limit > 0 for _, limit in nearest):  # a derating curve is often close to a hyperbola
+        inverses = [_through([(x, 1 / limit) for x, limit in points], place) for points in orders]
+        series.append([1 / x for x in inverses if x > 0])
+    # Each further point refines an estimate until the limits' own errors take over, so the least change is kept.
+    doubt, value = min((abs(finer - rougher), finer) for each in series for rougher, finer in pairwise(each))
     return Guess(value, doubt, danger)
 
 
