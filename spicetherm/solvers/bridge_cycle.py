@@ -22,23 +22,34 @@ _RIPPLE_TOLERANCE = 0.03  # K; the last change, of which only the loop gain's sh
 _MAX_ITERATIONS = 40
 _RUNAWAY_RIPPLE = 3000.0  # K; beyond any cut-off, and a bound that keeps the numbers finite
 _MOST_WATTS = 1e30
+_PROBES = np.geomspace(0.01, 1000, 6)  # Hz, at which devices are compared
+_ALIKE = 1e-4  # of the highest impedance; devices that differ by less have the same ripple
 
 AtTemperature = Callable[[float], Array]
 """The watts, the ripple's crest and its trough at a mean temperature; then the operating point, then the port."""
 
 
 class BridgeCycle:
-    """The devices of one role, switch or diode, have the same loss at different times, which is worked out once."""
+    """The devices of one role, switch or diode, have the same loss at different times, which is worked out once.
+
+    So is their ripple, unless they are cooled differently, as in a module: then each is a set of its own.
+    """
 
     def __init__(self, bridge: Bridge) -> None:
         system, losses = bridge.system, bridge.losses(Signal(_SINE), Signal(_COSINE))
-        self._losses, self._ports = [bridge.heat(x) for x in losses.values()], [bridge.ports(x) for x in losses]
+        self._losses, self._roles = [bridge.heat(x) for x in losses.values()], [bridge.ports(x) for x in losses]
         self._delays, self._size = np.array(bridge.delays), len(system.network.ports)
         self._tau, self._shape, _ = system.modes
-        self._others = [k for k in range(len(system.parts)) if all(k not in x for x in self._ports)]
-        # How each harmonic of a role's loss drives each mode.
+        self._others = [k for k in range(len(system.parts)) if all(k not in x for x in self._roles)]
+        # For each set: its ports, its first device's loss and delay, and how each harmonic of that drives each mode.
         late = np.exp(-2j * np.pi * np.outer(_HARMONICS, self._delays))
-        self._inputs = np.array([late @ self._shape[x] for x in self._ports])
+        self._ports, self._sets = self._roles, [(x, 0.0) for x in self._losses]
+        self._inputs = np.array([late @ self._shape[x] for x in self._roles])
+        seen = np.array([self._impedance(_PROBES, x) / late.T[:, None, None] for x in self._roles])
+        if np.abs(seen - seen[:, :1]).max() > _ALIKE * np.abs(seen).max():
+            self._ports = [[port] for x in self._roles for port in x]
+            self._sets = [(x, delay) for x in self._losses for delay in bridge.delays]
+            self._inputs = np.array([np.tile(self._shape[x], (len(_HARMONICS), 1)) for x in self._ports])
 
     def rests(self, line: Timeline, segments: np.ndarray) -> Array:
         """For each role, the angles at which one of its devices takes the most energy during a standstill."""
@@ -54,14 +65,14 @@ class BridgeCycle:
 
         def at(temperature: float) -> Array:
             found = np.zeros((1, turns.shape[1], self._size))
-            for ports, loss in zip(self._ports, losses, strict=True):
+            for ports, loss in zip(self._roles, losses, strict=True):
                 found[0][:, ports] = _evaluated(loss, temperature, {})
             return found
 
         return at
 
     def _over_angles(self, values: Signals) -> list[Expression]:
-        return [_frozen(x, _signals(values, _TURNS[None])) for x in self._losses]
+        return [_frozen(loss, _signals(values, _TURNS[None] - delay)) for loss, delay in self._sets]
 
     def averaged(self, values: Signals, frequency: Array) -> AtTemperature:
         """The mean losses and the ripple at operating points that each have an output frequency."""
@@ -94,7 +105,7 @@ class BridgeCycle:
         return np.asarray(1 / (1 + 2j * np.pi * np.outer(_HARMONICS, frequency)[..., None] * self._tau))
 
     def _impedance(self, frequency: Array, ports: list[int]) -> np.ndarray:
-        """The K/W of the ripple; by the port that sees it, the role that heats, the frequency and the harmonic."""
+        """The K/W of the ripple; by the port that sees it, the set that heats, the frequency and the harmonic."""
         distinct, index = np.unique(frequency, return_inverse=True)
         paths = np.einsum("pm,skm->kmps", self._shape[ports], self._inputs)
         found = (self._lag(distinct) @ paths.reshape(*paths.shape[:2], -1))[:, index]

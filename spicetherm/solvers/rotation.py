@@ -20,7 +20,7 @@ _CYCLES_IN_ROW = 20  # a row that holds so many is averaged however slow they ar
 _FEW_CYCLES = 100  # a run with fewer shows each of them
 _LEAD_CYCLES = 2  # followed before an average takes over, so that the fast modes have found their ripple
 _BRIEF_CYCLES, _BRIEF_SHARE = 4, 0.1  # a value that moves this share of its top, and back, within so many is brief
-_RAMP_SHARE = 0.02  # of its top; over so little of a ramp, the losses are straight to 0.01%
+_RAMP_SHARE = 0.04  # of its top; over so little of a ramp, the losses are straight to 0.04%
 _ROLES = 2  # switches and diodes
 _MAX_SEGMENTS = 2_000_000  # about a minute's work and a gigabyte
 

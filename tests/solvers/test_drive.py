@@ -128,6 +128,17 @@ def test_a_constant_profile_ends_as_check_says(inverter, hertz, topology):
         assert result.tj[name][-1] == pytest.approx(device.tj, abs=0.2)
 
 
+def test_a_bridge_in_a_lopsided_module_on_a_finned_sink(inverter):
+    fins = 'length = "100 mm", width = "100 mm", thickness = "5 mm", fins = 10, fin_height = 0.03, fin_thickness = 2e-3'
+    module = Path(__file__).parents[2] / "netlists" / "module.json"
+    more = f'case = "sink"\n[path.fins]\nbetween = ["sink", "ambient"]\nheatsink = {{ {fins} }}\n'
+    more += f"[module.m]\nthermal = '{module}'\ncase = 'sink'\ndevices = ['inv_diode_high', 'inv_switch_low']\n"
+    steady = st.check(inverter(more, "half-bridge", current_peak=20, output_frequency=10), spice=False).devices
+    result = st.simulate(inverter(more, "half-bridge", current_peak=profile([20], 1e4), output_frequency=10))
+    for name, device in steady.items():
+        assert result.devices[name].peak == pytest.approx(device.tj, abs=0.1)
+
+
 def test_a_steady_start_is_at_the_first_row(inverter):
     steady = st.check(inverter(ON_SINK, output_frequency=2), spice=False).devices["inv_switch"]
     result = st.simulate(inverter(ON_SINK, output_frequency=profile([2, 40])), 0.5, start="steady")
