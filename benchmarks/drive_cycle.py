@@ -22,7 +22,7 @@ def write_profile(path):
     speed = top * np.interp(within, [20, 60, 140, 175], [0, 1, 1, 0]) * (1 + 0.1 * np.sin(time / 7))
     torque = 3 * np.gradient(speed) + 8 + random.normal(0, 2, len(time))
     columns = [time, np.abs(torque).clip(max=35), 0.04 + speed / 240, 0.85 * np.sign(torque), speed]
-    header = "time,current_peak,modulation,power_factor,output_frequency"
+    header = "time (s),current_peak (A),modulation,power_factor,output_frequency (Hz)"
     np.savetxt(path, np.column_stack(columns), "%.5g", ",", header=header, comments="")
 
 

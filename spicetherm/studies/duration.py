@@ -11,6 +11,7 @@ from spicetherm.core.units import positive
 from spicetherm.design.bridges import turning_bridges
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.parameters import Profile
+from spicetherm.losses.waveform import Waveform
 from spicetherm.solvers.transient import History
 
 _MIN_DURATION, _MAX_DURATION = 1e-15, 1e12  # s; a duration outside them has the wrong unit
@@ -29,10 +30,14 @@ def checked_duration(duration: float) -> float:
     return duration
 
 
+def every_waveform(system: ElectrothermalSystem) -> list[Waveform]:
+    """All that varies in time, with the output frequencies of bridges, which no loss reads."""
+    return [*system.waveforms, *(x for bridge in turning_bridges(system) for x in bridge.frequency.waveforms)]
+
+
 def last_event(system: ElectrothermalSystem) -> float:
     """When the last single pulse or profile ends, in s; zero if there is none."""
-    frequencies = [x for bridge in turning_bridges(system) for x in bridge.frequency.waveforms]  # no loss reads them
-    return max((float(x.time[-1]) for x in (*system.waveforms, *frequencies) if x.period is None), default=0.0)
+    return max((float(x.time[-1]) for x in every_waveform(system) if x.period is None), default=0.0)
 
 
 def until_settled(system: ElectrothermalSystem) -> float:

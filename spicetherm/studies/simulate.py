@@ -19,7 +19,13 @@ from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.steady_state import Verdict
 from spicetherm.solvers.transient import DeviceHistory, History, Start, initial_temperatures
 from spicetherm.spice.runner import Ngspice
-from spicetherm.studies.duration import checked_duration, past_the_peaks, profile_duration, until_settled
+from spicetherm.studies.duration import (
+    checked_duration,
+    every_waveform,
+    past_the_peaks,
+    profile_duration,
+    until_settled,
+)
 from spicetherm.studies.engines import engine_for
 from spicetherm.studies.engines.base import Coupling
 from spicetherm.studies.groups import grouped_history
@@ -180,11 +186,12 @@ def _verdict(history: History) -> Verdict:
 
 def _warnings(system: ElectrothermalSystem, history: History, duration: float) -> list[str]:
     warnings: list[str] = []
-    for waveform in system.waveforms:
+    for waveform in every_waveform(system):
         if len(waveform.time) > 2 and waveform.period is None and waveform.time[-1] < duration * (1 - 1e-9):
             after = "keeps its last value" if waveform.rest is None else "is zero"
             text = f"A profile ends at {show(float(waveform.time[-1]), 's')}; from then on it {after}."
-            warnings.append(Diagnostic("profile_ends_early", text))
+            if text not in warnings:  # the columns of one file end together
+                warnings.append(Diagnostic("profile_ends_early", text))
     groups = Groups(system.design)
     worst = groups.worst(x.peak for x in history.devices.values())
     for name, column in zip(worst.values(), groups.columns(worst), strict=True):

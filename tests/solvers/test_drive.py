@@ -145,6 +145,11 @@ def test_a_steady_start_is_at_the_first_row(inverter):
     assert result.devices["inv_switch"].peak == pytest.approx(steady.tj, abs=0.15)
 
 
+def test_a_frequency_that_ends_early_is_noted(inverter):
+    result = st.simulate(inverter(output_frequency=profile([50, 20])), 5)
+    assert [x.code for x in result.warnings] == ["profile_ends_early"] and result.cycle_frequency[-1] == 20
+
+
 def test_ngspice_follows_a_short_trip(inverter):
     design = inverter(ON_SINK, "half-bridge", output_frequency=profile([10, 0, 20], 0.1))
     own, spice = (st.simulate(design, engine=x).devices for x in ("builtin", "ngspice"))
