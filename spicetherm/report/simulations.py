@@ -53,9 +53,18 @@ def _time_to_tj_max(result: SimulationResult, name: str, tj_max: float | None) -
     return "not in this run" if time is None else elapsed(time, danger="above")
 
 
-def _peak_loss(result: SimulationResult, name: str) -> str:
+def _loss_summaries(result: SimulationResult) -> dict[str, dict[str, float | None]]:
+    """Where a cycle is averaged, the trace holds its mean loss, and so does not show the peak."""
+    averaged = result.envelope_from is not None
+    return {name: {**x, "peak": None if averaged else x["peak"]} for name, x in _summaries(result.power).items()}
+
+
+def _loss_cell(result: SimulationResult, name: str) -> str:
     """Empty in a runaway, where it depends only on the moment at which the run was stopped."""
-    return show(float(result.power[name].max()), "W", 3) if result.runaway_time is None else ""
+    if result.runaway_time is not None:
+        return ""
+    watts = result.power[name]
+    return show(float(watts.max() if result.envelope_from is None else watts[-1]), "W", 3)
 
 
 @view_for(SimulationResult)
@@ -69,10 +78,11 @@ def view(result: SimulationResult) -> View:
             elapsed(x.peak_time),
             celsius(x.final),
             _time_to_tj_max(result, name, devices[name].tj_max),
-            _peak_loss(result, name),
+            _loss_cell(result, name),
         ]
         for name, x in result.devices.items()
     ]
+    loss = "Peak loss" if result.envelope_from is None else "Final loss"
     facts = [("Engine", result.engine), *coupling_facts(result.coupling)]
     if result.envelope_from is not None:
         facts.append(("Trace", f"the peaks of each cycle, from {show(result.envelope_from, 's')} on"))
@@ -85,11 +95,11 @@ def view(result: SimulationResult) -> View:
                 for key in ("verdict", "engine", "devices", "runaway_time", "envelope_from", "coupling", "duration")
             },
             "nodes": _summaries(result.nodes),
-            "power": _summaries(result.power),
+            "power": _loss_summaries(result),
         },
         facts=facts,
         tables=[
-            TextTable("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max", "Peak loss"], rows),
+            TextTable("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max", loss], rows),
             *_node_tables(result),
             *model_tables(result.design),
         ],
