@@ -141,10 +141,12 @@ def _unstable_direction(response: ThermalOperator, slope: Array, unit: Array) ->
     return extra_rise if np.any(extra_rise * _TANGENT > unit) else None
 
 
-def _plain_newton(response: ThermalOperator, unpowered: Array, loss: Loss, temperature: Array) -> Array | None:
-    """Some solution, or None as soon as the steps don't shrink."""
+def _plain_newton(
+    response: ThermalOperator, unpowered: Array, loss: Loss, temperature: Array, leaps: int
+) -> Array | None:
+    """Some solution, or None as soon as the steps don't shrink. The first `leaps` may be followed by longer ones."""
     before = _UNBOUNDED
-    for _ in range(_PLAIN_STEPS):
+    for count in range(_PLAIN_STEPS):
         watts, slope = loss(temperature)
         if not np.abs(watts).max() < _INFINITE_WATTS or not np.abs(slope).max() < _UNBOUNDED:
             return None
@@ -158,7 +160,7 @@ def _plain_newton(response: ThermalOperator, unpowered: Array, loss: Loss, tempe
             return temperature
         if not size < before or np.vdot(step, residual) < 0:
             return None
-        before = size
+        before = size if count >= leaps else _UNBOUNDED
     return None
 
 
@@ -171,11 +173,14 @@ def _is_first(response: ThermalOperator, bounds: LossBounds, start: Array, solut
     return bool((most * unit).max() < _MAX_GAIN) and _unstable_direction(response, most, unit) is None
 
 
-def _leaps_to_runaway(response: ThermalOperator, unpowered: Array, loss: Loss, bounds: LossBounds, unit: Array) -> bool:
+def _leaps_to_runaway(
+    response: ThermalOperator, unpowered: Array, loss: Loss, bounds: LossBounds, found: Array | None
+) -> bool:
     """Whether a few steps that reach to the cutoff show that no solution lies below it, and that the gain can pass one.
 
-    False proves nothing.
+    `found` is any known solution, up to which the gain is then judged. False proves nothing.
     """
+    unit = response.rise(np.ones_like(unpowered))
     temperature, top = unpowered, np.full_like(unpowered, RUNAWAY_CUTOFF)
     if unpowered.max() >= RUNAWAY_CUTOFF or not np.isfinite(loss(top)[0]).all():
         return False
@@ -188,7 +193,8 @@ def _leaps_to_runaway(response: ThermalOperator, unpowered: Array, loss: Loss, b
             return True
         temperature = temperature + step
         if temperature.max() > RUNAWAY_CUTOFF:
-            most = bounds(unpowered, np.clip(temperature, unpowered, top))[1]
+            end = np.minimum(temperature, top) if found is None else found
+            most = bounds(unpowered, np.maximum(end, unpowered))[1]
             if (most * unit).max() < _MAX_GAIN and _unstable_direction(response, most, unit) is not None:
                 return True
             break
@@ -210,9 +216,9 @@ def monotone_newton(
     unstable together. That saves most steps where each is costly.
     """
     start, unit = below or Equilibrium(unpowered), response.rise(np.ones_like(unpowered))
-    found = _plain_newton(response, unpowered, loss, start.temperature)
+    found = _plain_newton(response, unpowered, loss, start.temperature, _LEAPS if leap else 0)
     if found is None or not _is_first(response, bounds, start.temperature, found, unit):
-        if leap and _leaps_to_runaway(response, unpowered, loss, bounds, unit):
+        if leap and _leaps_to_runaway(response, unpowered, loss, bounds, found):
             return None
         return _climb(response, unpowered, loss, bounds, start)
     return None if start.passed_unity_gain and found.max() > RUNAWAY_CUTOFF else replace(start, temperature=found)
