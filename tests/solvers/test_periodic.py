@@ -93,3 +93,15 @@ def test_a_thousand_jumps_get_enough_substeps(system_of):
 def test_too_many_jumps_are_named(system_of):
     warnings = PeriodicEngine(Ngspice()).state_warnings(system_of(burst(1e-3, width=0.01)))
     assert [x.code for x in warnings] == ["period_coarse"]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_leaps_end_where_the_climb_does_on_a_bent_polyline(system_of, monkeypatch, seed):
+    slope, fall = np.random.default_rng(seed).uniform([0.0005, 0.1], [0.005, 0.9])
+    system = system_of(half_waves(1, f'{{ formula = "0.02 + {slope} * (T - 25 - {fall} * max(T - 120, 0))" }}'))
+    leapt = periodic_state(system)
+    monkeypatch.setattr("spicetherm.solvers.monotone_newton._LEAPS", 0)
+    climbed = periodic_state(system)
+    assert (leapt is None) == (climbed is None)
+    if leapt is not None:
+        assert leapt.peak == pytest.approx(climbed.peak, rel=1e-7)
