@@ -17,7 +17,8 @@ from spicetherm.design.part_usage import range_warnings
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.boundary import Limit, OutOfReachError, Range, Search
-from spicetherm.solvers.continuation import Guess, next_guess
+from spicetherm.solvers.continuation import Guess
+from spicetherm.solvers.limit_guesses import limit_guesses
 from spicetherm.solvers.steady_state import SteadyState, Verdict, verdict_of
 from spicetherm.solvers.transient import Start
 from spicetherm.spice.cross_check import Verification
@@ -225,21 +226,6 @@ def _limit(
     return search.limit(search.overheating(guesses[0]), guesses[1], roughly[1])
 
 
-def _guesses(known: Mapping[float, Limit], place: float) -> list[Guess | None]:
-    """Where the two limits are expected at a `place` on the curve, if its nearest point has them on one side alone."""
-    nearest = known[min(known, key=lambda x: abs(x - place))] if known else Limit()
-    if nearest.danger is None or nearest.other_side:
-        return [None, None]
-    alike = {x: found for x, found in known.items() if found.danger == nearest.danger}
-    danger = 1 if nearest.danger == "above" else -1
-    overheats = {x: found.overheats for x, found in alike.items() if found.overheats is not None}
-    runaway = {x: found.runaway for x, found in alike.items() if found.runaway is not None}
-    return [
-        None if nearest.overheats is None else next_guess(overheats, place, danger),
-        None if nearest.runaway is None else next_guess(runaway, place, danger),
-    ]
-
-
 def _curve(
     engine: Engine, design: Design, number: ParameterRef, key: str, values: Sequence[float] | None, rated: float | None
 ) -> Derating:
@@ -257,7 +243,7 @@ def _curve(
     for value in points:
         system = ElectrothermalSystem.of(varied := other.set(design, value))
         roughly = _CURVE_TOLERANCES if system.waveforms else (0.0, 0.0)
-        found = known[value] = _limit(engine, system, varied, number, _guesses(known, value), roughly)
+        found = known[value] = _limit(engine, system, varied, number, limit_guesses(known, value), roughly)
         if rated is not None and found.overheats is not None and (found.overheats > rated) == (found.danger == "above"):
             found = replace(found, overheats=rated, tj_overheats=None)
         limits.append(found)
