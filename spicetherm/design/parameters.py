@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any
 
 from spicetherm.core.design_fields import UNITS, DesignModel, bounds
@@ -29,6 +30,10 @@ class ParameterRef:
     value: float
     unit: str
     bounds: tuple[float, float]
+
+    def get(self, design: Design) -> object:
+        """What the design holds here: a float, or a model."""
+        return reduce(lambda part, step: _keys(part)[step], self.steps, design)
 
     def set(self, design: Design, value: float) -> Design:
         """The design with this number changed. A model keeps its capacitances and the shares of its stages."""
@@ -64,9 +69,14 @@ def _numbers(part: Any, steps: tuple[str, ...], key: str) -> Iterator[ParameterR
             yield ParameterRef((*steps, name), value, unit or UNITS.get(own, ""), bounds("thermal" if unit else own))
 
 
+def all_parameters(design: Design) -> dict[str, ParameterRef]:
+    """Every number of the design, by its dotted key. Tolerances are held as text, so they are not among them."""
+    return {".".join(number.steps): number for number in _numbers(design, (), "")}
+
+
 def find_parameter(design: Design, key: str) -> ParameterRef:
     """The number at a dotted key."""
-    known = {".".join(number.steps): number for number in _numbers(design, (), "")}
+    known = all_parameters(design)
     if found := known.get(key) or (key.startswith("circuit.") and known.get(key.lower())):
         return found
     inner = [name for name in known if name.startswith(key + ".")]

@@ -18,6 +18,7 @@ from spicetherm.design.assembly import assembled_devices
 from spicetherm.design.circuit import Circuit
 from spicetherm.design.devices import AMBIENT, Device, Name, Thermal
 from spicetherm.design.parts import PartTable
+from spicetherm.design.tolerance_table import ToleranceTable
 from spicetherm.losses.context import Files, Quantity, context_of
 from spicetherm.losses.converters.converter import Converter
 from spicetherm.losses.parameters import Parameter
@@ -108,6 +109,7 @@ class Design(DesignModel):
         module: Each module by name, with the matrix `thermal` from its `devices` to its `case`.
         path: Each cooling path by name, with the two nodes that it lies `between`.
         node: The nodes that have a `capacitance` in J/K, a fixed `temperature` in °C or a `power` in W, by name.
+        tolerance: How numbers differ from unit to unit, by their dotted keys. Only `tolerance` uses it.
 
     Example:
         >>> design = st.read_design("netlists/rectifier.toml")
@@ -123,6 +125,7 @@ class Design(DesignModel):
     module: dict[Name, Module] = Field(default_factory=dict)
     path: dict[Name, Path] = Field(default_factory=dict)
     node: dict[Name, Node] = Field(default_factory=dict)
+    tolerance: ToleranceTable = Field(default_factory=dict)
     _origin: tuple[str, tuple[Source, ...], tuple[str, ...]] = PrivateAttr(("design", (), ()))
     _settings: Mapping[str, Any] = PrivateAttr(default_factory=dict)
 

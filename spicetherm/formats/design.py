@@ -277,7 +277,7 @@ def _set(tables: dict[str, Any], key: str, value: Any) -> None:
         if not rest:
             table[step] = value
             return
-        if step not in table and depth == 1 and not key.startswith(("node.", "circuit.")):
+        if step not in table and depth == 1 and not key.startswith(("node.", "circuit.", "tolerance.")):
             raise InputError(f"The design has no {step}. {suggest(step, table)}", kind="missing", place=key)
         table, depth = table.setdefault(step, {}), depth + 1
         if not isinstance(table, dict):
