@@ -1,0 +1,1 @@
+"""Tolerances: the worst case, the odds, and what matters most."""

@@ -1,0 +1,71 @@
+"""Solving many samples of a design, in chunks that go to any executor."""
+
+from collections.abc import Callable, Generator, Sequence
+from concurrent.futures import Executor, Future, as_completed
+from contextlib import closing
+from functools import partial
+
+import numpy as np
+
+from spicetherm.core.arrays import Array
+from spicetherm.core.progress import report_progress, watching
+from spicetherm.design.schema import Design
+from spicetherm.design.tolerances import Spread
+from spicetherm.spice.runner import Ngspice
+from spicetherm.studies.tolerance.one_by_one import one_by_one, reported_devices
+from spicetherm.studies.tolerance.outcomes import Outcomes
+
+__all__ = ["Outcomes", "evaluate"]
+
+SOLVING = "Solving the samples"  # the name of that task in a display of progress
+_CHUNK = 16  # samples; fixed, so that no result depends on the number of workers
+
+Solver = Callable[[Array], Outcomes]
+
+
+def evaluate(
+    design: Design,
+    spreads: Sequence[Spread],
+    values: Array,
+    executor: Executor | None = None,
+    ngspice: Ngspice | None = None,
+) -> Outcomes:
+    """The outcome for each row of `values[sample, spread]`. A sample that fails is unsolved, and stops nothing."""
+    values, ngspice = np.atleast_2d(np.asarray(values, dtype=float)), ngspice or Ngspice()
+    devices, parts = reported_devices(design), list[tuple[Sequence[int], Outcomes]]()
+    chunks = [range(k, min(k + _CHUNK, len(values))) for k in range(0, len(values), _CHUNK)]
+    solver = partial(one_by_one, design, tuple(spreads), ngspice=ngspice)
+    with closing(_solved(solver, values, chunks, executor, devices)) as finished:
+        for part in finished:
+            parts.append(part)
+            report_progress(SOLVING, len(parts) / len(chunks))
+    return Outcomes.gathered(devices, len(values), parts)
+
+
+def _quietly(solver: Solver, values: Array) -> Outcomes:
+    """The progress of one sample's run would hide that of the whole."""
+    with watching(None):
+        return solver(values)
+
+
+def _solved(
+    solver: Solver, values: Array, chunks: Sequence[Sequence[int]], executor: Executor | None, devices: Sequence[str]
+) -> Generator[tuple[Sequence[int], Outcomes], None, None]:
+    """Each chunk's rows and their outcomes, as they finish."""
+    if executor is None:
+        yield from ((rows, _quietly(solver, values[list(rows)])) for rows in chunks)
+        return
+    futures: dict[Future[Outcomes], Sequence[int]] = {}
+    try:
+        for rows in chunks:
+            futures[executor.submit(_quietly, solver, values[list(rows)])] = rows
+        for future in as_completed(futures):
+            rows = futures[future]
+            if error := future.exception():
+                errors = dict.fromkeys(range(len(rows)), f"Its worker failed: {error!r}.")
+                yield rows, Outcomes.blank(devices, len(rows), errors)
+            else:
+                yield rows, future.result()
+    finally:
+        for future in futures:
+            future.cancel()
