@@ -22,7 +22,8 @@ from spicetherm.report.network import draw_network
 from spicetherm.report.numbers import elapsed, rounded, written
 from spicetherm.report.view import TextTable, View, view_for
 from spicetherm.solvers.boundary import Limit
-from spicetherm.studies.limit import Derating, LimitResult
+from spicetherm.studies.derating import Derating
+from spicetherm.studies.limit import LimitResult
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

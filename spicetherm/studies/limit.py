@@ -10,24 +10,23 @@ from spicetherm.core.errors import InputError, SpiceError, error_context, requir
 from spicetherm.core.progress import counting, report_progress
 from spicetherm.core.result import Result
 from spicetherm.core.terms import option
-from spicetherm.core.units import show
-from spicetherm.design.groups import Groups
 from spicetherm.design.parameters import ParameterRef, find_parameter
-from spicetherm.design.part_usage import range_warnings
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.solvers.boundary import Limit, OutOfReachError, Range, Search
+from spicetherm.solvers.boundary import Limit, Range, Search
 from spicetherm.solvers.continuation import Guess
 from spicetherm.solvers.limit_guesses import limit_guesses
 from spicetherm.solvers.steady_state import SteadyState, Verdict, verdict_of
 from spicetherm.solvers.transient import Start
 from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import Ngspice
+from spicetherm.studies.derating import Derating
 from spicetherm.studies.duration import checked_duration, last_event, until_settled
 from spicetherm.studies.engines import engine_for, suited_engine
 from spicetherm.studies.engines.base import RUNNING, CrossCheck, Engine
 from spicetherm.studies.engines.transient import TransientEngine
-from spicetherm.studies.validity import NGSPICE_MISSING, extrapolation_warnings, fitted_time_warnings, input_warnings
+from spicetherm.studies.limit_warnings import border_warnings, curve_range_warnings, stop_warnings, table_warnings
+from spicetherm.studies.validity import NGSPICE_MISSING, fitted_time_warnings, input_warnings
 
 MAX_POINTS = 1000
 _CHECKS_WORTH = 4  # a limit of a circuit's own number takes about the runs of so many checks
@@ -38,17 +37,6 @@ _NEVER_ZERO = ("K/W", "m")  # zero is a value for a current, but not for a therm
 _TINY = 1e-9  # stands in for zero where a number must not vanish
 _TEMPERATURE_SCALE = 50.0  # K; turns a relative offset into one for a temperature, whose zero is arbitrary
 _USUAL_TJ_MAX = 175.0  # °C; where a curve against temperature ends if no device has a rating
-
-
-@dataclass(frozen=True, eq=False)
-class Derating:
-    """The limits at each of `values` of the number `key`, which is now `value` in `unit`."""
-
-    key: str
-    unit: str
-    value: float
-    values: tuple[float, ...]
-    limits: tuple[Limit, ...]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -152,13 +140,13 @@ def limit(
                     system, None if start is None else duration or until_settled(system), varied=[key, against or key]
                 ),
                 *fitted_time_warnings(system),
-                *_range_warnings(system, found, verdict),
-                *_table_warnings(engine, system, number, found),
+                *border_warnings(system, found, verdict),
+                *table_warnings(engine, system, number, found),
             ]
             checks = _both_sides(engine, design, number, found) if spice and ngspice.program else ()
         curve = None if against is None else _curve(engine, design, number, against, values, rated)
-        warnings += _curve_range_warnings(design, number, curve) if curve else []
-    warnings += _stop_warnings([found] if curve is None else [found, *curve.limits])
+        warnings += curve_range_warnings(design, number, curve) if curve else []
+    warnings += stop_warnings([found] if curve is None else [found, *curve.limits])
     if spice and ngspice.program is None:
         warnings.append(NGSPICE_MISSING)
     sides = tuple(x.verification for x in checks if x.verification)
@@ -262,74 +250,6 @@ def _default_values(design: Design, number: ParameterRef) -> list[float]:
             kind="missing",
         )
     return list(np.linspace(number.value / 4, min(2 * number.value, number.bounds[1]), 22).tolist())
-
-
-def _range_warnings(system: ElectrothermalSystem, found: Limit, verdict: Verdict) -> list[str]:
-    """Warnings if no value of the number is safe, or if the safe range has a second end."""
-    warnings: list[str] = []
-    no_thermal_limit = found.overheats is None and found.overheats_searched is None
-    no_runaway_limit = found.runaway is None and found.runaway_searched is None
-    failure = None
-    if verdict is Verdict.OVERHEATS and no_thermal_limit:
-        failure = "overheats"
-    elif verdict is Verdict.RUNAWAY and no_runaway_limit:
-        failure = "runs away"
-    elif verdict is Verdict.RUNAWAY and no_thermal_limit and np.isfinite(system.tj_max).any():
-        failure = "exceeds tj_max"
-    if failure:
-        text = f"The design {failure} at every value of this number. Change another."
-        warnings.append(Diagnostic("no_safe_value", text))
-    if found.other_side:
-        safe, unsafe = found.other_side
-        text = (
-            f"The design also fails on the other side, between {safe:g} and {unsafe:g}. "
-            f"To find that limit, start from {(safe + unsafe) / 2:g} with {option('settings')}."
-        )
-        warnings.append(Diagnostic("limit_on_both_sides", text))
-    return warnings
-
-
-def _table_warnings(engine: Engine, system: ElectrothermalSystem, number: ParameterRef, found: Limit) -> list[str]:
-    """A warning for each device that is beyond its tables at a limit."""
-    warnings: list[str] = []
-    for label, value in (("tj_max", found.overheats), ("runaway", found.runaway)):
-        if value is None:
-            continue
-        try:
-            at_limit = ElectrothermalSystem.of(number.set(system.given, value))
-            state = suited_engine(engine, at_limit).trial_state(at_limit)
-        except OutOfReachError:
-            continue
-        warnings += range_warnings(at_limit, f"The limit for {label}")
-        if state is not None:
-            groups = Groups(system.design)
-            worst = groups.worst(state.peak)
-            for name, tj in zip(worst.values(), state.peak[groups.columns(worst)], strict=True):
-                warnings += extrapolation_warnings(system, name, f"The limit for {label}", tj, tj)
-    return warnings
-
-
-def _curve_range_warnings(design: Design, number: ParameterRef, curve: Derating) -> list[str]:
-    """Warnings for the first of the curve's extremes at which a part is used beyond its data."""
-    limits = (x.runaway if x.overheats is None else x.overheats for x in curve.limits)
-    points = [(place, value) for place, value in zip(curve.values, limits, strict=True) if value is not None]
-    if not (design.part and points):
-        return []
-    other = find_parameter(design, curve.key)
-    for place, value in dict.fromkeys([max(points, key=lambda x: x[1]), max(points), min(points)]):
-        system = ElectrothermalSystem.of(number.set(other.set(design, place), value))
-        if found := list(range_warnings(system, f"The curve, at {show(place, other.unit)},")):
-            return [*found]
-    return []
-
-
-def _stop_warnings(limits: Sequence[Limit]) -> list[str]:
-    """A warning with the cause of the first search that ended early."""
-    causes = [as_diagnostic(x.stopped).template for x in limits if x.stopped]
-    if not causes:
-        return []
-    text = f"The search for a limit stopped short, so one may lie further out. {causes[0]}"
-    return [Diagnostic("limit_search_stopped", text)]
 
 
 def _both_sides(engine: Engine, design: Design, number: ParameterRef, found: Limit) -> tuple[CrossCheck, ...]:

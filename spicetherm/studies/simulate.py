@@ -205,7 +205,9 @@ def _warnings(system: ElectrothermalSystem, history: History, duration: float) -
         )
         warnings.append(Diagnostic("stopped_at_runaway", text))
     elif _still_rising(system, history, duration):
-        text = f"The temperature is still rising at the end. Run for longer, or use {command('check')}."
+        text = (
+            f"The temperature is still rising at the end. Run for longer, or for a steady load use {command('check')}."
+        )
         warnings.append(Diagnostic("still_rising", text))
     return warnings
 
