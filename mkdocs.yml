@@ -20,6 +20,7 @@ nav:
   - Designs:
       - design-file.md
       - runaway.md
+      - tolerances.md
       - parts.md
       - converters.md
       - pulses.md
