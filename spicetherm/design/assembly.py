@@ -27,13 +27,15 @@ def _no_thermal_model(label: str, *, is_carried: bool = False) -> InputError:
 
 
 def _with_part(device: Device, parts: Mapping[str, PartTable], *, in_module: bool, on_path: bool) -> Device:
-    """The device with the `thermal` and the `tj_max` of its part, unless it has its own, and its chopper's losses."""
+    """The device with its part's `thermal`, `tj_max` and `law`, unless it has its own, and its chopper's losses."""
     if device.part is None or device.converter:
         return device
     table = _table(parts, device.part)
     inherited, keys = table.in_effect(), dict[str, Any]()
     if device.tj_max is None:
         keys["tj_max"] = inherited["tj_max"]
+    if device.law is None:
+        keys["law"] = table.law
     if device.thermal is None and not in_module:
         keys["thermal"] = inherited["thermal"]
         if keys["thermal"] is None and not on_path:
@@ -103,7 +105,7 @@ def _expanded(
             raise _no_thermal_model(use.label, is_carried=is_carried)
         tj_max = device.part.tj_max if table.tj_max is None else table.tj_max
         plain = Device.model_construct(None, thermal=thermal, tj_max=tj_max, part=key, count=converter.count, **case)
-        yield device.name, plain.placed(Placement(use, name, device.group, converter.interface))
+        yield device.name, plain.placed(Placement(use, name, device.group, converter.interface), law=table.law)
 
 
 def assembled_devices(

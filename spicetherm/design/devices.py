@@ -18,6 +18,7 @@ from spicetherm.losses.part_use import PartUse
 from spicetherm.networks.graph import Branched
 from spicetherm.networks.model import Model, Network
 from spicetherm.networks.rc import Cauer
+from spicetherm.reliability.laws import LawField
 
 AMBIENT = "ambient"
 MAX_COUNT = 10_000  # devices in parallel; the largest arrays of LEDs have fewer
@@ -54,6 +55,7 @@ class Device(DesignModel):
     thermal: Thermal | None = None
     case: Name = AMBIENT
     tj_max: Quantity | None = None
+    law: LawField | None = None
     part: Name | None = None
     count: Annotated[StrictInt, Field(ge=1, le=MAX_COUNT)] = 1
     loss: Losses = Field(default_factory=Losses.model_construct)

@@ -18,6 +18,7 @@ from spicetherm.losses.expression import T
 from spicetherm.losses.formula import parse_formula
 from spicetherm.losses.part import CurveName, Part, PartKind, Variable
 from spicetherm.losses.typed_curves import CurveFormula, TypedCurve, as_characteristic
+from spicetherm.reliability.laws import LawField
 
 CURVES: tuple[CurveName, ...] = ("on_voltage", "reverse_voltage", "diode_voltage", "turn_on", "turn_off", "recovery")
 _NAME = re.compile(r"(?<![\w.])[^\W\d]\w*+(?!\s*\()")  # in a formula, and not that of a function
@@ -74,6 +75,7 @@ class PartTable(DesignModel):
     variables: Annotated[dict[str, float], PlainValidator(_variables)] = Field(default_factory=dict)
     thermal: Thermal | None = None
     tj_max: Quantity | None = None
+    law: LawField | None = None
     on_voltage: TypedCurve | None = None
     reverse_voltage: TypedCurve | None = None
     diode_voltage: TypedCurve | None = None

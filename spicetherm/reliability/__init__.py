@@ -1,0 +1,1 @@
+"""Temperature cycles, and the damage that they do."""

@@ -1,0 +1,58 @@
+"""How long each rainflow cycle is heated.
+
+It is the rise that leads to the cycle's crest: from when the temperature last leaves the level of the cycle's trough,
+until it starts to fall from the crest. So a rest at the bottom is no part of it, and a stay at the top is, as in a
+power-cycling test, whose heating time is that for which the current flows.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from spicetherm.core.arrays import Array
+
+Indices = NDArray[np.intp]
+# Of the swing. A turn this near the trough or the crest is at that level, or noise would decide where a rest ends.
+SAME_LEVEL = 0.05
+
+
+def heating_times(time: Array, tj: Array, turns: Indices, trough: Indices, crest: Indices) -> Array:
+    """The seconds for each cycle. `turns` are the samples at which `tj` turns; `trough` and `crest` index those."""
+    level, when, last = tj[turns], time[turns], turns.size - 1
+    band = SAME_LEVEL * (level[crest] - level[trough])
+    bottom = _last_at_or_below(level, crest, level[trough] + band)
+    fallen = last - _last_at_or_below(level[::-1], last - crest, level[crest] - band)
+    # A fall that does not close may go lower than the record has been. Its rise is then the one that was seen.
+    seen = bottom >= 0
+    bottom[~seen] = _last_at_or_below(level, crest[~seen], np.minimum.accumulate(level)[crest[~seen]])
+    start, top = when[bottom], fallen - 1
+    top -= (top - crest) % 2  # the record may end in a trough that is still at the top
+    passes = seen & (level[bottom] < level[trough] - band)
+    start[passes] = _crossing(time, tj, turns[bottom[passes]], turns[bottom[passes] + 1], level[trough[passes]])
+    # A record that starts at a crest shows no rise to it, so the time of the fall stands in.
+    return np.where(bottom < 0, when[trough] - time[0], when[top] - start)
+
+
+def _last_at_or_below(level: Array, before: Indices, limit: Array) -> Indices:
+    """For each index in `before`, the last earlier one whose `level` is no more than its `limit`; -1 if none is."""
+    found = before - 1
+    far = np.flatnonzero((found >= 0) & (level[found] > limit))
+    lowest = [np.concatenate([[-np.inf], level])]  # entry k holds the least of the 2**k levels that end at each place
+    reaching, places = far, found + 1
+    while (reaching := reaching[lowest[-1][places[reaching]] > limit[reaching]]).size:
+        step = 1 << (len(lowest) - 1)
+        lowest.append(np.minimum(lowest[-1], np.concatenate([np.full(step, -np.inf), lowest[-1][:-step]])))
+    place, bound = places[far], limit[far]
+    for power in reversed(range(len(lowest) - 1)):
+        place -= (lowest[power][place] > bound) << power
+    found[far] = place - 1
+    return found
+
+
+def _crossing(time: Array, tj: Array, low: Indices, high: Indices, level: Array) -> Array:
+    """When each rise from sample `low` to sample `high` leaves its `level`, by bisection and a straight line."""
+    wide = np.arange(low.size)
+    while (wide := wide[high[wide] - low[wide] > 1]).size:
+        middle = (low[wide] + high[wide]) // 2
+        above = tj[middle] > level[wide]
+        low[wide], high[wide] = np.where(above, low[wide], middle), np.where(above, middle, high[wide])
+    return np.asarray(time[low] + (time[high] - time[low]) * (level - tj[low]) / (tj[high] - tj[low]))
