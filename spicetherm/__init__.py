@@ -54,6 +54,8 @@ _HOMES = {
     "spice.subcircuit": "subcircuit",
     "studies.check": "CheckResult check",
     "studies.limit": "LimitResult limit",
+    "studies.tolerance.sampling": "Probability",
+    "studies.tolerance.study": "ToleranceResult tolerance",
     "studies.simulate": "SimulationResult simulate",
 }
 _HOME = {name: module for module, names in _HOMES.items() for name in names.split()}
@@ -134,6 +136,9 @@ if TYPE_CHECKING:
     from spicetherm.studies.pulse import zth_family as zth_family
     from spicetherm.studies.simulate import SimulationResult as SimulationResult
     from spicetherm.studies.simulate import simulate as simulate
+    from spicetherm.studies.tolerance.sampling import Probability as Probability
+    from spicetherm.studies.tolerance.study import ToleranceResult as ToleranceResult
+    from spicetherm.studies.tolerance.study import tolerance as tolerance
 
 else:
     __all__ = sorted(_HOME)

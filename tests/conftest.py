@@ -31,6 +31,16 @@ def ngspice():
 
 
 @pytest.fixture(scope="session")
+def dask_executor():
+    """Two worker processes on this machine. The tests share them, since they take seconds to start."""
+    from distributed import Client, LocalCluster
+
+    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
+    with cluster, Client(cluster, set_as_default=False) as client:
+        yield client.get_executor()
+
+
+@pytest.fixture(scope="session")
 def gnucap():
     _needs(shutil.which("gnucap"), "gnucap is not installed")
 

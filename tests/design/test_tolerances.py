@@ -119,7 +119,7 @@ def test_keys_may_be_unquoted_or_set():
         ({RTH: {"factor": 0.5}}, "above 1"),
         ({RTH: [9, 11]}, "`min` and `max`"),
         ({RTH: "fit"}, "fitted model"),
-        ({"ambient": "10%"}, "such as \"5 K\""),
+        ({"ambient": "10%"}, 'such as "5 K"'),
         ({"ambient": {"factor": 2}}, "no temperature"),
         ({RTH: {"sigma": 1, "lot": "a"}, DUTY: {"within": 0.1, "lot": "a"}}, "distributions differ"),
     ],

@@ -57,12 +57,8 @@ def test_the_summary_replaces_no_input(tmp_path):
     assert "one of the inputs" in refusal("fit", "--each", "summary.csv", *FLAGS, "-o", ".", cwd=tmp_path)
 
 
-def test_a_dask_cluster_gives_the_same_models(files):
-    from distributed import Client, LocalCluster
-
-    cluster = LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None)
-    with cluster, Client(cluster) as client:
-        far = st.fit_each(files[:3], executor=client.get_executor(), **OPTIONS)
+def test_a_dask_cluster_gives_the_same_models(files, dask_executor):
+    far = st.fit_each(files[:3], executor=dask_executor, **OPTIONS)
     near = st.fit_each(files[:3], **OPTIONS)
     assert [x.model.rth for x in far.members] == approx([x.model.rth for x in near.members], rel=1e-9)
 
