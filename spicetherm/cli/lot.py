@@ -2,21 +2,15 @@
 
 from __future__ import annotations
 
-import signal
-from contextlib import AbstractContextManager, nullcontext
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import spicetherm
 from spicetherm.cli.options import Display
 from spicetherm.cli.output import Output
 from spicetherm.cli.stderr import print_stderr
-
-if TYPE_CHECKING:
-    from concurrent.futures import Executor
-
-_MAX_WORKERS = 60  # Windows can't wait for more processes
+from spicetherm.cli.workers import workers
 
 
 def fit_lot(files: list[Path], folder: Path, jobs: int, display: Display, **options: Any) -> Output:
@@ -28,8 +22,10 @@ def fit_lot(files: list[Path], folder: Path, jobs: int, display: Display, **opti
     overlay = None if display.plot else folder / "overlay.png"
     if overlay and folder.is_dir():
         require_writable(overlay)
+    if jobs > 1:
+        import lmfit  # noqa: F401 - imported once here, forked workers need not each import it
     try:
-        with _executor(min(jobs, len(files), _MAX_WORKERS)) as executor:
+        with workers(min(jobs, len(files))) as executor:
             result = spicetherm.fit_each(files, folder=folder, executor=executor, **options)
     except KeyboardInterrupt:
         print_stderr(f"Interrupted. The finished models and their summary are in {folder}.")
@@ -41,18 +37,3 @@ def fit_lot(files: list[Path], folder: Path, jobs: int, display: Display, **opti
         files={overlay: partial(spicetherm.plot, result)},
         worded_files={folder / SUMMARY: partial(summary, result)},
     )
-
-
-def _executor(workers: int) -> AbstractContextManager[Executor | None]:
-    if workers == 1:
-        return nullcontext()
-    from concurrent.futures import ProcessPoolExecutor
-
-    import lmfit  # noqa: F401 - imported once here, forked workers need not each import it
-
-    return ProcessPoolExecutor(workers, initializer=_leave_interrupts_to_the_parent)
-
-
-def _leave_interrupts_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)

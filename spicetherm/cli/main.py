@@ -25,6 +25,7 @@ from spicetherm.cli.rthjc import rthjc
 from spicetherm.cli.simulate import simulate
 from spicetherm.cli.stderr import progress_bars
 from spicetherm.cli.structure import structure
+from spicetherm.cli.tolerance import tolerance
 
 app = typer.Typer(
     add_completion=False,
@@ -33,7 +34,9 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (example, inspect, fit, convert, export, structure, rthjc, check, limit, pulse, simulate, heatsink):
+_ON_MODELS = (example, inspect, fit, convert, export, structure, rthjc)
+_ON_DESIGNS = (check, limit, tolerance, pulse, simulate, heatsink)
+for command in (*_ON_MODELS, *_ON_DESIGNS):
     app.command()(as_command(command))
 
 

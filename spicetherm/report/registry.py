@@ -31,3 +31,6 @@ def _import_views() -> Iterator[tuple[ModuleType, ...]]:
     from spicetherm.report import checks, limits, simulations, sinks
 
     yield checks, limits, simulations, sinks
+    from spicetherm.report import tolerances
+
+    yield (tolerances,)

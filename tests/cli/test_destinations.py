@@ -18,6 +18,7 @@ COMMANDS = {
     "rthjc": ["in.csv", "in.csv"],
     "check": ["in.csv"],
     "limit": ["in.csv", "ambient", "--against", "ambient"],
+    "tolerance": ["in.csv"],
     "pulse": ["in.csv"],
     "simulate": ["in.csv", "--duration", "1"],
     "heatsink": ["--power", "-1", "--thickness", "-1"],
