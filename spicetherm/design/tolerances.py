@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from spicetherm.core.arrays import Array
 from spicetherm.core.design_fields import ABOVE_ZERO
 from spicetherm.core.diagnostics import Diagnostic, about
-from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.core.units import NUMBER, plain, quantity, show, unit_of
 from spicetherm.design.distributions import Distribution, spanning
 from spicetherm.design.parameters import ParameterRef, all_parameters, find_parameter
@@ -95,7 +95,7 @@ def spreads(design: Design) -> list[Spread]:
             distribution = _distribution(design, ref, form)
             name = own if form.lot is None else f"lot {form.lot}"
             lot = found.get(name, Spread(name, (), ()))
-            if lot.refs and _kind(lot.distributions[0]) != _kind(distribution):
+            if lot.refs and not _alike(lot.distributions[0], distribution):
                 raise InputError(
                     f"It moves with {lot.keys[0]} in {name}, but their distributions differ. Give both the same form."
                 )
@@ -121,9 +121,10 @@ def with_values(design: Design, spreads: Sequence[Spread], values: Iterable[floa
     return design
 
 
-def _kind(distribution: Distribution) -> tuple[str, bool]:
-    """Its shape, and whether it ends at both bounds. Only alike ones reach their bounds at the same quantile."""
-    return distribution.shape, distribution.cuts == (distribution.low, distribution.high)
+def _alike(first: Distribution, second: Distribution) -> bool:
+    """Whether two distributions have one shape and reach their bounds at the same quantiles, as those of a lot must."""
+    shares = [x.share([x.low, x.high]) for x in (first, second)]
+    return first.shape == second.shape and bool(np.abs(shares[0] - shares[1]).max() < _BEYOND_SIGMAS / 2)
 
 
 def _checked_lot(spread: Spread) -> Spread:
@@ -139,7 +140,7 @@ def _assigned(design: Design) -> dict[ParameterRef, tuple[str, Tolerance]]:
     assigned: dict[ParameterRef, tuple[str, Tolerance]] = {}
     for key, form in design.tolerance.items():
         with error_context("tolerance"):
-            refs = _matches(key, known) if "*" in key else [known.get(key) or find_parameter(design, key)]
+            refs = _matches(key, known) if "*" in key else [_named(design, key, known)]
             for ref in refs:
                 earlier = assigned[ref][0] if ref in assigned else None
                 if earlier and ("*" in earlier) == ("*" in key):
@@ -150,6 +151,13 @@ def _assigned(design: Design) -> dict[ParameterRef, tuple[str, Tolerance]]:
             if len(assigned) > MAX_TOLERANCES:
                 raise InputError(f"More than {MAX_TOLERANCES} numbers have one. Keep fewer.", kind="too_large")
     return assigned
+
+
+def _named(design: Design, key: str, known: Mapping[str, ParameterRef]) -> ParameterRef:
+    number, _, last = key.rpartition(".")
+    if key not in known and number in known:  # a misspelt key of a tolerance looks like one more step
+        raise InputError(f"The key {last!r} is unknown. {suggest(last, Tolerance.model_fields)}", place=number)
+    return known.get(key) or find_parameter(design, key)
 
 
 def _matches(pattern: str, known: Mapping[str, ParameterRef]) -> list[ParameterRef]:
@@ -187,7 +195,7 @@ def _cut(bell: Distribution, form: Tolerance) -> Distribution:
     if bell.shape == "lognormal":
         low, high = math.exp(low), math.exp(high)
     cut = replace(bell, cuts=cuts)
-    if form.min is not None or low <= cuts[0]:
+    if form.min is not None or first > _NOTABLE_TAIL:
         # A physical bound such as zero may itself be impossible, so the search stops as far out as three sigma is rare.
         low = cuts[0] if form.min is not None else float(cut.quantile(_BEYOND_SIGMAS))
     return replace(cut, low=low, high=cuts[1] if form.max is not None else min(high, cuts[1]))

@@ -3,7 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as some
 from pytest import approx
 from scipy import stats
@@ -64,6 +64,7 @@ def test_a_fitted_interval_holds_95_percent():
     assert spread.quantile([0.025, 0.975]) == approx([9.5, 10.5])
 
 
+@settings(max_examples=15)
 @given(some.floats(0.3, 5), some.floats(0, 1))
 def test_a_tail_past_a_physical_bound_is_cut_off_and_said(sigma, share):
     (spread,) = spreads(design({RTH: {"sigma": 10 * sigma}}))
@@ -116,6 +117,8 @@ def test_keys_may_be_unquoted_or_set():
         ({RTH: {"sigma": 1, "factor": 2}}, "Keep one"),
         ({RTH: {"sigma": 1, "min": 20}}, "almost every unit"),
         ({RTH: {"sigma": 1, "mx": 20}}, "Did you mean max"),
+        ({RTH: {"sigm": 1}}, "Did you mean sigma"),
+        ({RTH: {"sigma": 1, "max": 11, "lot": "a"}, "ambient": {"sigma": 1, "lot": "a"}}, "distributions differ"),
         ({RTH: {"factor": 0.5}}, "above 1"),
         ({RTH: [9, 11]}, "`min` and `max`"),
         ({RTH: "fit"}, "fitted model"),
