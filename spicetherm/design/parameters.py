@@ -11,6 +11,7 @@ from spicetherm.core.design_fields import UNITS, DesignModel, bounds
 from spicetherm.core.errors import InputError, suggest
 from spicetherm.design.parts import PartTable, variable_key
 from spicetherm.design.schema import Design
+from spicetherm.losses.expression import Expression
 from spicetherm.networks.model import Model
 from spicetherm.networks.rc import Cauer
 
@@ -40,17 +41,22 @@ class ParameterRef:
         changed: Design = _replaced(design, self.steps, value)
         return changed
 
+    def set_expression(self, design: Design, value: Expression) -> Design:
+        """The design with an expression for this number, which must be one that only ever enters expressions."""
+        changed: Design = _replaced(design, self.steps, value)
+        return changed
+
 
 def _keys(table: Any) -> dict[str, Any]:
     return table.in_effect() if isinstance(table, PartTable) else dict(table)
 
 
-def _replaced(part: Any, steps: tuple[str, ...], value: float) -> Any:
-    if not steps and isinstance(part, Model):
+def _replaced(part: Any, steps: tuple[str, ...], value: float | Expression) -> Any:
+    if not steps and isinstance(part, Model) and not isinstance(value, Expression):
         branched = part.branched.scaled(value / part.rth) if part.branched else None
         return replace(Model.of(Cauer(part.cauer.r * value / part.rth, part.cauer.c)), fit=part.fit, branched=branched)
     if not steps:
-        return float(value)
+        return value if isinstance(value, Expression) else float(value)
     inner = _replaced(_keys(part)[steps[0]], steps[1:], value)
     return part.model_copy(update={steps[0]: inner}) if isinstance(part, DesignModel) else {**part, steps[0]: inner}
 

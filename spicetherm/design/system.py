@@ -245,6 +245,13 @@ def _sinks(design: Design) -> list[tuple[str, Path]]:
     return [(node, x) for x in design.path.values() if x.heatsink for node in x.between if node not in held]
 
 
+def module_branches(design: Design, name: str) -> tuple[list[Branch], list[Branch | SharedCapacity]]:
+    """The resistors and the capacitors of a module of an assembled design."""
+    module = design.module[name]
+    matrix = replace(module.matrix, r=module.matrix.r / design.device[module.devices[0]].count)
+    return matrix_branches(matrix, module.devices, module.sensors(name), module.case, name + INNER + "m")
+
+
 def _graph(design: Design) -> Graph:
     resistors: list[Branch] = []
     capacitors = [Branch(name, GROUND, x.capacitance) for name, x in design.node.items() if x.capacitance]
@@ -259,9 +266,8 @@ def _graph(design: Design) -> Graph:
         else:
             resistors.append(Branch(first, second, thermal / count))
     shared: list[Branch | SharedCapacity] = []
-    for name, x in design.module.items():
-        matrix = replace(x.matrix, r=x.matrix.r / design.device[x.devices[0]].count)
-        within, capacities = matrix_branches(matrix, x.devices, x.sensors(name), x.case, name + INNER + "m")
+    for name in design.module:
+        within, capacities = module_branches(design, name)
         resistors += within
         shared += capacities
     held = tuple(design.held)

@@ -254,6 +254,8 @@ def validated_form(form: type[VariableParameter], raw: dict[str, Any], context: 
 Parameter = Annotated[float | VariableParameter, PlainValidator(_parameter)]
 
 
-def as_expression(parameter: float | VariableParameter) -> Expression:
+def as_expression(parameter: float | VariableParameter | Expression) -> Expression:
     """The value of a parameter in any form."""
+    if isinstance(parameter, Expression):
+        return parameter
     return parameter.expression() if isinstance(parameter, VariableParameter) else Constant(parameter)

@@ -15,7 +15,7 @@ from spicetherm.losses.context import ColumnRequest, Context, Quantity, context_
 from spicetherm.losses.digitised import Digitised, Trace
 from spicetherm.losses.expression import Constant, Expression, T, call
 from spicetherm.losses.formula import parse_formula
-from spicetherm.losses.parameters import Scaled, validated_form
+from spicetherm.losses.parameters import Scaled, as_expression, validated_form
 from spicetherm.losses.part import Characteristic, Coverage
 
 # Energy over voltage and current is a switching time. The slowest high-voltage modules reach about 3 µs.
@@ -41,7 +41,7 @@ class Fixed:
 
     def __call__(self, current: Expression, voltage: Expression, variables: Mapping[str, float]) -> Expression:
         """Its value."""
-        return Constant(self.value)
+        return as_expression(self.value)
 
 
 class TypedForm(Scaled):
@@ -65,7 +65,7 @@ class CurveFormula(TypedForm):
 
     def __call__(self, current: Expression, voltage: Expression, variables: Mapping[str, float]) -> Expression:
         """Its value at the junction temperature."""
-        names = {name: Constant(value) for name, value in variables.items()}
+        names = {name: as_expression(value) for name, value in variables.items()}
         return parse_formula(self.formula, {**names, "I": current, "V": voltage, "T": T}) * self.scale
 
 

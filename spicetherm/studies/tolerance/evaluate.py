@@ -1,6 +1,6 @@
 """Solving many samples of a design, in chunks that go to any executor."""
 
-from collections.abc import Callable, Generator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import Executor, Future, as_completed
 from contextlib import closing
 from functools import partial
@@ -12,6 +12,7 @@ from spicetherm.core.progress import report_progress, watching
 from spicetherm.design.schema import Design
 from spicetherm.design.tolerances import Spread
 from spicetherm.spice.runner import Ngspice
+from spicetherm.studies.tolerance.batched import FEWEST, all_at_once, batch_size
 from spicetherm.studies.tolerance.one_by_one import one_by_one, reported_devices
 from spicetherm.studies.tolerance.outcomes import Outcomes
 
@@ -33,13 +34,24 @@ def evaluate(
     """The outcome for each row of `values[sample, spread]`. A sample that fails is unsolved, and stops nothing."""
     values, ngspice = np.atleast_2d(np.asarray(values, dtype=float)), ngspice or Ngspice()
     devices, parts = reported_devices(design), list[tuple[Sequence[int], Outcomes]]()
-    chunks = [range(k, min(k + _CHUNK, len(values))) for k in range(0, len(values), _CHUNK)]
-    solver = partial(one_by_one, design, tuple(spreads), ngspice=ngspice)
-    with closing(_solved(solver, values, chunks, executor, devices)) as finished:
-        for part in finished:
-            parts.append(part)
-            report_progress(SOLVING, len(parts) / len(chunks))
-    return Outcomes.gathered(devices, len(values), parts)
+    found, done = Outcomes.blank(devices, len(values)), 0
+    for solver, size in _ways(design, tuple(spreads), len(values), ngspice):
+        left = np.flatnonzero(found.unsolved).tolist()
+        chunks = [left[k : k + size] for k in range(0, len(left), size)]
+        with closing(_solved(solver, values, chunks, executor, devices)) as finished:
+            for rows, part in finished:
+                parts.append((rows, part))
+                done += int((~part.unsolved).sum()) + len(part.errors)
+                report_progress(SOLVING, min(done / len(values), 1))
+        found = Outcomes.gathered(devices, len(values), parts)
+    return found
+
+
+def _ways(design: Design, spreads: Sequence[Spread], count: int, ngspice: Ngspice) -> Iterator[tuple[Solver, int]]:
+    """Each way to solve samples and the size of its chunks. A later one gets what the earlier left unsolved."""
+    if count >= FEWEST and (size := batch_size(design, spreads)):
+        yield partial(all_at_once, design, spreads), size
+    yield partial(one_by_one, design, spreads, ngspice=ngspice), _CHUNK
 
 
 def _quietly(solver: Solver, values: Array) -> Outcomes:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -51,10 +51,10 @@ class Outcomes:
 
     @classmethod
     def gathered(cls, devices: Sequence[str], count: int, parts: Sequence[tuple[Sequence[int], Outcomes]]) -> Outcomes:
-        """So many samples, from parts that each come with the numbers of their own."""
-        errors = {int(rows[k]): text for rows, part in parts for k, text in part.errors.items()}
-        whole = cls.blank(devices, count, dict(sorted(errors.items())))
+        """So many samples, from parts that each come with their rows. A later part replaces an earlier."""
+        whole, errors = cls.blank(devices, count), dict[int, str | None]()
         for rows, part in parts:
             own = list(rows)
             whole.tj[own], whole.excess[own], whole.loop_gain[own] = part.tj, part.excess, part.loop_gain
-        return whole
+            errors |= {int(row): part.errors.get(k) for k, row in enumerate(own)}
+        return replace(whole, errors={row: text for row, text in sorted(errors.items()) if text is not None})
