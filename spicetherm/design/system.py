@@ -128,13 +128,16 @@ class ElectrothermalSystem:
     @cached_property
     def heatsink_correction(self) -> Sources | None:
         """The watts into each port that turn a heat sink's typical resistance into its curve."""
+        return Sources(self.sink_corrections(T - self.boundary[0], self.ambient)) if _sinks(self.design) else None
+
+    def sink_corrections(self, rise: Expression, ambient: float) -> list[Expression]:
+        """Those watts for each port, at a `rise` above air of this temperature."""
         parts: dict[str, list[Expression]] = {port: [] for port in self.network.ports}
-        rise = T - self.boundary[0]
         for node, path in _sinks(self.design):
             assert path.heatsink and isinstance(path.linear, float)
-            shed = np.sign(_RISES) * path.heatsink.heat(np.abs(_RISES), self.ambient)
+            shed = np.sign(_RISES) * path.heatsink.heat(np.abs(_RISES), ambient)
             parts[node].append((rise / path.linear - curve(_RISES, shed, rise)) / self.rth_scale)
-        return Sources([total(x) for x in parts.values()]) if any(parts.values()) else None
+        return [total(x) for x in parts.values()]
 
     @property
     def can_run_away(self) -> bool:

@@ -24,11 +24,12 @@ from spicetherm.losses.folding import folded
 from spicetherm.losses.waveform import Waveform
 from spicetherm.solvers.batched_newton import Rows, closed_loops, first_stable_points
 from spicetherm.studies.tolerance.batched_network import BatchedNetwork, batched_network, shapes_network
+from spicetherm.studies.tolerance.batched_sinks import sinks_in
 from spicetherm.studies.tolerance.one_by_one import reported_devices
 from spicetherm.studies.tolerance.outcomes import Outcomes
 
 FEWEST = 8  # samples; fewer are quicker one by one
-_MOST = 1024  # samples in a batch; more are no quicker
+_MOST = 2048  # samples in a batch; more are hardly quicker, and leave other workers idle
 _MOST_ENTRIES = 4_000_000  # of a batch's nodal matrices, which is 32 MB
 _COOLING = 1e-9  # of the largest Rth; a mutual Rth further below zero may be one that a design is refused for
 
@@ -47,24 +48,23 @@ def batch_size(design: Design, spreads: Sequence[Spread]) -> int:
 
 
 def _can_be_signal(design: Design, ref: ParameterRef) -> bool:
-    """Whether a number only ever enters expressions. Others shape a curve, as the ambient does a heat sink's."""
+    """Whether a number only ever enters expressions. Others shape a curve, as the length of a fin does."""
     match ref.steps:
-        case ("ambient",):
-            return not any(x.heatsink for x in design.path.values())
         case ("device", _, "loss", *inner):
             return inner not in (["bjt", "bandgap"], ["bjt", "reference", "temperature"])
         case ("part", name, "variables", _):
             return design.part[name].file is None
         case ("part", _, key, *_):
             return key in CURVES
-    return ref.steps[0] in ("node", "converter")
+    return ref.steps[0] in ("ambient", "node", "converter")
 
 
 @dataclass(frozen=True, eq=False)
 class _Samples:
-    """A `system` whose `signals` hold a column of values, one for each sample."""
+    """A `system` whose `signals` hold a column of values, one for each sample, and its heat sinks' correction."""
 
     system: ElectrothermalSystem
+    sinks: Sources | None
     signals: Signals
 
     @classmethod
@@ -84,16 +84,20 @@ class _Samples:
         system = ElectrothermalSystem.of(design)
         with np.errstate(all="ignore"):
             heat = Sources([folded(x, signals, signal_of) for x in system.heat.expressions])
-        return cls(replace(system, heat=heat), signals)
+        sinks, ambient = system.heatsink_correction, system.boundary[0]
+        if sinks and ambient.waveforms:
+            sinks = sinks_in(system, ambient.evaluate(0.0, signals)[0], signal_of)
+        return cls(replace(system, heat=heat), sinks, signals)
 
     def at(self, rows: Rows) -> Signals:
         return {waveform: values[rows] for waveform, values in self.signals.items()}
 
     def power_and_slope(self, temperature: Array, rows: Rows) -> tuple[Array, Array]:
-        return self.system.power_and_slope(temperature, self.at(rows))
+        watts, slope = np.sum([x(temperature, self.at(rows)) for x in (self.system.heat, self.sinks) if x], axis=0)
+        return watts, slope
 
     def power_bounds(self, low: Array, high: Array, rows: Rows) -> Array:
-        return self.system.power_bounds(low, high, self.at(rows))
+        return np.asarray(sum(x.bounds(low, high, self.at(rows)) for x in (self.system.heat, self.sinks) if x))
 
 
 def all_at_once(design: Design, spreads: Sequence[Spread], values: Array) -> Outcomes:
@@ -123,7 +127,7 @@ def _solve(design: Design, spreads: Sequence[Spread], values: Array) -> Outcomes
     held = np.broadcast_to(system.boundary_temperatures(samples.signals), (count, len(system.boundary)))
     unpowered = np.einsum("sph,sh->sp", network.per_degree, held)
     # A heat sink's curve may put the unpowered state below the linear network's.
-    start = np.minimum(unpowered, held.min(axis=1, keepdims=True)) if system.heatsink_correction else unpowered
+    start = np.minimum(unpowered, held.min(axis=1, keepdims=True)) if samples.sinks else unpowered
     z = network.resistance
     passive = z.min(axis=(1, 2)) >= -_COOLING * z.max(axis=(1, 2))
     temperature, runaway = first_stable_points(z, unpowered, np.where(passive[:, None], start, np.nan), samples)
@@ -141,8 +145,8 @@ def _loop_gains(samples: _Samples, network: BatchedNetwork, temperature: Array) 
     rows = np.flatnonzero(np.isfinite(temperature).all(axis=1))
     slope = np.nan_to_num(system.heat(temperature[rows], samples.at(rows))[1])
     z = network.resistance[rows]
-    if system.heatsink_correction:
-        z = closed_loops(z, system.heatsink_correction(temperature[rows], samples.at(rows))[1], z)
+    if samples.sinks:
+        z = closed_loops(z, samples.sinks(temperature[rows], samples.at(rows))[1], z)
     ports = np.flatnonzero((np.arange(z.shape[1]) < len(system.parts)) | system.has_feedback)
     gains[rows] = np.linalg.eigvals((z * slope[:, None, :])[:, ports][:, :, ports]).real.max(axis=1)
     return gains
