@@ -37,6 +37,7 @@ bench: .venv/.product .venv-pyrth/.installed
 	$(BIN)/python -m benchmarks.drive_cycle
 	$(BIN)/python -m benchmarks.cosimulation
 	$(BIN)/python -m benchmarks.lots
+	$(BIN)/python -m benchmarks.tolerances
 
 lint: .venv/.tools
 	$(BIN)/ruff check .
