@@ -187,6 +187,12 @@ class CycleAveragedSource:
         """The lowest point within a cycle less the mean, and the cycle's frequency."""
         return self._cycles(temperature, signals)[3], np.full(len(temperature), 1 / self.cycle.period)
 
+    def one_cycle(self, mean: Array, signals: Signals) -> tuple[Array, Array]:
+        """The times over one cycle, and a row for each port with how far it then stands above its `mean`."""
+        ripple = np.zeros((len(mean), 2, len(self.cycle.dt), 1))
+        self._over_cycle(mean[None], signals, ripple)
+        return self.cycle.grid, np.hstack([ripple[:, 1, -1], ripple[:, 1, :, 0]])
+
     def offset(self, mean: Array, signals: Signals, phase: float) -> Array:
         """How far each mode stands from its mean at a `phase` of the cycle, in s."""
         cycle, ripple = self.cycle, np.zeros((len(mean), 2, len(self.cycle.dt), 1))

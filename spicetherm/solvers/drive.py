@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from itertools import pairwise
 
@@ -20,19 +21,27 @@ from spicetherm.solvers.bridge_cycle import BridgeCycle
 from spicetherm.solvers.bridge_source import BridgeRun, BridgeSource
 from spicetherm.solvers.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.rotation import Rotation, rotation
-from spicetherm.solvers.transient import History, Recorder
+from spicetherm.solvers.transient import History, Recorder, Watch
 
 _MOST_SPELT_CYCLES = 50  # for three phases, each takes some 5,000 lines of a netlist
 
 
-def drive_history(system: ElectrothermalSystem, initial: Array, duration: float) -> History:
+def drive_history(
+    system: ElectrothermalSystem,
+    initial: Array,
+    duration: float,
+    *,
+    watch: Watch | None = None,
+    runs: Sequence[BridgeRun] = (),
+) -> History:
     """The junctions from the free nodes' `initial` temperatures on.
 
     Where a bridge's cycle is averaged, the modes hold their means, so the ripple is taken off and put back around it.
+    The bridges' `runs` keep their tables of losses, so one who follows the same span again can hand them in.
     """
-    runs = [BridgeRun(x, duration) for x in turning_bridges(system)]
+    runs = runs or [BridgeRun(x, duration) for x in turning_bridges(system)]
     source, nodes, shape = BridgeSource(system, runs, duration), system.network.graph.modes.shape, system.modes[1]
-    record = Recorder(system, np.linalg.solve(nodes, initial).astype(float), duration, RUNAWAY_CUTOFF)
+    record = Recorder(system, np.linalg.solve(nodes, initial).astype(float), duration, RUNAWAY_CUTOFF, watch)
     spans = list(pairwise(np.unique(np.concatenate([[0.0, duration], *(x.rotation.changes for x in runs)])).tolist()))
     envelope_from = None
     for begin, end in spans:

@@ -6,9 +6,15 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.design.system import ElectrothermalSystem, Sources
-from spicetherm.losses.expression import Constant, Signals
-from spicetherm.losses.parameters import as_expression
+from spicetherm.losses.expression import Call, Constant, Expression, Signals
+from spicetherm.losses.parameters import Parameter, as_expression
 from spicetherm.solvers.integrator import StepBatch
+
+
+def _outside_heat(power: Parameter | None, heat: Expression) -> Expression:
+    """The `power` into a junction from outside, with the very waveforms that it has as the last term of its `heat`."""
+    own = Constant(0.0) if power is None else as_expression(power)
+    return heat.arguments[-1] if own.waveforms and isinstance(heat, Call) else own
 
 
 class SideTraces:
@@ -22,7 +28,7 @@ class SideTraces:
         self._varying = [name for name, x in self._held.items() if x.waveforms]
         self._rows = graph.modes.shape[[graph.index[x] for x in self._free]] * np.sqrt(system.rth_scale)
         outside = [design.node[x].power if x in design.node else None for x in design.device]
-        self._outside = Sources([Constant(0.0) if x is None else as_expression(x) for x in outside])
+        self._outside = Sources([_outside_heat(*x) for x in zip(outside, system.heat.expressions, strict=False)])
         self._has_outside = any(x is not None for x in outside)
         at_zero = {x: x.before for x in system.waveforms}
         self._nodes = [self._temperatures(first[:, None], at_zero)]

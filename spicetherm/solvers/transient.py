@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -28,6 +28,7 @@ from spicetherm.solvers.steady_state import steady_state
 logger = logging.getLogger(__name__)
 
 Start = Literal["ambient", "steady"] | float | Mapping[str, float]
+Watch = Callable[[StepBatch], None]
 MAX_STEPS = 30_000_000
 _TRACE_POINTS = 401  # evenly spaced, whatever the edges
 _FEW_EDGES = 1000  # with fewer, each edge is followed by substeps that show the fast time constants
@@ -67,6 +68,8 @@ class History:
 
     Where a cycle of pulses or of a converter is averaged, `tj_trough` has its lowest temperatures and `cycle_frequency`
     its frequency; elsewhere they hold `tj` and zero. Both are None if the run averaged no such cycle.
+
+    `final_modes` is the state from which another run could go on, with any ripple; None after a runaway.
     """
 
     time: Array
@@ -80,6 +83,7 @@ class History:
     power: Array = field(default_factory=lambda: np.zeros((0, 0)))
     tj_trough: Array | None = None
     cycle_frequency: Array | None = None
+    final_modes: Array | None = None
 
 
 def initial_temperatures(system: ElectrothermalSystem, start: Start) -> Array:
@@ -150,7 +154,10 @@ def _grid(
 class Recorder:
     """Gathers the trace, the peaks and the crossings as the batches come."""
 
-    def __init__(self, system: ElectrothermalSystem, first: Array, duration: float, ceiling: float) -> None:
+    def __init__(
+        self, system: ElectrothermalSystem, first: Array, duration: float, ceiling: float, watch: Watch | None = None
+    ) -> None:
+        self._onlooker = watch
         self._system, self._duration, self._ceiling = system, duration, ceiling
         self.means = [system.modes[1][None] @ first]
         self._rows = system.modes[1][: len(system.parts)]
@@ -174,6 +181,8 @@ class Recorder:
             too_hot = np.flatnonzero((ports[:, system.has_feedback] > self._ceiling).any(axis=1))
             size = int(too_hot[0]) + 1 if too_hot.size else len(ports)
             self._watch(batch, ports[:size, :count])
+            if self._onlooker:
+                self._onlooker(batch)
             if batch.ripple is not None and isinstance(drive, AveragingSource):
                 below, frequency = drive.trough(batch.temperature, batch.signals)
                 lowest = (batch.temperature + below)[:size, :count]
@@ -215,8 +224,8 @@ class Recorder:
         climb = tj[-1] - tj[max(len(tj) - 2, 0)] + 1e-9 * (system.has_feedback * (1 + instant))[:count]
         return int((gain if gain.max() > 0.01 else climb).argmax())
 
-    def history(self, envelope_from: float | None, final: Array | None = None) -> History:
-        """What was seen."""
+    def history(self, envelope_from: float | None, final_modes: Array | None = None) -> History:
+        """What was seen. `final_modes` is the state at the end, if that is not the mean which was followed."""
         time, tj = np.concatenate(self.times), np.concatenate(self.traces)
         peaks = [x.settle() for x in self._peaks]
         if self.runaway is not None and self._outran:
@@ -225,7 +234,8 @@ class Recorder:
             tj[-1, k], peaks[k] = self._ceiling, (self._ceiling, self.runaway)
             if self._reached[k] is None and np.isfinite(self._system.tj_max[k]):
                 self._reached[k] = self.runaway
-        last = tj[-1] if final is None else final
+        last = tj[-1] if final_modes is None else self._rows @ final_modes
+        final_modes = self.state if final_modes is None else final_modes
         names = self._system.design.device
         devices = {x: DeviceHistory(*peaks[k], float(last[k]), self._reached[k]) for k, x in enumerate(names)}
         graph = self._system.network.graph
@@ -248,6 +258,7 @@ class Recorder:
             power=power,
             tj_trough=trough,
             cycle_frequency=frequency,
+            final_modes=final_modes if self.runaway is None else None,
         )
 
 
@@ -267,14 +278,16 @@ def transient(
     duration: float,
     drive: HeatSource | None = None,
     ceiling: float = RUNAWAY_CUTOFF,
+    *,
+    watch: Watch | None = None,
 ) -> History:
     """The junctions from the free nodes' `initial` temperatures on, under the system's own heat or a `drive`.
 
-    A junction with feedback that passes `ceiling` has run away.
+    A junction with feedback that passes `ceiling` has run away. `watch` is shown every batch of steps.
     """
     shape = system.modes[1]
     record = Recorder(
-        system, np.linalg.solve(system.network.graph.modes.shape, initial).astype(float), duration, ceiling
+        system, np.linalg.solve(system.network.graph.modes.shape, initial).astype(float), duration, ceiling, watch
     )
     if drive or not (plan := averaging_plan(system, duration)):
         record.follow(drive or system, 0.0, duration)
@@ -299,7 +312,7 @@ def transient(
         if record.runaway is not None:
             return record.history(envelope_from)
         if end == duration:
-            return record.history(envelope_from, shape @ (record.state + offset(record.state, end, end % period)))
+            return record.history(envelope_from, record.state + offset(record.state, end, end % period))
         record.state = record.state + offset(record.state, end, 0)
     record.follow(system, now, duration)
     return record.history(envelope_from)

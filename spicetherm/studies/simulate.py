@@ -148,7 +148,8 @@ def simulate(
         *input_warnings(system, duration),
         *run_warnings(system, start, history),
         *fitted_time_warnings(system),
-        *_warnings(system, history, duration),
+        *history_warnings(system, history, duration),
+        *_end_warnings(system, history, duration),
     )
     history = grouped_history(system, history)
     final_nodes = {name: x for name, x in design.held.items() if isinstance(x, float)}
@@ -158,7 +159,7 @@ def simulate(
     return SimulationResult(
         design=design,
         engine=engine,
-        verdict=_verdict(history),
+        verdict=history_verdict(history),
         devices=history.devices,
         runaway_time=history.runaway_time,
         time=history.time,
@@ -176,7 +177,8 @@ def simulate(
     )
 
 
-def _verdict(history: History) -> Verdict:
+def history_verdict(history: History) -> Verdict:
+    """What happened within a run."""
     if history.runaway_time is not None:
         return Verdict.RUNAWAY
     if any(x.time_to_tj_max is not None for x in history.devices.values()):
@@ -184,7 +186,8 @@ def _verdict(history: History) -> Verdict:
     return Verdict.STABLE
 
 
-def _warnings(system: ElectrothermalSystem, history: History, duration: float) -> list[str]:
+def history_warnings(system: ElectrothermalSystem, history: History, duration: float) -> list[str]:
+    """The warnings about profiles that end within a run, and about the losses at the temperatures that it reached."""
     warnings: list[str] = []
     for waveform in every_waveform(system):
         if len(waveform.time) > 2 and waveform.period is None and waveform.time[-1] < duration * (1 - 1e-9):
@@ -198,6 +201,11 @@ def _warnings(system: ElectrothermalSystem, history: History, duration: float) -
         low, high = float(history.tj[:, column].min()), history.devices[name].peak
         warnings += negative_loss_warnings(system, name, low, high)
         warnings += extrapolation_warnings(system, name, "Part of the run", low, high)
+    return warnings
+
+
+def _end_warnings(system: ElectrothermalSystem, history: History, duration: float) -> list[str]:
+    warnings: list[str] = []
     if history.runaway_time is not None:
         text = (
             f"It runs away at {show(history.runaway_time, 's', 5)}, and the simulation stopped there. "
