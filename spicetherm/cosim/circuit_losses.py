@@ -67,6 +67,11 @@ class CircuitLosses:
         return [k if k in own else shared for k in range(count)]
 
     @property
+    def hosts(self) -> tuple[int, ...]:
+        """For each element, the zone that hosts its runs. The first call settles them."""
+        return tuple(self._hosts)
+
+    @property
     def runner(self) -> DcLossRunner:
         """The runner of the first element."""
         return self._runner(self._hosts[0])

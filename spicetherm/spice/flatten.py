@@ -15,7 +15,8 @@ from spicetherm.spice.numbers import spice_number
 from spicetherm.spice.parser import Card
 from spicetherm.spice.runner import Ngspice
 
-_DEBUG_FILE = "debug-out2.txt"
+DEBUG_FILE = "debug-out2.txt"
+DEBUG_FLAGS = ("-D", "ngdebug")
 _ORIGIN = Path("the expanded netlist")
 # A row has two line numbers before its card. Later versions put the name of the file before those.
 _ROW = re.compile(r"(?m)^\s*(?:\S+\s+)??\d+\s+\d+  (\S.*)$")
@@ -37,11 +38,16 @@ class FlatNetlist:
 def flatten(lines: Sequence[str], flags: Sequence[str], ngspice: Ngspice) -> FlatNetlist:
     """Have ngspice expand a circuit, which is given without a title. Its .options are not among the cards."""
     netlist = "\n".join(["spicetherm: a circuit to expand", *lines, ".control", "quit", ".endc", ".end", ""])
-    text, log = ngspice.load(netlist, flags=["-D", "ngdebug", *flags], written=_DEBUG_FILE)
+    text, log = ngspice.load(netlist, flags=[*DEBUG_FLAGS, *flags], written=DEBUG_FILE)
+    return FlatNetlist(expanded_cards(text), _ignored_parameters(log))
+
+
+def expanded_cards(text: str) -> tuple[Card, ...]:
+    """The circuit's cards in the file that ngspice writes in debug mode."""
     listing = text.partition("* complete deck *")[0].rpartition("* uncommented deck *")[2]
     texts = [_readable(x) for x in _ROW.findall(listing)[1:]]
     cards = [Card(x, _ORIGIN, row) for row, x in enumerate(texts, start=1)]
-    return FlatNetlist(tuple(x for x in _active(cards) if x.name not in _DROPPED), _ignored_parameters(log))
+    return tuple(x for x in _active(cards) if x.name not in _DROPPED)
 
 
 def flat_flags(flags: Sequence[str]) -> tuple[str, ...]:

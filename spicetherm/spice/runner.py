@@ -104,7 +104,7 @@ class Ngspice:
         with tempfile.TemporaryDirectory(prefix="spicetherm-") as name:
             folder = Path(name)
             status, log = self._batch(deck, folder, flags, default_timeout, duration)
-            vectors = _read_raw(folder / "result.raw")
+            vectors = read_raw(folder / "result.raw")
         if status or not vectors:
             raise _failed(status, log, netlist)
         return vectors
@@ -117,6 +117,10 @@ class Ngspice:
             if status or not (folder / written).exists():
                 raise _failed(status, log, netlist)
             return (folder / written).read_text("utf-8", "replace"), log
+
+    def run_in(self, folder: Path, script: str, flags: Sequence[str], default_timeout: float) -> None:
+        """Run a script that reads and writes files in `folder`, which alone tell how it went."""
+        self._batch(script, folder, flags, default_timeout)
 
     def _batch(
         self, netlist: str, folder: Path, flags: Sequence[str], default_timeout: float, duration: float | None = None
@@ -219,7 +223,7 @@ def require_complete(vectors: Vectors, end: float, netlist: str, tolerance: floa
         raise failure("ngspice stopped before the end of its run.", netlist)
 
 
-def _read_raw(path: Path) -> Vectors:
+def read_raw(path: Path) -> Vectors:
     """The vectors of a binary raw file by their lower-case names; none if it is missing or empty."""
     data = path.read_bytes() if path.exists() else b""
     marker = re.search(rb"Binary:\r?\n", data)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, SpiceError
@@ -40,16 +40,14 @@ class CircuitSetup:
     def of(cls, design: Design, ngspice: Ngspice) -> CircuitSetup:
         """The setup of a design that has a circuit."""
         circuit = design.circuit
-        assert circuit and isinstance(circuit.netlist, UserNetlist)
-        own = circuit.netlist
-        netlist = own.with_values({name: x for name, x in circuit.param.items() if x != own.values[name]})
+        assert circuit
+        netlist, temperature = _netlist_and_temperature(design)
         heated = {k: x for k, x in enumerate(design.device.values()) if x.element}
         elements = tuple(resolve_element(netlist.top, x.element or "", x.pins, x.parameter) for x in heated.values())
         for k, element in enumerate(elements):
             for other in elements[:k]:
                 if all(a == b for a, b in zip(other.path, element.path, strict=False)):
                     raise InputError(f"Two devices name {other.name} and {element.name}, whose heat would count twice.")
-        temperature = netlist.option("temp", _SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
         flags = FLAGS[circuit.compatibility]
         _expanded_size(netlist.top, {}, 0)
         try:
@@ -58,6 +56,11 @@ class CircuitSetup:
             raise explained(error, netlist.name, flags) from None
         times = timing(flat.cards, netlist, circuit.period)
         return cls(netlist, elements, tuple(heated), times, flags, temperature, flat.cards, flat.ignored)
+
+    def with_numbers_of(self, design: Design) -> CircuitSetup:
+        """The same DC circuit with another design's parameters, without a run. `flat` keeps the old numbers."""
+        netlist, temperature = _netlist_and_temperature(design)
+        return replace(self, netlist=netlist, temperature=temperature)
 
     @property
     def settings(self) -> list[str]:
@@ -115,6 +118,15 @@ class CircuitSetup:
         """Whether a subcircuit holds nothing but sources that ignore the temperature, as a clock or a drive does."""
         inner = [x for x in self.flat if x.name[1:].startswith(f".{instance}.")]
         return bool(inner) and all(x.name[0] in "viebg" and not re.search("temp|tc[12]", x.text) for x in inner)
+
+
+def _netlist_and_temperature(design: Design) -> tuple[UserNetlist, float]:
+    """The netlist with the design's parameters, and the °C of the elements that no device names."""
+    circuit = design.circuit
+    assert circuit and isinstance(circuit.netlist, UserNetlist)
+    own = circuit.netlist
+    netlist = own.with_values({name: x for name, x in circuit.param.items() if x != own.values[name]})
+    return netlist, netlist.option("temp", _SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
 
 
 def explained(error: SpiceError, place: str, flags: Sequence[str]) -> SpiceError:

@@ -17,6 +17,7 @@ from spicetherm.cosim.circuit.setup import CircuitSetup, explained
 from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.spice.parser import Card
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure
+from spicetherm.spice.series import operating_points
 
 _LOG = logging.getLogger(__name__)
 _SCATTER = 10  # times reltol: a loss is a sum of products, each of whose factors may be off by reltol
@@ -47,6 +48,7 @@ _METHODS = (
 )
 # From a solution at another temperature, a large model takes a hundredth of the iterations that it takes from zero.
 _WARM_START = _Method(1e-7, ("1 0 0 0 0 0",), nodeset=True)
+_IN_SERIES = _Method(1e-7, _NEWTON, nodeset=True)
 _EXACT = 1e-5  # a method with this reltol or less is as good as any other
 _TIME_LIMIT = 20.0  # s for one run of up to a thousand cards, unless the user set a limit
 
@@ -84,6 +86,17 @@ class DcLossRunner:
             runner._methods, runner._nodeset = self._methods, self._nodeset
         return np.array([runner(temperature).watts for runner in runners])
 
+    def series(self, decks: Sequence[Deck]) -> Array:
+        """A row of watts for each variant of the circuit, started from the first solution; NaN where it fails."""
+        cards = [*_analysis(_IN_SERIES), *(self._nodeset or ())]
+        circuits, commands = [(*x.lines, *cards) for x in decks], [f"optran {_IN_SERIES.optran[0]}"]
+        watts = np.full((len(decks), len(self.setup.elements)), np.nan)
+        found = operating_points(circuits, commands, decks[0].flags, self._ngspice)
+        for row, deck, vectors in zip(watts, decks, found, strict=True):
+            if vectors and all(x in vectors for leads in deck.terminals for pair in leads for x in pair):
+                row[:] = [sum(vectors[v][0] * vectors[i][0] for v, i in x) * deck.amperes for x in deck.terminals]
+        return watts
+
     def _netlist(self, lines: Sequence[str], cards: Sequence[str], control: Sequence[str]) -> str:
         head = ["spicetherm: a circuit at fixed junction temperatures", *self.setup.notes, *lines, *cards]
         return "\n".join([*head, ".control", *control, "run", QUIT, ".endc", ".end", ""])
@@ -120,13 +133,17 @@ class DcLossRunner:
             self._methods = tuple(dict.fromkeys([_WARM_START, *preferred, *_METHODS]))
 
     def _operating_point(self, deck: Deck, method: _Method, optran: str) -> tuple[Array, Vectors]:
-        cards = [f".options reltol={method.reltol:g} itl1={method.iterations} method=gear", ".op"]
+        cards = _analysis(method)
         if method.nodeset:
             cards += self._nodeset or _off_zero(self.setup.flat, deck)
         netlist = self._netlist(deck.lines, cards, [f"optran {optran}"])
         limit = _TIME_LIMIT * max(len(self.setup.flat) / 1000, 1)
         vectors = self._ngspice.run(netlist, default_timeout=limit, flags=deck.flags)
         return np.asarray(dissipation(deck, vectors, netlist)[0]), vectors
+
+
+def _analysis(method: _Method) -> list[str]:
+    return [f".options reltol={method.reltol:g} itl1={method.iterations} method=gear", ".op"]
 
 
 def _delete_netlists(failures: Sequence[SpiceError]) -> None:

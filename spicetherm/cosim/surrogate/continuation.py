@@ -14,6 +14,7 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, MODEL_T_MIN, SurrogateHeatSource
+from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.solvers.monotone_newton import Equilibrium, UndefinedLossError
 from spicetherm.solvers.stability import dominant_eigenpair
 from spicetherm.solvers.steady_state import SteadyState, excess, undefined, unpowered
@@ -138,9 +139,9 @@ def _sign_change(function: Callable[[Array], Array], low: float, high: float) ->
     return low, high
 
 
-def _time_constants(source: SurrogateHeatSource) -> Array:
+def time_constants(system: ElectrothermalSystem) -> Array:
     """A node without heat capacity is given a small one, so that it too moves in steps."""
-    tau = source.system.modes[0]
+    tau = system.modes[0]
     return np.asarray(np.maximum(tau, 1e-3 * tau[tau > 0].min(initial=1.0)))
 
 
@@ -163,7 +164,7 @@ def _finite_linearisation(source: SurrogateHeatSource, temperature: Array) -> tu
 
 def pseudo_transient(source: SurrogateHeatSource, ceiling: float) -> ContinuationPath:
     """With feedback at several ports: implicit steps through time."""
-    system, tau = source.system, _time_constants(source)
+    system, tau = source.system, time_constants(source.system)
     (_, shape, boundary_input), z, cold = system.modes, system.resistance, unpowered(system)
     modes = rest = system.boundary_temperatures({}) @ boundary_input
     longest, dt = _NEWTON_STEP * float(tau.max()), float(tau.min())
@@ -210,7 +211,7 @@ def pseudo_transient(source: SurrogateHeatSource, ceiling: float) -> Continuatio
 
 def oscillates(source: SurrogateHeatSource, state: SteadyState) -> bool:
     """Whether a disturbance swings ever wider, which losses that heat each other in a ring can bring about."""
-    shape, tau = source.system.modes[1], _time_constants(source)
+    shape, tau = source.system.modes[1], time_constants(source.system)
     rates = np.linalg.eigvals((shape.T @ source.linearised(state.mean)[1] @ shape - np.eye(len(tau))) / tau[:, None])
     return bool(np.any((rates.imag != 0) & (rates.real > _GROWING * np.abs(rates))))
 

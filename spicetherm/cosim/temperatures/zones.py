@@ -90,8 +90,11 @@ class Zone:
 class ZonedCircuit:
     """Makes the decks of a circuit."""
 
-    def __init__(self, setup: CircuitSetup, ngspice: Ngspice) -> None:
-        self._setup, self._ngspice = setup, ngspice
+    def __init__(
+        self, setup: CircuitSetup, ngspice: Ngspice, known: Mapping[Deck, Sequence[Card]] | None = None
+    ) -> None:
+        """`known` holds the expansions of any marked decks that were made beforehand."""
+        self._setup, self._ngspice, self._known = setup, ngspice, known or {}
         self._zones = lru_cache(maxsize=64)(self._expand)
 
     def uniform(self, temperature: float, shunts: bool) -> Deck:
@@ -139,10 +142,8 @@ class ZonedCircuit:
 
     def _expand(self, parameter: float | None, shunts: bool) -> tuple[dict[int, Zone], Deck]:
         setup = self._setup
-        deck = UniformCircuit(setup.netlist, setup.elements, parameter, shunts=shunts, marked=True).deck(
-            [], setup.flags
-        )
-        zones = _split(flatten(deck.lines, deck.flags, self._ngspice).cards)
+        deck = marked_deck(setup, parameter, shunts=shunts)
+        zones = _split(self._known.get(deck) or flatten(deck.lines, deck.flags, self._ngspice).cards)
         for number, element in enumerate(setup.elements):
             if number not in zones:
                 raise InputError(
@@ -151,6 +152,11 @@ class ZonedCircuit:
                     place=element.card.place,
                 )
         return zones, deck
+
+
+def marked_deck(setup: CircuitSetup, parameter: float | None = None, *, shunts: bool = False) -> Deck:
+    """The user's text with a mark around each zone, and with any parameters that stand for Tj at `parameter` °C."""
+    return UniformCircuit(setup.netlist, setup.elements, parameter, shunts=shunts, marked=True).deck([], setup.flags)
 
 
 def _split(cards: Iterable[Card]) -> dict[int, Zone]:
