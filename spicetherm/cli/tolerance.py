@@ -12,7 +12,7 @@ from spicetherm.cli.workers import workers
 def tolerance(
     *,
     design: o.DesignFile,
-    samples: Annotated[int, o.named("N", "How many units to draw.")] = 1024,
+    samples: Annotated[int | None, o.named("N", "How many units to draw; as a rule 1024.")] = None,
     seed: Annotated[int, o.named("N", "Another seed draws other units.")] = 0,
     jobs: Annotated[int, o.named("N", "Solve in so many processes.", min=1, max=256)] = 1,
     settings: o.Settings = None,

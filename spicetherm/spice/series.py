@@ -14,7 +14,7 @@ from spicetherm.spice.parser import Card
 from spicetherm.spice.runner import Ngspice, Vectors, read_raw
 
 Found = TypeVar("Found")
-_TIME_LIMIT = 60.0  # s for a whole series, unless the user set a limit
+_TIME_LIMIT = 60.0  # s for one process, unless the user set a limit
 _TITLE = "spicetherm: a series of circuits"
 _BEGUN = "begun"  # the file that lists the circuits begun, of which the last may have ended the process
 
@@ -66,11 +66,12 @@ def _series(
             script = "\n".join([_TITLE, ".control", "set filetype=binary", *steps, "quit", ".endc", ".end", ""])
             try:
                 ngspice.run_in(folder, script, flags, _TIME_LIMIT)
+                resume = _last_begun(folder) + 1
             except SpiceError as error:
                 if error.kind != "hung":
                     raise
-            last = _last_begun(folder)
-            left = [x for x in left[1:] if x > last]
+                resume = _last_begun(folder)  # a circuit has hung only if it used up the time limit by itself
+            left = [x for x in left[1:] if x >= resume]
         return [read(folder, number) for number in range(len(circuits))]
 
 

@@ -22,9 +22,10 @@ from spicetherm.solvers.steady_state import unpowered
 
 _REACH = 25.0  # K between runs, so that no point on the way is 15 K from one, as for a single design
 _DELTA = 0.05  # K, for slopes; the change in a loss is then far above the runs' scatter
-_MAX_STEPS = 60  # a runaway takes some twenty; more are a sign of a jump in the losses
+_MAX_STEPS = 60  # a runaway takes some thirty; more are a sign of a jump in the losses
 # A run may differ from the straight line by this share of the imbalance, and so many K. More halves the step.
 _OFF_LINE, _OFF_LINE_ALWAYS = 0.25, 0.01
+_SAFETY = 0.9  # of the longest step that would have kept within that
 _CONVERGED = 0.01  # K; the last correction, which is still applied
 _SCATTER = 1e-5  # of each loss; an imbalance this small must not decide which way the current tips
 _IN_DOUBT = 8.0  # K of carried error; a tip that swings the junctions by 50 K or more could then go either way
@@ -75,7 +76,7 @@ class _Tangent:
         z = np.multiply.outer(time, self._rates)
         return np.asarray(np.minimum(z.real, _MAX_GROWTH) + 1j * z.imag)
 
-    def _through(self, factors: Complex, vector: Array) -> Array:
+    def _through(self, factors: Complex | Array, vector: Array) -> Array:
         return np.asarray(((factors * (self._inverse @ vector)) @ self._vectors.T).real)
 
     def speed(self, modes: Array) -> Array:
@@ -128,11 +129,15 @@ def warm_up(system: ElectrothermalSystem, ports: Sequence[int]) -> WarmUp:
         temperature = shape @ reached
         watts = yield from _watts(system, ports, temperature[None])
         missed, residual = watts[0] - tangent.watts(temperature), np.abs(cold + z @ watts[0] - temperature).max()
-        if np.abs(z @ missed).max() > _OFF_LINE * max(imbalance, residual) + _OFF_LINE_ALWAYS:
-            reach = float(np.abs(shape @ (reached - modes)).max()) / 2
+        off = float(np.abs(z @ missed).max() / (_OFF_LINE * max(imbalance, residual) + _OFF_LINE_ALWAYS))
+        moved = float(np.abs(shape @ (reached - modes)).max())
+        if off > 1:
+            reach = moved / 2
             continue
+        if not at_rest:  # the error of a straight line goes with the square of the step
+            reach = min(moved * _SAFETY / max(off**0.5, _SAFETY / 2), _REACH)
         correction = tangent.under_growing(missed, time)
-        modes, imbalance, reach = reached + correction, residual, min(2 * reach, _REACH)
+        modes, imbalance = reached + correction, residual
         if at_rest and np.abs(shape @ correction).max() < _CONVERGED and temperature.max() <= MODEL_T_MAX:
             return End(shape @ modes, loop_gain(system, *slopes(system, temperature, {}), circuit_slopes))
         if sum(system.feedback) > 1:  # with one, there is no other way to go

@@ -32,14 +32,15 @@ def solved_singly(design: Design, spreads: Sequence[Spread], ngspice: Ngspice) -
     return bool(design.circuit and _varies_circuit(spreads) and CircuitSetup.of(design, ngspice).timing.period)
 
 
-def circuit_solver(
+def circuit_ways(
     design: Design, spreads: Sequence[Spread], ngspice: Ngspice
-) -> tuple[Callable[[Array], Outcomes], int]:
-    """What solves a chunk of samples, and the size of a chunk."""
-    if solved_singly(design, spreads, ngspice):
-        return partial(one_by_one, design, tuple(spreads), ngspice=ngspice), 1
-    settle, size = (settle_together, _SIDE_BY_SIDE) if _varies_circuit(spreads) else (settle_on_shared_runs, _SHARING)
-    return partial(_together, settle, design, tuple(spreads), ngspice=ngspice), size
+) -> Iterator[tuple[Callable[[Array], Outcomes], int]]:
+    """Each way to solve samples and the size of its chunks. What the first leaves in doubt is solved singly."""
+    if not _varies_circuit(spreads):
+        yield partial(_together, settle_on_shared_runs, design, spreads, ngspice=ngspice), _SHARING
+    elif not solved_singly(design, spreads, ngspice):
+        yield partial(_together, settle_together, design, spreads, ngspice=ngspice), _SIDE_BY_SIDE
+    yield partial(one_by_one, design, spreads, ngspice=ngspice), 1
 
 
 def _varies_circuit(spreads: Sequence[Spread]) -> bool:
@@ -47,7 +48,7 @@ def _varies_circuit(spreads: Sequence[Spread]) -> bool:
 
 
 def _together(settle: Settler, design: Design, spreads: Sequence[Spread], values: Array, ngspice: Ngspice) -> Outcomes:
-    """Whatever `settle` leaves in doubt is solved as a design of its own, or is unsolved for the cause that gives."""
+    """The outcome for each row of `values`. One that `settle` leaves in doubt stays unsolved."""
     devices, systems = reported_devices(design), dict(_systems(design, spreads, values))
     ends, found = _ends(settle, systems, ngspice), Outcomes.blank(devices, len(values))
     for row, end in ends.items():
@@ -56,9 +57,7 @@ def _together(settle: Settler, design: Design, spreads: Sequence[Spread], values
         else:
             found.tj[row] = list(by_device(systems[row], end.temperature).values())
             found.excess[row], found.loop_gain[row] = excess(systems[row], end.temperature), end.loop_gain
-    rest = [row for row in range(len(values)) if row not in ends]
-    parts = [(range(len(values)), found), (rest, one_by_one(design, spreads, values[rest], ngspice))]
-    return Outcomes.gathered(devices, len(values), parts)
+    return found
 
 
 def _ends(settle: Settler, systems: Mapping[int, ElectrothermalSystem], ngspice: Ngspice) -> Mapping[int, End]:

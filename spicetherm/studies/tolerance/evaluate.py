@@ -49,6 +49,12 @@ def evaluate(
 
 def _ways(design: Design, spreads: Sequence[Spread], count: int, ngspice: Ngspice) -> Iterator[tuple[Solver, int]]:
     """Each way to solve samples and the size of its chunks. A later one gets what the earlier left unsolved."""
+    if design.circuit:
+        # Imported late for speed alone: a design without a circuit needs none of the co-simulation.
+        from spicetherm.studies.tolerance.circuit import circuit_ways
+
+        yield from circuit_ways(design, spreads, ngspice)
+        return
     if count >= FEWEST and (size := batch_size(design, spreads)):
         yield partial(all_at_once, design, spreads), size
     yield partial(one_by_one, design, spreads, ngspice=ngspice), _CHUNK

@@ -25,6 +25,7 @@ from spicetherm.studies.tolerance.worst_case import WorstCase, worst_and_effects
 from spicetherm.studies.validity import input_warnings
 
 DEFAULT_SAMPLES = 1024  # a power of two suits Sobol points; with no failure, so many bound the risk at 0.36%
+_SLOW_SAMPLES = 32  # where each takes seconds
 MAX_SAMPLES = 1_000_000
 _MAX_NUMBERS = 20_000_000  # samples times the tolerances and devices; their arrays then take under 1 GB
 _MAX_SEED = 2**63 - 1
@@ -78,7 +79,7 @@ class ToleranceResult(Result):
 def tolerance(
     design: Design,
     *,
-    samples: int = DEFAULT_SAMPLES,
+    samples: int | None = None,
     seed: int = 0,
     executor: Executor | None = None,
     spice: bool = True,
@@ -88,7 +89,8 @@ def tolerance(
 
     Args:
         design: From `read_design`.
-        samples: How many units to draw, from scrambled Sobol points.
+        samples: How many units to draw, from scrambled Sobol points. By default 1,024, or 32 where a switching
+            circuit's own numbers vary.
         seed: The same seed gives the same result, with any executor and any number of workers.
         executor: Any `concurrent.futures.Executor`, such as a Dask client's `get_executor()`. By default, none.
         spice: Whether ngspice is to confirm the worst case.
@@ -108,9 +110,11 @@ def tolerance(
         5.0
     """
     require_type(design, Design, "Read a file with read_design.")
-    samples, seed = _whole_number("samples", samples, 1, MAX_SAMPLES), _whole_number("seed", seed, 0, _MAX_SEED)
+    samples = None if samples is None else _whole_number("samples", samples, 1, MAX_SAMPLES)
+    seed = _whole_number("seed", seed, 0, _MAX_SEED)
     with error_context(design.name):
         variables, system = spreads(design), ElectrothermalSystem.of(design)
+        samples = samples or _default_samples(design, variables, ngspice or Ngspice())
         _require_size(samples, len(variables), len(system.design.device))
         own = _own_warnings(system, variables)
         values = draw(variables, samples, seed)
@@ -125,6 +129,15 @@ def tolerance(
     return ToleranceResult(
         design, worst, overheats, runaway, effects, tuple(variables), seed, values, outcomes, warnings
     )
+
+
+def _default_samples(design: Design, variables: Sequence[Spread], ngspice: Ngspice) -> int:
+    if not design.circuit:
+        return DEFAULT_SAMPLES
+    # Imported late for speed alone: a design without a circuit needs none of the co-simulation.
+    from spicetherm.studies.tolerance.circuit import solved_singly
+
+    return _SLOW_SAMPLES if solved_singly(design, variables, ngspice) else DEFAULT_SAMPLES
 
 
 def _whole_number(name: str, value: object, least: int, greatest: int) -> int:
