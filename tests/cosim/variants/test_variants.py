@@ -92,11 +92,14 @@ def test_leakage_overheats_and_runs_away_as_lamberts_function_says(tmp_path, key
 
 
 @pytest.mark.parametrize(
-    ("name", "key"), [("parallel_diodes", "device.D1.thermal"), ("bjt_stage", "circuit.temperature")]
+    ("name", "settings"),
+    [
+        ("parallel_diodes", {"tolerance.device.D1.thermal": "3%"}),
+        ("bjt_stage", {"circuit.param.RE": 0.5, "tolerance.circuit.param.RE": "20%"}),
+    ],
 )
-def test_seeded_samples_match_the_single_engine(name, key):
-    more = {"circuit.temperature": 40} if key.startswith("circuit") else {}
-    subject = st.read_design(NETLISTS / f"{name}.toml", {**more, f"tolerance.{key}": "3%"})
+def test_seeded_samples_match_the_single_engine(name, settings):
+    subject = st.read_design(NETLISTS / f"{name}.toml", settings)
     (spread,) = variables = spreads(subject)
     values = spread.quantile(np.random.default_rng(2).random(1))[:, None]
     assert together(subject, values).tj == pytest.approx(
