@@ -60,9 +60,10 @@ def probability(failed: Mask, unsolved: Mask) -> Probability:
     That interval is for independent samples. Sobol points are spread more evenly, so it errs on the wide side. One from
     the scatter between several scramblings would be narrower, but has no width at all when few samples fail.
     """
-    from scipy.stats import binomtest
+    from scipy.special import betaincinv
 
     samples, failures, unknown = len(failed), int(failed.sum()), int(unsolved.sum())
-    low = float(binomtest(failures, samples).proportion_ci(CONFIDENCE).low)
-    high = float(binomtest(failures + unknown, samples).proportion_ci(CONFIDENCE).high)
-    return Probability((failures + unknown) / samples if failures else high, low, high, failures, unknown, samples)
+    most, tail = failures + unknown, (1 - CONFIDENCE) / 2
+    low = float(betaincinv(failures, samples - failures + 1, tail)) if failures else 0.0
+    high = float(betaincinv(most + 1, samples - most, 1 - tail)) if most < samples else 1.0
+    return Probability(most / samples if failures else high, low, high, failures, unknown, samples)

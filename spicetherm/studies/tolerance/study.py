@@ -11,13 +11,14 @@ from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context, require_type
 from spicetherm.core.result import Result
-from spicetherm.core.terms import option
+from spicetherm.core.terms import command, option
+from spicetherm.design.bridges import turning_bridges
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.design.tolerances import Spread, spreads
 from spicetherm.solvers.steady_state import Verdict
 from spicetherm.spice.runner import Ngspice
-from spicetherm.studies.duration import last_event, until_settled
+from spicetherm.studies.duration import last_event
 from spicetherm.studies.tolerance.evaluate import Outcomes, evaluate
 from spicetherm.studies.tolerance.sampling import Probability, draw, probability
 from spicetherm.studies.tolerance.sensitivity import Effect
@@ -100,7 +101,8 @@ def tolerance(
         The worst case, each probability with its 95% interval, and the tolerances ranked by their effect in K.
 
     Raises:
-        InputError: The design has no tolerance, one doesn't suit its number, or an argument is out of range.
+        InputError: The design has no tolerance, one doesn't suit its number, an argument is out of range, or a pulse
+            or a profile leaves no steady state to judge.
         SpiceError: ngspice failed at the worst case, or the design has a circuit and ngspice is missing.
 
     Example:
@@ -116,6 +118,7 @@ def tolerance(
         variables, system = spreads(design), ElectrothermalSystem.of(design)
         samples = samples or _default_samples(design, variables, ngspice or Ngspice())
         _require_size(samples, len(variables), len(system.design.device))
+        _require_steady_state(system)
         own = _own_warnings(system, variables)
         values = draw(variables, samples, seed)
         outcomes = evaluate(design, variables, values, executor, ngspice)
@@ -155,12 +158,21 @@ def _require_size(samples: int, variables: int, devices: int) -> None:
         raise InputError(text, kind="too_large")
 
 
+def _require_steady_state(system: ElectrothermalSystem) -> None:
+    """Refuse before any sample is solved, since the worst case is confirmed as a steady state."""
+    if last_event(system) or any(x.waveforms for bridge in turning_bridges(system) for x in bridge.values.values()):
+        raise InputError(
+            "Tolerances are judged in a steady state, and a pulse or a profile leaves it none. Give a loss's pulse a "
+            f"`period`, or a converter one operating point; or vary one number at a time with {command('limit')}.",
+            kind="unsupported",
+        )
+
+
 def _own_warnings(system: ElectrothermalSystem, variables: Sequence[Spread]) -> tuple[str, ...]:
     """The warnings about the nominal design and its table."""
-    duration = until_settled(system) if last_event(system) else None
     # A nominal value of zero seems to have no effect, but its tolerance gives it one.
     idle = [key for x in variables for key, ref in zip(x.keys, x.refs, strict=True) if ref.value == 0]
-    return (*input_warnings(system, duration, idle), *(warning for x in variables for warning in x.warnings))
+    return (*input_warnings(system, varied=idle), *(warning for x in variables for warning in x.warnings))
 
 
 def _unsolved_warnings(outcomes: Outcomes) -> Iterator[Diagnostic]:

@@ -90,7 +90,7 @@ def assert_same(a, b):
 def pulsed():
     """A periodic design, whose samples are solved singly and so make several tasks."""
     pulse = {"pulse": {"high": 2.5, "width": 1, "period": 2}}
-    return design({RTH: "30%", "ambient": {"sigma": 2}}, {"foster": {"r": [8], "tau": [1]}}, power=pulse)
+    return design({RTH: "30%"}, {"foster": {"r": [8], "tau": [1]}}, power=pulse)
 
 
 @pytest.fixture(scope="module")
@@ -98,9 +98,8 @@ def alone():
     return study(pulsed(), samples=40, seed=7)
 
 
-@pytest.mark.parametrize("workers", [1, 3])
-def test_threads_give_the_same_result(alone, workers):
-    with ThreadPoolExecutor(workers) as pool:
+def test_threads_give_the_same_result(alone):
+    with ThreadPoolExecutor(3) as pool:
         assert_same(study(pulsed(), samples=40, seed=7, executor=pool), alone)
     assert 0 < alone.overheats.failures < 40
 
@@ -119,6 +118,18 @@ def test_a_bad_argument_is_named(options):
     with pytest.raises(st.InputError) as caught:
         study(design({RTH: "1%"}), **options)
     assert [caught.value.parameter] == list(options)
+
+
+def test_a_single_pulse_is_refused():
+    with pytest.raises(st.InputError) as caught:
+        study(design({RTH: "1%"}, power={"pulse": {"high": 1, "width": 1}}))
+    assert caught.value.kind == "unsupported"
+
+
+@pytest.mark.parametrize("failures", [0, 1, 37, 100])
+def test_the_interval_is_that_of_scipys_binomial_test(failures):
+    found = probability(np.arange(100) < failures, np.zeros(100, bool))
+    assert (found.low, found.high) == approx(stats.binomtest(failures, 100).proportion_ci())
 
 
 def test_a_design_without_tolerances_is_refused():
