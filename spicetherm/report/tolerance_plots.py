@@ -19,6 +19,7 @@ _DEVICE_COLOURS = (BLUE, ORANGE, GREEN, PURPLE)  # more histograms than these wo
 _MAX_BARS = 12
 _BINS = 60
 _NEAR_LIMIT = 3  # tj_max is drawn within this many times the samples' range; a farther one would squeeze them
+_LINE_TOP = 0.8  # of the histogram's height; the legend has the rest
 _RUNAWAY_BAR = 1.3  # times the longest bar that has an end
 
 
@@ -58,14 +59,16 @@ def _histogram(axes: Axes, result: ToleranceResult) -> None:
     tj = dict(zip(outcomes.devices, settled.T, strict=True))
     names = sorted(tj, key=lambda x: (devices[x].tj_max is None, (devices[x].tj_max or 0) - tj[x].max()))
     shown = names[: len(_DEVICE_COLOURS)]
-    edges = np.histogram_bin_edges([tj[x] for x in shown], min(_BINS, 2 + len(settled) // 4) * len(shown))
+    edges = np.histogram_bin_edges([tj[x] for x in shown], min(_BINS * len(shown), 2 + len(settled) // 4))
     for name, colour in zip(shown, _DEVICE_COLOURS, strict=False):
         axes.stairs(np.histogram(tj[name], edges)[0], edges, fill=True, alpha=0.6, color=colour, label=label(name))
     for limit in sorted({x for name in shown if (x := devices[name].tj_max) is not None}):
         if max(limit - edges[-1], edges[0] - limit) < _NEAR_LIMIT * np.ptp(edges):
-            axes.axvline(limit, color=RED, ls="--", label=f"tj_max, {limit:.4g} °C")
+            axes.axvline(limit, ymax=_LINE_TOP, color=RED, ls="--", label=f"tj_max, {limit:.4g} °C")
     if result.worst.tj is not None:
-        axes.axvline(result.worst.tj, color="black", ls=":", label=f"Worst case, {result.worst.tj:.1f} °C")
+        axes.axvline(
+            result.worst.tj, ymax=_LINE_TOP, color="black", ls=":", label=f"Worst case, {result.worst.tj:.1f} °C"
+        )
     axes.margins(y=0.3)
     axes.legend(loc="upper right", ncols=3)
     left_out(axes, "Not drawn", names[len(shown) :])

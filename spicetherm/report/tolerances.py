@@ -91,13 +91,15 @@ def _effect_cells(effect: Effect, spread: Spread) -> list[str]:
         "runs away" if bound in effect.runs_away else _change(change)
         for bound, change in ((spread.low, effect.at_low), (spread.high, effect.at_high))
     ]
-    highest_end = max(effect.at_low or 0, effect.at_high or 0, 0)
+    known = (effect.at_low or 0, effect.at_high or 0, 0)
     if effect.runs_away == (spread.low, spread.high):
         between = ""
     elif effect.runs_away:
         between = "runs away at " + " to ".join(dict.fromkeys(rounded(x, spread.unit) for x in effect.runs_away))
+    elif (effect.most or 0) > max(known) + _VISIBLE:
+        between = f"up to {_change(effect.most)}"
     else:
-        between = f"up to {_change(effect.most)}" if (effect.most or 0) > highest_end + _VISIBLE else ""
+        between = f"down to {_change(effect.least)}" if (effect.least or 0) < min(known) - _VISIBLE else ""
     return [effect.name, *ends, between, "" if effect.correlation is None else f"{effect.correlation:+z.2f}"]
 
 

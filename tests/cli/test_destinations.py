@@ -11,6 +11,7 @@ from spicetherm.cli.destinations import Saves
 from spicetherm.cli.main import app
 
 COMMANDS = {
+    "inspect": ["in.csv"],
     "fit": ["in.csv"],
     "convert": ["in.csv"],
     "export": ["in.csv"],

@@ -36,13 +36,13 @@ class Effort:
     solutions: int
 
 
-_THOROUGH = Effort(corners=1024, scan=17, climbs=6, finest=1e-4, solutions=4000)
-_SPARING = Effort(corners=32, scan=5, climbs=3, finest=1e-2, solutions=300)
+THOROUGH = Effort(corners=1024, scan=17, climbs=6, finest=1e-4, solutions=4000)
+SPARING = Effort(corners=32, scan=5, climbs=3, finest=1e-2, solutions=300)
 
 
 def effort_for(design: Design) -> Effort:
     """A design whose losses repeat or come from a circuit takes about a hundred times as long to solve."""
-    return _SPARING if design.circuit or design.converter or ElectrothermalSystem.of(design).waveforms else _THOROUGH
+    return SPARING if design.circuit or design.converter or ElectrothermalSystem.of(design).waveforms else THOROUGH
 
 
 def severity(outcomes: Outcomes) -> Array:

@@ -72,18 +72,24 @@ def _runs_away(region: Region) -> bool:
     return any(x[SEVERITY] == np.inf for x in region.solved.values())
 
 
-def _climb(region: Region, start: Array, score: int) -> bool:
-    """Scan about the worst point so far, ever more closely. False if the limit on solutions came first."""
+def _climb(region: Region, start: Array, score: int, summits: list[Array]) -> Array | None:
+    """Scan about the worst point so far, ever more closely, up to a summit; None if the limit on solutions comes first.
+
+    `summits` are those of the earlier climbs by this score, which need not be climbed again.
+    """
     widest = 0.5 / (region.effort.scan - 1)
     path, reach, scanned_at = [start], widest, None
     while not _runs_away(region):
         here = path[-1]
+        for summit in summits:
+            if np.abs(here - summit).max() < widest and region.scores(summit)[score] >= region.scores(here)[score]:
+                return summit
         # Another hill may come into view from a new place, so a climb begins and ends with scans from bound to bound.
         wide = scanned_at is None or reach < region.effort.finest
         if wide and scanned_at is not None and np.abs(here - scanned_at).max() < widest:
             break
         if len(region.solved) >= region.effort.solutions and (scanned_at is not None or score != SEVERITY):
-            return False
+            return None
         lines = region.scans(here) if wide else region.lines(here, here[:, None] + reach * _STEPS)
         worse = _worst_near(region, path, lines, score)
         if worse is not None:
@@ -92,7 +98,7 @@ def _climb(region: Region, start: Array, score: int) -> bool:
             reach, scanned_at = widest if worse is not None else reach, here
         elif worse is None:
             reach *= _SHRINK
-    return True
+    return path[-1]
 
 
 def _worst_near(region: Region, path: list[Array], lines: Array, score: int) -> Array | None:
@@ -122,6 +128,19 @@ def _starts(region: Region, watched: list[int]) -> list[tuple[Array, int]]:
     return starts
 
 
+def _climbs(region: Region, watched: list[int]) -> list[bool]:
+    """Whether each climb reached a summit."""
+    summits: dict[int, list[Array]] = {score: [] for score in watched}
+    finished = []
+    for start, score in _starts(region, watched):
+        if _runs_away(region):
+            break
+        summit = _climb(region, start, score, summits[score])
+        finished.append(summit is not None)
+        summits[score] += [] if summit is None else [summit]
+    return finished
+
+
 def search(region: Region, samples: Array, heat: Array) -> tuple[Array, Search]:
     """The worst point that can be found, and how. `heat` is the severity of each row of sampled values."""
     inside, order = region.holds(samples), np.argsort(-ranked(heat), kind="stable")
@@ -133,10 +152,7 @@ def search(region: Region, samples: Array, heat: Array) -> tuple[Array, Search]:
     # A sample from a tail beyond the bounds still shows where to look.
     worst_samples = np.concatenate([x[: 2 * region.effort.climbs] for x in (order[inside[order]], order)])
     region.scores(np.vstack([guided, corners, region.points(samples[worst_samples])]))
-    finished: list[bool] = []
-    for start, score in _starts(region, watched):
-        if not _runs_away(region):
-            finished.append(_climb(region, start, score))
+    finished = _climbs(region, watched)
     points, scores = region.all_solved()
     # Every runaway is as bad as any other. One far from the border is the plainest to confirm, so that is preferred.
     choices = np.vstack([guided, corners, points])

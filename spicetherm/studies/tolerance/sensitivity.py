@@ -56,10 +56,10 @@ def _correlation(values: Array, heat: Array) -> float | None:
 
 
 def _weight(effect: Effect) -> tuple[bool, float, float]:
-    """A tolerance that brings runaway by itself comes first. Without a nominal Tj, only the samples can tell."""
-    if effect.most is None or effect.least is None:
-        return False, 0, abs(effect.correlation or 0)
-    return bool(effect.runs_away), effect.most - effect.least, abs(effect.correlation or 0)
+    """A tolerance that brings runaway by itself comes first. Where Tj has no range, only the samples can tell."""
+    if effect.runs_away or effect.most is None or effect.least is None:
+        return bool(effect.runs_away) and effect.most is not None, 0, abs(effect.correlation or 0)
+    return False, effect.most - effect.least, abs(effect.correlation or 0)
 
 
 def effects(region: Region, values: Array, outcomes: Outcomes) -> tuple[Effect, ...]:
