@@ -24,6 +24,7 @@ nav:
       - parts.md
       - converters.md
       - pulses.md
+      - life.md
       - co-simulation.md
       - heat-sinks.md
   - Scripting:

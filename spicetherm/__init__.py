@@ -53,6 +53,7 @@ _HOMES = {
     "spice.runner": "Ngspice",
     "spice.subcircuit": "subcircuit",
     "studies.check": "CheckResult check",
+    "studies.life": "DeviceLife LifeResult life",
     "studies.limit": "LimitResult limit",
     "studies.tolerance.sampling": "Probability",
     "studies.tolerance.study": "ToleranceResult tolerance",
@@ -128,6 +129,9 @@ if TYPE_CHECKING:
     from spicetherm.studies.check import check as check
     from spicetherm.studies.converter_summary import ConverterState as ConverterState
     from spicetherm.studies.device_summary import DeviceState as DeviceState
+    from spicetherm.studies.life import DeviceLife as DeviceLife
+    from spicetherm.studies.life import LifeResult as LifeResult
+    from spicetherm.studies.life import life as life
     from spicetherm.studies.limit import LimitResult as LimitResult
     from spicetherm.studies.limit import limit as limit
     from spicetherm.studies.pulse import PulseResult as PulseResult

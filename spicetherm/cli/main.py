@@ -19,6 +19,7 @@ from spicetherm.cli.export import export
 from spicetherm.cli.fit import fit
 from spicetherm.cli.heatsink import heatsink
 from spicetherm.cli.inspect import inspect
+from spicetherm.cli.life import life
 from spicetherm.cli.limit import limit
 from spicetherm.cli.pulse import pulse
 from spicetherm.cli.rthjc import rthjc
@@ -35,7 +36,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 _ON_MODELS = (example, inspect, fit, convert, export, structure, rthjc)
-_ON_DESIGNS = (check, limit, tolerance, pulse, simulate, heatsink)
+_ON_DESIGNS = (check, limit, tolerance, pulse, simulate, life, heatsink)
 for command in (*_ON_MODELS, *_ON_DESIGNS):
     app.command()(as_command(command))
 
