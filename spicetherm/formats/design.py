@@ -271,7 +271,8 @@ def parse_toml(text: str) -> dict[str, Any]:
 
 def _set(tables: dict[str, Any], key: str, value: Any) -> None:
     """Put a value at a dotted key. It may add a key or a node, but not a device or a path."""
-    table, rest, depth = tables, key, 0
+    # A tolerance's dotted key may keep the quotes that it has in the file.
+    table, rest, depth = tables, key.replace('"', "") if key.startswith("tolerance.") else key, 0
     while True:
         step, rest = first_step(rest, table)
         if not rest:

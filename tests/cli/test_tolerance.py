@@ -38,15 +38,17 @@ def test_the_example_runs_away_where_the_closed_form_says(ngspice, tmp_path):
 
 
 def test_a_design_that_holds_has_a_bound_on_its_risk():
-    text = run("--set", "ambient=60", "--no-spice", status=0)
+    text = run("--set", "ambient=60", "--set", 'tolerance."path.grease.thermal"=0.25', "--no-spice", status=0)
     assert text.startswith("STABLE in the worst case")
     assert "below 2%, none in 256" in text
+    assert "1.75 K/W  upper bound" in text
     assert "all 16 corners" in text
 
 
 def test_a_nominal_runaway_is_still_ranked_and_drawn():
     result = st.tolerance(st.read_design(EXAMPLE, {"ambient": 87}), samples=256, spice=False)
     assert result.effects[0].name == "device.D1.loss.leakage.current.scale"
+    assert list(result.worst.values.values()) == [x.high for x in result.spreads]
     assert [x.most for x in result.effects] == [None] * 4
     assert "correlation" in st.plot(result).axes[1].get_xlabel()
 

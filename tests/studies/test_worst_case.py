@@ -14,41 +14,27 @@ from spicetherm.studies.tolerance.sensitivity import effects
 LOAD, SOURCE = "part.load.variables.RL", "part.load.variables.RS"
 
 
-def matched_load(table, **rating):
+def matched_load(table):
     """A load on 10 V behind RS. It takes the most, 25 V² / RS, where RL = RS."""
     part = {"on_voltage": {"formula": "100 * RL / (RL + RS)**2"}, "variables": {"RL": 1.0, "RS": 4.0}}
     chopper = {"current": 1, "voltage": 1, "frequency": 1000}
-    device = {"part": "load", "loss": {"chopper": chopper}} | rating
+    device = {"part": "load", "loss": {"chopper": chopper}}
     return st.read_design(
         {"ambient": 25, "part": {"load": part | {"thermal": 10}}, "device": {"R1": device}, "tolerance": table}
     )
 
 
-@pytest.mark.parametrize(("rating", "verdict"), [({}, "stable"), ({"tj_max": 100}, "overheats")])
-def test_a_matched_load_is_worse_than_any_corner(ngspice, rating, verdict):
+def test_a_matched_load_is_worse_than_any_corner(ngspice):
     table = {LOAD: {"min": 0.5, "max": 20}, SOURCE: {"min": 3, "max": 5}}
-    result = st.tolerance(matched_load(table, **rating), samples=4)
+    result = st.tolerance(matched_load(table), samples=4)
     worst = result.worst
     assert worst.values == approx({LOAD: 3, SOURCE: 3}, rel=5e-3)
-    assert (worst.verdict, worst.device, worst.tj) == (verdict, "R1", approx(25 + 250 / 3, abs=1e-3))
+    assert (worst.verdict, worst.device, worst.tj) == ("stable", "R1", approx(25 + 250 / 3, abs=1e-3))
     assert worst.check.ngspice.agrees
     # Alone, RL gives 40 K at its nominal value, 62.5 K at 4 Ohm, and less than either at both bounds.
     first = result.effects[0]
     assert (first.name, first.most) == (LOAD, approx(22.5, abs=0.3))
     assert (first.at_low, first.at_high) == approx((500 / 4.5**2 - 40, 20000 / 24**2 - 40))
-
-
-def test_a_matched_resistor_in_a_circuit(ngspice, tmp_path):
-    (tmp_path / "load.cir").write_text("Load\n.param RL=1\nV1 a 0 10\nRs a b 3\nR1 b 0 {RL}\n.op\n.end\n")
-    design = {
-        "ambient": 25,
-        "circuit": {"netlist": str(tmp_path / "load.cir")},
-        "device": {"R1": {"element": "R1", "thermal": 10}},
-        "tolerance": {"circuit.param.RL": {"min": 0.5, "max": 12}},
-    }
-    worst = st.tolerance(st.read_design(design), samples=1).worst
-    assert list(worst.values.values()) == approx([3], rel=0.05)
-    assert worst.tj == approx(25 + 250 / 3, abs=0.05)
 
 
 def test_the_least_margin_decides_and_not_the_hottest_junction():

@@ -141,6 +141,16 @@ def _climbs(region: Region, watched: list[int]) -> list[bool]:
     return finished
 
 
+def _plainest(region: Region, lost: Array, samples: Array, heat: Array) -> Array:
+    """Of points that all run away, the one that lies furthest in the hot direction, and so from the border."""
+    ends = region.scores(region.scans(region.nominal)[:, [0, -1]])[..., SEVERITY]
+    lean = (ends[:, 1] > ends[:, 0]) * 1.0 - (ends[:, 1] < ends[:, 0])
+    # Where both bounds run away, the samples that don't may still show the cool side.
+    settled = samples[np.isfinite(heat)]
+    cooler_above = settled.mean(axis=0) > samples.mean(axis=0) if len(settled) else False
+    return np.asarray(lost[(lost @ np.where(lean, lean, np.where(cooler_above, -1, 1))).argmax()])
+
+
 def search(region: Region, samples: Array, heat: Array) -> tuple[Array, Search]:
     """The worst point that can be found, and how. `heat` is the severity of each row of sampled values."""
     inside, order = region.holds(samples), np.argsort(-ranked(heat), kind="stable")
@@ -154,9 +164,9 @@ def search(region: Region, samples: Array, heat: Array) -> tuple[Array, Search]:
     region.scores(np.vstack([guided, corners, region.points(samples[worst_samples])]))
     finished = _climbs(region, watched)
     points, scores = region.all_solved()
-    # Every runaway is as bad as any other. One far from the border is the plainest to confirm, so that is preferred.
-    choices = np.vstack([guided, corners, points])
-    return choices[ranked(region.scores(choices)[:, SEVERITY]).argmax()], Search(
+    lost = points[np.isposinf(scores[:, SEVERITY])]
+    worst = _plainest(region, lost, samples, heat) if len(lost) else points[ranked(scores[:, SEVERITY]).argmax()]
+    return worst, Search(
         corners=len(corners),
         every_corner=len(corners) == 2 ** len(region.spreads),
         samples=int((inside & ~np.isnan(heat)).sum()),

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from functools import partial
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import error_context
+from spicetherm.core.progress import count, counting, watching
 from spicetherm.design.schema import Design
 from spicetherm.design.tolerances import Spread, settings_of, with_values
 from spicetherm.solvers.steady_state import Verdict
@@ -20,6 +20,7 @@ from spicetherm.studies.tolerance.region import Region, effort_for, severity
 from spicetherm.studies.tolerance.search import Search, search
 from spicetherm.studies.tolerance.sensitivity import Effect, effects
 
+SEARCHING = "Searching for the worst case"  # the name of that task in a display of progress
 _OF_MARGINS = ("margin_extrapolated", "margin_at_model_limit")  # warnings on a part of `check` that is not shown here
 
 
@@ -59,8 +60,16 @@ def worst_and_effects(
     ngspice: Ngspice | None = None,
 ) -> tuple[WorstCase, tuple[Effect, ...]]:
     """The worst case, and the tolerances ranked by their effects. `values` and `outcomes` are those of the samples."""
-    region = Region(spreads, partial(evaluate, design, spreads, executor=executor, ngspice=ngspice), effort_for(design))
-    point, how = search(region, values, severity(outcomes))
+
+    def solve(batch: Array) -> Outcomes:
+        with watching(None):  # each batch would fill the display of progress anew
+            solved = evaluate(design, spreads, batch, executor, ngspice)
+        count(len(batch))
+        return solved
+
+    region = Region(spreads, solve, effort_for(design))
+    with counting(SEARCHING, region.effort.solutions):
+        point, how = search(region, values, severity(outcomes))
     worst = region.values(point).tolist()
     with error_context("At the worst case"):
         checked = check(with_values(design, spreads, worst), spice=spice, ngspice=ngspice)
