@@ -87,15 +87,15 @@ def _change(kelvin: float | None) -> str:
 
 
 def _effect_cells(effect: Effect, spread: Spread) -> list[str]:
+    bounds, absent = (spread.low, spread.high), "" if effect.most is None else "unsolved"
     ends = [
-        "runs away" if bound in effect.runs_away else _change(change)
-        for bound, change in ((spread.low, effect.at_low), (spread.high, effect.at_high))
+        "runs away" if bound in effect.runs_away else _change(change) or absent
+        for bound, change in zip(bounds, (effect.at_low, effect.at_high), strict=True)
     ]
     known = (effect.at_low or 0, effect.at_high or 0, 0)
-    if effect.runs_away == (spread.low, spread.high):
-        between = ""
-    elif effect.runs_away:
-        between = "runs away at " + " to ".join(dict.fromkeys(rounded(x, spread.unit) for x in effect.runs_away))
+    if effect.runs_away:
+        # A scan does not find where runaway begins, so no range is given that could be taken for a limit.
+        between = "" if "runs away" in ends else f"runs away, as at {rounded(effect.runs_away[0], spread.unit)}"
     elif (effect.most or 0) > max(known) + _VISIBLE:
         between = f"up to {_change(effect.most)}"
     else:

@@ -116,6 +116,12 @@ def test_unsolved_designs_are_counted_and_never_the_worst():
     assert 0 < how.unsolved < how.solutions
 
 
+def test_an_unsolved_sample_within_the_bounds_counts_against_the_search():
+    region, solve = landscape(lambda x: np.where(np.abs(x[:, 0] - 0.33) < 1e-3, np.nan, x[:, 0]), 1)
+    values = np.array([[0.33], *np.linspace(0.5, 1, 50)[:, None]])
+    assert search(region, values, severity(solve(values)))[1].unsolved == 1
+
+
 def test_a_search_that_runs_out_says_so():
     _, how = searched(lambda x: -30 * ((x - 0.37) ** 2).sum(axis=1), 40, SPARING)
     assert not how.finished

@@ -28,7 +28,7 @@ class Search:
         climbs: From how many starts one tolerance after another was scanned until nothing was worse.
         solutions: The number of designs that were solved, besides the samples.
         unsolved: How many of those could not be.
-        finished: False if the limit on solutions stopped the climb from the worst start.
+        finished: False if the climb from the worst start was cut short, as by the limit on solutions.
     """
 
     corners: int
@@ -159,9 +159,10 @@ def search(region: Region, samples: Array, heat: Array) -> tuple[Array, Search]:
     region.scores(lines)
     watched = _watched(region)[: region.effort.corners]
     corners, guided = _corners(region, watched), _guided(region, lines, watched)
-    # A sample from a tail beyond the bounds still shows where to look.
-    worst_samples = np.concatenate([x[: 2 * region.effort.climbs] for x in (order[inside[order]], order)])
-    region.scores(np.vstack([guided, corners, region.points(samples[worst_samples])]))
+    # A sample from a tail beyond the bounds still shows where to look, and an unsolved one within them must count.
+    groups = order[inside[order]], order, np.flatnonzero(inside & np.isnan(heat))
+    telling = np.concatenate([x[: 2 * region.effort.climbs] for x in groups])
+    region.scores(np.vstack([guided, corners, region.points(samples[telling])]))
     finished = _climbs(region, watched)
     points, scores = region.all_solved()
     lost = points[np.isposinf(scores[:, SEVERITY])]

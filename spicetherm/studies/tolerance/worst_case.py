@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic, about
@@ -16,7 +17,7 @@ from spicetherm.solvers.steady_state import Verdict
 from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.check import CheckResult, check
 from spicetherm.studies.tolerance.evaluate import Outcomes, evaluate
-from spicetherm.studies.tolerance.region import Region, effort_for, severity
+from spicetherm.studies.tolerance.region import SEVERITY, Region, effort_for, severity
 from spicetherm.studies.tolerance.search import Search, search
 from spicetherm.studies.tolerance.sensitivity import Effect, effects
 
@@ -73,6 +74,8 @@ def worst_and_effects(
     worst = region.values(point).tolist()
     with error_context("At the worst case"):
         checked = check(with_values(design, spreads, worst), spice=spice, ngspice=ngspice)
+    if region.scores(point)[SEVERITY] == math.inf and checked.verdict is not Verdict.RUNAWAY:
+        how = replace(how, finished=False)  # it ended at a runaway that the closer look does not bear out
     device = None if checked.verdict is Verdict.RUNAWAY else _deciding(checked)
     found = WorstCase(
         verdict=checked.verdict,
