@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from spicetherm.formats.csv import csv_table
+from spicetherm.reliability.laws import VARIABLES
 from spicetherm.report.figures import COLOURS, label, left_out, legend
 from spicetherm.report.numbers import elapsed, listed, rounded
 from spicetherm.report.view import TextTable, View, celsius, view_for
@@ -20,7 +21,7 @@ if TYPE_CHECKING:
     from spicetherm.core.arrays import Array
 
 _HOUR, _YEAR = 3600.0, 365.25 * 86400
-_KEYS = ("cycles", "damage", "life", "repeats", "duration", "largest_swing", "law")
+_KEYS = ("cycles", "damage", "life", "repeats", "duration", "largest_swing", "law", "law_range")
 _PORTIONS = ("outside_share", "ripple_share", "noise_cycles")
 _COLUMNS = ("Device", "Life", "Repeats", "Damage", "Cycles", "Largest swing", "Outside range", "From ripple")
 _HEADER = ("Device", "Swing (K)", "Mean (degC)", "Heating time (s)", "Count", "Damage", "Outside range")
@@ -78,17 +79,26 @@ def _row(name: str, x: DeviceLife) -> list[str]:
     ]
 
 
+def _law(device: DeviceLife) -> str:
+    ranges = [f"{name} {_span(*ends)} {VARIABLES[name]}" for name, ends in device.law_range.items()]
+    return f"{device.law}; " + (f"stated for {', '.join(ranges)}" if ranges else "no range is stated")
+
+
+def _span(low: float, high: float) -> str:
+    if np.isinf(high):
+        return f"from {low:g}"
+    return f"up to {high:g}" if np.isinf(low) else f"{low:g} to {high:g}"
+
+
 def _facts(result: LifeResult) -> list[tuple[str, str]]:
     if not result.devices:
         return []
     durations = dict.fromkeys(elapsed(x.duration) for x in result.devices.values())
     laws: dict[str, list[str]] = {}
     for name, x in result.devices.items():
-        laws.setdefault(x.law, []).append(name)
+        laws.setdefault(_law(x), []).append(name)
     facts = [("One repeat", f"{' or '.join(durations)}, run without a pause. Damage and cycles are for one repeat.")]
     facts += [("Law" if len(laws) == 1 else f"Law of {listed(names)}", law) for law, names in laws.items()]
-    if all(x.outside_share is None for x in result.devices.values()):
-        facts.append(("Range", "The law states none, so it is trusted at every swing."))
     if any(x.life > _BEYOND_WEAR for _, x in _by_life(result)[:1] if x.life):
         facts.append(("So long", "It says only that these cycles are not what will limit the life."))
     return facts

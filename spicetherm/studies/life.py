@@ -44,6 +44,7 @@ class DeviceLife:
         ripple_share: The share that averaging Tj over each cycle of a bridge's output would miss; None for any
             other device, and for a log.
         law: The law that was used, in words.
+        law_range: The least and the greatest value for which it is stated, by variable.
         swing: From trough to crest, K.
         mean: Halfway between them, °C.
         heating_time: The length of the rise, s.
@@ -67,6 +68,7 @@ class DeviceLife:
     outside_share: float | None
     ripple_share: float | None
     law: str
+    law_range: Mapping[str, tuple[float, float]]
     swing: Array = field(repr=False)
     mean: Array = field(repr=False)
     heating_time: Array = field(repr=False)
@@ -256,6 +258,7 @@ def _device_life(law: Law, cycles: Cycles, duration: float, without_ripple: Cycl
         outside_share=damage.outside_share,
         ripple_share=ripple_share,
         law=law.text,
+        law_range=law.stated_range,
         swing=cycles.swing,
         mean=cycles.mean,
         heating_time=cycles.heating_time,

@@ -22,6 +22,7 @@ COMMANDS = {
     "tolerance": ["in.csv"],
     "pulse": ["in.csv"],
     "simulate": ["in.csv", "--duration", "1"],
+    "life": ["in.csv"],
     "heatsink": ["--power", "-1", "--thickness", "-1"],
 }
 EXTENSIONS = {"output": ".csv", "plot": ".png", "report": ".html", "netlist": ".cir"}

@@ -29,6 +29,8 @@ SERVES = {
     "structure_functions": ["rthjc"],
     "cooling": ["heatsink"],
     "spice/runner.py": ["check", "limit", "simulate"],
+    "studies/life": ["life"],
+    "studies/repeat.py": ["life"],
     "studies/limit.py": ["limit"],
     "studies/pulse.py": ["pulse"],
     "studies/simulate.py": ["simulate"],

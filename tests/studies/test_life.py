@@ -2,6 +2,7 @@
 
 import csv
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from typer.testing import CliRunner
 
 import spicetherm as st
 from spicetherm.cli.main import app
+from spicetherm.studies.life_ripple import without_ripple
 from tests.commands import NETLISTS
 
 LAW = "3e14 * dT**-5"
@@ -148,6 +150,14 @@ def test_all_the_damage_of_a_steady_inverter_is_from_ripple():
     design = st.read_design(NETLISTS / "inverter.toml")
     switch = st.life(design, LAW).devices["inv_switch"]
     assert (switch.cycles, switch.duration, switch.ripple_share) == pytest.approx((1, 0.02, 1))
+
+
+def test_averaging_over_the_output_cycle_leaves_the_slow_swing():
+    time = np.linspace(0, 10, 10_001)
+    tj = {"inv_switch": 80 + 20 * np.sin(2 * np.pi * time / 10) + 7 * np.sin(2 * np.pi * 50 * time)}
+    counted = SimpleNamespace(time=time, tj=tj, tj_trough=tj, devices=tj)
+    slow = without_ripple(st.read_design(NETLISTS / "inverter.toml"), counted)["inv_switch"]
+    assert slow.swing.tolist() == pytest.approx([40], rel=1e-3)
 
 
 def test_a_failing_design_exits_with_3():
