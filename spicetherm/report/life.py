@@ -100,7 +100,7 @@ def _facts(result: LifeResult) -> list[tuple[str, str]]:
     facts = [("One repeat", f"{' or '.join(durations)}, run without a pause. Damage and cycles are for one repeat.")]
     facts += [("Law" if len(laws) == 1 else f"Law of {listed(names)}", law) for law, names in laws.items()]
     if any(x.life > _BEYOND_WEAR for _, x in _by_life(result)[:1] if x.life):
-        facts.append(("So long", "It says only that these cycles are not what will limit the life."))
+        facts.append(("Note", "A life this long says only that these cycles are not what will limit it."))
     return facts
 
 
