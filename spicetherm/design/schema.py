@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from difflib import get_close_matches
+from functools import lru_cache
 from typing import Annotated, Any
 
 import numpy as np
@@ -38,6 +39,11 @@ def _matrix(raw: Any, info: ValidationInfo) -> ZthMatrix:
     return context_of(info).files.matrix(raw)
 
 
+@lru_cache(maxsize=64)  # every listing of the links asks for it
+def _typical_rth(sink: HeatSink) -> float:
+    return _TYPICAL_RISE / float(sink.heat(np.array([_TYPICAL_RISE]), 25.0)[0])
+
+
 class Path(DesignModel):
     """A resistance or a ladder between two nodes, or a heat sink from a node to ambient."""
 
@@ -58,7 +64,7 @@ class Path(DesignModel):
         """Its model. For a heat sink, a typical resistance, which a source of heat then corrects."""
         if self.heatsink is None:
             return self.thermal or 0.0
-        return _TYPICAL_RISE / float(self.heatsink.heat(np.array([_TYPICAL_RISE]), 25.0)[0])
+        return _typical_rth(self.heatsink)
 
 
 class Module(DesignModel):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 
-from spicetherm.core.arrays import Array, Mask
+from spicetherm.cooling.geometry import HeatSink
+from spicetherm.core.arrays import Array, Mask, read_only
 from spicetherm.core.errors import InputError
 from spicetherm.design.schema import Design, Path
 from spicetherm.losses.expression import Constant, Expression, Signals, T, call, curve, stack, total
@@ -135,7 +136,7 @@ class ElectrothermalSystem:
         parts: dict[str, list[Expression]] = {port: [] for port in self.network.ports}
         for node, path in _sinks(self.design):
             assert path.heatsink and isinstance(path.linear, float)
-            shed = np.sign(_RISES) * path.heatsink.heat(np.abs(_RISES), ambient)
+            shed = _shed(path.heatsink, ambient)
             parts[node].append((rise / path.linear - curve(_RISES, shed, rise)) / self.rth_scale)
         return [total(x) for x in parts.values()]
 
@@ -229,6 +230,12 @@ class ElectrothermalSystem:
         free = network.per_degree @ held + self.rth_scale * network.per_watt @ watts
         known = dict(zip(network.graph.boundary, held, strict=True))
         return {x: float(known[x] if x in known else free[network.graph.index[x]]) for x in self.design.nodes}
+
+
+@lru_cache(maxsize=256)  # most variants of a design keep their heat sink
+def _shed(sink: HeatSink, ambient: float) -> Array:
+    """The watts at each of the sampled rises."""
+    return read_only(np.sign(_RISES) * sink.heat(np.abs(_RISES), ambient))
 
 
 def _require_warming(network: PortNetwork) -> None:

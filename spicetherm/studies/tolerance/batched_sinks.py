@@ -16,12 +16,14 @@ from spicetherm.losses.expression import Expression, T, total
 
 _CURVES = (5, 9)  # tried in turn; five serve for an ambient that spreads by 50 K
 _CLOSE = 1e-6  # of the heat that a sink typically sheds at a rise, which is 0.1 mK in 100 K
+_ROUND = 10.0  # K; the range is widened to multiples of this, so that one batch can use the curves of another
 _RISES = np.geomspace(0.1, 1000, 60)[:, None]  # K, at which that is checked
 
 
 def sinks_in(system: ElectrothermalSystem, ambient: Array, signal_of: Callable[[Array], Expression]) -> Sources:
     """The `heatsink_correction` for a column of ambients. Raises InputError if they spread too widely for that."""
-    middle, half = (ambient.max() + ambient.min()) / 2, max(float(np.ptp(ambient)) / 2, 1e-6)
+    low, high = _ROUND * np.floor(ambient.min() / _ROUND), _ROUND * (np.floor(ambient.max() / _ROUND) + 1)
+    middle, half = (high + low) / 2, (high - low) / 2
 
     def watts(places: Array) -> Array:
         rises = np.tile(_RISES, len(system.network.ports))
