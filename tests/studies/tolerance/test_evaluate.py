@@ -10,7 +10,9 @@ from scipy.special import lambertw
 
 import spicetherm as st
 from spicetherm.core.progress import watching
-from spicetherm.design.tolerances import spreads, with_values
+from spicetherm.design.system import ElectrothermalSystem
+from spicetherm.design.tolerances import spreads
+from spicetherm.solvers.periodic import periodic_state
 from spicetherm.studies.tolerance.batched import all_at_once, batch_size
 from spicetherm.studies.tolerance.evaluate import evaluate
 from spicetherm.studies.tolerance.one_by_one import one_by_one
@@ -178,8 +180,10 @@ def test_a_pulse_is_judged_by_its_peak(period):
 def test_an_inverter_is_reported_by_its_groups():
     design = example("inverter", {"converter.inv.current_peak": "10%"})
     found = evaluate(design, spreads(design), np.array([[32.0]]))
-    devices = st.check(with_values(design, spreads(design), [32.0]), spice=False).devices
-    assert dict(zip(found.devices, found.tj[0], strict=True)) == pytest.approx({k: x.tj for k, x in devices.items()})
+    changed = st.read_design(NETLISTS / "inverter.toml", {"converter.inv.current_peak": 32})
+    peaks = periodic_state(ElectrothermalSystem.of(changed)).peak
+    assert found.devices == ("inv_switch", "inv_diode")
+    np.testing.assert_allclose(found.tj[0], peaks[:12].reshape(2, 6).max(axis=1))
 
 
 def test_workers_change_nothing_and_progress_reaches_the_end():
