@@ -7,7 +7,7 @@ from pytest import approx
 
 import spicetherm as st
 from spicetherm.studies.tolerance.outcomes import Outcomes
-from spicetherm.studies.tolerance.region import SPARING, THOROUGH, Region, severity
+from spicetherm.studies.tolerance.region import BRIEF, SPARING, THOROUGH, Region, severity
 from spicetherm.studies.tolerance.search import search
 from spicetherm.studies.tolerance.sensitivity import effects
 
@@ -100,6 +100,12 @@ def test_among_many_tolerances_each_junction_has_its_own_corner(effort):
     # The second is 15 K cooler in the nominal design, so no single tolerance shows that it can be the hotter.
     found, how = searched(lambda x: (2 * x - 1) @ (signs * [[0.1], [1]]).T + [0, -15], 20, effort)
     assert (found, how.every_corner) == (approx(5), False)
+
+
+def test_the_briefest_search_still_leaves_the_corners():
+    found, how = searched(lambda x: x[:, 0] - x[:, 1] - 20 * (x[:, 2] - 0.7) ** 2, 3, BRIEF, samples=4)
+    assert found == approx(1, abs=0.05)
+    assert how.finished
 
 
 def test_a_runaway_between_the_corners_and_the_samples_is_found():

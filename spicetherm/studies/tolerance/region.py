@@ -11,6 +11,7 @@ from spicetherm.core.arrays import Array, Mask
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.design.tolerances import Spread
+from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.tolerance.outcomes import Outcomes
 
 SEVERITY, LOOP_GAIN, FIRST_DEVICE = range(3)  # the columns of a point's scores; each device's Tj follows
@@ -38,11 +39,17 @@ class Effort:
 
 THOROUGH = Effort(corners=1024, scan=17, climbs=6, finest=1e-4, solutions=4000)
 SPARING = Effort(corners=32, scan=5, climbs=3, finest=1e-2, solutions=300)
+BRIEF = Effort(corners=8, scan=3, climbs=1, finest=0.05, solutions=60)
 
 
-def effort_for(design: Design) -> Effort:
-    """A design whose losses repeat or come from a circuit takes about a hundred times as long to solve."""
-    return SPARING if design.circuit or design.converter or ElectrothermalSystem.of(design).waveforms else THOROUGH
+def effort_for(design: Design, spreads: Sequence[Spread], ngspice: Ngspice) -> Effort:
+    """Constant losses are solved in milliseconds, and a switching circuit that varies in seconds."""
+    if not design.circuit:
+        return SPARING if design.converter or ElectrothermalSystem.of(design).waveforms else THOROUGH
+    # Imported late for speed alone: a design without a circuit needs none of the co-simulation.
+    from spicetherm.studies.tolerance.circuit import solved_singly
+
+    return BRIEF if solved_singly(design, spreads, ngspice) else SPARING
 
 
 def severity(outcomes: Outcomes) -> Array:

@@ -68,7 +68,7 @@ def worst_and_effects(
         count(len(batch))
         return solved
 
-    region = Region(spreads, solve, effort_for(design))
+    region = Region(spreads, solve, effort_for(design, spreads, ngspice or Ngspice()))
     with counting(SEARCHING, region.effort.solutions):
         point, how = search(region, values, severity(outcomes))
     worst = region.values(point).tolist()
