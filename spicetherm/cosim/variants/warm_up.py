@@ -121,14 +121,14 @@ def warm_up(system: ElectrothermalSystem, ports: Sequence[int]) -> WarmUp:
     error, temperature, reach = np.zeros_like(modes), cold, _REACH
     # Unlike shares, so that no mode of twin devices is left out.
     scatter = _SCATTER * np.cos(2.4 * np.arange(len(cold)))
-    watts = yield from _watts(system, ports, temperature[None])
-    tangent, circuit_slopes = yield from _linearise(system, ports, temperature, watts[0])
-    imbalance, passed_unity_gain = np.abs(z @ watts[0]).max(), tangent.growth > 0
-    for _ in range(_MAX_STEPS):
+    tangent, _ = yield from _linearise(system, ports, temperature)
+    imbalance, passed_unity_gain = np.abs(z @ tangent.watts(cold)).max(), tangent.growth > 0
+    for _step in range(_MAX_STEPS):
         reached, time, at_rest = tangent.step(modes, reach)
         temperature = shape @ reached
-        watts = yield from _watts(system, ports, temperature[None])
-        missed, residual = watts[0] - tangent.watts(temperature), np.abs(cold + z @ watts[0] - temperature).max()
+        following, circuit_slopes = yield from _linearise(system, ports, temperature)
+        watts = following.watts(temperature)
+        missed, residual = watts - tangent.watts(temperature), np.abs(cold + z @ watts - temperature).max()
         off = float(np.abs(z @ missed).max() / (_OFF_LINE * max(imbalance, residual) + _OFF_LINE_ALWAYS))
         moved = float(np.abs(shape @ (reached - modes)).max())
         if off > 1:
@@ -137,20 +137,19 @@ def warm_up(system: ElectrothermalSystem, ports: Sequence[int]) -> WarmUp:
         if not at_rest:  # the error of a straight line goes with the square of the step
             reach = min(moved * _SAFETY / max(off**0.5, _SAFETY / 2), _REACH)
         correction = tangent.under_growing(missed, time)
-        modes, imbalance = reached + correction, residual
-        if at_rest and np.abs(shape @ correction).max() < _CONVERGED and temperature.max() <= MODEL_T_MAX:
-            return End(shape @ modes, loop_gain(system, *slopes(system, temperature, {}), circuit_slopes))
         if sum(system.feedback) > 1:  # with one, there is no other way to go
-            error = tangent.carried(error, time) + correction + tangent.under_constant(scatter * watts[0], time)
+            error = tangent.carried(error, time) + correction + tangent.under_constant(scatter * watts, time)
             error = _without_delay(error, tangent.speed(reached), shape, tangent.growth)
             if np.abs(shape @ error).max() > _IN_DOUBT:
                 break
-        tangent, circuit_slopes = yield from _linearise(system, ports, temperature, watts[0])
+        modes, imbalance, tangent = reached + correction, residual, following
         passed_unity_gain |= tangent.growth > 0
         if temperature.max() > MODEL_T_MAX:
             if passed_unity_gain and not at_rest and residual > _REACH:
                 return End(temperature, runaway=True)
             break
+        if at_rest and tangent.growth < 0 and np.abs(shape @ correction).max() < _CONVERGED:
+            return End(shape @ modes, loop_gain(system, *slopes(system, temperature, {}), circuit_slopes))
     raise InDoubtError
 
 
@@ -161,23 +160,15 @@ def _without_delay(error: Array, speed: Array, shape: Array, growth: float) -> A
     return error - delay * speed if growth > 0 and abs(delay) * growth < _MERE_DELAY else error
 
 
-def _watts(system: ElectrothermalSystem, ports: Sequence[int], rows: Array) -> Generator[Array, Array, Array]:
-    """All the watts into each port, at each row of the ports' temperatures."""
-    watts = system.power_and_slope(rows, {})[0]
-    watts[:, ports] += yield rows[:, ports]
-    if not np.isfinite(watts).all() or rows.min() < MODEL_T_MIN:
-        raise InDoubtError
-    return watts
-
-
 def _linearise(
-    system: ElectrothermalSystem, ports: Sequence[int], temperature: Array, watts: Array
+    system: ElectrothermalSystem, ports: Sequence[int], temperature: Array
 ) -> Generator[Array, Array, tuple[_Tangent, Array]]:
-    """The tangent at a run, and the circuit's part of its slopes."""
-    own_watts, own_slope = system.power_and_slope(temperature, {})
-    warmer = yield temperature[ports] + _DELTA * np.eye(len(ports))
+    """The tangent at the ports' `temperature`, and the circuit's part of its slopes."""
+    watts, own_slope = system.power_and_slope(temperature, {})
+    runs = yield temperature[ports] + _DELTA * np.eye(len(ports) + 1, len(ports), -1)
     slope = np.zeros((len(watts), len(watts)))
-    slope[np.ix_(ports, ports)] = (warmer - (watts - own_watts)[ports]).T / _DELTA
-    if not np.isfinite(slope + own_slope).all():
+    watts[ports] += runs[0]
+    slope[np.ix_(ports, ports)] = (runs[1:] - runs[0]).T / _DELTA
+    if not np.isfinite(slope + own_slope + watts).all() or temperature.min() < MODEL_T_MIN:
         raise InDoubtError
     return _Tangent(system, temperature, watts, slope + np.diag(own_slope)), slope
