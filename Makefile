@@ -38,6 +38,7 @@ bench: .venv/.product .venv-pyrth/.installed
 	$(BIN)/python -m benchmarks.cosimulation
 	$(BIN)/python -m benchmarks.lots
 	$(BIN)/python -m benchmarks.tolerances
+	$(BIN)/python -m benchmarks.circuit_tolerances
 
 lint: .venv/.tools
 	$(BIN)/ruff check .

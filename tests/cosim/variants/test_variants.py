@@ -1,5 +1,7 @@
 """Samples of a design with a circuit, against closed forms and against the engine for a single design."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
@@ -10,6 +12,7 @@ import spicetherm as st
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.design.tolerances import spreads
 from spicetherm.spice.series import operating_points
+from spicetherm.studies.tolerance import circuit
 from spicetherm.studies.tolerance.circuit import circuit_ways, solved_singly
 from spicetherm.studies.tolerance.evaluate import evaluate
 from spicetherm.studies.tolerance.one_by_one import one_by_one
@@ -124,6 +127,14 @@ def test_a_failed_coupling_check_leaves_no_verdict(tmp_path, monkeypatch, key):
     monkeypatch.setattr(CircuitLosses, "check_coupling", refuse)
     subject = design(tmp_path, LEAKAGE, {"X1": 10}, key)
     assert together(subject, [[spreads(subject)[0].nominal]]).unsolved.all()
+
+
+def test_the_outcomes_do_not_depend_on_the_workers(tmp_path, monkeypatch):
+    monkeypatch.setattr(circuit, "_SIDE_BY_SIDE", 2)
+    subject, values = design(tmp_path, LEAKAGE, {"X1": 10}, "circuit.param.leak"), [[1e-3], [2e-3], [3e-3]]
+    with ThreadPoolExecutor(2) as pool:
+        shared = evaluate(subject, spreads(subject), values, pool)
+    assert shared.tj.tolist() == evaluate(subject, spreads(subject), values).tj.tolist()
 
 
 def test_a_failed_circuit_in_a_series_gives_nothing_and_shifts_no_other():
