@@ -28,7 +28,7 @@ test-newer-ngspice: .venv/.tools .venv-ngspice/bin/ngspice
 
 # PyRth pins numpy below 2, so it gets an environment of its own.
 bench: export OPENBLAS_NUM_THREADS = 1
-bench: .venv/.product .venv-pyrth/.installed
+bench: .venv/.tools .venv-pyrth/.installed
 	@sh .ci/provide ngspice
 	$(BIN)/python -m benchmarks.fitting .venv-pyrth/bin/python
 	$(BIN)/python -m benchmarks.profiles
@@ -37,6 +37,7 @@ bench: .venv/.product .venv-pyrth/.installed
 	$(BIN)/python -m benchmarks.drive_cycle
 	$(BIN)/python -m benchmarks.cosimulation
 	$(BIN)/python -m benchmarks.lots
+	$(BIN)/python -m benchmarks.cycle_counting
 	$(BIN)/python -m benchmarks.tolerances
 	$(BIN)/python -m benchmarks.circuit_tolerances
 

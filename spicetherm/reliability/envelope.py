@@ -24,6 +24,7 @@ def ripple_shape(time: Array, tj: Array) -> Cycles:
 def count_under_envelope(time: Array, crest: Array, trough: Array, frequency: Array, shape: Cycles) -> Cycles:
     """The cycles of a repeating run. `frequency` in Hz holds up to each time, and is zero where none is averaged."""
     averaged = frequency > 0
+    trough = np.minimum(_without_dips(time, trough, frequency), crest)
     begun = np.diff(np.ceil(np.cumsum(frequency * np.diff(time, prepend=time[0]))), prepend=0)
     # Samples within one cycle of the ripple are taken together.
     first = np.flatnonzero(~averaged | (begun > 0) | ~np.append(False, averaged[:-1]))
@@ -43,3 +44,10 @@ def count_under_envelope(time: Array, crest: Array, trough: Array, frequency: Ar
         count.ravel(),
     )
     return joined([spelt_out, between.where(between.count > 0)])
+
+
+def _without_dips(time: Array, trough: Array, frequency: Array) -> Array:
+    """An envelope widens at once when the load jumps, before its mean has risen. No real trough is so briefly low."""
+    period = np.divide(1, frequency, out=np.zeros(time.size), where=frequency > 0)
+    around = np.minimum(np.interp(time - period, time, trough), np.interp(time + period, time, trough))
+    return np.asarray(np.where(frequency > 0, np.maximum(trough, around), trough))

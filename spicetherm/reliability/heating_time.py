@@ -13,6 +13,8 @@ from spicetherm.core.arrays import Array
 Indices = NDArray[np.intp]
 # Of the swing. A turn this near the trough or the crest is at that level, or noise would decide where a rest ends.
 SAME_LEVEL = 0.05
+# It rests if it takes this many times as long to climb that share as to climb the next. A sine takes 2.3 times.
+_RESTING = 5
 
 
 def heating_times(time: Array, tj: Array, turns: Indices, trough: Indices, crest: Indices) -> Array:
@@ -24,12 +26,31 @@ def heating_times(time: Array, tj: Array, turns: Indices, trough: Indices, crest
     # A fall that does not close may go lower than the record has been. Its rise is then the one that was seen.
     seen = bottom >= 0
     bottom[~seen] = _last_at_or_below(level, crest[~seen], np.minimum.accumulate(level)[crest[~seen]])
-    start, top = when[bottom], fallen - 1
+    top = fallen - 1
     top -= (top - crest) % 2  # the record may end in a trough that is still at the top
+    start, end = when[bottom], when[top]
     passes = seen & (level[bottom] < level[trough] - band)
     start[passes] = _crossing(time, tj, turns[bottom[passes]], turns[bottom[passes] + 1], level[trough[passes]])
+    for moment, kept, turn, extreme, sign in (
+        (start, seen & ~passes, bottom, trough, 1),
+        (end, top < last, top, crest, -1),
+    ):
+        first, final = turns[turn[kept]], turns[turn[kept] + 1]
+        moment[kept] = _departure(time, sign * tj, first, final, sign * level[extreme[kept]], band[kept])
     # A record that starts at a crest shows no rise to it, so the time of the fall stands in.
-    return np.where(bottom < 0, when[trough] - time[0], when[top] - start)
+    return np.where(bottom < 0, when[trough] - time[0], end - start)
+
+
+def _departure(time: Array, tj: Array, first: Indices, last: Indices, level: Array, band: Array) -> Array:
+    """When each rise from sample `first` to sample `last` gets under way.
+
+    A rest that creeps away from its `level` has no turn at its end. That end is where the rise's tangent meets it.
+    """
+    start = time[first]
+    bent = np.flatnonzero((last > first + 1) & (tj[last] > level + 2 * band) & (tj[first] <= level + band))
+    once, twice = (_crossing(time, tj, first[bent], last[bent], (level + k * band)[bent]) for k in (1, 2))
+    start[bent] = np.where(once - start[bent] > _RESTING * (twice - once), 2 * once - twice, start[bent])
+    return start
 
 
 def _last_at_or_below(level: Array, before: Indices, limit: Array) -> Indices:

@@ -14,6 +14,7 @@ from spicetherm.design.bridges import turning_bridges, with_losses
 from spicetherm.design.system import ElectrothermalSystem, Sources
 from spicetherm.losses.expression import Call, Expression, Signal
 from spicetherm.losses.waveform import Waveform
+from spicetherm.solvers.bridge_source import BridgeRun
 from spicetherm.solvers.periodic import common_period
 from spicetherm.studies.duration import last_event, profile_duration
 
@@ -61,6 +62,12 @@ def _periods(waveforms: Sequence[Waveform]) -> list[float]:
 
 def followed_length(system: ElectrothermalSystem, length: float) -> float:
     """`length` cut to whole periods of a fast load, or the seam between two repeats would join two of its pulses."""
+    for bridge in turning_bridges(system):
+        if bridge.frequency.waveforms:
+            turning = BridgeRun(bridge, length).rotation
+            hertz, turns = turning.line.frequency[1, -1], turning.angle[0, 1, -1] - turning.angle[0, 0, 0]
+            if hertz * length > _FAST:
+                return length - max(float((turns + _WHOLE) % 1 - _WHOLE), 0.0) / float(hertz)
     fast = [x for x in _periods(_periodic(system)) if x * _FAST < length]
     return min(length, fast[-1] * float(np.floor(length / fast[-1] + _WHOLE))) if fast else length
 

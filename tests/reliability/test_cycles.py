@@ -70,6 +70,15 @@ def test_each_pulse_has_its_own_heating_time_whatever_the_rest_before_it(noise, 
     assert cycles.heating_time[largest] == pytest.approx([10, 11, 2], abs=0.45 if noise else 0.01)
 
 
+def test_a_rest_that_creeps_upward_is_no_heating_but_a_top_that_sags_is():
+    creeping = count_cycles([0, 100, 102, 103], [40, 41, 90, 40], repeating=True)
+    assert creeping.heating_time == pytest.approx([2], abs=0.05)
+    sagging = count_cycles([0, 1, 100, 101], [40, 90, 89, 40], repeating=True)
+    assert sagging.heating_time == pytest.approx([100], abs=0.05)
+    time = np.linspace(0, 2, 401)
+    assert count_cycles(time, -np.cos(np.pi * time), repeating=True).heating_time == pytest.approx([1])
+
+
 def test_a_cycle_within_a_rise_is_heated_from_the_level_of_its_own_trough():
     cycles = count_cycles([0, 8, 9, 15, 20], [0, 80, 60, 100, 0], repeating=True)
     assert dict(zip(cycles.swing, cycles.heating_time, strict=True)) == pytest.approx({20: 2, 100: 15})

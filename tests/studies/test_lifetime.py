@@ -8,8 +8,11 @@ import rainflow
 from scipy.signal import lfilter
 
 import spicetherm as st
+from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.reliability.laws import as_law
 from spicetherm.solvers import averaging, repetition, rotation
+from spicetherm.solvers.periodic import periodic_state
+from spicetherm.studies.device_summary import periodic_devices
 from spicetherm.studies.lifetime import cycles_of_design
 
 NETLISTS = Path(__file__).parents[2] / "netlists"
@@ -63,7 +66,7 @@ def test_peaks_and_troughs_within_the_rows_of_a_long_profile_are_found(read):
 
 
 def test_an_averaged_train_of_pulses_does_the_damage_of_one_that_is_followed(read, monkeypatch):
-    text = DEVICE.replace("500", "3") + (
+    text = DEVICE.replace("0.01, 500", "0.001, 3") + (
         "loss.conduction.current.pulse = { high = 5, width = 0.002, period = 0.007 }\n"
         'loss.conduction.resistance = { profile = "rows.csv" }'
     )
@@ -75,15 +78,16 @@ def test_an_averaged_train_of_pulses_does_the_damage_of_one_that_is_followed(rea
     found, expected = averaged.devices["Q"], followed.devices["Q"]
     assert FIFTH.damage(found).total == pytest.approx(fifth_powers(followed.tj["Q"]), rel=0.01)
     assert found.total == pytest.approx(40 / 0.007, abs=2)
-    assert found.swing.max() == pytest.approx(np.ptp(followed.tj["Q"]), rel=0.01)
+    assert found.swing.max() == pytest.approx(np.ptp(followed.tj["Q"]), abs=0.05)
     assert law.damage(found).total == pytest.approx(law.damage(expected).total, rel=0.02)
 
 
 def test_a_converters_ripple_and_slow_swings_are_each_counted_once(read, monkeypatch):
     text = (NETLISTS / "drive_cycle.toml").read_text().replace("drive_cycle.csv", "rows.csv")
     rows = "time (s),current_peak (A),modulation,power_factor,output_frequency (Hz)\n"
-    rows += "0,10,0.5,0.9,10\n2,50,0.8,0.9,20\n4,30,0.8,-0.8,25\n6,40,0.2,0.9,2\n7,10,0.5,0.9,10\n8,10,0.5,0.9,10\n"
-    design = read(text, rows)
+    rows += "0,10,0.5,0.9,10\n1,50,0.8,0.9,12\n2,30,0.8,-0.8,10\n3,40,0.2,0.9,2\n3.5,10,0.5,0.9,10\n4,10,0.5,0.9,10\n"
+    design = read(text.replace("three-phase", "full-bridge"), rows)
+    monkeypatch.setattr(rotation, "_FEW_CYCLES", 10)
     averaged = cycles_of_design(design)
     monkeypatch.setattr(rotation, "_FEW_CYCLES", 1000)
     followed = cycles_of_design(design)
@@ -91,16 +95,17 @@ def test_a_converters_ripple_and_slow_swings_are_each_counted_once(read, monkeyp
         assert (averaged.tj[name] > averaged.tj_trough[name]).any()
         assert FIFTH.damage(cycles).total == pytest.approx(fifth_powers(followed.tj[name]), rel=0.03)
         assert cycles.swing.max() == pytest.approx(np.ptp(followed.tj[name]), abs=0.2)
-        assert cycles.where(cycles.swing > 1).total == pytest.approx(122, abs=3)
+        assert cycles.where(cycles.swing > 1).total == pytest.approx(38, abs=1)
 
 
 def test_an_inverter_at_one_operating_point_repeats_with_its_output():
     design = st.read_design(NETLISTS / "inverter.toml")
-    result, steady = cycles_of_design(design), st.check(design, spice=False)
+    result, system = cycles_of_design(design), ElectrothermalSystem.of(design)
+    steady = periodic_devices(system, periodic_state(system))
     assert result.duration == 1 / design.converter["inv"].output_frequency
     for name, cycles in result.devices.items():
-        assert cycles.crest.max() == pytest.approx(steady.devices[name].tj, abs=0.1)
-        assert cycles.swing.max() == pytest.approx(steady.devices[name].swing, abs=0.1)
+        expected = next(x for key, x in steady.items() if key.startswith(name))
+        assert [*cycles.crest, *cycles.swing] == pytest.approx([expected.tj, expected.swing], abs=0.1)
 
 
 @pytest.mark.parametrize(("slope", "verdict"), [(0.01, "stable"), (0.3, "overheats"), (0.4, "runaway")])
@@ -125,6 +130,14 @@ def test_a_repeat_that_has_not_settled_or_cuts_a_period_says_so(monkeypatch):
 def test_a_design_with_no_repeat_is_refused(name, words):
     with pytest.raises(st.InputError, match=words):
         cycles_of_design(st.read_design(NETLISTS / f"{name}.toml"))
+
+
+def test_a_profile_that_ends_within_an_output_cycle_has_no_swing_at_its_seam(read):
+    text = (NETLISTS / "drive_cycle.toml").read_text().replace("drive_cycle.csv", "rows.csv")
+    rows = "time (s),current_peak (A),modulation,power_factor,output_frequency (Hz)\n"
+    rows += "".join(f"{time},30,0.8,0.9,50\n" for time in (0, 1, 3.006))
+    cycles = cycles_of_design(read(text.replace("three-phase", "full-bridge"), rows)).devices["inv_switch"]
+    assert cycles.swing.max() == pytest.approx(np.median(cycles.swing), rel=0.01)
 
 
 def test_a_device_has_its_own_law_or_else_its_parts(read):
