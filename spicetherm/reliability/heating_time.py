@@ -31,6 +31,7 @@ def heating_times(time: Array, tj: Array, turns: Indices, trough: Indices, crest
     start, end = when[bottom], when[top]
     passes = seen & (level[bottom] < level[trough] - band)
     start[passes] = _crossing(time, tj, turns[bottom[passes]], turns[bottom[passes] + 1], level[trough[passes]])
+    # The end of a stay at the top is found like that of a rest at the bottom, with the temperatures negated.
     for moment, kept, turn, extreme, sign in (
         (start, seen & ~passes, bottom, trough, 1),
         (end, top < last, top, crest, -1),

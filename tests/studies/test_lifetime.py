@@ -85,9 +85,8 @@ def test_an_averaged_train_of_pulses_does_the_damage_of_one_that_is_followed(rea
 def test_a_converters_ripple_and_slow_swings_are_each_counted_once(read, monkeypatch):
     text = (NETLISTS / "drive_cycle.toml").read_text().replace("drive_cycle.csv", "rows.csv")
     rows = "time (s),current_peak (A),modulation,power_factor,output_frequency (Hz)\n"
-    rows += "0,10,0.5,0.9,10\n1,50,0.8,0.9,12\n2,30,0.8,-0.8,10\n3,40,0.2,0.9,2\n3.5,10,0.5,0.9,10\n4,10,0.5,0.9,10\n"
-    design = read(text.replace("three-phase", "full-bridge"), rows)
-    monkeypatch.setattr(rotation, "_FEW_CYCLES", 10)
+    rows += "0,10,0.5,0.9,10\n2,50,0.8,0.9,20\n4,30,0.8,-0.8,25\n6,40,0.2,0.9,2\n7,10,0.5,0.9,10\n8,10,0.5,0.9,10\n"
+    design = read(text.replace("three-phase", "half-bridge"), rows)
     averaged = cycles_of_design(design)
     monkeypatch.setattr(rotation, "_FEW_CYCLES", 1000)
     followed = cycles_of_design(design)
@@ -95,11 +94,11 @@ def test_a_converters_ripple_and_slow_swings_are_each_counted_once(read, monkeyp
         assert (averaged.tj[name] > averaged.tj_trough[name]).any()
         assert FIFTH.damage(cycles).total == pytest.approx(fifth_powers(followed.tj[name]), rel=0.03)
         assert cycles.swing.max() == pytest.approx(np.ptp(followed.tj[name]), abs=0.2)
-        assert cycles.where(cycles.swing > 1).total == pytest.approx(38, abs=1)
+        assert cycles.where(cycles.swing > 1).total == pytest.approx(122, abs=3)
 
 
-def test_an_inverter_at_one_operating_point_repeats_with_its_output():
-    design = st.read_design(NETLISTS / "inverter.toml")
+def test_an_inverter_at_one_operating_point_repeats_with_its_output(read):
+    design = read((NETLISTS / "inverter.toml").read_text().replace('"three-phase"', '"half-bridge"'))
     result, system = cycles_of_design(design), ElectrothermalSystem.of(design)
     steady = periodic_devices(system, periodic_state(system))
     assert result.duration == 1 / design.converter["inv"].output_frequency
@@ -136,8 +135,15 @@ def test_a_profile_that_ends_within_an_output_cycle_has_no_swing_at_its_seam(rea
     text = (NETLISTS / "drive_cycle.toml").read_text().replace("drive_cycle.csv", "rows.csv")
     rows = "time (s),current_peak (A),modulation,power_factor,output_frequency (Hz)\n"
     rows += "".join(f"{time},30,0.8,0.9,50\n" for time in (0, 1, 3.006))
-    cycles = cycles_of_design(read(text.replace("three-phase", "full-bridge"), rows)).devices["inv_switch"]
+    cycles = cycles_of_design(read(text.replace("three-phase", "half-bridge"), rows)).devices["inv_switch"]
     assert cycles.swing.max() == pytest.approx(np.median(cycles.swing), rel=0.01)
+
+
+def test_outside_heat_into_a_junction_is_no_part_of_its_loss(read):
+    design = read(
+        DEVICE + 'loss.power = 2\n[node.Q]\npower.profile = "rows.csv"', "time (s),power (W)\n0,20\n1,0\n2,0\n"
+    )
+    assert st.simulate(design).power["Q"] == pytest.approx(2)
 
 
 def test_a_device_has_its_own_law_or_else_its_parts(read):
