@@ -63,7 +63,8 @@ def worst_and_effects(
     """The worst case, and the tolerances ranked by their effects. `values` and `outcomes` are those of the samples."""
 
     def solve(batch: Array) -> Outcomes:
-        with watching(None):  # each batch would fill the display of progress anew
+        # Each batch would fill the display of progress anew, and a circuit's runs would count as designs.
+        with watching(None), counting(SEARCHING, 0):
             solved = evaluate(design, spreads, batch, executor, ngspice)
         count(len(batch))
         return solved
