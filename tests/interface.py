@@ -1,4 +1,4 @@
-"""The public interface as a set of lines. Run this module to add the new ones to stored/interface.txt."""
+"""The public interface as a set of lines. Run this module at a release, to store the new ones in a file of their own."""
 
 import dataclasses
 import inspect
@@ -9,7 +9,7 @@ import spicetherm as st
 from spicetherm.cli.main import app
 from tests.commands import MEASUREMENTS, NETLISTS, ROOT
 
-STORED = ROOT / "tests" / "stored" / "interface.txt"
+STORED = ROOT / "tests" / "stored"
 _NETWORK = "rth zth impedance to_foster to_cauer chain"
 _PROPERTIES = {
     "Foster": f"c {_NETWORK}",
@@ -45,6 +45,10 @@ def _results():
         st.limit(design, "device.D1.thermal", against="ambient", values=[50, 60]),
         st.simulate(st.read_design(NETLISTS / "schottky.toml"), 1),
         st.heatsink(power=10, length=0.1, thickness=2e-3),
+        st.fit(st.read_capture(MEASUREMENTS / "heater_log.csv"), remote=True),
+        st.check(st.read_design(STORED / "design_v1_parts.toml"), spice=False),
+        st.tolerance(st.read_design(NETLISTS / "tolerance.toml"), samples=16, spice=False),
+        st.life(st.read_design(NETLISTS / "hoist.toml")),
     ]
 
 
@@ -54,6 +58,10 @@ def _keys(path, data):
     elif isinstance(data, dict):
         for key, item in data.items():
             yield from (f"{path}.{key}", *_keys(f"{path}.{key}", item))
+
+
+def promised():
+    return {line for path in STORED.glob("interface*.txt") for line in path.read_text().splitlines()}
 
 
 def interface():
@@ -77,4 +85,5 @@ def interface():
 
 
 if __name__ == "__main__":
-    STORED.write_text("\n".join(sorted({*STORED.read_text().splitlines(), *interface()})) + "\n")
+    release = len(list(STORED.glob("interface*.txt"))) + 1
+    (STORED / f"interface_{release}.txt").write_text("\n".join(sorted(set(interface()) - promised())) + "\n")

@@ -5,13 +5,12 @@ import json
 from pytest import approx
 
 import spicetherm as st
-from tests.interface import STORED, interface
-
-FOLDER = STORED.parent
+from tests.interface import STORED as FOLDER
+from tests.interface import interface, promised
 
 
 def test_no_name_argument_field_flag_or_key_is_lost(ngspice):
-    assert set(STORED.read_text().splitlines()) - set(interface()) == set()
+    assert promised() - set(interface()) == set()
 
 
 def test_a_model_of_version_1_opens_whole(tmp_path):
@@ -39,3 +38,15 @@ def test_a_matrix_of_version_1_opens_whole(tmp_path):
     stored, again = (json.loads(x.read_text()) for x in (FOLDER / "matrix_v1.json", tmp_path / "again.json"))
     del stored["matrix"]["rth"], again["matrix"]["rth"]
     assert again == stored
+
+
+def test_a_design_with_parts_a_converter_a_module_and_tolerances():
+    design = st.read_design(FOLDER / "design_v1_parts.toml")
+    devices = st.check(design, spice=False).devices
+    watts = {"buck_switch": 0.25 + 1.5, "buck_diode": 3.75, "brake": 0.5 + 0.15}
+    total = sum(watts.values()) + watts["brake"]
+    assert {name: devices[name].power for name in watts} == approx(watts)
+    assert devices["buck_diode"].tj == approx(40 + 4 * total + 3.5 * 3.75)
+    assert [devices["Q1"].tj, devices["Q2"].tj] == approx([40 + 12.5, 40 + 2.5])
+    worst = st.tolerance(design, samples=16, spice=False).worst
+    assert [worst.values["path.heatsink.thermal"], worst.values["ambient"]] == approx([4.4, 43])
