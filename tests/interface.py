@@ -1,4 +1,4 @@
-"""The public interface as a set of lines. Run this module at a release, to store the new ones in a file of their own."""
+"""The public interface as a set of lines. Run this module at a release, to store the new ones beside the old."""
 
 import dataclasses
 import inspect

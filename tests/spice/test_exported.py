@@ -11,7 +11,7 @@ from scipy.linalg import expm
 import spicetherm as st
 from tests.interface import STORED
 
-PAIR = st.read_matrix(STORED.parent / "matrix_v1.json")
+PAIR = st.read_matrix(STORED / "matrix_v1.json")
 END, EDGE = 1.0, 1e-6  # s
 CLOSE = 1e-3  # of the largest rise, over time
 STEADY = 1e-4  # gnucap gives each voltage source 10 µΩ

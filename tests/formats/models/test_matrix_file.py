@@ -11,7 +11,7 @@ import spicetherm as st
 from tests.commands import document, run
 from tests.interface import STORED
 
-PAIR, DESIGN = STORED.parent / "matrix_v1.json", STORED.parent / "design_v1.toml"
+PAIR, DESIGN = STORED / "matrix_v1.json", STORED / "design_v1.toml"
 BARE = {"tau": [0.1, 1], "r": [[[1, 1], [0, 0.5]], [[0, 0.5], [1, 2]]]}
 
 
