@@ -39,6 +39,7 @@ class Source:
     name: str
     waveform: Waveform
     has_dc_value: bool
+    pulse: tuple[float, ...] = ()  # the numbers of a PULSE
 
 
 def varying_source(card: Card) -> Source | None:
@@ -50,7 +51,22 @@ def varying_source(card: Card) -> Source | None:
     numbers = [x for x in takewhile(lambda x: x is not None, map(_number, words[place + 1 :])) if x is not None]
     waveform = _SHAPES[words[place]](numbers, card) if len(numbers) > 1 else None
     has_dc_value = "dc" in words or _number(words[0]) is not None
-    return Source(card.name, waveform, has_dc_value) if waveform else None
+    pulse = tuple(numbers) if words[place] == "pulse" else ()
+    return Source(card.name, waveform, has_dc_value, pulse) if waveform else None
+
+
+def edge_guards(sources: Sequence[Source]) -> list[str]:
+    """Cards for idle sources whose corners lie where the edges of the pulse trains end.
+
+    ngspice 41 now and then loses the corner at the end of an edge, by rounding, and takes a long step over that edge.
+    """
+    trains = set()
+    for source in sources:
+        _, _, delay, rise, fall, width, period = _padded(source.pulse, 7)
+        if source.waveform.periods and min(rise, fall, width) > 0 and rise + width + fall < period:
+            spare = (period - width - fall) / 3
+            trains.add(((delay + rise) % period, width + fall, spare, spare, period))
+    return [f"iedge_th{k} 0 0 pulse(0 0 {' '.join(map(repr, x))})" for k, x in enumerate(sorted(trains))]
 
 
 def _number(word: str) -> float | None:

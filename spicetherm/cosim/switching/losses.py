@@ -17,6 +17,7 @@ from spicetherm.core.errors import SpiceError
 from spicetherm.core.units import show
 from spicetherm.cosim.circuit.meters import DeckMaker
 from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.circuit.sources import edge_guards
 from spicetherm.cosim.dc.losses import DcLossRunner
 from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.cosim.switching.cycles import Cycles, step_watts
@@ -33,6 +34,7 @@ _MAX_KEPT_CYCLES = 1_200  # of the fastest source: only the end of a long run is
 _FIRST_CYCLES, _LEAST_CYCLES = 32, 14
 _LONG_PERIOD = 30  # a period with this many fast cycles, such as mains with PWM, is run sparingly
 _FIRST_LONG_CYCLES, _LEAST_LONG_CYCLES = 5, 7
+_LAST_TO_KEEP_CORNERS = 39  # the version of ngspice up to which a pulse needs no `edge_guards`
 _HORIZON = 1e7  # cycles for which a steady drift after power-on is followed
 _CONTINUES = 0.25  # a restart that changes a loss by this share has lost something, such as a latch's state
 _END_TOLERANCE = 1e-9  # relative; even after thousands of cycles, no part of the last may be missing
@@ -76,6 +78,8 @@ class PeriodicLossRunner(DcLossRunner):
         self._late = math.ceil(setup.timing.begins / self._period)  # the cycles before every source repeats
         # Odd and unequal, so that the nodes which hold them can be told by their values.
         self._reference_temperature = setup.temperature + 0.37 + 1.13 * np.arange(len(setup.elements))
+        keeps_corners = ngspice.version.isdecimal() and int(ngspice.version) <= _LAST_TO_KEEP_CORNERS
+        self._guards = [] if keeps_corners else edge_guards(setup.timing.sources)
         self._found: _Reference | None = None
         self._neighbour: PeriodicLossRunner | None = None
         self._lock = threading.Lock()
@@ -305,7 +309,7 @@ class PeriodicLossRunner(DcLossRunner):
         cards, commands = self._storage.initial_conditions(state, deck) if state else ([], [])
         netlist = self._netlist(
             self._storage.with_final_time(deck.lines) if state else deck.lines,
-            [*cards, *options.cards(setup, end, start, uic=bool(state))],
+            [*cards, *self._guards, *options.cards(setup, end, start, uic=bool(state))],
             [*commands, "save all", *(f"save {x}" for x in self._storage.junctions)],
         )
         steps, began = total * options.steps(setup), time.monotonic()
