@@ -60,6 +60,8 @@ class _StandardOutput(io.TextIOWrapper):
         except OSError as error:
             # Python flushes the stream again as it exits, and would report the same failure.
             os.dup2(os.open(os.devnull, os.O_WRONLY), self.fileno())
+            if isinstance(error, BrokenPipeError):  # its reader has seen enough, as `head` does
+                return len(text)
             raise _unwritable_stdout(error.strerror) from None
         return count
 

@@ -418,3 +418,10 @@ class Design(Result, DesignModel):
                 f"Add a [path] that leads there, or check the names of the nodes.{hint}",
                 kind="missing",
             )
+
+
+def at_operating_point(design: Design, **tables: object) -> Design:
+    """The design at one of its own points, such as a step of its netlist. Its `varied` starts from the whole again."""
+    copy = design.model_copy(update=tables)
+    copy._read_with = design._read_with
+    return copy

@@ -34,11 +34,13 @@ def test_a_closed_output():
     require_one_line(CONVERT, preexec_fn=lambda: os.close(1))
 
 
-def test_a_pipe_without_a_reader():
+def test_a_pipe_whose_reader_has_left_keeps_the_verdict():
     reader, writer = os.pipe()
     os.close(reader)
-    require_one_line(CONVERT, stdout=writer)
+    check = [*COMMAND, "check", NETLISTS / "mosfet_runaway.toml", "--no-spice"]
+    done = subprocess.run(check, stdout=writer, stderr=subprocess.PIPE, text=True, check=False)
     os.close(writer)
+    assert (done.returncode, "Error" in done.stderr) == (3, False)
 
 
 def test_a_dead_worker_is_an_error_even_if_the_study_carries_on():

@@ -170,8 +170,10 @@ def test_a_short_stretch_of_slow_noise_is_seldom_a_signal():
 @pytest.mark.parametrize("artefact", [0, 0.3, -0.3])
 def test_a_switching_without_heat_is_flat(artefact):
     time = simulated.octave_times(1)
-    with pytest.raises(InputError, match="flat"):
-        fit(captured(time, 0 * time, artefact=artefact))
+    for seed in range(20):
+        voltage = simulated.diode(time, 0 * time, np.random.default_rng(seed), artefact=artefact)
+        with pytest.raises(InputError, match="flat"):
+            fit(Capture(time, voltage, power=10, sensitivity=SENSITIVITY))
 
 
 @pytest.mark.parametrize(

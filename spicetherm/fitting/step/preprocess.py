@@ -42,6 +42,8 @@ _SWING_OVER_WANDER = 6
 _SWING_OVER_SIGMA = 5
 # A few samples of noise line up by chance, so the first factor grows by this number over the count of samples.
 _FEW_SAMPLES_ALLOWANCE = 100
+# The last of an artefact can pass for heat until this many times the first usable sample's time.
+_ARTEFACT_TAIL = 2
 # The usable samples must span at least this ratio of times.
 _MIN_SPAN = 1.5
 # The reference fit's fastest tau is the first time over this; a Zth curve's known zero supports a faster one.
@@ -92,7 +94,7 @@ def _whole_and_trimmed(response: StepResponse, overrides: Overrides) -> tuple[Zt
         return replace(whole, level=0.0, level_sigma=_EXACT_LEVEL * float(bins.sigma.min())), None
     first = thermal_start(bins, blanking > 0) if automatic else 0
     whole = _from_bin(whole, first)
-    _require_thermal(whole.bins)
+    _require_thermal(whole.bins, _ARTEFACT_TAIL * whole.start if automatic and blanking else 0.0)
     return whole, _trimmed(whole, bins, first, blanking > 0 or first > 0, overrides)
 
 
@@ -130,9 +132,10 @@ def _is_artefact(bins: Bins, settled: int) -> bool:
     return bool(bins.time[slope.argmax()] < FASTEST_DIE and measured and more)
 
 
-def _require_thermal(bins: Bins) -> None:
-    """Refuse a record in which the part that heat could cause is lost among the rest."""
-    swing = float(np.ptp(bins.reference_fit(bins.time)))
+def _require_thermal(bins: Bins, since: float) -> None:
+    """Refuse a record in which the part that heat could cause, from `since` on, is lost among the rest."""
+    since = min(since, np.sqrt(bins.time[0] * bins.time[-1]))
+    swing = float(np.ptp(bins.reference_fit(bins.time[bins.time >= since])))
     size = len(bins.residual)
     wander = np.sqrt(np.mean(group_mean(bins.residual, even_groups(size, 40)) ** 2))
     if swing <= max(

@@ -26,6 +26,7 @@ from spicetherm.spice.runner import MISSING, Ngspice
 from spicetherm.studies.backends.base import Backend, Cost, Detail, OwnTransient, Precision, Way
 from spicetherm.studies.backends.expressions import ExpressionBackend
 from spicetherm.studies.backends.outcome import Coupling, CrossCheck, Outcome, Summary
+from spicetherm.studies.case.grading import graded_by_outcome
 from spicetherm.studies.case.horizon import (
     Horizon,
     checked_duration,
@@ -36,7 +37,7 @@ from spicetherm.studies.case.horizon import (
     until_settled,
 )
 from spicetherm.studies.case.repeat import followed_length, long_running, repeat_length
-from spicetherm.studies.case.validity import graded_by_outcome, input_warnings, outcome_warnings
+from spicetherm.studies.case.validity import input_warnings, outcome_warnings
 from spicetherm.studies.device_summary import DeviceState, run_devices
 from spicetherm.studies.plot_data import Curves, time_curves
 
@@ -292,7 +293,7 @@ class Case:
 
     def warnings(self, outcome: Outcome, summary: Summary) -> list[Diagnostic]:
         """The diagnostics of both."""
-        inputs = graded_by_outcome(self.input_warnings(), self.system, summary.devices)
+        inputs = graded_by_outcome(self.input_warnings(), self.system, summary.devices, is_run=bool(self.horizon))
         return [*inputs, *self.outcome_warnings(outcome, summary)]
 
     def sample_cost(self, spreads: Sequence[Spread]) -> Cost:

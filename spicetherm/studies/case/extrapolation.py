@@ -43,15 +43,15 @@ def _unseen_share(
 ) -> float:
     """By what share of its whole loss a device may lose more at `tj` than a table's extension says."""
     use = system.design.device[name].use
-    is_energy_of_mosfet = use and use.part.kind == "mosfet" and table.kinds.issubset(_ENERGIES)
-    growth = _MOSFET_ENERGY_GROWTH if is_energy_of_mosfet else _USUAL_GROWTH
+    is_mosfet = bool(use and use.part.kind == "mosfet")
+    growth = {x: _MOSFET_ENERGY_GROWTH if is_mosfet and x in _ENERGIES else _USUAL_GROWTH for x in table.kinds}
     beyond = tj - table.span[1]
     if not (device and device.losses and device.power):
-        return growth * beyond
-    own = [x for kind, x in device.losses.items() if kind in table.kinds]
-    watts = sum(x.power for x in own)
+        return max(growth.values(), default=_USUAL_GROWTH) * beyond
+    own = {kind: x for kind, x in device.losses.items() if kind in table.kinds}
+    usual = sum(growth[kind] * x.power for kind, x in own.items())
     has_trend = table.span[0] < table.span[1]
-    slope = _TREND_ERROR * max(sum(abs(x.slope) for x in own), growth * watts) if has_trend else growth * watts
+    slope = _TREND_ERROR * max(sum(abs(x.slope) for x in own.values()), usual) if has_trend else usual
     return slope * beyond / device.power
 
 

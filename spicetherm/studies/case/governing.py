@@ -6,6 +6,7 @@ import numpy as np
 
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, SpiceError
+from spicetherm.design.schema import at_operating_point
 from spicetherm.solvers.steady.state import SteadyState
 from spicetherm.spice.cross_check import TOLERANCE
 from spicetherm.studies.case.case import Case
@@ -38,7 +39,7 @@ def _worst_step(case: Case) -> Case:
     for values in circuit.netlist.steps:
         stepped = circuit.model_copy(update={"param": circuit.param | dict(circuit.netlist.values_with(values))})
         words = ", ".join(f"{name.upper()} = {x:g}" for name, x in values.items())
-        cases[words] = case.afresh(case.design.model_copy(update={"circuit": stepped}))
+        cases[words] = case.afresh(at_operating_point(case.design, circuit=stepped))
     states = {words: _with_start_up(x).judge().state for words, x in cases.items()}
     worst = max(states, key=lambda x: _severity(states[x]))
     each = "; ".join(f"{x}: {f'{s.peak.max():.1f} °C' if s else 'runaway'}" for x, s in states.items())

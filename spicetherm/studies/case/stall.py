@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from spicetherm.design.schema import Design
+from spicetherm.design.schema import Design, at_operating_point
 from spicetherm.losses.converters.converter import Converter
 
 _GRID = np.radians(10)
@@ -29,7 +29,7 @@ def _worst_for(design: Design, name: str, severity: Callable[[Design], Severity]
     is_even = _cools_legs_alike(design, name)
 
     def with_stall(stalled: Converter) -> Design:
-        return design.model_copy(update={"converter": design.converter | {name: stalled}})
+        return at_operating_point(design, converter=design.converter | {name: stalled})
 
     if hertz.max() > 0:
         # A drive's solver finds the angle within a leg's turn, and gives it to the first leg.

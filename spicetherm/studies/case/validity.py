@@ -1,6 +1,6 @@
 """What an answer rests on that the user may not expect, each graded by its effect on that answer."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from itertools import islice, product
 
 import numpy as np
@@ -20,11 +20,10 @@ from spicetherm.solvers.steady.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady.state import SteadyState, unpowered
 from spicetherm.solvers.transient.run import Start
 from spicetherm.studies.backends.outcome import Outcome, Run, Summary
-from spicetherm.studies.case.extrapolation import MATERIAL, extrapolation_warnings
+from spicetherm.studies.case.extrapolation import extrapolation_warnings
 from spicetherm.studies.case.horizon import every_waveform
 from spicetherm.studies.device_summary import DeviceState
 
-_MAXIMUM_OVER_TYPICAL = 0.5  # data sheets put the maximum Rth up to about this share above the typical
 _USUAL_RATING = 150.0  # °C; few devices are rated higher, so one without `tj_max` gets a warning above it
 _MAX_CORNERS = 250  # combinations of waveform extremes that are tried; five waveforms have 243
 _ROUNDING = 1e-9
@@ -153,19 +152,3 @@ def _heatsink_warnings(system: ElectrothermalSystem, state: SteadyState) -> Iter
             text = " ".join(["It is estimated from its dimensions, not measured.", *caveats])
             matters = bool(caveats) or abs(state.excess) < _SINK_ERROR * rise
             yield Diagnostic("heatsink_estimated", text, place=f"path.{name}").graded(matters=matters)
-
-
-def graded_by_outcome(
-    warnings: Iterable[Diagnostic], system: ElectrothermalSystem, devices: Mapping[str, DeviceState]
-) -> list[Diagnostic]:
-    """A package's typical Rth, in place of its maximum, matters only where much of the rise lies in the package."""
-
-    def matters(name: str, device: DeviceState) -> bool:
-        own = system.design.device[name]
-        if device.tj is None or device.tj_mean is None or device.power is None or not isinstance(own.thermal, Model):
-            return False
-        added = _MAXIMUM_OVER_TYPICAL * (device.power * own.thermal.rth + device.tj - device.tj_mean)
-        return added > min(MATERIAL * (device.tj - system.ambient), abs((own.tj_max or np.inf) - device.tj))
-
-    is_minor = not any(matters(*x) for x in devices.items())
-    return [x.graded(matters=False) if is_minor and x.code == "typical_or_maximum" else x for x in warnings]

@@ -112,9 +112,9 @@ def test_a_stall_finds_the_weak_leg_in_every_study():
     }
     # At the crest, the switch has 90 W and 200 W of switching, and the diode of that leg 80 W and 60 W.
     hottest = 25 + 290 * 0.15 + 430 * 0.3
-    assert st.check(design(BRIDGE, output_frequency=0, **keys), spice=False).devices["c_switch"].tj == approx(
-        hottest, abs=0.02
-    )
+    result = st.check(design(BRIDGE, output_frequency=0, **keys), spice=False)
+    assert result.devices["c_switch"].tj == approx(hottest, abs=0.02)
+    assert result.design.varied({"ambient": 30}).ambient == 30
     starting = design(BRIDGE, output_frequency={"profile": [[0, 0], [3, 50], [3.1, 50]]}, **keys)
     assert st.simulate(starting).devices["c_switch"].peak == approx(hottest, abs=0.3)
 
