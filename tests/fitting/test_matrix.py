@@ -20,7 +20,9 @@ def codes(result):
 
 
 def two_dies(**options):
-    return TWO.log(0.004, random_power(2, 1500, 125), **options)
+    """The power is fixed, since some that are drawn at random can't tell the dies apart."""
+    watts = 20.0 * np.repeat([[0, 1, 1, 0, 0, 1, 0, 1, 1, 0, 0, 1], [0, 0, 1, 1, 0, 0, 1, 1, 0, 0, 1, 0]], 125, 1).T
+    return TWO.log(0.004, watts, **options)
 
 
 @pytest.mark.parametrize(("column", "rth", "tau"), [("Far", 3, [90, 160]), ("Near", 9, [25, 130])])

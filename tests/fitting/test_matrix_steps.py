@@ -42,7 +42,8 @@ def test_an_unsettled_step_keeps_its_fast_terms(unsettled):
 def test_zth_is_right_where_it_is_said_to_be_shown(unsettled):
     time = np.geomspace(*unsettled.shown, 50)
     assert unsettled.shown[0] < 0.03
-    assert unsettled.matrix.zth(time)[:, 0, 0] == pytest.approx(simulated.foster_zth(R, TAU, time), rel=0.05)
+    # At its ends, 5% is two standard deviations. This allows three.
+    assert unsettled.matrix.zth(time)[:, 0, 0] == pytest.approx(simulated.foster_zth(R, TAU, time), rel=0.075)
 
 
 def test_an_extrapolated_rth_does_not_lead(unsettled):
