@@ -52,8 +52,10 @@ def _points(waveform: Waveform, begin: float, end: float) -> str:
     edge = _EDGE * np.minimum(dt, np.append(0, dt[:-1]))
     points = np.column_stack([grid[:-1] + edge - grid[0], starts, grid[1:] - grid[0], ends]).reshape(-1, 2)
     jumps = np.append(True, np.abs(starts[1:] - ends[:-1]) > 1e-12 * np.abs(starts[1:]))
-    kept = points[np.column_stack([jumps, np.ones_like(jumps)]).ravel()].tolist()
-    return "PWL(" + "".join(f"\n+ {t!r} {x!r}" for t, x in kept) + ")"
+    kept = points[np.column_stack([jumps, np.ones_like(jumps)]).ravel()]
+    is_level = np.diff(kept[:, 1]) == 0  # ngspice searches the points at every step, so needless ones cost time
+    kept = kept[~(np.append(False, is_level) & np.append(is_level, False))]
+    return "PWL(" + "".join(f"\n+ {t!r} {x!r}" for t, x in kept.tolist()) + ")"
 
 
 def add_signals(netlist: ThermalNetlist, begin: float, end: float, *, rows: bool = False) -> None:

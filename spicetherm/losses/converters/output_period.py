@@ -20,6 +20,7 @@ _ROWS = np.union1d(np.arange(0, 61, 3.0), [0.5, 1.5, 58.5, 59.5])
 _DEGREES = 60 * np.arange(SEXTANTS)[:, None] + _ROWS
 _BESIDE_ZERO = 1e-6  # a zero crossing has two rows, with this sine on either side, so that its jump is exact
 _STANDSTILL_ANGLES = np.radians(np.arange(0, 360, 0.5))  # a loss is then within 2e-5 of that at the worst angle
+_LATE = [np.roll(np.arange(_DEGREES.size), lag * len(_ROWS)) for lag in range(SEXTANTS)]  # the rows at each lag
 
 
 def _sine_and_cosine() -> tuple[Array, Array]:
@@ -34,8 +35,7 @@ def _rows(frequency: float) -> FineWaveform:
 
 
 def _signal(rows: FineWaveform, values: Array, lag: int) -> Signal:
-    wrap = (SEXTANTS - lag) * len(_ROWS)
-    return Signal(rows.with_values(np.concatenate([values[wrap:], values[:wrap]])))
+    return Signal(rows.with_values(values[_LATE[lag]]))
 
 
 def rotating(frequency: float, lag: int = 0) -> tuple[Signal, Signal]:

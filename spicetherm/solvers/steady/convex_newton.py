@@ -18,6 +18,7 @@ _SOLVED = 1e-3  # with a larger share of error, the solution of a linear step pr
 _STRONGEST_FALL = -1.0  # as a loop gain; with a stronger one, the sampled response may swing below zero
 _BALANCED = 2e-10  # of a temperature in °C plus 100 K; a little more than the linear solver leaves
 _GROWTH_ROUNDS = 4
+_PLAINLY_STABLE = 0.4  # below this loop gain, one round of the loop is as good a guide to the border as all
 
 
 class UndecidedError(Exception):
@@ -35,6 +36,8 @@ class StablePoint:
 
 def headroom(response: ThermalOperator, slope: Array, unit: Array) -> float:
     """One over the most by which feedback enlarges `unit`, the rise for a watt everywhere; positive if stable."""
+    if (gain := float(np.max(response.rise(np.abs(slope) * unit) / unit))) < _PLAINLY_STABLE:
+        return 1 - gain  # no further round of the loop returns a larger share
     extra = response.closed_loop(slope, unit)
     if not np.all(np.abs(unit + response.rise(slope * extra) - extra) <= _SOLVED * unit):
         raise UndecidedError
