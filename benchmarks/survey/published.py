@@ -100,11 +100,12 @@ def main(arguments: list[str] | None = None) -> int:
             if options.only and label not in options.only:
                 continue
             folder = (options.keep or Path(scratch)).resolve() / label
-            expected = reference(circuit, copy_out(circuit, options.folder, folder), options.cache)
+            text = copy_out(circuit, options.folder, folder)
             (folder / "d.toml").write_text(design(circuit))
             command = [sys.executable, "-m", "spicetherm", "check", str(folder / "d.toml"), "--json", "--no-margins"]
             done = run(command, TIME_LIMIT, PROJECT)
             (folder / "output.txt").write_text(done.stdout + done.stderr)
+            expected = reference(circuit, text, options.cache) if done.status in (0, 3) else "not sought"
             result, message = judge(done, circuit, expected)
             counts[result] += 1
             print(f"{label}: {result}, {done.wall:.0f} s; {message}; reference {expected}", flush=True)

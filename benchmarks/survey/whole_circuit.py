@@ -13,8 +13,8 @@ from benchmarks.survey.plain import NoReference, run
 
 AMBIENT = 25.0
 STAGES = ((0.1, 0.01), (0.9, 1.0))  # Foster: the share of the resistance, and the time constant in s
-TIME_LIMIT, BINS, ROUNDS = 40, 4000, 6
-BALANCED, SETTLED = 0.2, 0.5  # K
+TIME_LIMIT, BINS, ROUNDS = 60, 4000, 6
+BALANCED, SETTLED = 0.5, 0.5  # K
 # Nothing else reaches ngspice, so no fetched command does.
 KEPT = (".model", ".subckt", ".ends", ".param", ".func", ".ic", ".nodeset", ".global", ".temp", ".opt")
 PINS = {"d": 2, "r": 2, "q": 3, "m": 3}
@@ -34,6 +34,7 @@ class Circuit:
     uic: bool = False
     pins: int = 0  # of a subcircuit, the first so many are electrical; 0 for all
     edits: list[list[str]] = field(default_factory=list)  # patterns and replacements, for what ngspice can't read
+    rail: float = 0  # V of the two supplies, for a macromodel that draws its output from ground
     cause: str = ""  # words that a refusal has if it names the true cause
 
 
@@ -88,13 +89,15 @@ def _deck(circuit: Circuit, text: str, tj: float) -> tuple[list[str], str]:
             if card[0] == "m" and k == 3 and words[4] == words[3]:
                 words[4] = "meter3"
             words[k] = f"meter{k}"
+        if circuit.rail:
+            terms.append(f"{circuit.rail}*abs({'+'.join(re.findall(r'i[(]vmeter[0-9]+[)]', ''.join(terms)))})")
         cards.append(_heated(" ".join(words), definitions, tj, copies))
     return cards + [x for body in copies.values() for x in body], "+".join(terms)
 
 
 def _energy(circuit: Circuit, text: str, tj: float) -> tuple[np.ndarray, np.ndarray]:
     cards, power = _deck(circuit, text, tj)
-    saved = " ".join(re.findall(r"[vi]\(\w+\)", power))
+    saved = " ".join(dict.fromkeys(re.findall(r"[vi]\(\w+\)", power)))
     tran = f"tran {circuit.step} {circuit.stop} 0 {circuit.step}{' uic' * circuit.uic}"
     control = ["set num_threads=1", f"save {saved}", tran, f"let watts = {power}", "write out.raw watts", "quit"]
     flags = ["-D", f"ngbehavior={circuit.mode}"] if circuit.mode else []

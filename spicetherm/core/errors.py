@@ -14,7 +14,7 @@ Kind = TypeVar("Kind")
 InputFault = Literal[
     "invalid", "missing", "ambiguous", "unreadable", "unsupported", "too_large", "no_answer", "unwritable"
 ]
-SpiceFailure = Literal["failed", "missing", "hung", "timestep", "dialect", "mismatch"]
+SpiceFailure = Literal["failed", "missing", "hung", "timestep", "dialect", "mismatch", "unsettled"]
 _WARNING_FILTERS_LOCK = threading.RLock()
 
 

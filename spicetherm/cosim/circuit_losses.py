@@ -13,10 +13,12 @@ from numpy.typing import NDArray
 from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import SpiceError
+from spicetherm.core.units import show
 from spicetherm.cosim.circuit.meters import DeckMaker
 from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.circuit.timing import timing
 from spicetherm.cosim.dc.losses import DcLossRunner
-from spicetherm.cosim.dc.oscillation import require_no_oscillation
+from spicetherm.cosim.dc.oscillation import oscillation_period
 from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.cosim.switching.losses import PeriodicLossRunner
 from spicetherm.cosim.temperatures.comparison import SPREAD, Comparison, CouplingCheck, compare
@@ -36,6 +38,22 @@ def loss_runner(setup: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> DcLo
     if setup.timing.period:
         return PeriodicLossRunner(setup, ngspice, decks)
     return DcLossRunner(setup, ngspice, decks)
+
+
+def with_own_period(setup: CircuitSetup, ngspice: Ngspice) -> CircuitSetup:
+    """The same circuit. If it has no period but oscillates by itself, it gets that of its oscillation."""
+    if setup.timing.period:
+        return setup
+    deck = CircuitLosses(setup, ngspice).runner.deck(np.full(len(setup.elements), setup.temperature), shunts=False)
+    if (period := oscillation_period(setup, deck, ngspice)) is None:
+        return setup
+    text = (
+        f"{setup.netlist.name} oscillates by itself, about every {show(period, 's', 3)}. That is taken as its period."
+    )
+    found = timing(setup.flat, setup.netlist, period)
+    found = replace(found, warnings=(*found.warnings, Diagnostic("own_oscillation", text, "note")))
+    # From its operating point it might never start, so it is switched on as it was seen to.
+    return replace(setup, timing=found, netlist=replace(setup.netlist, uic=True))
 
 
 class CircuitLosses:
@@ -85,9 +103,10 @@ class CircuitLosses:
     def _runner(self, host: int) -> DcLossRunner:
         with self._lock:
             if host not in self._runners:
+                similar = self._neighbour.runner if self._neighbour else next(iter(self._runners.values()), None)
                 self._runners[host] = loss_runner(self.setup, self._ngspice, partial(self.circuit.hosted, host))
-                if self._neighbour and isinstance(runner := self._runners[host], PeriodicLossRunner):
-                    runner.start_from(self._neighbour.runner)
+                if similar and isinstance(runner := self._runners[host], PeriodicLossRunner):
+                    runner.start_from(similar)
             return self._runners[host]
 
     @property
@@ -99,8 +118,6 @@ class CircuitLosses:
         """The losses with the junctions at `temperature`."""
         with self._first_run:
             if not self._tried:
-                if not self.setup.timing.period:
-                    require_no_oscillation(self.setup, self.runner.deck(temperature, shunts=False), self._ngspice)
                 self._tried = True
                 sample = self._sample(temperature)
                 if not self._add_hosts_where_needed():

@@ -11,7 +11,7 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.cosim.circuit.setup import CircuitSetup
-from spicetherm.cosim.circuit_losses import CircuitLosses
+from spicetherm.cosim.circuit_losses import CircuitLosses, with_own_period
 from spicetherm.cosim.surrogate.sampling import AdaptiveSampler, Neighbour
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.spice.runner import Ngspice
@@ -42,7 +42,7 @@ class CircuitRuns:
         """The steady state is that after any single event, or without `at_rest` that before it."""
         self._system = system
         self._ngspice = ngspice
-        setup = CircuitSetup.of(system.design, ngspice)
+        setup = with_own_period(CircuitSetup.of(system.design, ngspice), ngspice)
         setup = setup if at_rest else replace(setup, timing=replace(setup.timing, at_rest=()))
         self.losses = CircuitLosses(setup, ngspice)
         self.period = self.losses.setup.timing.period
@@ -75,7 +75,7 @@ class CircuitRuns:
         if (variant := _variant(system)) in self._samplers:
             return self._samplers[variant]
         nearest = min(self._ends, key=lambda x: _relative_distance(x, variant), default=None) if self.period else None
-        setup = CircuitSetup.of(system.design, self._ngspice)
+        setup = with_own_period(CircuitSetup.of(system.design, self._ngspice), self._ngspice)
         losses = self._losses[variant] = CircuitLosses(setup, self._ngspice, self._losses.get(nearest, self.losses))
         neighbour = Neighbour(self._samplers[nearest].source(system), self._ends[nearest]) if nearest else None
         self._samplers[variant] = AdaptiveSampler(losses, losses.setup.ports, losses.setup.timing.period, neighbour)

@@ -20,8 +20,7 @@ from spicetherm.core.units import show
 from spicetherm.cosim.circuit.heated_elements import HeatedElement, resolve_element
 from spicetherm.cosim.circuit.setup import SPICE_TEMPERATURE, CircuitSetup
 from spicetherm.cosim.circuit.user_netlist import UserNetlist
-from spicetherm.cosim.circuit_losses import CircuitLosses, loss_runner
-from spicetherm.cosim.dc.oscillation import require_no_oscillation
+from spicetherm.cosim.circuit_losses import CircuitLosses, loss_runner, with_own_period
 from spicetherm.cosim.events.run import run_event
 from spicetherm.design.schema import MAX_DEVICES, Design
 from spicetherm.design.system import ElectrothermalSystem
@@ -134,13 +133,11 @@ def inspect_circuit(path: FileName, parameters: Mapping[str, float | str], ngspi
         netlist, _ = read_netlist(path, Path(), parameters)
         elements = _dissipating(netlist)
         design = _cold_design(path, parameters, netlist, elements)
-        setup = CircuitSetup.of(design, ngspice)
+        setup = with_own_period(CircuitSetup.of(design, ngspice), ngspice)
         losses = CircuitLosses(setup, ngspice)
         runner = loss_runner(setup, ngspice, lambda _, shunts: losses.circuit.uniform(setup.temperature, shunts))
         temperatures = np.full(len(elements), setup.temperature)
         period = setup.timing.period
-        if not period:
-            require_no_oscillation(setup, runner.deck(temperatures, shunts=False), ngspice)
         sample = runner(temperatures)
         start_up = None if period else setup.timing.start_up or None
         peaks = _peak_watts(design, losses, start_up, ngspice) if start_up else [None] * len(elements)

@@ -7,6 +7,7 @@ from pytest import approx
 
 import spicetherm as st
 from spicetherm.cosim import circuit_losses
+from tests.cosim.helpers import printed
 
 pytestmark = pytest.mark.usefixtures("ngspice")
 
@@ -117,5 +118,10 @@ def test_an_oscillator_behind_a_rectifier_is_noticed(tmp_path):
         "B1 0 t I=2m*tanh(v(t))*(1+3*exp(-v(o)))\nL1 t 0 1m\nC1 t 0 100n\nR1 t 0 2k\nI1 0 t 1m\n"
         "D1 t r D\nR2 r o 5k\nC2 o 0 100n\n.tran 1u 10m"
     )
-    with pytest.raises(st.InputError, match=r"oscillates by itself.*6[2-6](\.\d)? µs"):
-        st.check(design(tmp_path, cards, "R1"))
+    subject = design(tmp_path, cards, "R1")
+    analysis = "tran 0.5u 10m 0 0.5u uic\nlet p = v(t)^2/2k\nmeas tran a avg p from=5m to=10m"
+    result = st.check(subject, margins=False)
+    assert result.devices["R1"].power == approx(
+        printed(cards.replace("r D", "r D\n.model D D"), analysis, "a")[0], rel=0.02
+    )
+    assert "own_oscillation" in [x.code for x in result.warnings]

@@ -1,7 +1,7 @@
 """Whether a circuit's sources fit the period that the design gives it."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -16,7 +16,7 @@ from spicetherm.spice.parser import Card
 _ROUNDING = 5e-3  # of the slowest source's cycle: how far a period that is written to three digits may miss its end
 _SLIP = 2e-3  # of its cycle: how far another source may slip against the slowest
 _MAX_REPEATS = 100_000  # cycles of the fastest source in one period; one such period takes ngspice minutes
-_MAX_SLOW_CYCLES = 20  # of the slowest source in a period that is found and not given
+_MAX_SLOW_CYCLES = 50  # of the slowest source in a period that is found and not given
 _PAST_EVENT = 1.5  # times the moment of its last change, for which a source is followed if no .tran goes so far
 _GIVE_A_PERIOD = 'Give a time after which every source repeats; it may be an expression such as "{1/fsw}".'
 
@@ -47,7 +47,7 @@ def timing(flat: Sequence[Card], netlist: UserNetlist, period: float | str | Non
     """The timing of a flattened circuit. A wrong period would give a wrong loss in silence, so it is refused."""
     sources = tuple(filter(None, map(varying_source, flat)))
     expressions = {x.name: text for x in flat if x.name[0] == "b" and TIME.search(text := x.text.partition("=")[2])}
-    period = period or _own_period(sources, netlist)
+    period = period or _own_period(sources, expressions, netlist)
     if period is None:
         return _without_period(sources, list(expressions), netlist)
     with error_context("circuit.period"):
@@ -82,13 +82,16 @@ def _is_inner(source: VaryingSource) -> bool:
     return source.name[1:2] == "."
 
 
-def _own_period(sources: Sequence[VaryingSource], netlist: UserNetlist) -> float | None:
+def _own_period(sources: Sequence[VaryingSource], expressions: Mapping[str, str], netlist: UserNetlist) -> float | None:
     """The time after which its sources repeat together. A netlist that is not run over time goes by DC values."""
     periods = [x for source in sources if netlist.tran or not source.has_dc_value for x in source.waveform.periods]
+    fitting = []
     for count in range(1, _MAX_SLOW_CYCLES + 1) if periods and math.isfinite(max(periods)) else ():
         with suppress(InputError):
-            return _snapped(count * max(periods), sources)
-    return None
+            fitting.append(period := _snapped(count * max(periods), sources))
+            if not any(x.kind == "swings" for text in expressions.values() for x in time_dependences(text, period)):
+                return period
+    return min(fitting, default=None)
 
 
 def _without_period(sources: Sequence[VaryingSource], behavioural: Sequence[str], netlist: UserNetlist) -> Timing:

@@ -5,8 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from spicetherm.core.arrays import Array
-from spicetherm.core.errors import InputError, SpiceError
-from spicetherm.core.units import show
+from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.circuit.meters import Deck
 from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors
@@ -29,16 +28,11 @@ _MOST_CYCLES = 0.8  # the share of the cycles that must be regular
 _STOPPED = 1.5  # periods without a rising edge, at the end of the run
 
 
-def require_no_oscillation(setup: CircuitSetup, deck: Deck, ngspice: Ngspice) -> None:
-    """Switch the circuit on, and watch it for a limited number of time steps.
-
-    Raises:
-        InputError: An element's dissipation keeps swinging.
-    """
-    if (
-        setup.timing.warnings or setup.timing.has_event or not _could_oscillate(setup)
-    ):  # a source that varies has been reported as such
-        return
+def oscillation_period(setup: CircuitSetup, deck: Deck, ngspice: Ngspice) -> float | None:
+    """The s in which an element's dissipation keeps swinging, as seen over a limited number of steps from power-on."""
+    # A source that varies has been reported as such.
+    if setup.timing.warnings or setup.timing.has_event or not _could_oscillate(setup):
+        return None
     stop = setup.netlist.stop_time or _LONGEST
     vectors = _power_on(deck, ngspice, stop, stop / _LEAST_STEPS)
     found = _swinging(deck, vectors, _REGULAR)
@@ -50,13 +44,7 @@ def require_no_oscillation(setup: CircuitSetup, deck: Deck, ngspice: Ngspice) ->
     # While a rectifier's capacitor charges, a lasting swing shrinks as ringing does. A longer look tells which it is.
     if not found and _swinging(deck, vectors, _ROUGHLY_REGULAR, sustained=0.0) and vectors["time"][-1] < stop:
         found = _swinging(deck, _power_on(deck, ngspice, stop, stop / _LEAST_STEPS, _LONG_LOOK), _REGULAR)
-    if found:
-        raise InputError(
-            f"{setup.netlist.name} oscillates by itself: {setup.elements[found[0]].name} swings about every "
-            f"{show(found[1], 's', 3)}, so a DC answer would be wrong. "
-            "Give [circuit] that time as its `period`, or stop the oscillation.",
-            kind="missing",
-        )
+    return found[1] if found else None
 
 
 def _power_on(deck: Deck, ngspice: Ngspice, stop: float, longest_step: float, points: int = _POINTS) -> Vectors:

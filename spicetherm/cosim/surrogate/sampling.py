@@ -21,7 +21,7 @@ from spicetherm.design.system import ElectrothermalSystem
 _BATCH = 2
 _FIRST_STEP = (20.0, 60.0)  # K; the least and the most by which each element is first warmed
 _RETRY_OFFSETS = (12.0, 30.0)  # K above a temperature at which ngspice fails, where it is tried again
-_FINAL = ("missing", "hung", "dialect")  # the kinds of failure after which no other start is tried
+_FINAL = ("missing", "hung", "dialect", "unsettled")  # the kinds of failure after which no other start is tried
 _PAST_FAILURE = 25.0  # K; a run this far from a failed one is worth trying
 # What a run that fails, and one that hangs, count for in a budget. Both have tried every aid to convergence.
 _FAILURE_COST = 3

@@ -33,6 +33,7 @@ class CycleRows:
 
     `size` is each quantity's peak. `profile` has the watts in each bin of the last cycle, and `currents` each
     element's mean and RMS current. `state` is the circuit's at the end, and `netlist` the text that was run.
+    ngspice took so many `steps` over them.
     """
 
     watts: Array
@@ -45,6 +46,7 @@ class CycleRows:
     currents: tuple[Array, Array]
     state: State
     netlist: str
+    steps: int
 
     @classmethod
     def of(
@@ -72,6 +74,7 @@ class CycleRows:
             currents=deck.currents(vectors, weights),
             state={name: float(x[-1]) for name, x in (quantities | inner).items()},
             netlist=netlist,
+            steps=len(time),
         )
 
     @property

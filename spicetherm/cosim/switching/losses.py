@@ -23,7 +23,7 @@ from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.cosim.switching.cycles import CycleRows, step_watts
 from spicetherm.cosim.switching.options import TransientOptions, with_aids
 from spicetherm.cosim.switching.restart import EnergyStorage, State
-from spicetherm.cosim.switching.settling import BLOCKS, late_mean, size_of
+from spicetherm.cosim.switching.settling import BLOCKS, late_mean, noise_of, scatter, size_of
 from spicetherm.cosim.switching.shooting import TOLERANCE, Settled, Shooting
 from spicetherm.cosim.switching.time_steps import choose_steps
 from spicetherm.spice.runner import Ngspice, require_complete
@@ -42,6 +42,12 @@ _CONTINUES = 0.25  # a restart that changes a loss by this share has lost someth
 _END_TOLERANCE = 1e-9  # relative; even after thousands of cycles, no part of the last may be missing
 _LOG = logging.getLogger(__name__)
 _LEAD_IN = 7  # one in so many cycles after a restart is dropped
+_FIRST_PATIENCE = 3  # runs with the same losses, in the first search; later ones know what to expect, and need one
+_FINER_LEVELS = (2, 3)
+_RAGGED = 0.01  # of a loss, from one cycle to the next
+_PILOT_CYCLES = 2
+_PILOT_LIMIT = 2.5  # s, for a circuit of so many cards; a sound one takes a fiftieth of that
+_USUAL_CARDS = 200
 _SINGLE_ATTEMPTS = 3  # long periods that may pass before one ends as it began; then the general method takes over
 
 
@@ -53,6 +59,8 @@ class _Reference:
     `memory` those that it took to settle, and `thermal` the vectors that hold a junction's temperature.
     If a long period leaves no trace in the next, `single` cycles give the losses. `step_error` is a share of each
     loss, and holds for periods up to `resolves` seconds. `settled` is the steady state at `temperature`.
+    With `only_losses`, the voltages and currents need not settle, as they were seen to change no loss.
+    A circuit with no steady cycle gets one run for each sample, whose losses may be off by the share `wandering`.
     """
 
     options: TransientOptions
@@ -65,6 +73,8 @@ class _Reference:
     resolves: float = 0.0
     temperature: Array | None = None
     settled: Settled | None = None
+    only_losses: bool = False
+    wandering: Array | None = None
 
 
 class PeriodicLossRunner(DcLossRunner):
@@ -169,7 +179,7 @@ class PeriodicLossRunner(DcLossRunner):
         most = (_MAX_FIRST_CYCLES if restartable else MAX_CYCLES) // self.setup.timing.repeats
         total = max(min(wanted, most), least if restartable else self._late + least)
         kept = min(max((total - self._late) // 2, math.ceil(0.75 * least)), 8 * BLOCKS)
-        options = TransientOptions(level=0 if self._is_long else 1)
+        options = TransientOptions(level=0) if self._is_long else self._first_options()
         first, options = with_aids(lambda x: self._run(self._decks, temperature, x, None, total, kept), options)
         thermal = self._storage.thermal_nodes(first.steady, temperature)
         reference = _Reference(options=options, count=self._count(first), memory=total, thermal=thermal)
@@ -182,12 +192,43 @@ class PeriodicLossRunner(DcLossRunner):
             seamless = np.all(np.ptp(restarted.watts, axis=0) < TOLERANCE * size_of(restarted.watts[-1]))
             reference = replace(reference, state=restarted.state, single=1 if seamless else 2)
             return Settled(restarted, np.ptp(first.watts, axis=0), 0.0), reference
-        reference = replace(reference, state=restarted.state)
+        restarted, reference = self._without_false_beat(restarted, replace(reference, state=restarted.state))
         settled, options = self._settled(temperature, reference, first=restarted, horizon=_HORIZON)
-        reference = replace(reference, options=options, memory=total + settled.elapsed)
+        reference = replace(reference, options=options, memory=total + settled.memory)
         if self._storage.in_hysteresis(settled.cycles.state):
             return self._without_restarts(reference, total, wanted)
-        return settled, replace(reference, state=settled.cycles.state, count=self._count(settled.cycles))
+        reference = replace(reference, state=settled.cycles.state, count=self._count(settled.cycles))
+        return settled, _knowing(reference, settled)
+
+    def _first_options(self) -> TransientOptions:
+        """An aid with which the first cycles don't stall. A stall in the long first run would be noticed far later."""
+
+        def pilot(options: TransientOptions) -> None:
+            limit = _PILOT_LIMIT * max(len(self.setup.flat) / _USUAL_CARDS, 1) + options.steps(self.setup) / 1000
+            self._run(self._decks, self._reference_temperature, options, None, _PILOT_CYCLES, 1, limit)
+
+        try:
+            return with_aids(pilot, TransientOptions())[1]
+        except SpiceError as error:  # the full run has more time, and reports its own failure
+            error.delete_netlist()
+            return TransientOptions()
+
+    def _without_false_beat(self, cycles: CycleRows, reference: _Reference) -> tuple[CycleRows, _Reference]:
+        """Cycles may differ only because the steps miss a comparator's edge. Finer ones then need far fewer cycles."""
+        temperature = self._reference_temperature
+        state = self._storage.at_temperature(cycles.state, reference.thermal, temperature)
+        # Only a beat from cycle to cycle can be the steps' own. A slow one would not show in a short run.
+        is_ragged = np.max(noise_of(cycles.watts[-_LEAST_CYCLES:]) / size_of(cycles.watts.mean(axis=0))) > _RAGGED
+        for level in _FINER_LEVELS if cycles.beats and not self._is_long and is_ragged else ():
+            options = replace(reference.options, level=level)
+            try:
+                finer = self._run(self._decks, temperature, options, state, _LEAST_CYCLES)
+            except SpiceError as error:
+                error.delete_netlist()
+                break
+            if not finer.beats:
+                return finer, replace(reference, options=options, state=finer.state, count=_LEAST_CYCLES)
+        return cycles, reference
 
     def _count(self, cycles: CycleRows) -> int:
         """The length of the runs that follow on `cycles`. Uneven ones need as many again for their mean."""
@@ -207,7 +248,21 @@ class PeriodicLossRunner(DcLossRunner):
                     "of its own .tran. A digital part or a delay in it that acts later is not seen.",
                 )
             )
-        return settled, replace(reference, options=options, count=count, memory=count)
+        reference = replace(reference, options=options)
+        return self._shortened(settled, replace(reference, count=count, memory=count))
+
+    def _shortened(self, settled: Settled, reference: _Reference) -> tuple[Settled, _Reference]:
+        """The losses may have come to rest long before the rest of the circuit, and every sample need go no further."""
+        temperature = self._reference_temperature
+        count = self._late + _FIRST_CYCLES
+        while 2 * count < reference.count:
+            cycles = self._run(self._decks, temperature, reference.options, None, count)
+            error = np.maximum(np.abs(late_mean(cycles.watts) - settled.watts), scatter(cycles.watts))
+            if np.all(error < TOLERANCE * size_of(settled.watts)):
+                shorter = replace(reference, count=count, memory=count, only_losses=True)
+                return Settled(cycles, settled.error + error, 0.0), shorter
+            count *= 4
+        return settled, reference
 
     def _restarted(self, first: CycleRows, reference: _Reference, count: int, *, compare: bool) -> CycleRows | None:
         """The cycles after a restart from the end of `first`; None if there can be none, or it is not faithful."""
@@ -231,8 +286,11 @@ class PeriodicLossRunner(DcLossRunner):
         """The coarsest steps whose losses agree with those of finer ones."""
 
         def settle(options: TransientOptions, finest: Settled) -> tuple[Settled, TransientOptions]:
+            nonlocal reference
             state = reference.state and finest.cycles.state
-            return self._settled(temperature, replace(reference, options=options, state=state))
+            found = self._settled(temperature, replace(reference, options=options, state=state))
+            reference = _knowing(reference, found[0])
+            return found
 
         chosen = choose_steps(self.setup, settled, reference.options, settle)
         if chosen is None:
@@ -271,13 +329,6 @@ class PeriodicLossRunner(DcLossRunner):
             if state and cycles.returns_to(state, reference.thermal):
                 return Settled(cycles, TOLERANCE * np.abs(cycles.watts[-1]), 0.0), options
             state = cycles.state
-        shooting = Shooting(
-            memory=reference.memory,
-            horizon=max(horizon, 4 * reference.memory),
-            ignored=reference.thermal,
-            labels=tuple(f"The loss of {x.name}" for x in self.setup.elements),
-            budget=max(MAX_CYCLES // self.setup.timing.repeats, 25 * _LEAST_LONG_CYCLES),
-        )
         try:
             first = first or run(state, reference.count)
         except SpiceError as error:
@@ -285,13 +336,30 @@ class PeriodicLossRunner(DcLossRunner):
                 raise
             error.delete_netlist()
             first = again(int(min(reference.memory, _MAX_FIRST_CYCLES // self.setup.timing.repeats)))
+        if reference.wandering is not None:
+            noise = np.maximum(reference.wandering * size_of(late_mean(first.watts)), scatter(first.watts))
+            return Settled(first, noise, 0.0, wanders=True), options
+        shooting = Shooting(
+            memory=reference.memory,
+            horizon=max(horizon, 4 * reference.memory),
+            ignored=dict.fromkeys(first.names, 0) if reference.only_losses else reference.thermal,
+            labels=tuple(f"The loss of {x.name}" for x in self.setup.elements),
+            budget=max(MAX_CYCLES // self.setup.timing.repeats, 25 * _LEAST_LONG_CYCLES),
+            patience=_FIRST_PATIENCE if horizon else 1,
+        )
         settled = shooting.settle(first, reference.count, advance if reference.state else None, again)
+        if settled.drifting and horizon:
+            text = (
+                f"{settled.drifting} was still drifting after {show(settled.elapsed * self._period, 's', 3)}, although "
+                "the losses stood still. Whatever it sets off later is not seen. Start it at its final value with .ic."
+            )
+            self._warn(Diagnostic("circuit_still_drifting", text))
         return settled, options
 
     def _time_limit(self, steps: float) -> float:
-        """The seconds after which a run counts as hung: 30 times the slowest so far, or at first 300 steps a second."""
+        """The seconds after which a run counts as hung: 10 times the slowest so far, or at first 300 steps a second."""
         if self._seconds_per_step:
-            return 10 + 30 * self._seconds_per_step * steps
+            return 4 + 10 * self._seconds_per_step * steps
         return 60 + steps / 300
 
     def _run(
@@ -302,13 +370,16 @@ class PeriodicLossRunner(DcLossRunner):
         state: State | None,
         total: int,
         kept: int | None = None,
+        limit: float | None = None,
     ) -> CycleRows:
         """Run `total` cycles from a state or from power-on, and keep the last ones."""
         setup = self.setup
         deck = decks(temperature, options.shunts)
         if kept is None:
             # A restart is not quite seamless, and what follows power-on says little of the end.
-            skipped = max(total // _LEAD_IN, min(total - 2, 1)) if state else (total + self._late) // 2
+            repeating = total - self._late
+            late = min(-(-repeating // 2), max(repeating // 4, 4 * BLOCKS))
+            skipped = max(total // _LEAD_IN, min(total - 2, 1)) if state else total - late
             kept = min(total - skipped, max(_MAX_KEPT_CYCLES // setup.timing.repeats, 2 * BLOCKS))
         bounds: Array = self._period * np.arange(total - kept, total + 1, dtype=np.float64)
         end = float(bounds[-1])
@@ -321,12 +392,19 @@ class PeriodicLossRunner(DcLossRunner):
         )
         steps = total * options.steps(setup)
         began = time.monotonic()
-        default_timeout = self._time_limit(steps)
-        vectors = self._ngspice.run(netlist, default_timeout=default_timeout, flags=deck.flags)
-        self._seconds_per_step = max(self._seconds_per_step or 0, (time.monotonic() - began) / steps)
+        vectors = self._ngspice.run(netlist, default_timeout=limit or self._time_limit(steps), flags=deck.flags)
+        if not limit:
+            self._seconds_per_step = max(self._seconds_per_step or 0, (time.monotonic() - began) / steps)
         require_complete(vectors, end, netlist, _END_TOLERANCE)
         watts = step_watts(deck, vectors, self._period / options.steps(setup), netlist)
         return CycleRows.of(vectors, watts, bounds, deck, self._storage, netlist)
+
+
+def _knowing(reference: _Reference, settled: Settled) -> _Reference:
+    """The reference, so that no later search waits for a steady cycle that this one did not find."""
+    if not settled.wanders or reference.wandering is not None:
+        return reference
+    return replace(reference, wandering=settled.error / size_of(settled.watts), count=_with_lead_in(settled.cycles))
 
 
 def _with_lead_in(cycles: CycleRows) -> int:

@@ -36,6 +36,7 @@ AIDS = (
     ConvergenceAid(1e-4, "itl4=100"),
     ConvergenceAid(own=True),
     ConvergenceAid(1e-4, "itl4=100 method=gear vntol=1e-4 chgtol=1e-12", shunts=True),
+    ConvergenceAid(1e-6, "method=gear rshunt=1e8", shunts=True),  # for nodes that float while a switch is open
 )
 
 

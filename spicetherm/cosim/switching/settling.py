@@ -22,12 +22,13 @@ _STEADY = 0.25  # a drift is steady if its steps differ by less than this share,
 _PRECISION = 1e-5  # of its movement: no quantity is trusted further, so that none hides the others' modes
 _ORDER_PENALTY = 2.5  # a further mode must cut the residual by this factor
 _NEGLIGIBLE_SHARE = 0.01  # of the largest loss: a smaller one needn't be exact
+_LEAST_WATTS = 1e-6  # a loss below this is leakage or rounding, and is judged against it
 _NOISE_FLOOR = 0.3  # of the noise, below which a better fit means nothing
 
 
 def size_of(watts: Array) -> Array:
     """What each loss is judged against; one that is nothing beside the others needn't be exact."""
-    return np.asarray(np.abs(watts) + _NEGLIGIBLE_SHARE * np.abs(watts).max() + 1e-9)
+    return np.asarray(np.abs(watts) + _NEGLIGIBLE_SHARE * np.abs(watts).max() + _LEAST_WATTS)
 
 
 def noise_of(series: Array) -> Array:

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.core.arrays import Array
+from spicetherm.core.arrays import Array, Mask
 from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.switching.cycles import CycleRows
 from spicetherm.cosim.switching.restart import State
@@ -22,6 +22,9 @@ TOLERANCE = 1e-3  # of a loss: how far it may still move, and how far the halves
 _STATE_TOLERANCE = 2e-3  # the same for a voltage or a current
 _NOISY_CYCLES = 48  # the scatter that is allowed grows in proportion to a run's length beyond this, up to tenfold
 _NOISY_TOLERANCE = 5e-3  # how closely two runs must agree where ngspice's own scatter hides any finer trend
+_BEATING_TOLERANCE = 7e-3  # the same for the mean of cycles that differ, which only gains slowly with more of them
+_AFFORDABLE_STEPS = 80_000  # of ngspice, some seconds' work, after which a circuit that only wanders is taken as it is
+_WANDERING_RUNS = 2  # that came no nearer to a steady state, and followed no ramp
 _PLAIN_RUNS = 1  # further runs in which the finer tolerance is still aimed at
 _BEAT_TRACE = 0.25  # of a quantity's swing within the last block of cycles
 _MAX_JUMP = 2.0  # times a quantity's size, so that a ramp does not leap far over a clamp
@@ -39,11 +42,18 @@ _ARRIVED = 1e-3  # of the whole change: with less than this still to come, a lon
 
 @dataclass(frozen=True, eq=False)
 class Settled:
-    """The last `cycles`, the watts by which each loss may be off, and the cycles that were run or jumped on the way."""
+    """The last `cycles`, the watts by which each loss may be off, and the cycles that were run or jumped on the way.
+
+    `memory` counts those until the losses had come to rest. `drifting` names a quantity that never did.
+    If the circuit `wanders`, its losses keep changing with no trend, and `error` is how far they were seen to.
+    """
 
     cycles: CycleRows
     error: Array
     elapsed: float
+    memory: float = 0.0
+    drifting: str | None = None
+    wanders: bool = False
 
     @property
     def watts(self) -> Array:
@@ -72,9 +82,35 @@ class Assessment:
 
 
 @dataclass(frozen=True, eq=False)
+class _Rest:
+    """The losses have stayed near `watts`, within `error`, since so many cycles had `elapsed`.
+
+    `runs` counts the runs in that time which gave no sign of a change to come.
+    """
+
+    watts: Array
+    error: Array
+    elapsed: float
+    runs: int = 0
+
+    @classmethod
+    def at(cls, latest: Assessment, elapsed: float) -> _Rest:
+        return cls(late_mean(latest.cycles.watts), scatter(latest.cycles.watts), elapsed)
+
+    def after(self, latest: Assessment, elapsed: float, *, is_quiet: bool) -> _Rest:
+        own = _Rest.at(latest, elapsed)
+        error = np.max([self.error, own.error, np.abs(own.watts - self.watts)], axis=0)
+        allowed = _BEATING_TOLERANCE if latest.cycles.beats else 2 * TOLERANCE
+        if np.any(error > allowed * size_of(own.watts)):
+            return own
+        return _Rest(self.watts, error, self.elapsed, self.runs + is_quiet)
+
+
+@dataclass(frozen=True, eq=False)
 class Shooting:
     """`memory` is the number of cycles that the circuit is known to need; `horizon` is how far a steady drift is
     followed. `ignored` names what is no electrical state, and `labels` the losses. At most `budget` cycles are run.
+    After `patience` runs with the same losses, a voltage or a current that only wanders is no longer waited for.
     """
 
     memory: float
@@ -82,6 +118,7 @@ class Shooting:
     ignored: Mapping[str, int]
     labels: tuple[str, ...]
     budget: int
+    patience: int
 
     def assess(self, cycles: CycleRows, elapsed: float = 0.0) -> Assessment:
         """How far a run's last cycles are from the steady state, `elapsed` cycles into the search for it."""
@@ -99,6 +136,8 @@ class Shooting:
         if cycles.beats:  # then so do the means of the fast quantities, for ever
             excess[losses:] *= np.tile(cycles.slow, 2)
         allowed = TOLERANCE * np.clip(len(table) / _NOISY_CYCLES, 1, 10)
+        if cycles.beats and len(table) >= _NOISY_CYCLES and not trend.steady[:losses].any():
+            allowed = max(allowed, _BEATING_TOLERANCE)
         excess[:losses] = np.maximum(distance[:losses], spread) / allowed
         error = np.maximum(distance[:losses], spread) * size_of(cycles.watts.mean(axis=0))
         return Assessment(cycles, trend, excess, error)
@@ -112,9 +151,18 @@ class Shooting:
         elapsed = 0.0
         spent = 0
         first_count = count
+        rest = _Rest.at(latest, 0.0)
+        has_passed_event = False
+        best = latest.excess.max()
+        steps = 0
+        wandering_runs = 0
         for _ in range(_MAX_RUNS):
             if latest.is_settled:
-                return Settled(latest.cycles, latest.error, elapsed)
+                rest = rest.after(latest, elapsed, is_quiet=False)
+                return Settled(latest.cycles, latest.error, elapsed, rest.elapsed)
+            # After a jump that moved them, losses may only pause, as those of a transistor that it cut off do.
+            if rest.runs >= self.patience and rest.elapsed == 0 and not has_passed_event:
+                return Settled(latest.cycles, rest.error, elapsed, rest.elapsed)
             if spent + count > self.budget:
                 break
             spent += count
@@ -125,26 +173,52 @@ class Shooting:
                 following = _after_jump(latest, jump, count, advance) if jump else advance(latest.cycles.state, count)
             if following is None and jump:
                 reach = jump / _REACH_FACTOR
+                has_passed_event = True
                 continue
+            # A ramp shows in every run, and jumps along it grow. So do the runs, where there can be no jump.
+            gains = following is None or elapsed <= jump
             elapsed += jump + count
             before = latest
             latest = self.assess(following or again(spent), elapsed)
+            ramps = before.trend.steady & latest.trend.steady & (latest.excess > 1)
+            is_quiet = not (ramps[: len(self.labels)].any() or (gains and ramps.any() and elapsed < self.horizon))
+            rest = rest.after(latest, elapsed, is_quiet=is_quiet)
             hard = not latest.is_settled and spent > _PLAIN_RUNS * first_count
             if hard and (error := _agreement(before, latest)) is not None:
-                return Settled(latest.cycles, error, elapsed)
+                return Settled(latest.cycles, error, elapsed, elapsed)
             reach = max(_next_reach(before.trend, latest.trend, jump) or reach, _LEAST_REACH * count)
             closing_in = latest.excess.max() < before.excess.max() / 2
+            steps += latest.cycles.steps
+            wandering_runs += latest.excess.max() > best / 2 and not _keeps_its_way(before, latest, ramps)
+            best = min(best, latest.excess.max())
+            if advance and not latest.is_settled and steps > _AFFORDABLE_STEPS and wandering_runs >= _WANDERING_RUNS:
+                return _as_it_is(cycles, advance(cycles.state, max(first_count, _NOISY_CYCLES)) or latest.cycles)
             if following is None or not (closing_in or _ramping(before.trend, latest.trend, jump)):
                 count *= 2
+        if rest.elapsed <= (0 if advance else elapsed / _REACH_FACTOR) < elapsed and not has_passed_event:
+            return Settled(latest.cycles, rest.error, elapsed, rest.elapsed, self._label(latest))
         raise failure(
             f"{self._label(latest)} had not settled after {spent:,} more cycles. "
             "Check the period, or start the circuit nearer to its steady state with .ic.",
             latest.cycles.netlist,
+            "unsettled",
         )
 
     def _label(self, assessment: Assessment) -> str:
         names = [x.upper() for x in assessment.cycles.names]
         return [*self.labels, *names, *names][int(assessment.excess.argmax())]
+
+
+def _keeps_its_way(before: Assessment, after: Assessment, ramps: Mask) -> bool:
+    """Whether the quantity that is furthest from rest drifts steadily, and the same way, in both runs."""
+    k = int(after.excess.argmax())
+    return bool(ramps[k] and np.prod([np.sign(x.trend.change(x.trend.block)[k]) for x in (before, after)]) > 0)
+
+
+def _as_it_is(first: CycleRows, following: CycleRows) -> Settled:
+    """Jumps only upset a circuit that has no steady cycle, so its losses are those of an unbroken run."""
+    moved = np.abs(late_mean(following.watts) - late_mean(first.watts))
+    return Settled(following, np.maximum(moved, scatter(following.watts)), 0.0, wanders=True)
 
 
 def _agreement(before: Assessment, after: Assessment) -> Array | None:

@@ -14,6 +14,7 @@ from spicetherm.cosim.switching.shooting import Settled
 
 _RESOLVED = 3e-3  # how closely the losses must agree; three times what a settled loss may still move
 _MAX_STEPS = 500_000  # in a period; more would take minutes for each run
+_MAX_BEATING_STEPS = 60_000  # in all the cycles of a run, where their mean needs many
 _NEAR_OWN = 3  # steps within this factor of the user's own count as near them
 
 # Settles the circuit with other options, starting from the finest result so far. Gives the options that it needed.
@@ -38,11 +39,12 @@ def choose_steps(
         return level in found
 
     steps = {x: replace(first, level=x).steps(setup) for x in range(first.level + 1, len(STEPS))}
-    levels = [x for x in steps if x == first.level + 1 or steps[x] <= _MAX_STEPS]
+    most = _MAX_BEATING_STEPS / len(settled.cycles.watts) if settled.cycles.beats or settled.wanders else _MAX_STEPS
+    levels = [x for x in steps if x == first.level + 1 or steps[x] <= most]
     # Two coarse runs can agree by chance, so the first comparison is with steps near the user's own.
     own = min(own_steps(setup), STEPS[-1] * setup.timing.repeats) / _NEAR_OWN
     nearest_first = sorted(levels, key=lambda x: (steps[x] < own, abs(steps[x] - own)))
-    if not any(succeeds(level) for level in nearest_first):
+    if levels and not any(succeeds(level) for level in nearest_first):
         return None
     chosen = first.level
     change = np.zeros_like(settled.watts)
@@ -63,6 +65,6 @@ def _difference(coarse: Settled, fine: Settled) -> tuple[Array, bool]:
     """The share by which each loss differs, and whether they agree. A beat that finer steps cure is the steps' own."""
     size = size_of(fine.watts)
     change = np.abs(fine.watts - coarse.watts) / size
-    if fine.cycles.beats:
+    if fine.cycles.beats or fine.wanders:
         return change, bool(np.all(change < _RESOLVED + (fine.error + coarse.error) / size))
     return change, bool(change.max() < _RESOLVED) and not coarse.cycles.beats

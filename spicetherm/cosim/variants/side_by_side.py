@@ -8,7 +8,7 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.cosim.circuit.setup import CircuitSetup
-from spicetherm.cosim.circuit_losses import CircuitLosses
+from spicetherm.cosim.circuit_losses import CircuitLosses, with_own_period
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX
 from spicetherm.cosim.temperatures.comparison import Comparison
 from spicetherm.cosim.temperatures.zones import REST, ZonedCircuit, marked_deck
@@ -26,10 +26,10 @@ def settle_together(systems: Mapping[int, ElectrothermalSystem], ngspice: Ngspic
 
     Raises:
         SpiceError: The circuit can't be run, or its coupling is wrong.
-        InputError: It oscillates, or can't be set up.
+        InputError: It can't be set up.
     """
     first = next(iter(systems.values()))
-    setup = CircuitSetup.of(first.design, ngspice)
+    setup = with_own_period(CircuitSetup.of(first.design, ngspice), ngspice)
     if setup.timing.period or first.waveforms:
         return {}
     model = CircuitLosses(setup, ngspice)
@@ -100,7 +100,9 @@ def _borne_out(
     model: CircuitLosses, circuit: ZonedCircuit, system: ElectrothermalSystem, point: Array, ngspice: Ngspice
 ) -> bool:
     """Whether a variant that is set up and run by itself has the same losses. A wrong coupling raises a SpiceError."""
-    alone = CircuitLosses(CircuitSetup.of(system.design, ngspice), ngspice)
+    alone = CircuitLosses(with_own_period(CircuitSetup.of(system.design, ngspice), ngspice), ngspice)
+    if alone.setup.timing.period:
+        return False
     found = Comparison(alone(point).watts, _watts(model, [(circuit, point)])[0])
     alone.check_coupling(point)
     return bool(found.deviation.max() <= alone.tolerance)

@@ -25,7 +25,6 @@ def heated(folder, source, **circuit):
         ("period_behind_function", "I1 repeats every 10 µs"),
         ("pulse_count", "I1 ends after 5 pulses"),
         ("one_shot_source", "V1 does not repeat"),
-        ("self_oscillating_no_period", "oscillates by itself: X1 swings about every (19|20)"),
     ],
 )
 def test_refused_cases(case, message):
@@ -122,5 +121,11 @@ def test_an_oscillator_is_found_without_a_tran(tmp_path):
     cards = (
         "B1 a 0 V=5*tanh(20*(v(p)-v(n)+0.01))+5\nR2 a p 10k\nR3 p h 10k\nVh h 0 5\nCp p 0 1n\nR4 a n 10k\nC1 n 0 100n"
     )
-    with pytest.raises(st.InputError, match=r"oscillates by itself: R1 swings about every 2\.\d+ ms"):
-        heated(tmp_path, cards)
+    rise, warnings = heated(tmp_path, cards)
+    assert rise == approx(50, rel=0.02)  # 10 V for half of the time, where its operating point has 5 V
+    assert any("oscillates by itself, about every 2." in x for x in warnings)
+
+
+def test_a_period_is_found_that_also_fits_an_expression_of_time(tmp_path):
+    cards = "V1 s 0 SIN(0 10 1k)\nB1 a 0 V=v(s)*cos(2*pi*time/2.5m)\n.tran 1u 5m"
+    assert heated(tmp_path, cards)[0] == approx(25, rel=0.005)

@@ -138,3 +138,20 @@ def test_the_limit_of_a_ringing_filter_from_a_fraction_of_its_swing(seed):
     mode = np.exp((-0.01 + 0.1j) * np.arange(24))[:, None] * np.exp(2j * np.pi * random.random(3))
     cycles = 1 + 0.1 * mode.real + 1e-7 * random.standard_normal(mode.shape)
     assert cycles[-2:].mean(axis=0) + Trend.of(cycles).change(1e4) == approx(np.ones(3), abs=1e-3)
+
+
+def test_a_transistor_that_a_jump_cuts_off_is_not_taken_as_settled(tmp_path):
+    cards = (
+        "V1 s 0 10\nV2 i 0 SIN(0 10m 1k)\nR1 i j 50\nC1 j b 40u\nR2 s b 200k\nR3 b 0 50k\nQ1 c b e Q\nR5 s c 2k\n"
+        "R4 e 0 1.5k\nC2 e 0 100u\nC3 c o 40u\nR6 o 0 1k\n.model Q NPN(IS=14f BF=400 VAF=74 XTB=1.5 RB=10)"
+    )
+    analysis = "tran 10u 0.3\nlet p = (v(c)-v(e))*(10-v(c))/2k-(v(c)-v(e))*v(o)/1k\nmeas tran a avg p from=0.29 to=0.3"
+    exact = printed(f"{cards}\n.temp 75", analysis, "a")
+    assert sample(tmp_path, cards, 75, "Q1", "1ms").watts == approx(exact, rel=0.01)
+
+
+def test_a_drift_that_moves_no_loss_is_named_and_not_waited_for(tmp_path):
+    cards = "V1 a 0 SIN(0 20 100)\nT1 a 0 b 0 Z0=50 TD=1m\nRb b 0 50\nI1 0 r 1u\nC1 r 0 1\nV2 k 0 SIN(0 1 10k)\n.tran 1u 1m uic"
+    circuit = losses(design(tmp_path, f"{cards}\n{LOAD}", {"R1": 1}, period="10ms"))
+    assert circuit(np.array([127.0])).watts == approx([200 / 14], rel=3e-3)
+    assert [x.code for x in circuit.warnings] == ["circuit_still_drifting"]
