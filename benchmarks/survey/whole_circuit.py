@@ -13,7 +13,7 @@ from benchmarks.survey.plain import NoReference, run
 
 AMBIENT = 25.0
 STAGES = ((0.1, 0.01), (0.9, 1.0))  # Foster: the share of the resistance, and the time constant in s
-TIME_LIMIT, BINS, ROUNDS = 60, 4000, 6
+TIME_LIMIT, BINS, ROUNDS = 180, 4000, 6
 BALANCED, SETTLED = 0.5, 0.5  # K
 # Nothing else reaches ngspice, so no fetched command does.
 KEPT = (".model", ".subckt", ".ends", ".param", ".func", ".ic", ".nodeset", ".global", ".temp", ".opt")

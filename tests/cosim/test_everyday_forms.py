@@ -121,7 +121,7 @@ def test_an_oscillator_behind_a_rectifier_is_noticed(tmp_path):
     subject = design(tmp_path, cards, "R1")
     analysis = "tran 0.5u 10m 0 0.5u uic\nlet p = v(t)^2/2k\nmeas tran a avg p from=5m to=10m"
     result = st.check(subject, margins=False)
-    assert result.devices["R1"].power == approx(
+    assert next(iter(result.devices.values())).power == approx(
         printed(cards.replace("r D", "r D\n.model D D"), analysis, "a")[0], rel=0.02
     )
     assert "own_oscillation" in [x.code for x in result.warnings]

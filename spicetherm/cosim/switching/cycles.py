@@ -12,7 +12,7 @@ from spicetherm.core.arrays import Array, Mask
 from spicetherm.cosim.circuit.meters import Deck
 from spicetherm.cosim.dc.losses import dissipation
 from spicetherm.cosim.switching.restart import ITERATOR_NODE, EnergyStorage, State
-from spicetherm.cosim.switching.settling import interpolated, means, size_of
+from spicetherm.cosim.switching.settling import interpolated, means, noise_of, size_of
 from spicetherm.spice.runner import Vectors
 
 BINS = 2048  # of the power within a cycle; fine enough for the ripple from a narrow pulse
@@ -86,6 +86,11 @@ class CycleRows:
     def beats(self) -> bool:
         """Whether they differ so much that only many cycles give their mean."""
         return self._late_spread > _BEATS
+
+    @property
+    def raggedness(self) -> float:
+        """The share by which a loss changes from one cycle to the next, beside any trend."""
+        return float(np.max(noise_of(self.watts) / size_of(self.watts.mean(axis=0))))
 
     @property
     def _late_spread(self) -> float:

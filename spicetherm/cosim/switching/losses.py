@@ -23,7 +23,7 @@ from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.cosim.switching.cycles import CycleRows, step_watts
 from spicetherm.cosim.switching.options import TransientOptions, with_aids
 from spicetherm.cosim.switching.restart import EnergyStorage, State
-from spicetherm.cosim.switching.settling import BLOCKS, late_mean, noise_of, scatter, size_of
+from spicetherm.cosim.switching.settling import BLOCKS, late_mean, scatter, size_of
 from spicetherm.cosim.switching.shooting import TOLERANCE, Settled, Shooting
 from spicetherm.cosim.switching.time_steps import choose_steps
 from spicetherm.spice.runner import Ngspice, require_complete
@@ -125,6 +125,12 @@ class PeriodicLossRunner(DcLossRunner):
         settled = known or self._settled(temperature, reference)[0]
         cycles = settled.cycles
         watts = settled.watts
+        if settled.wanders:
+            text = (
+                "The circuit came to no steady cycle, so its losses are those just after the end of its .tran. "
+                "Make sure that it has settled by then."
+            )
+            self._warn(Diagnostic("no_steady_cycle", text))
         if cycles.uneven:
             self._warn(
                 Diagnostic(
@@ -218,8 +224,7 @@ class PeriodicLossRunner(DcLossRunner):
         temperature = self._reference_temperature
         state = self._storage.at_temperature(cycles.state, reference.thermal, temperature)
         # Only a beat from cycle to cycle can be the steps' own. A slow one would not show in a short run.
-        is_ragged = np.max(noise_of(cycles.watts[-_LEAST_CYCLES:]) / size_of(cycles.watts.mean(axis=0))) > _RAGGED
-        for level in _FINER_LEVELS if cycles.beats and not self._is_long and is_ragged else ():
+        for level in _FINER_LEVELS if cycles.beats and not self._is_long and cycles.raggedness > _RAGGED else ():
             options = replace(reference.options, level=level)
             try:
                 finer = self._run(self._decks, temperature, options, state, _LEAST_CYCLES)

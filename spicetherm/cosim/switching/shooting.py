@@ -24,7 +24,8 @@ _NOISY_CYCLES = 48  # the scatter that is allowed grows in proportion to a run's
 _NOISY_TOLERANCE = 5e-3  # how closely two runs must agree where ngspice's own scatter hides any finer trend
 _BEATING_TOLERANCE = 7e-3  # the same for the mean of cycles that differ, which only gains slowly with more of them
 _AFFORDABLE_STEPS = 80_000  # of ngspice, some seconds' work, after which a circuit that only wanders is taken as it is
-_WANDERING_RUNS = 2  # that came no nearer to a steady state, and followed no ramp
+_WANDERING_RUNS = 2  # that were ragged, came no nearer to a steady state, and followed no ramp
+_MOST_WANDERING = 0.1  # of a loss
 _PLAIN_RUNS = 1  # further runs in which the finer tolerance is still aimed at
 _BEAT_TRACE = 0.25  # of a quantity's swing within the last block of cycles
 _MAX_JUMP = 2.0  # times a quantity's size, so that a ramp does not leap far over a clamp
@@ -189,10 +190,13 @@ class Shooting:
             reach = max(_next_reach(before.trend, latest.trend, jump) or reach, _LEAST_REACH * count)
             closing_in = latest.excess.max() < before.excess.max() / 2
             steps += latest.cycles.steps
-            wandering_runs += latest.excess.max() > best / 2 and not _keeps_its_way(before, latest, ramps)
+            is_stuck = latest.excess.max() > best / 2 and not _keeps_its_way(before, latest, ramps)
+            wandering_runs += is_stuck and latest.cycles.raggedness > TOLERANCE
             best = min(best, latest.excess.max())
             if advance and not latest.is_settled and steps > _AFFORDABLE_STEPS and wandering_runs >= _WANDERING_RUNS:
-                return _as_it_is(cycles, advance(cycles.state, max(first_count, _NOISY_CYCLES)) or latest.cycles)
+                if as_it_is := self._as_it_is(cycles, advance(cycles.state, max(first_count, _NOISY_CYCLES))):
+                    return as_it_is
+                steps = -_AFFORDABLE_STEPS
             if following is None or not (closing_in or _ramping(before.trend, latest.trend, jump)):
                 count *= 2
         if rest.elapsed <= (0 if advance else elapsed / _REACH_FACTOR) < elapsed and not has_passed_event:
@@ -204,6 +208,18 @@ class Shooting:
             "unsettled",
         )
 
+    def _as_it_is(self, first: CycleRows, following: CycleRows | None) -> Settled | None:
+        """Jumps only upset a circuit that has no steady cycle, so its losses are those of an unbroken run.
+
+        It is None if that run is on its way somewhere, as that of a filter which rings slowly is.
+        """
+        if following is None:
+            return None
+        error = np.maximum(np.abs(late_mean(following.watts) - late_mean(first.watts)), scatter(following.watts))
+        ahead = self.assess(following).trend.distance(_REACH_FACTOR * len(following.watts))[: len(error)]
+        is_level = max(np.max(error / size_of(late_mean(following.watts))), ahead.max()) < _MOST_WANDERING
+        return Settled(following, error, 0.0, wanders=True) if is_level else None
+
     def _label(self, assessment: Assessment) -> str:
         names = [x.upper() for x in assessment.cycles.names]
         return [*self.labels, *names, *names][int(assessment.excess.argmax())]
@@ -213,12 +229,6 @@ def _keeps_its_way(before: Assessment, after: Assessment, ramps: Mask) -> bool:
     """Whether the quantity that is furthest from rest drifts steadily, and the same way, in both runs."""
     k = int(after.excess.argmax())
     return bool(ramps[k] and np.prod([np.sign(x.trend.change(x.trend.block)[k]) for x in (before, after)]) > 0)
-
-
-def _as_it_is(first: CycleRows, following: CycleRows) -> Settled:
-    """Jumps only upset a circuit that has no steady cycle, so its losses are those of an unbroken run."""
-    moved = np.abs(late_mean(following.watts) - late_mean(first.watts))
-    return Settled(following, np.maximum(moved, scatter(following.watts)), 0.0, wanders=True)
 
 
 def _agreement(before: Assessment, after: Assessment) -> Array | None:
@@ -296,6 +306,8 @@ def _as_forecast(before: Assessment, jump: float, following: CycleRows) -> bool:
 def _rang_out(before: Assessment, following: CycleRows) -> bool:
     """Whether the means were forecast to come to rest, and have. While they swing widely, no loss can be forecast."""
     swings = [np.max(np.ptp(x.mean, axis=0) / before.cycles.size) for x in (before.cycles, following)]
+    if not np.isfinite(before.shift(2 * _FAR)).all():
+        return False
     remainder = np.abs(before.shift(2 * _FAR) - before.shift(_FAR)).max()
     reached = (following.mean[-1] - before.cycles.mean[-1]) * before.cycles.slow / before.cycles.size
     return bool(max(swings[1], remainder, np.abs(reached - before.shift(_FAR)).max()) < _FORECAST_TOLERANCE * swings[0])

@@ -151,7 +151,8 @@ def test_a_transistor_that_a_jump_cuts_off_is_not_taken_as_settled(tmp_path):
 
 
 def test_a_drift_that_moves_no_loss_is_named_and_not_waited_for(tmp_path):
-    cards = "V1 a 0 SIN(0 20 100)\nT1 a 0 b 0 Z0=50 TD=1m\nRb b 0 50\nI1 0 r 1u\nC1 r 0 1\nV2 k 0 SIN(0 1 10k)\n.tran 1u 1m uic"
+    cards = "V1 a 0 SIN(0 20 100)\nT1 a 0 b 0 Z0=50 TD=1m\nRb b 0 50\nI1 0 r 1u\nC1 r 0 1"
+    cards += "\nV2 k 0 SIN(0 1 10k)\n.tran 1u 1m uic"
     circuit = losses(design(tmp_path, f"{cards}\n{LOAD}", {"R1": 1}, period="10ms"))
     assert circuit(np.array([127.0])).watts == approx([200 / 14], rel=3e-3)
     assert [x.code for x in circuit.warnings] == ["circuit_still_drifting"]
