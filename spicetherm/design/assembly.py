@@ -1,6 +1,7 @@
 """From parts and converters to plain devices, each with its thermal model and its losses."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from spicetherm.core.errors import InputError, error_context, suggest
@@ -11,6 +12,8 @@ from spicetherm.losses.converters.leg import PartInUse
 from spicetherm.losses.expression import Constant
 from spicetherm.losses.part import CurveName
 from spicetherm.losses.part_use import CurveUse, PartUse, chopped
+
+_SAME_DIE = 1e-6  # K/W from a diode to the switch whose die it shares; each keeps its own losses in the result
 
 
 def _table(parts: Mapping[str, PartTable], name: str) -> PartTable:
@@ -94,8 +97,13 @@ def _expanded(
         use = PartUse(key, device.part, table.variables, device.losses, read, is_carried)
         if "on_voltage" not in device.part.curves:
             raise InputError(f"{use.label} has no on-state voltage. Give a part with `on_voltage`.", kind="missing")
-        thermal = device.part.thermal if is_carried else table.in_effect()["thermal"]
-        if device.name in members:
+        thermal = device.part.thermal if is_carried and not device.part.shares_die else table.in_effect()["thermal"]
+        case = {"case": device.case} if "case" in converter.model_fields_set else {}
+        if device.part.shares_die and any(x.name == device.across and x.part.diode is device.part for x in physical):
+            device = replace(device, interface=0.0)
+            thermal = _SAME_DIE
+            case = {"case": str(device.across)}
+        elif device.name in members:
             thermal = None
             if device.interface:
                 raise InputError(
@@ -105,9 +113,12 @@ def _expanded(
                 )
         elif thermal is None:
             raise _no_thermal_model(use.label, is_carried=is_carried)
-        tj_max = device.part.tj_max if table.tj_max is None else table.tj_max
+        tj_max = (
+            table.in_effect()["tj_max"]
+            if device.part.tj_max is None or table.tj_max is not None
+            else device.part.tj_max
+        )
         placement = Placement(use, name, device.group, device.interface)
-        case = {"case": device.case} if "case" in converter.model_fields_set else {}
         yield (
             device.name,
             blank.placed(

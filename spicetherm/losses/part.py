@@ -78,9 +78,10 @@ class Part(Result):
         variables: The numbers that those take, by name.
         thermal: From junction to case, or None.
         tj_max: Its rating in °C, or None.
-        diode: The antiparallel diode, if the same file describes one on a die of its own.
+        diode: The antiparallel diode, if the same file describes one.
         warnings: What was assumed or left out when it was read.
         sources: The files that it was read from.
+        shares_die: Whether it is such a diode, and has its switch's junction and thermal model.
 
     Example:
         >>> st.export(st.Foster([0.5, 1.0], [0.001, 0.1]), "rectifier.xml", device_type="diode")
@@ -98,6 +99,7 @@ class Part(Result):
     diode: Part | None = None
     warnings: tuple[Diagnostic, ...] = ()
     sources: tuple[Source, ...] = ()
+    shares_die: bool = False
 
     def expression(
         self, curve: CurveName, current: Expression, voltage: Expression, values: Mapping[str, float]

@@ -2,7 +2,8 @@
 
 It is the rise that leads to the cycle's crest: from when the temperature last leaves the level of the cycle's trough,
 until it starts to fall from the crest. So a rest at the bottom is no part of it, and a stay at the top is, as in a
-power-cycling test, whose heating time is that for which the current flows.
+power-cycling test, whose heating time is that for which the current flows. For the same reason, deep falls on the way
+up are pauses, and are left out.
 """
 
 import numpy as np
@@ -15,6 +16,9 @@ Indices = NDArray[np.intp]
 SAME_LEVEL = 0.05
 # It rests if it takes this many times as long to climb that share as to climb the next. A sine takes 2.3 times.
 _RESTING = 5
+# A fall by this share of the swing, or up to √2 times that, is a pause in the power. Less is ripple.
+_PAUSE = 0.25
+_CLASSES_PER_OCTAVE = 2
 
 
 def heating_times(time: Array, tj: Array, turns: Indices, trough: Indices, crest: Indices) -> Array:
@@ -42,7 +46,25 @@ def heating_times(time: Array, tj: Array, turns: Indices, trough: Indices, crest
         final = turns[turn[kept] + 1]
         moment[kept] = _departure(time, sign * tj, first, final, sign * level[extreme[kept]], band[kept])
     # A record that starts at a crest shows no rise to it, so the time of the fall stands in.
-    return np.where(bottom < 0, when[trough] - time[0], end - start)
+    return np.where(bottom < 0, when[trough] - time[0], end - start - _pauses(when, level, trough, crest, bottom, top))
+
+
+def _pauses(when: Array, level: Array, trough: Indices, crest: Indices, bottom: Indices, top: Indices) -> Array:
+    """The seconds after the turn `bottom` of each cycle that deep inner ones spend from crest to trough."""
+    swing = level[crest] - level[trough]
+    paused = np.zeros(len(swing))
+    outer = np.flatnonzero((top > bottom + 1) & (bottom >= 0))
+    # Cycles of much the same swing share one pass over the record.
+    classes = np.ceil(_CLASSES_PER_OCTAVE * np.log2(_PAUSE * swing[outer]))
+    for k in np.unique(classes):
+        falls = (crest < trough) & (swing >= 2 ** (k / _CLASSES_PER_OCTAVE))
+        # A long fall may hold the whole of this rise, which it does not interrupt. So each counts at its own crest.
+        lengths = np.bincount(crest[falls], (when[trough] - when[crest])[falls], len(when))
+        total = np.append(0, np.cumsum(lengths))
+        own = outer[classes == k]
+        paused[own] = total[np.minimum(top, crest)[own]] - total[bottom[own]]
+    # Pauses within pauses count twice, but the power flows for at least the last rise.
+    return np.clip(paused, 0, np.maximum(when[np.maximum(crest - 1, 0)] - when[bottom], 0))
 
 
 def _departure(time: Array, tj: Array, first: Indices, last: Indices, level: Array, band: Array) -> Array:

@@ -95,3 +95,10 @@ def test_a_steady_temperature_has_no_cycles(tj):
 def test_a_faulty_record_is_refused(time, tj, words):
     with pytest.raises(InputError, match=words):
         count_cycles(time, tj, repeating=False)
+
+
+def test_pauses_are_no_part_of_the_heating_time_but_ripple_is():
+    time = [0, 11, 100, 110, 200, 202, 300]
+    paused = count_cycles(time, [50, 100, 60, 101, 60, 125, 50], repeating=True)
+    rippled = count_cycles(time, [50, 100, 90, 101, 91, 125, 50], repeating=True)
+    assert [x.heating_time[x.swing.argmax()] for x in (paused, rippled)] == pytest.approx([23, 202])

@@ -56,9 +56,8 @@ def part_warnings(system: ElectrothermalSystem, varied: Collection[str]) -> Iter
     for name, converter in system.given.converter.items():
         parts = converter_parts(converter, system.given.part)
         found = converter.warnings(parts)
-        if (
-            "diode" not in parts and not system.given.part[converter.switch].file
-        ):  # a file's gaps are named as it is read
+        is_said = any("recovery" in x for x in parts["switch"][0].warnings if x.code != "one_temperature")
+        if "diode" not in parts and not is_said:  # a file's reader may have named that gap
             found += _recovery_warnings(converter.switch, parts["switch"][0])
         yield from (about(f"converter.{name}", x) for x in found)
 

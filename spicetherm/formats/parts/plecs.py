@@ -131,7 +131,7 @@ class _Losses:
         curves: dict[CurveName, PlecsCurve] = {"on_voltage": voltage}
         if third["recovery"]:
             curves["turn_off"] = third["recovery"]
-        return Part(f"{name} diode", "diode", curves, self.variables)
+        return Part(f"{name} diode", "diode", curves, self.variables, shares_die=True)
 
     def _switching(self, tag: str) -> Element | None:
         return only(self.data, tag) if self.data.findall(tag) else None

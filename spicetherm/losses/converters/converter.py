@@ -55,6 +55,7 @@ class ConverterDevice:
     """One device of a converter, which stands for `count` dies, and the `group` under which it is reported.
 
     `current` and `voltage` are the largest that one die sees. It is cooled through `interface` to the node `case`.
+    A diode names the switch that it lies `across`.
     """
 
     name: str
@@ -66,6 +67,7 @@ class ConverterDevice:
     count: int
     case: str
     interface: float
+    across: str | None
 
 
 def _interface(raw: object) -> float | dict[str, float]:
@@ -117,7 +119,7 @@ class Converter(DesignModel):
     line_voltage: Parameter | None = None
     line_frequency: Parameter | None = None
     power: Parameter | None = None
-    _stall: tuple[float | None, int] = PrivateAttr((None, 0))
+    _stall: float | None = PrivateAttr(None)
 
     @model_validator(mode="after")
     def _fits_its_topology(self) -> Any:
@@ -169,7 +171,7 @@ class Converter(DesignModel):
     @property
     def positions(self) -> dict[str, int]:
         """The places of each group, with the sixths of a period by which each lags."""
-        return {name: (lag + self._stall[1]) % SEXTANTS for name, lag in self.row.positions.items()} or {"": 0}
+        return dict(self.row.positions) or {"": 0}
 
     @property
     def _legs(self) -> list[str]:
@@ -180,13 +182,10 @@ class Converter(DesignModel):
         """Whether any operating value follows a pulse or a profile."""
         return any(isinstance(getattr(self, key), VariableParameter) for key in _OPERATING_KEYS)
 
-    def standing(self, angle: float | None = None, sextants: int = 0) -> Converter:
-        """The bridge with its currents at `angle` radians at standstill, or passed on by `sextants` to other legs.
-
-        Without an angle, each kind of device is taken at its own worst.
-        """
+    def standing(self, angle: float) -> Converter:
+        """The bridge with its currents at `angle` radians at standstill. Otherwise each role is at its own worst."""
         copy = self.model_copy()
-        copy._stall = angle, sextants
+        copy._stall = angle
         return copy
 
     def operating_values(self) -> dict[str, Expression]:
@@ -251,8 +250,15 @@ class Converter(DesignModel):
                 count = self.count * side.copies
                 cooling = self._cooling(position, side.part[0])
                 own = device_name(name, role, position)
-                devices.append(ConverterDevice(own, f"{name}_{role}", side.part[0], losses, *stress, count, *cooling))
+                across = side.across and device_name(name, side.across[0], self._later(position, side.across[1]))
+                group = f"{name}_{role}"
+                devices.append(ConverterDevice(own, group, side.part[0], losses, *stress, count, *cooling, across))
         return devices
+
+    def _later(self, position: str, sextants: int) -> str:
+        """The position in the same leg that lags by so many sixths of a period."""
+        lags = {x: lag for x, lag in self.positions.items() if x.rpartition("_")[0] == position.rpartition("_")[0]}
+        return next(x for x, lag in lags.items() if lag == (lags[position] + sextants) % SEXTANTS)
 
     def _cooling(self, position: str, part: Part) -> tuple[str, float]:
         case = self.case if isinstance(self.case, str) else self.case[self._legs.index(position.rpartition("_")[0])]
@@ -268,7 +274,7 @@ class Converter(DesignModel):
         if frequency == 0:
             heaviest = np.argsort(points.evaluate(side.current[0]))[-_STANDSTILL_POINTS:]
             signals = {waveform: x[heaviest] for waveform, x in points.signals.items()}
-            given = self._stall[0]
+            given = self._stall
             stall = worst_angle(losses_at, side.part[0].tj_max or _HOT, signals) if given is None else given
             return [at_standstill(losses_at, stall, lag) for lag in lags]
         if self.varies:

@@ -36,17 +36,19 @@ def _sides(point: Point, *, is_npc: bool) -> dict[str, Side]:
     inner_losses = lower.switch_losses(inner, through(at_top + at_neutral if is_npc else at_neutral), beside_diode=True)
     sides = {"outer": side(parts.switch, outer_losses), "inner": side(inner, inner_losses)}
     if clamp:
-        sides["clamp"] = side(clamp, upper.diode_losses(clamp, through(at_neutral).reversed()))
+        # A T-type's conducts in series with one inner switch, and lies across the other.
+        across = None if is_npc else ("inner", 3)
+        sides["clamp"] = side(clamp, upper.diode_losses(clamp, through(at_neutral).reversed()), across=across)
     elif is_npc:
         raise InputError("An NPC's clamps are diodes. Name a part as `clamp` or as `diode`.", kind="missing")
     else:
         _add_backward(inner_losses, lower, inner, through(at_neutral))
     if parts.diode:
-        sides["outer_diode"] = side(parts.diode, upper.diode_losses(parts.diode, through(at_top)))
+        sides["outer_diode"] = side(parts.diode, upper.diode_losses(parts.diode, through(at_top)), across=("outer", 0))
     else:
         _add_backward(outer_losses, upper, parts.switch, through(at_top))
     if is_npc and parts.diode:
-        sides["inner_diode"] = side(parts.diode, still.diode_losses(parts.diode, through(at_top)))
+        sides["inner_diode"] = side(parts.diode, still.diode_losses(parts.diode, through(at_top)), across=("inner", 0))
     elif is_npc:
         _add_backward(inner_losses, still, inner, through(at_top))
     return sides

@@ -38,7 +38,8 @@ class Point:
 class Side:
     """One die of a group: its part, its watts by kind, and the most amperes and volts that it sees.
 
-    Each position has so many `copies` of it, which take turns.
+    Each position has so many `copies` of it, which take turns. A diode that lies `across` a switch names its role,
+    and the sixths of a period by which that one's position lags its own.
     """
 
     part: PartInUse
@@ -46,6 +47,7 @@ class Side:
     current: tuple[Expression, ...]
     voltage: Expression
     copies: int = 1
+    across: tuple[str, int] | None = None
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,8 @@ def leg_sides(point: Point, leg: Leg, interval: Interval, crest: Expression) -> 
     losses = leg.switch_losses(parts.switch, interval, beside_diode=parts.diode is not None)
     sides = {"switch": Side(parts.switch, losses, (crest,), leg.voltage)}
     if parts.diode:
-        sides["diode"] = Side(parts.diode, leg.diode_losses(parts.diode, interval), (crest,), leg.voltage)
+        watts = leg.diode_losses(parts.diode, interval)
+        sides["diode"] = Side(parts.diode, watts, (crest,), leg.voltage, across=("switch", 0))
     return sides
 
 

@@ -18,6 +18,8 @@ _SINE, _COSINE = (Waveform.rectangle(1.0, 1.0) for _ in range(2))
 _TURNS = (np.arange(ANGLES) + 0.5) / ANGLES
 _HARMONICS = np.arange(ANGLES // 2 + 1)
 _HOT = 150.0  # °C, at which the hottest angle of a standstill is sought
+_REST_ANGLES = 360
+_SAME_RISE = 1e-9  # relative; like legs differ by no more than rounding
 _RIPPLE_TOLERANCE = 0.03  # K; the last change, of which only the loop gain's share is left
 _MAX_ITERATIONS = 40
 _RUNAWAY_RIPPLE = 3000.0  # K; beyond any cut-off, and a bound that keeps the numbers finite
@@ -42,6 +44,7 @@ class BridgeCycle:
         self._roles = [bridge.ports(x) for x in losses]
         self._delays = np.array(bridge.delays)
         self._size = len(system.network.ports)
+        self._ratings = np.where(np.isfinite(system.tj_max), system.tj_max, _HOT)
         self._tau = system.modes.tau
         self._shape = system.modes.ports
         self._others = [k for k in range(len(system.parts)) if all(k not in x for x in self._roles)]
@@ -56,20 +59,25 @@ class BridgeCycle:
             self._inputs = np.array([np.tile(self._shape[x], (len(_HARMONICS), 1)) for x in self._ports])
 
     def rests(self, line: Timeline, segments: np.ndarray) -> Array:
-        """For each role, the angles at which one of its devices takes the most energy during a standstill."""
-        turns = np.arange(ANGLES) / ANGLES
+        """The angles at which a standstill takes a junction nearest to its rating, by the whole network's response."""
+        turns = np.arange(_REST_ANGLES) / _REST_ANGLES
         lengths = np.diff(line.time)[segments]
         signals = _signals({x: v[:, segments].mean(axis=0) for x, v in line.values.items()}, turns[None])
-        energies = [lengths @ _evaluated(x, np.full((len(segments), 1), _HOT), signals) for x in self._losses]
-        return np.asarray(turns[np.argmax(energies, axis=1)][:, None] + self._delays - self._delays[0])
+        watts = np.zeros((self._size, _REST_ANGLES))
+        for ports, loss in zip(self._roles, self._losses, strict=True):
+            mean = lengths @ _evaluated(loss, np.full((len(segments), 1), _HOT), signals) / lengths.sum()
+            watts[ports] = [np.roll(mean, round(x * _REST_ANGLES)) for x in self._delays]
+        reached = -np.expm1(-lengths.sum() / np.maximum(self._tau, 1e-100))
+        rise = ((self._shape * reached) @ self._shape.T @ watts)[: len(self._ratings)]
+        severity = (rise - self._ratings[:, None]).max(axis=0)
+        return np.asarray(turns[severity >= severity.max() - _SAME_RISE * rise.max()])
 
     def momentary(self, values: Signals, turns: Array) -> AtTemperature:
-        """The losses at operating points that each have an angle. `turns` has a row for each role."""
-        pairs = zip(self._losses, turns, strict=False)
-        losses = [_frozen(x, _signals(values, angle[:, None] - self._delays)) for x, angle in pairs]
+        """The losses at operating points that each have an angle."""
+        losses = [_frozen(x, _signals(values, turns[:, None] - self._delays)) for x in self._losses]
 
         def at(temperature: float) -> Array:
-            found = np.zeros((1, turns.shape[1], self._size))
+            found = np.zeros((1, len(turns), self._size))
             for ports, loss in zip(self._roles, losses, strict=True):
                 found[0][:, ports] = _evaluated(loss, temperature, {})
             return found

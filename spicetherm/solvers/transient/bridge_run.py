@@ -86,7 +86,7 @@ def with_every_cycle(system: ElectrothermalSystem, duration: float) -> Electroth
 def _spelt_out(bridge: Bridge, turning: Rotation, role: str, delay: float) -> Losses:
     """One device's losses, with all that does not depend on its temperature worked out at the ends of each segment."""
     time = np.repeat(turning.line.time, 2)[1:-1]
-    radians = 2 * np.pi * (turning.angle[bridge.roles.index(role)].T.ravel() - delay)
+    radians = 2 * np.pi * (turning.angle.T.ravel() - delay)
     known: dict[bytes, Expression] = {}
 
     def signal_of(values: Array) -> Expression:

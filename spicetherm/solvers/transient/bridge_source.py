@@ -90,11 +90,11 @@ class BridgeRun:
             return self._cycle.averaged(dict(zip(line.values, points.T, strict=False)), points[:, count])
 
         def at_angles(points: Array) -> AtTemperature:
-            return self._cycle.momentary(dict(zip(line.values, points.T, strict=False)), points.T[count:])
+            return self._cycle.momentary(dict(zip(line.values, points.T, strict=False)), points[:, count])
 
         self._tables = {
             True: _Table(points(averaged, line.frequency), _AVERAGED_BLOCK, over_cycles, kinds=3),
-            False: _Table(points(~averaged, *self.rotation.angle), _FOLLOWED_BLOCK, at_angles, kinds=1),
+            False: _Table(points(~averaged, self.rotation.angle), _FOLLOWED_BLOCK, at_angles, kinds=1),
         }
 
     def segment_at(self, time: Array | float) -> np.ndarray:
@@ -125,7 +125,7 @@ class BridgeRun:
         """How far each mode stands from its mean at the start (0) or the `end` (1) of an averaged segment."""
         line = self.rotation.line
         values = {x: v[end, segment : segment + 1] for x, v in line.values.items()}
-        return self._cycle.offset(values, line.frequency[end, segment], self.rotation.angle[0, end, segment], mean)
+        return self._cycle.offset(values, line.frequency[end, segment], self.rotation.angle[end, segment], mean)
 
 
 class BridgeSource:

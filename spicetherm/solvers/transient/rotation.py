@@ -58,10 +58,7 @@ class Timeline:
 
 @dataclass(frozen=True, eq=False)
 class Rotation:
-    """The `angle` in turns at both ends of each segment of `line`, and which segments are `averaged`.
-
-    The angle has a row for each role, which differ only at standstill, where each is taken at its own worst.
-    """
+    """The `angle` in turns at both ends of each segment of `line`, and which segments are `averaged`."""
 
     line: Timeline
     angle: Array
@@ -74,7 +71,7 @@ class Rotation:
 
 
 Rests = Callable[[Timeline, np.ndarray], Array]
-"""The angles at which a bridge is hottest if it stands still during some segments; a row for each role."""
+"""The angles at which a bridge is hottest if it stands still during some segments."""
 
 
 def rotation(
@@ -95,9 +92,9 @@ def rotation(
     begun, ended = (np.searchsorted(x, (led.time[:-1] + led.time[1:]) / 2) for x in leads)
     averaged = averaged[line.holding(led.time)] & (begun == ended)
     shift = _shifts_at_rest(led, rests)
-    fine = timeline(led.time, _at_each_angle(led, led.turns[:-1] + shift[0], ~averaged))
+    fine = timeline(led.time, _at_each_angle(led, led.turns[:-1] + shift, ~averaged))
     within = led.holding(fine.time)
-    return Rotation(fine, np.array([fine.turns[:-1], fine.turns[1:]]) + shift[:, None, within], averaged[within])
+    return Rotation(fine, np.array([fine.turns[:-1], fine.turns[1:]]) + shift[within], averaged[within])
 
 
 def _require_affordable(segments: float) -> None:
@@ -160,13 +157,10 @@ def _shifts_at_rest(line: Timeline, rests: Rests) -> Array:
     No profile tells where a motor stops, and in between those angles the current would be up to 13% lower.
     """
     still = np.flatnonzero(~line.frequency.any(axis=0))
-    shift = np.zeros((len(rests(line, np.zeros(1, dtype=int))), len(line.time) - 1))
+    shift = np.zeros(len(line.time) - 1)
     for stop in np.split(still, np.flatnonzero(np.diff(still) > 1) + 1) if still.size else []:
-        away = (rests(line, stop) - line.turns[stop[0]] - shift[0, stop[0]] + 0.5) % 1 - 0.5
-        # A run that starts at rest heats the first device, as a steady state at standstill does.
-        nearest = away[np.arange(len(away)), np.abs(away).argmin(axis=1) * (stop[0] > 0)]
-        shift[:, stop[0] :] += nearest[0]
-        shift[:, stop] += (nearest - nearest[0])[:, None]
+        away = (rests(line, stop) - line.turns[stop[0]] - shift[stop[0]] + 0.5) % 1 - 0.5
+        shift[stop[0] :] += away[np.abs(away).argmin()]
     return shift
 
 

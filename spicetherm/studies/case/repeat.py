@@ -71,7 +71,7 @@ def followed_length(system: ElectrothermalSystem, length: float) -> float:
         if bridge.frequency.waveforms:
             turning = BridgeRun(bridge, length).rotation
             hertz = turning.line.frequency[1, -1]
-            turns = turning.angle[0, 1, -1] - turning.angle[0, 0, 0]
+            turns = turning.angle[1, -1] - turning.angle[0, 0]
             if hertz * length > _FAST:
                 return length - max(float((turns + _WHOLE) % 1 - _WHOLE), 0.0) / float(hertz)
     fast = [x for x in _periods(_periodic(system)) if x * _FAST < length]

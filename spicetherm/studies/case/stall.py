@@ -17,24 +17,18 @@ Severity = tuple[float, float]  # the most K above a `tj_max`, and the highest T
 def at_worst_stall(design: Design, severity: Callable[[Design], Severity]) -> Design:
     """The design with each bridge that stands still at its worst angle, which is one for all its devices."""
     for name, converter in design.converter.items():
-        if converter.is_bridge:
+        if converter.is_bridge and not converter.turns:  # a drive's solver finds the angles of its own stops
             design = _worst_for(design, name, severity)
     return design
 
 
 def _worst_for(design: Design, name: str, severity: Callable[[Design], Severity]) -> Design:
     converter = design.converter[name]
-    hertz = np.abs(converter.operating_points()[converter.row.fundamental])
-    lags = sorted(set(converter.row.positions.values()))
+    lags = set(converter.row.positions.values())
     is_even = _cools_legs_alike(design, name)
 
     def with_stall(stalled: Converter) -> Design:
         return at_operating_point(design, converter=design.converter | {name: stalled})
-
-    if hertz.max() > 0:
-        # A drive's solver finds the angle within a leg's turn, and gives it to the first leg.
-        stops = hertz.min() == 0 and not is_even
-        return max((with_stall(converter.standing(sextants=x)) for x in lags), key=severity) if stops else design
 
     @cache
     def at(angle: float) -> Severity:

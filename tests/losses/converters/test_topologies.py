@@ -136,3 +136,33 @@ def test_a_body_diode_without_recovery_is_named():
     for part, codes in ((WITHOUT_RECOVERY, ["recovery_missing"]), (FET, [])):
         result = st.check(design(PFC, part, None, topology="totem-pole"), spice=False, margins=False)
         assert [x.code for x in result.warnings if x.level == "warning"] == codes
+
+
+@pytest.mark.parametrize(("power_factor", "modulation"), [(0.85, 0.6), (-0.85, 0.9)])
+def test_a_long_stop_on_a_shared_sink_ends_as_the_standstill(power_factor, modulation):
+    sink = {"path": {"sink": {"between": ["sink", "ambient"], "thermal": 0.2}}}
+    keys = {"tables": sink, "case": "sink", "power_factor": power_factor, "modulation": modulation}
+    still = st.check(design(BRIDGE, output_frequency=0, **keys), spice=False, margins=False)
+    stopping = st.simulate(design(BRIDGE, output_frequency={"profile": [[0, 50], [0.113, 0], [30, 0]]}, **keys))
+    hottest = max(x.tj for x in still.devices.values())
+    assert max(x.peak for x in stopping.devices.values()) == approx(hottest, abs=0.1)
+
+
+@pytest.mark.parametrize(
+    "point",
+    [
+        BRIDGE | {"topology": "t-type"},
+        BRIDGE | {"pwm": "discontinuous"},
+        PFC | {"topology": "totem-pole", "rectifier": "d"},
+    ],
+)
+def test_every_study_has_the_peak_that_ngspice_confirms(point, ngspice):
+    subject = design(point, SWITCH, DIODE, tables={"tolerance": {"ambient": "5 K"}})
+    result = st.check(subject, margins=False)
+    peak = max(x.tj for x in result.devices.values())
+    assert result.ngspice.agrees
+    assert st.sweep(subject, {"ambient": [35]}, spice=False).points[0].tj == approx(peak + 10)
+    assert max(x.tj for x in st.tolerance(subject, samples=2, spice=False).worst.devices.values()) == approx(peak + 5)
+    rated = subject.varied({"part.s.tj_max": 400, "part.d.tj_max": 400})
+    assert st.limit(rated, "ambient", spice=False).overheats == approx(425 - peak, abs=0.01)
+    assert max(x.cycles.crest.max() for x in st.life(subject, law="1e15*dT**-5").devices.values()) == approx(peak, abs=0.1)
