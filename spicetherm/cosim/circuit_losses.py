@@ -51,7 +51,9 @@ def with_own_period(setup: CircuitSetup, ngspice: Ngspice) -> CircuitSetup:
         f"{setup.netlist.name} oscillates by itself, about every {show(period, 's', 3)}. That is taken as its period."
     )
     found = timing(setup.flat, setup.netlist, period)
-    found = replace(found, warnings=(*found.warnings, Diagnostic("own_oscillation", text, "note")))
+    found = replace(
+        found, is_free_running=True, warnings=(*found.warnings, Diagnostic("own_oscillation", text, "note"))
+    )
     # From its operating point it might never start, so it is switched on as it was seen to.
     return replace(setup, timing=found, netlist=replace(setup.netlist, uic=True))
 

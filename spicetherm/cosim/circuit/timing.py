@@ -41,6 +41,7 @@ class Timing:
     start_up: float = 0.0  # s for which the circuit must be followed as it is, before it can be taken as settled
     has_event: bool = False  # whether a source does something once in that time
     at_rest: tuple[tuple[str, float], ...] = ()  # the final value of each such source
+    is_free_running: bool = False  # whether the period is only that of an oscillation which was seen
 
 
 def timing(flat: Sequence[Card], netlist: UserNetlist, period: float | str | None) -> Timing:

@@ -179,7 +179,8 @@ class PeriodicLossRunner(DcLossRunner):
     def _from_power_on(self) -> tuple[Settled, _Reference]:
         """Run the circuit as its user does, for as long as their own .tran, and then on until it has settled."""
         temperature = self._reference_temperature
-        restartable = self._storage.restartable
+        # A rough period cuts an oscillator's cycle anywhere, and a restart from there can leave it in another mode.
+        restartable = self._storage.restartable and not self.setup.timing.is_free_running
         least = _FIRST_LONG_CYCLES if self._is_long else _FIRST_CYCLES
         wanted = max(self._late + least, round((self.setup.netlist.stop_time or 0.0) / self._period))
         most = (_MAX_FIRST_CYCLES if restartable else MAX_CYCLES) // self.setup.timing.repeats
@@ -191,8 +192,10 @@ class PeriodicLossRunner(DcLossRunner):
         reference = _Reference(options=options, count=self._count(first), memory=total, thermal=thermal)
         has_begun = total >= self._late + kept
         forgets = self._is_long and has_begun and first.are_alike(thermal)
-        restarted = self._restarted(first, reference, 2 if forgets else reference.count, compare=has_begun)
-        if restarted is None:
+        restarted = restartable and self._restarted(
+            first, reference, 2 if forgets else reference.count, compare=has_begun
+        )
+        if not restarted:
             return self._without_restarts(reference, total, wanted)
         if forgets:
             seamless = np.all(np.ptp(restarted.watts, axis=0) < TOLERANCE * size_of(restarted.watts[-1]))
@@ -243,6 +246,8 @@ class PeriodicLossRunner(DcLossRunner):
     def _without_restarts(self, reference: _Reference, total: int, wanted: int) -> tuple[Settled, _Reference]:
         """Find how many cycles from power-on every sample will need."""
         reference = replace(reference, state=None, count=max(total, self._late + _LEAST_CYCLES))
+        # An oscillator slides against its rough period for ever, and so do its voltages and currents.
+        reference = replace(reference, only_losses=self.setup.timing.is_free_running)
         settled, options = self._settled(self._reference_temperature, reference, horizon=_HORIZON)
         count = reference.count + round(settled.elapsed)
         if count < wanted:
@@ -271,7 +276,7 @@ class PeriodicLossRunner(DcLossRunner):
 
     def _restarted(self, first: CycleRows, reference: _Reference, count: int, *, compare: bool) -> CycleRows | None:
         """The cycles after a restart from the end of `first`; None if there can be none, or it is not faithful."""
-        if not self._storage.restartable or self._storage.in_hysteresis(first.state):
+        if self._storage.in_hysteresis(first.state):
             return None
         temperature = self._reference_temperature
         state = self._storage.at_temperature(first.state, reference.thermal, temperature)

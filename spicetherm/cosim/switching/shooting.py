@@ -7,7 +7,7 @@ answer always comes from real cycles that have settled.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,6 +25,7 @@ _NOISY_TOLERANCE = 5e-3  # how closely two runs must agree where ngspice's own s
 _BEATING_TOLERANCE = 7e-3  # the same for the mean of cycles that differ, which only gains slowly with more of them
 _AFFORDABLE_STEPS = 80_000  # of ngspice, some seconds' work, after which a circuit that only wanders is taken as it is
 _WANDERING_RUNS = 2  # that were ragged, came no nearer to a steady state, and followed no ramp
+_PATIENCE_AFTER_A_MOVE = 3
 _MOST_WANDERING = 0.1  # of a loss
 _PLAIN_RUNS = 1  # further runs in which the finer tolerance is still aimed at
 _BEAT_TRACE = 0.25  # of a quantity's swing within the last block of cycles
@@ -153,6 +154,7 @@ class Shooting:
         spent = 0
         first_count = count
         rest = _Rest.at(latest, 0.0)
+        means = [rest.watts]
         has_passed_event = False
         best = latest.excess.max()
         steps = 0
@@ -161,8 +163,10 @@ class Shooting:
             if latest.is_settled:
                 rest = rest.after(latest, elapsed, is_quiet=False)
                 return Settled(latest.cycles, latest.error, elapsed, rest.elapsed)
-            # After a jump that moved them, losses may only pause, as those of a transistor that it cut off do.
-            if rest.runs >= self.patience and rest.elapsed == 0 and not has_passed_event:
+            # After a jump that moved them far, losses may only pause, as those of a transistor that it cut off do.
+            is_near = np.all(np.abs(rest.watts - means[0]) < _MOST_WANDERING * size_of(means[0]))
+            patience = self.patience if rest.elapsed == 0 else _PATIENCE_AFTER_A_MOVE if is_near else _MAX_RUNS
+            if rest.runs >= patience and not has_passed_event:
                 return Settled(latest.cycles, rest.error, elapsed, rest.elapsed)
             if spent + count > self.budget:
                 break
@@ -189,13 +193,15 @@ class Shooting:
                 return Settled(latest.cycles, error, elapsed, elapsed)
             reach = max(_next_reach(before.trend, latest.trend, jump) or reach, _LEAST_REACH * count)
             closing_in = latest.excess.max() < before.excess.max() / 2
+            means.append(late_mean(latest.cycles.watts))
             steps += latest.cycles.steps
             is_stuck = latest.excess.max() > best / 2 and not _keeps_its_way(before, latest, ramps)
             wandering_runs += is_stuck and latest.cycles.raggedness > TOLERANCE
             best = min(best, latest.excess.max())
             if advance and not latest.is_settled and steps > _AFFORDABLE_STEPS and wandering_runs >= _WANDERING_RUNS:
                 if as_it_is := self._as_it_is(cycles, advance(cycles.state, max(first_count, _NOISY_CYCLES))):
-                    return as_it_is
+                    apart = np.median(np.abs(np.array(means) - as_it_is.watts), axis=0)
+                    return replace(as_it_is, error=np.maximum(as_it_is.error, apart))
                 steps = -_AFFORDABLE_STEPS
             if following is None or not (closing_in or _ramping(before.trend, latest.trend, jump)):
                 count *= 2

@@ -40,7 +40,7 @@ def choose_steps(
 
     steps = {x: replace(first, level=x).steps(setup) for x in range(first.level + 1, len(STEPS))}
     most = _MAX_BEATING_STEPS / len(settled.cycles.watts) if settled.cycles.beats or settled.wanders else _MAX_STEPS
-    levels = [x for x in steps if x == first.level + 1 or steps[x] <= most]
+    levels = [x for x in steps if x == first.level + 1 or (steps[x] <= most and not setup.timing.is_free_running)]
     # Two coarse runs can agree by chance, so the first comparison is with steps near the user's own.
     own = min(own_steps(setup), STEPS[-1] * setup.timing.repeats) / _NEAR_OWN
     nearest_first = sorted(levels, key=lambda x: (steps[x] < own, abs(steps[x] - own)))

@@ -162,7 +162,10 @@ def test_every_study_has_the_peak_that_ngspice_confirms(point, ngspice):
     peak = max(x.tj for x in result.devices.values())
     assert result.ngspice.agrees
     assert st.sweep(subject, {"ambient": [35]}, spice=False).points[0].tj == approx(peak + 10)
-    assert max(x.tj for x in st.tolerance(subject, samples=2, spice=False).worst.devices.values()) == approx(peak + 5)
+    assert max(x.tj for x in st.tolerance(subject, samples=2, spice=False).worst.check.devices.values()) == approx(
+        peak + 5
+    )
     rated = subject.varied({"part.s.tj_max": 400, "part.d.tj_max": 400})
     assert st.limit(rated, "ambient", spice=False).overheats == approx(425 - peak, abs=0.01)
-    assert max(x.cycles.crest.max() for x in st.life(subject, law="1e15*dT**-5").devices.values()) == approx(peak, abs=0.1)
+    lives = st.life(subject, law="1e15*dT**-5").devices.values()
+    assert max((x.mean + x.swing / 2).max(initial=0) for x in lives) == approx(peak, abs=0.1)
