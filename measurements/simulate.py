@@ -3,11 +3,14 @@
 The device is a stack of layers (silicon, solder, copper, interface, heat sink), each cut into thin slices.
 Its diode reads 0.65 V at 25 °C and moves -2 mV/K. The reading has a switching artefact, noise and quantisation.
 The two logs hold a power that changes: one of a heater on a small heat sink, and one of a module with two dies.
+The data sheet is that of the same made-up device.
 """
 
 from pathlib import Path
 
 import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
 
 FOLDER = Path(__file__).parent
 # Each layer's resistance in K/W and capacitance in J/K. Junction to case is 0.45 K/W.
@@ -71,6 +74,30 @@ def module_log(rng):
     save_log("module_log.csv", note, "Time (s),P1 (W),P2 (W),T1 (degC),T2 (degC)", [time, power, dies])
 
 
+@rc_context({"pdf.fonttype": 42, "font.size": 8})
+def data_sheet():
+    figure = Figure(figsize=(8.27, 11.69))
+    figure.text(0.1, 0.94, "A made-up MOSFET, simulated by simulate.py", size=14)
+    rows = [("Parameter", "Symbol", "Max.", "Unit"), ("Thermal resistance, junction to case", "RthJC", "0.45", "K/W")]
+    for height, row in zip((0.89, 0.87), rows, strict=True):
+        for left, cell in zip((0.1, 0.5, 0.65, 0.8), row, strict=True):
+            figure.text(left, height, cell)
+    axes = figure.add_axes((0.15, 0.53, 0.7, 0.27), title="Figure 1. Transient thermal impedance, junction to case")
+    time = np.geomspace(1e-5, 1, 80)
+    for duty in (0, 0.02, 0.1, 0.5):
+        axes.loglog(time, duty + (1 - duty) * zth(PACKAGE, time) / 0.45, color="black", lw=1)
+    axes.set(xlim=(1e-5, 1), ylim=(0.01, 2), xlabel="Pulse width (s)", ylabel="ZthJC, normalised")
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter("{x:g}")
+    axes.grid(which="both", lw=0.3)
+    axes = figure.add_axes((0.15, 0.12, 0.7, 0.27), title="Figure 2. Normalised on-resistance")
+    celsius = np.linspace(-50, 175, 46)
+    axes.plot(celsius, ((celsius + 273.15) / 298.15) ** 2, color="black", lw=1)
+    axes.set(xlim=(-50, 175), ylim=(0, 2.5), xlabel="Junction temperature (°C)", ylabel="RDS(on), normalised")
+    axes.grid(lw=0.3)
+    figure.savefig(FOLDER / "data_sheet.pdf", metadata={"CreationDate": None})
+
+
 def main():
     rng = np.random.default_rng(1)
     time = np.unique(np.round(np.geomspace(1e-6, 100, 2400), 6))
@@ -86,6 +113,7 @@ def main():
     save("mosfet_calibration.csv", "the diode in an oven", "Temperature (degC),Voltage (V)", points)
     heater_log(rng)
     module_log(rng)
+    data_sheet()
 
 
 if __name__ == "__main__":

@@ -33,6 +33,7 @@ _HOMES = {
     "structure_functions.functions": "StructureResult structure",
     "formats.captures.reader": "Inspection read_capture",
     "formats.inspection": "inspect",
+    "formats.datasheets.sheet": "DataSheet",
     "formats.captures.curves": "read_calibration read_profile",
     "formats.circuit_inspection": "CircuitInspection ElementPower",
     "formats.design": "read_design",
@@ -103,6 +104,7 @@ if TYPE_CHECKING:
     from spicetherm.formats.captures.reader import read_capture as read_capture
     from spicetherm.formats.circuit_inspection import CircuitInspection as CircuitInspection
     from spicetherm.formats.circuit_inspection import ElementPower as ElementPower
+    from spicetherm.formats.datasheets.sheet import DataSheet as DataSheet
     from spicetherm.formats.design import read_design as read_design
     from spicetherm.formats.examples import Examples as Examples
     from spicetherm.formats.examples import example as example

@@ -12,17 +12,22 @@ from spicetherm.cli.destinations import LOT_FOLDER, Saves
 from spicetherm.cli.inputs import read_model
 from spicetherm.cli.lot import fit_lot
 from spicetherm.cli.measurement import Measurement
-from spicetherm.cli.output import Output
+from spicetherm.cli.output import Output, text_writer
 from spicetherm.cli.vocabulary import flag_of
-from spicetherm.core.errors import InputError
+from spicetherm.core.errors import InputError, error_context
+from spicetherm.core.units import quantity
 
 
 def fit(
     *,
-    files: Annotated[list[Path], typer.Argument(metavar="FILE...", help="Captures of one device, or a Zth curve.")],
+    files: Annotated[
+        list[Path], typer.Argument(metavar="FILE...", help="Captures of one device, a Zth curve or a data sheet.")
+    ],
     measurement: Measurement,
     stages: Annotated[int | None, o.named("N", "The order; by default the fewest that reach the noise.")] = None,
-    rth: Annotated[float | None, o.measured("K/W", "Hold the total at this value.")] = None,
+    rth: Annotated[
+        float | None, o.measured("K/W", "Hold the total at this value; scale a data sheet's curve to it.")
+    ] = None,
     output: Annotated[
         Path | None,
         o.named("MODEL.json", "Save the model or matrix; with --each, a folder.", "--output", "-o"),
@@ -41,15 +46,31 @@ def fit(
         Literal["cold", "settled"] | None,
         o.named("cold|settled", "A log starts at rest, or settled at its first power."),
     ] = None,
+    graph: Annotated[int | None, o.named("N", "Which graph of a data sheet, as `inspect` numbers them.")] = None,
+    time_axis: Annotated[str | None, o.named("FROM:TO", "Its ends, such as 1us:10s, if labels can't be read.")] = None,
+    zth_axis: Annotated[str | None, o.named("FROM:TO", "The same for its other axis, such as 0.001:2.")] = None,
+    points: Annotated[
+        Path | None, o.named("FILE.csv", "Save the points of Zth that were fitted."), Saves("table")
+    ] = None,
     reading: o.SensorsReading,
 ) -> Output:
-    """Fit a thermal network to captures, or to a Zth curve.
+    """Fit a thermal network to captures, to a Zth curve, or to the PDF of a data sheet.
 
     Example: spicetherm fit cooling.csv --power 12W --sensitivity=-2mV/K -o model.json --plot fit.png
     """
     conditions = measurement.arguments()
     if (each and (external or model)) or (jobs > 1 and not each):
         raise InputError("--jobs goes with --each, which takes neither --external nor --model.")
+    of_sheet = {
+        "graph": graph,
+        "time_axis": _ends(time_axis, "s", "time_axis"),
+        "zth_axis": _ends(zth_axis, "", "zth_axis"),
+    }
+    is_sheet = len(files) == 1 and files[0].suffix.lower() == ".pdf" and not (each or remote or external)
+    if not is_sheet and (
+        given := [flag_of(name) for name, x in (of_sheet | {"points": points}).items() if x is not None]
+    ):
+        raise InputError(f"{' and '.join(given)} can go only with a plain fit of one data sheet's PDF.")
     tolerances: dict[str, Any] = {"power_tolerance": power_tolerance, "sensitivity_tolerance": sensitivity_tolerance}
     if remote or len(reading.column or ()) > 1 or len(reading.power_column or ()) > 1:
         optical_power = conditions.pop("optical_power")
@@ -60,8 +81,8 @@ def fit(
         )
         return _matrix_output(matrix, display, output)
     if external:
-        given = [conditions.pop(key) for key in ("power", "heating_time", "optical_power")]
-        if any(given) or model or stages:
+        powers = [conditions.pop(key) for key in ("power", "heating_time", "optical_power")]
+        if any(powers) or model or stages:
             raise InputError("--external is for one body and an unknown power. Leave out --power, --stages, --model.")
         if reading.power_column or reading.power_scale or reading.power_file or ambient is not None or initial:
             raise InputError("--external is for an unknown power. Leave it out to fit under the logged power.")
@@ -75,11 +96,24 @@ def fit(
     if each:
         return fit_lot(files, output or LOT_FOLDER, jobs, display, reading=reading.of_one_sensor(), **conditions)
 
+    from spicetherm.formats.csv import csv_numbers
     from spicetherm.report.fits import view
 
-    captures = reading.captures(files)
+    if is_sheet:
+        captures = [spicetherm.read_capture(files[0], rth=rth, **of_sheet, **reading.of_one_sensor())]
+        conditions["rth"] = None  # the curve has it
+    else:
+        captures = reading.captures(files)
     result = spicetherm.fit(captures, model=read_model(model) if model else None, **conditions)
-    return Output(view(result), display, files={output: partial(spicetherm.export, result.model)})
+    table = text_writer(lambda: csv_numbers(["Time (s)", "Zth (K/W)"], [captures[0].time, captures[0].values]))
+    return Output(view(result), display, files={output: partial(spicetherm.export, result.model), points: table})
+
+
+def _ends(text: str | None, unit: str, name: str) -> Any:
+    if text is not None and text.count(":") != 1:
+        raise InputError("Give two values with a colon between them.", parameter=name)
+    with error_context(flag_of(name)):
+        return text and tuple(quantity(x, unit) for x in text.split(":"))
 
 
 def _refuse_for_matrix(**options: object) -> None:

@@ -10,6 +10,7 @@ from spicetherm.core.result import Result
 from spicetherm.fitting.uncertainty import Band
 from spicetherm.fitting.zth_data import ZthData
 from spicetherm.measurement.calibration import Calibration
+from spicetherm.measurement.capture import Drawing
 from spicetherm.measurement.step_response import Direction
 from spicetherm.networks.model import Model
 from spicetherm.networks.rc import Cauer, Foster
@@ -114,6 +115,7 @@ class FitResult(Result):
         rth_known: False if the data leave Rth open, so that only the network's early Zth means anything.
         zth_shown: The times (s) between which logs fix Zth to within 2%; None if there are none, and for steps alone.
         heat_capacity: The J/K that a log shows if it is only a ramp; otherwise None.
+        drawing: The data sheet's graph that was fitted, or None.
 
     Example:
         >>> result = st.fit(st.read_capture("measurements/mosfet_greased.csv"), power=20, sensitivity=-2e-3)
@@ -134,6 +136,7 @@ class FitResult(Result):
     rth_known: bool = True
     zth_shown: tuple[float, float] | None = None
     heat_capacity: float | None = None
+    drawing: Drawing | None = None
 
     @property
     def foster(self) -> Foster:

@@ -30,7 +30,7 @@ from spicetherm.fitting.step.quality import drift_warnings, residual_warnings, s
 from spicetherm.fitting.uncertainty import stage_spread
 from spicetherm.fitting.zth_data import ZthData
 from spicetherm.measurement.calibration import Calibration
-from spicetherm.measurement.capture import Capture
+from spicetherm.measurement.capture import Capture, Drawing
 from spicetherm.networks.model import FitRecord, Model, Network
 from spicetherm.networks.rc import Foster
 
@@ -50,14 +50,16 @@ class _FitRequest:
     rth: float | None
     tolerances: dict[str, float]
     model: Model | None
+    drawing: Drawing | None
 
     @property
     def total(self) -> float | None:
-        return None if self.rth is None else positive(option("rth"), self.rth)
+        drawn = self.drawing.total if self.drawing else None
+        return drawn if self.rth is None else positive(option("rth"), self.rth)
 
     @property
     def tolerance(self) -> float:
-        return math.hypot(*self.tolerances.values())
+        return math.hypot(*self.tolerances.values(), self.drawing.error if self.drawing else 0.0)
 
     @property
     def remedy(self) -> str | None:
@@ -164,8 +166,10 @@ def fit(
         return fit_under(records, conditions, stages, True, tolerances)
     if calibration is None and sensitivity is None:
         calibration = records[0].calibration
-    request = _FitRequest(stages, rth, tolerances, None if model is None else Model.of(model))
-    return replace(_fit_either_way(choose_drives(records, conditions), conditions, request), calibration=calibration)
+    drawing = records[0].drawing if len(records) == 1 else None
+    request = _FitRequest(stages, rth, tolerances, None if model is None else Model.of(model), drawing)
+    result = _fit_either_way(choose_drives(records, conditions), conditions, request)
+    return replace(result, calibration=calibration, drawing=drawing)
 
 
 def _fit_either_way(drives: list[PoweredCapture], conditions: Conditions, request: _FitRequest) -> FitResult:

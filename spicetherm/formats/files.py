@@ -261,3 +261,8 @@ def require_version(found: object, supported: int) -> None:
             f"Its version is {str(found)[:20]}, and this release reads {supported}. Upgrade spicetherm.",
             kind="unsupported",
         )
+
+
+def is_pdf(path: FileName) -> bool:
+    """Whether a file is given as a data sheet."""
+    return Path(path).suffix.lower() == ".pdf"

@@ -11,14 +11,16 @@ from typing import TYPE_CHECKING
 from spicetherm.core.arguments import with_units
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, error_context
-from spicetherm.core.terms import command, option
+from spicetherm.core.terms import option
 from spicetherm.formats.captures.reader import Inspection, inspect_capture
 from spicetherm.formats.captures.recording import ReadOptions
-from spicetherm.formats.files import FileName, read_text, unfenced
+from spicetherm.formats.files import FileName, is_pdf, read_text, unfenced
 from spicetherm.formats.tables.selection import Where
 
 if TYPE_CHECKING:
+    from spicetherm.design.schema import Design
     from spicetherm.formats.circuit_inspection import CircuitInspection
+    from spicetherm.formats.datasheets.sheet import DataSheet
     from spicetherm.losses.part import Part
     from spicetherm.spice.runner import Ngspice
 
@@ -40,11 +42,12 @@ def inspect(
     variables: Mapping[str, float | str] | None = None,
     where: Where = None,
     ngspice: Ngspice | None = None,
-) -> Inspection | Part | CircuitInspection:
-    """Show how a file is read: a capture's rows, times and channels, a part's curves, or a netlist's losses.
+) -> Inspection | Part | CircuitInspection | DataSheet | Design:
+    """Show how a file is read: a capture's rows, times and channels, a part's curves, a netlist's losses, and so on.
 
     Args:
-        path: Any file that `read_capture` reads, an .xml or .json file that `read_part` reads, or a netlist.
+        path: Any file that `read_capture` reads, an .xml or .json file that `read_part` reads, a netlist, a data
+            sheet's PDF, or a design.
         column: One channel, by name or number; by default all.
         unit: The unit of the readings, such as "mV".
         time_column: The column of time.
@@ -56,7 +59,7 @@ def inspect(
             columns. By default it is the file's only column in watts, if it has one.
         power_scale: The watts for a reading of 1 as the file writes it, for a power in percent or counts.
         reference_column: A logged ambient or case temperature, to subtract.
-        variables: For a part or a netlist, the values to show it with, such as `{"Rgon": 10}`.
+        variables: For a part or a netlist, the values to show it with, such as `{"Rgon": 10}`; or a design's settings.
         where: Only the rows with these values, such as `{"index": 0}` or `["index=0"]`, in a log of several devices.
         ngspice: For a netlist, the program and its time limit, if not the usual ones.
 
@@ -70,10 +73,6 @@ def inspect(
         >>> st.inspect("measurements/mosfet_greased.csv").warnings
         ()
     """
-    if Path(path).suffix.lower() == ".toml":
-        takers = ", ".join(map(command, ("check", "limit", "tolerance", "simulate", "life")))
-        text = f"It is a design, not a capture or a part. Designs go to {takers} and {command('export')}."
-        raise InputError(text, kind="unsupported", place=path)
     options = ReadOptions(
         column=column,
         unit=unit,
@@ -85,6 +84,17 @@ def inspect(
         where=where or None,
     )
     others = {"power_column": power_column, "power_scale": power_scale, "reference_column": reference_column}
+    if Path(path).suffix.lower() == ".toml":
+        from spicetherm.formats.design import read_design
+
+        if unused := _unused(asdict(options) | others, "a design"):
+            raise InputError(f"{unused[0].template} Leave it out.", kind="unsupported", place=path)
+        return read_design(path, variables)
+    if is_pdf(path):
+        from spicetherm.formats.datasheets.sheet import read_sheet
+
+        unused = _unused(asdict(options) | others | {"variables": variables or None}, "a data sheet")
+        return replace(read_sheet(path)[0], warnings=tuple(unused))
     if holds_circuit(Path(path)):
         from spicetherm.formats.circuit_inspection import inspect_circuit
         from spicetherm.spice.runner import Ngspice

@@ -70,9 +70,8 @@ def bin_response(response: StepResponse, fastest: float, relative: bool = False)
     within = residual - np.repeat(offset, np.diff(starts, append=len(residual)))
     noise = _noise(response, residual, within, len(starts))
     if relative:
-        sigma = shape * max(
-            np.sqrt(np.sum((offset / shape) ** 2) / max(len(time) - len(reference_fit.r), 1)), RESOLUTION
-        )
+        scatter = np.sqrt(np.sum((offset / shape) ** 2) / max(len(time) - len(reference_fit.r), 1))
+        sigma = shape * max(scatter, RESOLUTION, response.least_error)
     else:
         sigma = _sigma(offset, count, residual, max(noise, RESOLUTION * float(np.ptp(value)), 1e-300))
     return Bins(time, value, sigma, reference_fit, residual, noise, relative)

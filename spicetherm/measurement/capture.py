@@ -16,6 +16,31 @@ UNITS = ("V", "°C", "K/W")
 
 
 @dataclass(frozen=True, eq=False)
+class Drawing:
+    """The graph that a Zth curve was read from.
+
+    Attributes:
+        source: Which graph it is, in words.
+        scale: How the curve came to be in K/W, in words.
+        error: The share of Zth within which it is drawn.
+        total: The Rth in K/W that a fit is to have; None where the curve shows it.
+        picture: The graph, as rows of red, green and blue.
+        time_span: The s at the picture's left and right edges.
+        zth_span: The K/W at its lower and upper edges.
+        is_log: Whether Zth is on a logarithmic axis.
+    """
+
+    source: str
+    scale: str
+    error: float
+    total: float | None
+    picture: Array
+    time_span: tuple[float, float]
+    zth_span: tuple[float, float]
+    is_log: bool
+
+
+@dataclass(frozen=True, eq=False)
 class Capture(Frozen):
     """Readings against time in s, with any origin.
 
@@ -35,6 +60,7 @@ class Capture(Frozen):
         reference: A temperature in °C for each time, whose changes are subtracted once a voltage has been scaled.
         warnings: What was assumed or left out when it was read.
         sources: The files that it was read from.
+        drawing: The data sheet's graph that it was read from, or None.
 
     Raises:
         InputError: The unit is unknown, the arrays differ in length or are not finite, or the time falls.
@@ -61,6 +87,7 @@ class Capture(Frozen):
     reference: Array | None = None
     warnings: tuple[Diagnostic, ...] = ()
     sources: tuple[Source, ...] = ()
+    drawing: Drawing | None = None
 
     def __post_init__(self) -> None:
         freeze(self, "time", "values")

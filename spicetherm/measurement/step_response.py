@@ -54,7 +54,8 @@ class StepResponse:
 
     A long record is averaged: each entry then stands for `count` samples, and `scatter` is the variance
     that the averaging removed. `before` holds the samples up to the step, as rows of time and rise.
-    The true step may lie anywhere in `step_range`, in s from `step`.
+    The true step may lie anywhere in `step_range`, in s from `step`. A drawn curve is no closer than the share
+    `least_error`, however smooth it is.
     """
 
     name: str
@@ -70,6 +71,7 @@ class StepResponse:
     spikes: int = 0
     is_zth: bool = False
     step_range: tuple[float, float] = (0.0, 0.0)
+    least_error: float = 0.0
 
     def select(self, kept: Mask | slice) -> StepResponse:
         """The same response with fewer samples."""
@@ -183,6 +185,7 @@ def _zth_curve(capture: Capture, step: float) -> StepResponse:
             direction="heating",
             step=step,
             is_zth=True,
+            least_error=capture.drawing.error if capture.drawing else 0.0,
         )
     )
 

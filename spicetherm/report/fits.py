@@ -13,6 +13,7 @@ from spicetherm.core.units import show
 from spicetherm.fitting.log.quality import LogFit
 from spicetherm.fitting.result import CaptureFit, FitResult
 from spicetherm.formats.models.native import model_data
+from spicetherm.measurement.capture import Drawing
 from spicetherm.report.figures import COLOURS, GREY, ORANGE, label
 from spicetherm.report.log_fits import draw_logs, headline, log_facts, shown_times
 from spicetherm.report.models import listing, stage_tables
@@ -70,6 +71,8 @@ def view(result: FitResult) -> View:
         )
     ]
     facts += shown_times(result)
+    if drawing := result.drawing:
+        facts += [("Read from", drawing.source), ("Scale", drawing.scale)]
     if table:
         bend = f", curvature {table.curvature:.3g} V/K²" if table.curvature else ", straight"
         facts.append(("Calibration", f"{show(table.slope, 'V/K')}{bend}, residual {show(table.residual, 'V', 2)}"))
@@ -95,6 +98,7 @@ def view(result: FitResult) -> View:
         "captures": [
             {x.name: getattr(part, x.name) for x in fields(part) if x.name not in curves} for part in result.captures
         ],
+        "sheet": result.drawing and {"source": result.drawing.source, "scale": result.drawing.scale},
         "calibration": table and {"slope": table.slope, "curvature": table.curvature, "residual": table.residual},
     }
     return View(
@@ -115,6 +119,9 @@ def _draw(result: FitResult, figure: Figure) -> None:
     if any(isinstance(part, LogFit) for part in result.captures):
         draw_logs(result, figure)
         return
+    if result.drawing:
+        _draw_over_sheet(result, result.drawing, figure)
+        return
     figure.set_size_inches(8, 6.2)
     curve, residual = figure.subplots(2, sharex=True, height_ratios=[3, 1.2])
     relative = all(part.relative_rms is not None for part in result.captures)
@@ -131,6 +138,29 @@ def _draw(result: FitResult, figure: Figure) -> None:
     curve.legend(loc="best")
     residual.axhline(0, color="black", lw=0.8)
     residual.set(xlabel="Time since the step (s)", ylabel="Residual (%)" if relative else "Residual (K/W)")
+
+
+def _draw_over_sheet(result: FitResult, drawing: Drawing, figure: Figure) -> None:
+    """The sheet's own graph, under axes that show how it was understood."""
+    from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+    part = result.captures[0]
+    rows, columns, _ = drawing.picture.shape
+    figure.set_size_inches(8, 2.2 + 7 * min(rows / columns, 1))
+    curve, residual = figure.subplots(2, sharex=True, height_ratios=[5, 1])
+    up: Any = np.log10 if drawing.is_log else np.asarray
+    across = np.log10(part.time)
+    curve.imshow(drawing.picture, extent=(*np.log10(drawing.time_span), *up(drawing.zth_span)), aspect="auto")
+    curve.plot(across, up(part.fitted), color=COLOURS[0], lw=4, alpha=0.45, label="Network")
+    curve.plot(across, up(part.zth), ".", color="red", label="Points as read")
+    curve.set(ylabel="Zth as read and scaled (K/W)", title=headline(result))
+    curve.grid(visible=False)
+    curve.legend(loc="lower right")
+    for axis in (residual.xaxis, curve.yaxis)[: 1 + drawing.is_log]:
+        axis.set_major_locator(MaxNLocator(integer=True))
+        axis.set_major_formatter(FuncFormatter(lambda x, _: f"{10.0**x:g}"))
+    residual.plot(across, 100 * (1 - part.fitted / part.zth), ".", color="red")
+    residual.set(xlabel="Time as read (s)", ylabel="Residual (%)")
 
 
 def _draw_capture(part: CaptureFit, curve: Any, residual: Any, colour: str, *, first: bool, relative: bool) -> None:

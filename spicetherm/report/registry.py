@@ -34,3 +34,6 @@ def _import_views() -> Iterator[tuple[ModuleType, ...]]:
     from spicetherm.report import circuits, sweeps, tolerances
 
     yield circuits, sweeps, tolerances
+    from spicetherm.report import datasheets
+
+    yield (datasheets,)

@@ -1,6 +1,6 @@
 """Captures from files, and an account of how a file is read."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,7 @@ from spicetherm.formats.captures.recording import ReadOptions, complete_rows, re
 from spicetherm.formats.captures.roles import NORMALISED, Names, Roles, name_list
 from spicetherm.formats.captures.t3ster import is_t3ster, t3ster_power, t3ster_scale
 from spicetherm.formats.captures.timebase import choose, stated
-from spicetherm.formats.files import FileName
+from spicetherm.formats.files import FileName, is_pdf
 from spicetherm.formats.tables.selection import Where
 from spicetherm.formats.tables.table import Column, Table
 from spicetherm.measurement.calibration import Calibration
@@ -76,7 +76,7 @@ class Inspection(Result):
     reference: str | None = None
 
 
-@with_units(sample_interval="s")
+@with_units(sample_interval="s", rth="K/W")
 def read_capture(
     path: FileName,
     *,
@@ -92,13 +92,17 @@ def read_capture(
     reference_column: str | None = None,
     where: Where = None,
     power_file: FileName | None = None,
+    graph: int | None = None,
+    rth: float | None = None,
+    time_axis: tuple[float, float] | None = None,
+    zth_axis: tuple[float, float] | None = None,
 ) -> Capture:
     """Read a diode's voltage, a temperature or a Zth curve against time.
 
     The options are needed only where the file is ambiguous, and the error then names the one to give.
 
     Args:
-        path: A text table in any dialect, an .xlsx workbook, TDIM text or a T3Ster .raw file.
+        path: A text table in any dialect, an .xlsx workbook, TDIM text, a T3Ster .raw file or a data sheet's PDF.
         column: The channel, by name or number.
         unit: The unit of its readings, such as "mV", "degC" or "K/W"; or "normalised", for Zth over Rth.
         time_column: The column of time.
@@ -113,6 +117,10 @@ def read_capture(
         where: Only the rows with these values, such as `{"index": 0}` or `["index=0"]`, in a log of several devices.
         power_file: Another file that holds the logged power. Times of day on both files are aligned, and other
             times are taken to share their zero.
+        graph: Which graph of a data sheet, as `inspect` numbers them.
+        rth: The K/W to scale a data sheet's curve to, in place of its table's.
+        time_axis: The s at the two ends of that graph's time axis, if its labels can't be read.
+        zth_axis: The same for its other axis.
 
     Returns:
         The readings in V, °C or K/W against time in s, with any power and calibration that the file states.
@@ -124,22 +132,32 @@ def read_capture(
         >>> st.read_capture("measurements/mosfet_greased.csv").unit
         'V'
     """
-    (capture,) = read_sensors(
-        path,
-        column=None if column is None else [column],
-        unit=unit,
-        time_column=time_column,
-        time_unit=time_unit,
-        sample_interval=sample_interval,
-        run=run,
-        sheet=sheet,
-        power_column=power_column,
-        power_scale=power_scale,
-        reference_column=reference_column,
-        where=where,
-        power_file=power_file,
-    )
-    return capture
+    of_table: dict[str, Any] = {
+        "column": None if column is None else [column],
+        "unit": unit,
+        "time_column": time_column,
+        "time_unit": time_unit,
+        "sample_interval": sample_interval,
+        "run": run,
+        "sheet": sheet,
+        "power_column": power_column,
+        "power_scale": power_scale,
+        "reference_column": reference_column,
+        "where": where,
+        "power_file": power_file,
+    }
+    if is_pdf(path):
+        from spicetherm.formats.datasheets.zth import sheet_capture
+
+        _refuse_options(of_table, "a data sheet", path)
+        return sheet_capture(path, graph, rth, (time_axis, zth_axis))
+    _refuse_options({"graph": graph, "rth": rth, "time_axis": time_axis, "zth_axis": zth_axis}, "a table", path)
+    return read_sensors(path, **of_table)[0]
+
+
+def _refuse_options(given: Mapping[str, object], subject: str, path: FileName) -> None:
+    if names := [option(name) for name, value in given.items() if value]:
+        raise InputError(f"It is {subject}, so leave out {' and '.join(names)}.", kind="unsupported", place=path)
 
 
 def read_sensors(
@@ -154,6 +172,8 @@ def read_sensors(
     **more: Any,
 ) -> list[Capture]:
     """A capture for each of several columns. The arguments are those of `read_capture`."""
+    if is_pdf(path):
+        return [read_capture(path, column=name_list(column)[0] if column else None, unit=unit, **more)]
     normalised = bool(NORMALISED.search(unit or ""))
     names = name_list(column)
     captures = []

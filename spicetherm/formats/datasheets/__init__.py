@@ -1,0 +1,1 @@
+"""Graphs and tables in the PDF of a data sheet."""
