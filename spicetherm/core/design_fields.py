@@ -16,6 +16,7 @@ _UNITS = {
     "V": "voltage vce base_voltage vbe bandgap output_voltage line_voltage",
     "Hz": "frequency output_frequency line_frequency",
     "H": "inductance",
+    "C": "qrr qoss",
     "J": "energy",
     "K/W": "thermal interface",
     "J/K": "capacitance",

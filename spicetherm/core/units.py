@@ -49,6 +49,15 @@ _SPELLINGS = {
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 # Logs hold these beside their temperatures. Only the letter case tells them from a nanometre and a picoampere.
 _CASED = {"Nm": Unit("Nm"), "NM": Unit("Nm"), "Pa": Unit("Pa")}
+# These are known only where they are asked for, since in a file's heading C is °C, and H an hour.
+_ASKED_FOR = {
+    "H": {"H": 1.0},
+    "C": {"C": 1.0, "mC": 1e-3, "uC": 1e-6, "nC": 1e-9, "pC": 1e-12},
+    "m": {"mil": 25.4e-6, "oz": 35e-6},
+    "m2": {"m2": 1.0, "cm2": 1e-4, "mm2": 1e-6, "in2": 0.0254**2},
+    "W/m2K": {"W/m2K": 1.0},
+    "W/mK": {"W/mK": 1.0},
+}
 _QUOTIENTS = {("°C", "W"): "K/W", ("J", "°C"): "J/K", ("V", "°C"): "V/K", ("m", "s"): "m/s"}
 _NAMES = {
     "s": "a time",
@@ -63,7 +72,11 @@ _NAMES = {
     "K/W": "a thermal resistance",
     "J/K": "a heat capacity",
     "V/K": "a sensitivity",
+    "C": "a charge",
     "m": "a length",
+    "m2": "an area",
+    "W/m2K": "a heat transfer coefficient",
+    "W/mK": "a conductivity",
     "m/s": "a speed",
     "Nm": "a torque",
     "Pa": "a pressure",
@@ -115,8 +128,10 @@ def quantity(value: object, base: str) -> float:
     match = re.fullmatch(rf"({NUMBER})\s*(.*)", plain(str(value)))
     if not match or not math.isfinite(number := float(match[1])):
         raise InputError(f"{str(value)[:40]!r} is not a finite number. Give {_example(base)}.")
-    if not match[2] or match[2] == base == "H":  # anywhere else, H is an hour
+    if not match[2]:
         return number
+    if scale := _ASKED_FOR.get(base, {}).get(re.sub(r"[\s^()·*]", "", match[2])):
+        return float(f"{number * scale:.15g}")
     unit = find_unit(match[2])
     # A bare prefix is not taken as one, since "5m" may mean minutes, and "5 K" may be short for K/W.
     if match[2] in _PREFIXES and base not in ("°C", match[2]) and not (match[2] == "K" and "K" in base):
@@ -151,7 +166,9 @@ def positive(name: str, value: float) -> float:
 
 def show(value: float, base: str, digits: int = 4) -> str:
     """A value for people: `20 µs`, `1.5 K/W`."""
-    if base in ("s", "V", "A", "W", "J", "Hz", "ohm", "H", "V/K", "J/K", "m") and 1e-12 <= abs(value) < 1e9:
+    if base == "m2":
+        return show(value * 1e6, "mm2", digits)
+    if base in ("s", "V", "A", "W", "J", "Hz", "ohm", "H", "C", "V/K", "J/K", "m") and 1e-12 <= abs(value) < 1e9:
         power = math.floor(math.log10(abs(float(f"{value:.{digits}g}"))) / 3)
         power = min(power, 0) if base in ("s", "J/K", "m") else power
         base = base.replace("ohm", "Ohm")

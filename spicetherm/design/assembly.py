@@ -29,7 +29,7 @@ def _no_thermal_model(label: str, *, is_carried: bool = False) -> InputError:
 
 
 def _with_part(device: Device, parts: Mapping[str, PartTable], *, in_module: bool, on_path: bool) -> Device:
-    """The device with its part's `thermal`, `tj_max` and `law`, unless it has its own, and its chopper's losses."""
+    """The device with those of its part's keys that it lacks itself, and with its chopper's losses."""
     if device.part is None or device.converter:
         return device
     table = _table(parts, device.part)
@@ -39,6 +39,8 @@ def _with_part(device: Device, parts: Mapping[str, PartTable], *, in_module: boo
         keys["tj_max"] = inherited["tj_max"]
     if device.law is None:
         keys["law"] = table.law
+    if device.soa is None:
+        keys["soa"] = table.soa
     if device.thermal is None and not in_module:
         keys["thermal"] = inherited["thermal"]
         if keys["thermal"] is None and not on_path:

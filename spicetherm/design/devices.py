@@ -13,6 +13,7 @@ from spicetherm.core.design_fields import DesignModel, checked
 from spicetherm.core.errors import InputError
 from spicetherm.core.units import looks_like_quantity
 from spicetherm.design.circuit import Circuit
+from spicetherm.design.soa import Soa
 from spicetherm.losses.context import Files, Package, Quantity, context_of
 from spicetherm.losses.expression import Expression
 from spicetherm.losses.mechanisms import Losses
@@ -58,6 +59,7 @@ class Device(DesignModel):
     case: Name = AMBIENT
     tj_max: Quantity | None = None
     law: LawField | None = None
+    soa: Soa | None = None
     part: Name | None = None
     count: Annotated[StrictInt, Field(ge=1, le=MAX_COUNT)] = 1
     loss: Losses = Field(default_factory=Losses.model_construct)

@@ -13,11 +13,14 @@ from spicetherm.core.design_fields import DesignModel, checked
 from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.core.units import plain, quantity
 from spicetherm.design.devices import Thermal
+from spicetherm.design.soa import Soa
 from spicetherm.losses.context import Quantity, context_of
 from spicetherm.losses.expression import T
 from spicetherm.losses.formula import parse_formula
 from spicetherm.losses.part import CurveName, Part, PartKind, Variable
+from spicetherm.losses.table_values import ASSUMED, OnResistanceField, WithCharge
 from spicetherm.losses.typed_curves import CurveFormula, TypedCurve, as_characteristic
+from spicetherm.networks.model import Model
 from spicetherm.reliability.laws import LawField
 
 CURVES: tuple[CurveName, ...] = ("on_voltage", "reverse_voltage", "diode_voltage", "turn_on", "turn_off", "recovery")
@@ -82,10 +85,14 @@ class PartTable(DesignModel):
     turn_on: TypedCurve | None = None
     turn_off: TypedCurve | None = None
     recovery: TypedCurve | None = None
+    on_resistance: OnResistanceField | None = None
+    qrr: Quantity | None = None
+    qoss: Quantity | None = None
+    soa: Soa | None = None
 
     @model_validator(mode="after")
     def _is_a_part(self) -> PartTable:
-        if self.file is None and self.thermal is None and not self.typed:
+        if self.file is None and self.thermal is None and not (self.typed or self.on_resistance or self.soa):
             raise InputError("Give its `file`, or type its `on_voltage`, `turn_on` and `turn_off`.", kind="missing")
         wanted = {key: _names_in(x.formula) for key, x in self if isinstance(x, CurveFormula)}
         known = [*self.declared, *(x for names in wanted.values() for x in names)]
@@ -96,7 +103,11 @@ class PartTable(DesignModel):
         for key, names in wanted.items():
             with error_context(key):
                 _require_variables(getattr(self, key).formula, names, self.in_effect()["variables"])
-        if self.recovery is not None and self.turn_off is not None and self.named("").kind == "diode":
+        for one, other in (("on_resistance", "on_voltage"), ("qrr", "recovery")):
+            if getattr(self, one) is not None and getattr(self, other) is not None:
+                raise InputError(f"`{one}` stands for `{other}`. Give one of the two.", kind="ambiguous")
+        has_recovery = self.recovery is not None or self.qrr is not None
+        if has_recovery and self.turn_off is not None and self.named("").kind == "diode":
             raise InputError("A diode's `turn_off` is its `recovery`. Give one of the two.", kind="ambiguous")
         return self
 
@@ -104,6 +115,12 @@ class PartTable(DesignModel):
     def typed(self) -> list[CurveName]:
         """The curves that are given in the design itself."""
         return [name for name in CURVES if getattr(self, name) is not None]
+
+    @property
+    def assumed(self) -> dict[str, str]:
+        """What is assumed to make curves of the values from a data sheet's table, by their keys."""
+        found = {key: ASSUMED.get(key) or getattr(x, "assumed", None) for key, x in self if x is not None}
+        return {key: x for key, x in found.items() if x}
 
     @property
     def units(self) -> dict[str, str]:
@@ -125,14 +142,30 @@ class PartTable(DesignModel):
         inherited = {key: getattr(self.file, key, None) for key in ("thermal", "tj_max") if getattr(self, key) is None}
         return dict(self) | inherited | {"variables": defaults | self.variables}
 
+    def as_part(self, name: str, unless_known: PartKind | None = None) -> Part:
+        """The part called `name`, with all that the design puts in place of its file's values."""
+        part = self.named(name, unless_known)
+        known = self.in_effect()
+        given = {key: replace(self.declared.get(key, Variable()), default=x) for key, x in known["variables"].items()}
+        thermal = known["thermal"] if isinstance(known["thermal"], Model) else None
+        diode = part.diode and replace(part.diode, variables={**part.diode.variables, **given})
+        variables = {**part.variables, **given}
+        return replace(part, name=name, variables=variables, thermal=thermal, tj_max=known["tj_max"], diode=diode)
+
     def named(self, name: str, unless_known: PartKind | None = None) -> Part:
         """The part with the curves that are in effect. Without a file it is called `name`.
 
         `unless_known` is the kind that its use implies.
         """
         part = self.file or Part(name, None, {})
-        kind = self.kind or part.kind or unless_known
+        kind = self.kind or part.kind or ("mosfet" if self.on_resistance else unless_known)
         typed = {key: as_characteristic(getattr(self, key)) for key in self.typed}
+        if self.on_resistance:
+            typed["on_voltage"] = self.on_resistance
+        if self.qrr is not None:
+            typed["recovery"] = WithCharge(None, self.qrr)
+        if self.qoss is not None:
+            typed["turn_on"] = WithCharge(typed.get("turn_on") or part.curves.get("turn_on"), self.qoss)
         if kind == "diode" and "recovery" in typed:
             typed["turn_off"] = typed.pop("recovery")
         return replace(part, kind=kind, curves={**part.curves, **typed})

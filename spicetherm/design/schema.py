@@ -400,6 +400,9 @@ class Design(Result, DesignModel):
                     kind="missing",
                     place=f"device.{name}",
                 )
+            if device.soa and (device.tj_max is None or device.tj_max <= device.soa.case):
+                text = "Its `soa` is derated from `soa.case` up to `tj_max`. Give a `tj_max` above that."
+                raise InputError(text, kind="missing", place=f"device.{name}")
         for key, first, second, _ in self.links():
             if first == second:
                 raise InputError(f"It joins {first} to itself. Name two different nodes.", place=key)

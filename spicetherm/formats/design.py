@@ -85,7 +85,7 @@ class _Folder:
 
     def against_current(self, name: str, wanted: ColumnRequest) -> tuple[Array, Array]:
         with reworded_errors(NO_READ_OPTIONS):
-            current, values, table = read_against_current(self._path(name), wanted.unit)
+            current, values, table = read_against_current(self._path(name), wanted.unit, is_first=wanted.is_first)
         self._note(table.warnings, table.source)
         return current, values
 

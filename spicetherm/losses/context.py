@@ -43,12 +43,16 @@ class Package:
 
 @dataclass(frozen=True)
 class ColumnRequest:
-    """Which values to take from a file. They are in `unit`; with `or_percent` they may be in percent instead."""
+    """Which values to take from a file. They are in `unit`; with `or_percent` they may be in percent instead.
+
+    A value that `is_first` comes before its current, where no heading tells the two apart.
+    """
 
     unit: str
     column: str | None = None
     sheet: str | None = None
     or_percent: bool = False
+    is_first: bool = False
 
 
 class Files(Protocol):

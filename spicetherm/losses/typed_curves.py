@@ -1,11 +1,11 @@
-"""A part's curves as a design file has them: a constant, a formula, or points digitised from a data sheet."""
+"""A part's curves as a design file has them: a constant, a formula, or points from a data sheet."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
-from pydantic import PlainValidator, ValidationInfo, model_validator
+from pydantic import PlainValidator, PrivateAttr, ValidationInfo, model_validator
 
 from spicetherm.core.design_fields import UNITS, checked
 from spicetherm.core.diagnostics import Diagnostic
@@ -17,6 +17,7 @@ from spicetherm.losses.expression import Constant, Expression, T, call
 from spicetherm.losses.formula import parse_formula
 from spicetherm.losses.parameters import Scaled, as_expression, validated_form
 from spicetherm.losses.part import Characteristic, Coverage
+from spicetherm.losses.table_values import ASSUMED, as_curves
 
 # Energy over voltage and current is a switching time. The slowest high-voltage modules reach about 3 µs.
 _LONGEST_SWITCHING = 10e-6
@@ -103,6 +104,12 @@ class VoltageCurves(TypedForm):
 
     curves: Annotated[tuple[Trace, ...], PlainValidator(_traces)]
     scale: Quantity = 1.0
+    _assumed: str | None = PrivateAttr(None)
+
+    @property
+    def assumed(self) -> str | None:
+        """What was assumed to make curves of a table's values; None if they were given as curves."""
+        return self._assumed
 
     @property
     def coverage(self) -> Coverage:
@@ -161,13 +168,17 @@ def _typed_curve(raw: Any, info: ValidationInfo) -> float | CurveFormula | Volta
     key = "voltage" if str(info.field_name).endswith("voltage") else "energy"
     if not isinstance(raw, dict):
         return checked(raw, key)
-    forms = {"formula": CurveFormula, "curves": VoltageCurves if key == "voltage" else EnergyCurves}
+    curves = VoltageCurves if key == "voltage" else EnergyCurves
+    forms = {"formula": CurveFormula, "curves": curves, "at": curves}
     named = [name for name in forms if name in raw]
     if len(named) != 1:
         advice = suggest("" if named else str(next(iter(raw), "")), forms)
         raise InputError(f"Give a number, or one form. {advice}", kind="ambiguous" if named else "missing")
-    form = validated_form(forms[named[0]], raw, replace(context_of(info), key=key))
+    keys = as_curves(raw, key) if "at" in raw else raw
+    form = validated_form(forms[named[0]], keys, replace(context_of(info), key=key))
     assert isinstance(form, CurveFormula | VoltageCurves)
+    if isinstance(form, VoltageCurves) and "at" in raw:
+        form._assumed = ASSUMED[key]
     return form
 
 
@@ -180,16 +191,21 @@ def as_characteristic(curve: float | CurveFormula | VoltageCurves) -> Characteri
     return curve if isinstance(curve, TypedForm) else Fixed(curve)
 
 
+def one_temperature(name: str, celsius: float) -> Diagnostic:
+    """The warning for a curve that can give no feedback."""
+    return Diagnostic(
+        "one_temperature",
+        f"{name} has a curve at {celsius:g} °C alone, so it does not change as the junction "
+        "heats, and no feedback from it can show. Add a curve at another temperature.",
+    )
+
+
 def curve_warnings(name: str, curve: float | CurveFormula | VoltageCurves) -> Iterator[Diagnostic]:
     """What to know of the typed curve that has the key `name`."""
     if not isinstance(curve, VoltageCurves):
         return
     if len(curve.curves) == 1:
-        yield Diagnostic(
-            "one_temperature",
-            f"{name} has a curve at {curve.curves[0].temperature:g} °C alone, so it does not change as the junction "
-            "heats, and no feedback from it can show. Add a curve at another temperature.",
-        )
+        yield one_temperature(name, curve.curves[0].temperature)
     if doubt := next(filter(None, map(curve.doubt, curve.curves)), None):
         unit = "mJ" if isinstance(curve, EnergyCurves) else "mV"
         yield Diagnostic(

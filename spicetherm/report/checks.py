@@ -24,6 +24,7 @@ from spicetherm.report.figures import label, legend
 from spicetherm.report.inputs import design_inputs
 from spicetherm.report.network import draw_network
 from spicetherm.report.numbers import elapsed, rounded, within
+from spicetherm.report.soa import margin_cell, rating, soa_clause, with_soa_panel
 from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.solvers.steady.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady.state import Verdict
@@ -39,6 +40,10 @@ _CURVES_HEIGHT = 5.6  # inches
 
 
 def _headline(result: CheckResult) -> str:
+    return "; ".join(filter(None, (_temperature_clause(result), soa_clause(result._soa))))
+
+
+def _temperature_clause(result: CheckResult) -> str:
     if result.ngspice and not result.ngspice.agrees:
         return f"NO VERDICT: the built-in engine says {result.verdict}, and ngspice disagrees"
     if result.verdict is Verdict.RUNAWAY:
@@ -99,13 +104,23 @@ def _device_table(devices: Mapping[str, DeviceState]) -> TextTable:
             amount(x.current_mean, "A"),
             amount(x.current_rms, "A"),
             "" if x.tj_max is None else f"{x.tj_max:g} °C",
+            margin_cell(x.soa_margin),
             remote_celsius(x.tj_unstable),
             celsius(x.tj_cold_value, "") if cold_differs else "",
         ]
         for name, x in devices.items()
     ]
     main = ["Peak Tj", "Mean Tj", "Swing", "Mean loss"] if _ripples(devices) else ["Tj", "", "", "Loss"]
-    columns = ["Device", *main, "Mean current", "RMS current", "tj_max", "Unstable at", "With 25 °C values"]
+    columns = [
+        "Device",
+        *main,
+        "Mean current",
+        "RMS current",
+        "tj_max",
+        "SOA margin",
+        "Unstable at",
+        "With 25 °C values",
+    ]
     return TextTable("Devices", columns, rows)
 
 
@@ -132,7 +147,7 @@ def _margin_table(result: CheckResult) -> TextTable:
         ["Highest ambient", *brief_limit_cells(result.margins["ambient"], "°C", ambient)],
         ["Largest factor on Rth", *brief_limit_cells(result.margins["cooling"], "", 1)],
     ]
-    return TextTable("Margins", ["", *LIMIT_COLUMNS], rows)
+    return TextTable("Margins", ["", f"For {rating(result.design)}", *LIMIT_COLUMNS[1:]], rows)
 
 
 def _operating_point_table(devices: Mapping[str, DeviceState]) -> TextTable:
@@ -212,7 +227,7 @@ def view(result: CheckResult) -> View:
         warnings=result.warnings,
         sources=result.design.sources,
         settings=result.design.settings,
-        draw=partial(_draw, result),
+        draw=partial(with_soa_panel, partial(_draw, result), result._soa),
         diagram=partial(draw_network, result.design, result.nodes, means=_ripples(result.devices)),
         listing=partial(netlist_listing, result),
         listing_source=NETLIST_SOURCE,

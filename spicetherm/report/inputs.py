@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from functools import partial
 from typing import TypeVar
 
@@ -16,6 +17,7 @@ from spicetherm.losses.parameters import Profile, Pulse, VariableParameter
 from spicetherm.networks.model import Model
 from spicetherm.report.network import draw_network
 from spicetherm.report.numbers import listed
+from spicetherm.report.parts import view as part_view
 from spicetherm.report.view import View, counted, view_for
 
 Table = TypeVar("Table")
@@ -102,6 +104,7 @@ def _part(part: PartTable) -> str:
     return _joined(
         part.file and part.file.name,
         part.typed and counted(len(part.typed), "typed curve"),
+        listed([key for key in ("on_resistance", "qrr", "qoss", "soa") if getattr(part, key) is not None]),
         listed(variables),
         known["thermal"] is not None and f"{_value(known['thermal'], 'K/W')} to its case",
     )
@@ -123,6 +126,7 @@ def _device(device: Device) -> str:
         device.element and f"{device.element} of the circuit",
         device.count > 1 and f"{device.count} in parallel",
         _values(device.loss),
+        device.soa and "a safe operating area",
         device.thermal is not None and f"{_value(device.thermal, 'K/W')} to {device.case}",
         device.thermal is None and "case" in device.model_fields_set and f"on {device.case}",
     )
@@ -165,11 +169,18 @@ def view(design: Design) -> View:
     """The view of a design that has not been solved."""
     counts = {"converter": len(design.converter), "device": len(design.device)}
     inputs = design_inputs(design)
+    diodes = {name for x in design.converter.values() for name in (x.diode, x.clamp, x.rectifier)}
+    parts = {name: part_view(x.as_part(name, "diode" if name in diodes else None)) for name, x in design.part.items()}
+    assumed = [
+        (f"{name}.{key}", f"Assumed: it {x}") for name, part in design.part.items() for key, x in part.assumed.items()
+    ]
     return View(
         title=f"Design {design.name}",
         headline=f"{design.name}: " + " and ".join(counted(x, kind) for kind, x in counts.items() if x),
-        data={"name": design.name, "inputs": inputs},
+        data={"name": design.name, "inputs": inputs, "parts": {name: x.data for name, x in parts.items()}},
+        facts=assumed,
         inputs=inputs,
+        tables=[replace(x, title=f"{part.headline}. {x.title}") for part in parts.values() for x in part.tables],
         warnings=design.warnings,
         sources=design.sources,
         settings=design.settings,

@@ -63,7 +63,9 @@ def _headline(result: LifeResult) -> str:
         return "RUNAWAY under this profile, so there is no life to count"
     if result.verdict is Verdict.OVERHEATS:
         peaks = listed([f"{name} peaks at {celsius(x)}" for name, x in result.overheated.items()])
-        return f"OVERHEATS: {peaks}. The lives below allow for cycling alone."
+        return (
+            f"OVERHEATS: {peaks or 'a device leaves its safe operating area'}. The lives below allow for cycling alone."
+        )
     return _shortest_life(result)
 
 

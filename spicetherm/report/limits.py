@@ -23,6 +23,7 @@ from spicetherm.report.figures import BLUE, RED, label
 from spicetherm.report.inputs import design_inputs, key_in_words
 from spicetherm.report.network import draw_network
 from spicetherm.report.numbers import elapsed, rounded, written
+from spicetherm.report.soa import rating
 from spicetherm.report.view import TextTable, View, view_for
 from spicetherm.solvers.limits.boundary import Limit
 from spicetherm.studies.derating import Derating
@@ -35,7 +36,10 @@ _UNVERIFIED = ("run_unverified", "circuit_side_unverified", "ngspice_not_settled
 
 
 def _headline(result: LimitResult) -> str:
-    limits = (("exceeds tj_max", result.danger, result.overheats), ("runs away", runaway_side(result), result.runaway))
+    limits = (
+        (f"exceeds {rating(result.design)}", result.danger, result.overheats),
+        ("runs away", runaway_side(result), result.runaway),
+    )
     clauses = [
         f"{outcome} {side} {rounded(x, result.unit, danger=side, apart_from=result.value)}"
         for outcome, side, x in limits
@@ -90,7 +94,13 @@ def view(result: LimitResult) -> View:
     ]
     if result.start is not None:
         facts.insert(1, ("Judged", _run(result)))
-    tables = [TextTable("Limits", LIMIT_COLUMNS, [limit_cells(result, result.unit, result.value)])]
+    tables = [
+        TextTable(
+            "Limits",
+            [f"For {rating(result.design)}", *LIMIT_COLUMNS[1:]],
+            [limit_cells(result, result.unit, result.value)],
+        )
+    ]
     if curve:
         tables.append(_curve_table(result, curve))
     tables += model_tables(result.design)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -51,6 +52,23 @@ def view(part: Part) -> View:
         warnings=tuple(dict.fromkeys(warnings)),
         sources=part.sources,
         draw=partial(draw, part.name, drawn) if drawn else None,
+    )
+
+
+def export_view(part: Part, path: Path) -> View:
+    """What a PLECS file gets of a part."""
+    whole = view(part)
+    values = ", ".join(f"{name} = {x.default:g}" for name, x in part.variables.items() if x.default is not None)
+    facts = [("Tables", f"for {values}")] if values else []
+    if part.diode and not part.diode.shares_die:
+        facts.append(("Not written", f"its diode, which takes a file of its own: {option('device_type', 'diode')}"))
+    assert part.thermal
+    return replace(
+        whole,
+        headline=f"{path.name}: the PLECS thermal description of {part.name}, with its loss tables",
+        data=model_data(part.thermal),
+        facts=facts,
+        tables=whole.tables[:1],
     )
 
 

@@ -21,6 +21,7 @@ from spicetherm.report.figures import COLOURS, label, time_axis, with_peaks
 from spicetherm.report.inputs import design_inputs
 from spicetherm.report.network import draw_network
 from spicetherm.report.numbers import elapsed
+from spicetherm.report.soa import margin_cell, soa_clause, with_soa_panel
 from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.solvers.steady.state import Verdict
 from spicetherm.studies.simulate import SimulationResult
@@ -45,7 +46,8 @@ def _headline(result: SimulationResult) -> str:
         return f"{runaway}: {first}" if first else runaway
     name, device = max(result.devices.items(), key=lambda x: x[1].peak)
     peak = f"{name} peaks at {celsius(device.peak)} within {elapsed(float(result.time[-1]))}"
-    return f"OVERHEATS: {first}; {peak}" if first else peak
+    clauses = "; ".join(filter(None, (first, peak, soa_clause(result._soa))))
+    return f"OVERHEATS: {clauses}" if first or result.verdict is Verdict.OVERHEATS else clauses
 
 
 def _time_to_tj_max(result: SimulationResult, name: str, tj_max: float | None) -> str:
@@ -81,6 +83,7 @@ def view(result: SimulationResult) -> View:
             celsius(x.final),
             _time_to_tj_max(result, name, devices[name].tj_max),
             _loss_cell(result, name),
+            margin_cell(x.soa_margin),
         ]
         for name, x in result.devices.items()
     ]
@@ -102,14 +105,14 @@ def view(result: SimulationResult) -> View:
         facts=facts,
         inputs=design_inputs(result.design),
         tables=[
-            TextTable("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max", loss], rows),
+            TextTable("Devices", ["Device", "Peak", "At", "Final", "Reaches tj_max", loss, "SOA margin"], rows),
             *_node_tables(result),
             *model_tables(result.design),
         ],
         warnings=result.warnings,
         sources=result.design.sources,
         settings={"engine": result.engine, **result.design.settings},
-        draw=partial(_draw, result),
+        draw=partial(with_soa_panel, partial(_draw, result), result._soa),
         diagram=partial(draw_network, result.design, result._nodes),
         listing=partial(netlist_listing, result),
         listing_source=NETLIST_SOURCE,

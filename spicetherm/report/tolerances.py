@@ -15,6 +15,7 @@ from spicetherm.report import checks
 from spicetherm.report.designs import model_tables
 from spicetherm.report.inputs import design_inputs
 from spicetherm.report.numbers import rounded, written
+from spicetherm.report.soa import rating
 from spicetherm.report.tolerance_plots import draw_tolerances
 from spicetherm.report.view import TextTable, View, celsius, counted, view_for
 from spicetherm.solvers.steady.state import Verdict
@@ -171,7 +172,10 @@ def view(result: ToleranceResult) -> View:
     facts = [*of_check.facts, ("Searched", _searched(worst.search, worst.verdict))]
     if any(x.tj_max is not None for x in worst.check.devices.values()):
         facts.append(
-            ("Above tj_max", odds(result.overheats) + (", runaway included" if result.runaway.failures else ""))
+            (
+                f"Above {rating(result.design)}",
+                odds(result.overheats) + (", runaway included" if result.runaway.failures else ""),
+            )
         )
     facts.append(("Runaway", odds(result.runaway)))
     facts.append(("Samples", f"{result.samples:,} from seed {result.seed}; bounds at {CONFIDENCE:.0%} confidence"))

@@ -26,6 +26,7 @@ from spicetherm.studies.case.hot_side import verdict_warnings
 from spicetherm.studies.converter_summary import ConverterState, converter_states
 from spicetherm.studies.device_summary import DeviceState, grouped_devices
 from spicetherm.studies.plot_data import Curves
+from spicetherm.studies.soa import SoaCheck
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,6 +70,7 @@ class CheckResult(Result):
     means_over: float | None = None
     _waveforms: Callable[[], Mapping[str, Array]] = field(default=dict, repr=False)
     _with_detail: Callable[[Detail], CheckResult] | None = field(default=None, repr=False)
+    _soa: Mapping[str, SoaCheck] = field(default_factory=dict, repr=False)
 
     @property
     def netlist(self) -> str:
@@ -159,5 +161,6 @@ def _result(
         duration=outcome.run.duration if outcome.run else None,
         means_over=case.loaded(outcome.run.duration) if outcome.run else None,
         _waveforms=partial(case.waveforms, outcome),
+        _soa=outcome.soa,
         _with_detail=partial(_result, case, outcome, confirmed, open_questions),
     )

@@ -72,6 +72,7 @@ class DeviceState:
         tj_is_lower_bound: Whether the circuit could not be run any hotter, so that `tj` is reached and may be passed.
         tj_min: The lowest junction temperature of a period, in °C. None in runaway, and with a circuit.
         swing: How far `tj` lies above `tj_min`, in K.
+        soa_margin: The factor by which the current could rise within its `soa`; None if that was not judged.
 
     Example:
         >>> device = st.check(st.read_design("netlists/rectifier.toml"), spice=False).devices["D1"]
@@ -93,6 +94,7 @@ class DeviceState:
     tj_is_lower_bound: bool = False
     tj_min: float | None = None
     swing: float | None = None
+    soa_margin: float | None = None
 
 
 def shares(parts: LossParts) -> dict[str, LossShare]:

@@ -21,9 +21,15 @@ from spicetherm.losses.waveform import Waveform
 from spicetherm.networks.model import Model, Network
 from spicetherm.networks.rc import Foster
 from spicetherm.solvers.transient.pulse_response import pulse_response
+from spicetherm.studies.case.linear_mode import OVERSTATES
 from spicetherm.studies.case.validity import short_pulse_warnings
 
 _NEGATIVE_SHARE = 0.05  # of the crest; a measured power may dip this far below zero by noise alone
+_HOT_SWAP = Diagnostic(
+    "soa_missing",
+    f"For a MOSFET at high voltage, {OVERSTATES}. Give a design the sheet's `soa`, and check that.",
+    "note",
+)
 DUTIES = (0.0, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5)
 
 
@@ -167,6 +173,7 @@ def pulse(
             *_input_warnings(waveform, response.peak, reference, tj_max),
             *short_pulse_warnings(model, waveform.shortest),
             *_negative_power_warnings(waveform),
+            *[_HOT_SWAP] * (shape == "ramp"),
         ),
     )
 

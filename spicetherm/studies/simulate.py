@@ -24,6 +24,7 @@ from spicetherm.studies.case.case import Case
 from spicetherm.studies.case.governing import worst_point
 from spicetherm.studies.case.horizon import Horizon, last_event, past_the_peaks, profile_duration
 from spicetherm.studies.case.hot_side import verdict_warnings
+from spicetherm.studies.soa import SoaCheck
 
 # A trace is still rising if its last tenth tops the rest by this share of its swing, plus the solvers' error in K.
 _RISING_SHARE = 3e-4
@@ -79,6 +80,7 @@ class SimulationResult(Result):
     tj_trough: Mapping[str, Array] = field(default_factory=dict)
     cycle_frequency: Array = field(default_factory=lambda: np.zeros(0))
     _waveforms: Callable[[], Mapping[str, Array]] = field(default=dict, repr=False)
+    _soa: Mapping[str, SoaCheck] = field(default_factory=dict, repr=False)
 
     @property
     def netlist(self) -> str:
@@ -144,6 +146,7 @@ def simulate(
         *_end_warnings(system, outcome.history, duration),
     ]
     history = _grouped(system, outcome.history)
+    judged = {name: replace(history.devices[name], soa_margin=x.margin) for name, x in outcome.soa.items()}
     final_nodes = {name: x for name, x in design.held.items() if isinstance(x, float)}
     final_nodes.update(history.nodes)
     final_nodes.update({name: x.final for name, x in history.devices.items()})
@@ -152,7 +155,8 @@ def simulate(
         design=design,
         engine=engine,
         verdict=outcome.verdict,
-        devices=history.devices,
+        devices={**history.devices, **judged},
+        _soa=outcome.soa,
         runaway_time=history.runaway_time,
         time=history.time,
         tj=dict(zip(history.devices, history.tj.T, strict=True)),

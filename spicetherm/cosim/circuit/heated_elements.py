@@ -52,6 +52,17 @@ class HeatedElement:
         return self.card.name[0]
 
     @property
+    def is_mosfet(self) -> bool:
+        """Whether it is one, or a model with three electrical pins that has one or names a gate."""
+        block = self.definition
+        if block is None:
+            return self.kind == "m"
+        has_gate = any(x.startswith("g") and x != "gnd" for x in block.pins) or any(
+            x.name[0] == "m" for x in inside(block)
+        )
+        return has_gate and self.nodes - len(self.thermal) in (3, 4)  # a fourth is the source's Kelvin pin
+
+    @property
     def definition(self) -> Block | None:
         """The subcircuit that it is an instance of."""
         return definition_of(self.card, self.block)

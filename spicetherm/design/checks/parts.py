@@ -17,7 +17,7 @@ from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Constant, Expression
 from spicetherm.losses.part import Part, Span
 from spicetherm.losses.part_use import CurveUse, PartUse
-from spicetherm.losses.typed_curves import curve_warnings
+from spicetherm.losses.typed_curves import curve_warnings, one_temperature
 
 _PROBES = np.array([25.0, 100.0, 175.0])  # °C, at which a curve is tried
 _ROUNDING = 1e-6  # of a curve's range; a value this near its end counts as inside
@@ -47,6 +47,7 @@ def part_warnings(system: ElectrothermalSystem, varied: Collection[str]) -> Iter
             yield Diagnostic("key_unused", f"part.{name}.{key} has no effect, since {cause}.")
         for curve in table.typed:
             yield from curve_warnings(f"part.{name}.{curve}", getattr(table, curve))
+        yield from _table_warnings(name, table, uses)
         for variable, value in table.variables.items():
             if (key := variable_key(variable)) and f"part.{name}.variables.{variable}" not in varied:
                 yield from magnitude_warnings(("part", name, "variables", variable), value, UNITS[key])
@@ -62,11 +63,27 @@ def part_warnings(system: ElectrothermalSystem, varied: Collection[str]) -> Iter
         yield from (about(f"converter.{name}", x) for x in found)
 
 
+def _table_warnings(name: str, table: PartTable, uses: Sequence[PartUse]) -> Iterator[Diagnostic]:
+    """What the values from a data sheet's table leave open."""
+    if table.assumed and uses:
+        facts = {
+            x: " and ".join(f"`{key}`" for key, y in table.assumed.items() if y == x) for x in table.assumed.values()
+        }
+        text = f"It is assumed that {'. '.join(f'{keys} {x}' for x, keys in facts.items())}."
+        yield Diagnostic("table_values_assumed", text, "note", f"part.{name}")
+    if table.on_resistance and len(table.on_resistance.ohms) == 1:
+        yield one_temperature(f"part.{name}.on_resistance", table.on_resistance.celsius[0])
+    is_switched = any(x.curve == "turn_on" for use in uses for x in use.curves)
+    if is_switched and table.qoss is not None and table.turn_on is None and not table.file:
+        text = f"part.{name} has `qoss` but no `turn_on`, so the loss from the current's overlap is left out."
+        yield Diagnostic("curve_missing", f"{text} Type it, or write `turn_on = 0`.")
+
+
 def _recovery_warnings(name: str, switch: Part) -> Iterator[Diagnostic]:
     if "recovery" not in switch.curves:
         text = (
             f"The body diode of part.{name} is hard-commutated, but has no `recovery`, so that loss is left out. In a "
-            "silicon MOSFET it can be tens of kelvin. Give its energy, about Qrr × V, or `recovery = 0` if it has none."
+            "silicon MOSFET it can be tens of kelvin. Give its `qrr`, or `recovery = 0` if it has none."
         )
         yield Diagnostic("recovery_missing", text)
 
@@ -84,9 +101,10 @@ def _idle_keys(
     read = {x.curve for use in uses for x in use.curves if not use.is_carried}
     if "turn_off" in read and any(use.part.kind == "diode" for use in uses):
         read.add("recovery")
-    for curve in table.typed:
-        if curve not in read:
-            yield curve, "no `loss.chopper` or converter here needs that curve"
+    standing_for = {"on_resistance": "on_voltage", "qrr": "recovery", "qoss": "turn_on"}
+    for key in (*table.typed, *(x for x in standing_for if getattr(table, x) is not None)):
+        if standing_for.get(key, key) not in read:
+            yield key, "no `loss.chopper` or converter here needs that curve"
     for variable in table.variables:
         is_gate = variable in table.declared and table.declared[variable].is_gate
         if not is_gate and not any(_depends_on(use, table.variables, variable) for use in uses):

@@ -146,8 +146,11 @@ def _points(path: FileName, table: Table, base: str, column: str | None, *, or_p
     return Points(temperature.scaled()[kept], value.scaled()[kept], named, table.source)
 
 
-def read_against_current(path: FileName, base: str) -> tuple[Array, Array, Table]:
-    """Current and a value in the unit `base`, and their table with all warnings. Headings tell which is which."""
+def read_against_current(path: FileName, base: str, *, is_first: bool = False) -> tuple[Array, Array, Table]:
+    """Current and a value in the unit `base`, and their table with all warnings. Headings tell which is which.
+
+    Without any, the current comes first, unless the value `is_first`.
+    """
     table = read_table(path)
     with error_context(path):
         numbers = [x for x in table.columns if x.kind is Kind.NUMBER]
@@ -158,7 +161,7 @@ def read_against_current(path: FileName, base: str) -> tuple[Array, Array, Table
                 f"It needs two columns, current and the value at that current, but has {len(numbers)}. "
                 "Give each temperature a file of its own."
             )
-        current, value = sorted(numbers, key=lambda x: (x.base != "A", x.base in ("V", "J")))
+        current, value = sorted(numbers[:: -1 if is_first else 1], key=lambda x: (x.base != "A", x.base in ("V", "J")))
         warnings = [*table.warnings, *_require_unit(current, "A"), *_require_unit(value, base)]
     kept = ~np.isnan(current.values) & ~np.isnan(value.values)
     named = tuple(about(table.source.name, x) for x in (*warnings, *_dropped(kept)))

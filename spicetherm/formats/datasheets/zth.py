@@ -16,8 +16,9 @@ from spicetherm.formats.datasheets.graphs import Ends, SheetGraph
 from spicetherm.formats.datasheets.ratings import Rating
 from spicetherm.formats.datasheets.sheet import DIGITISE, MATCHES, DataSheet, read_sheet
 from spicetherm.formats.files import FileName
+from spicetherm.formats.models.native import ladder_of
 from spicetherm.measurement.capture import Capture, Drawing
-from spicetherm.networks.rc import Cauer, Foster
+from spicetherm.networks.rc import Foster
 
 _PER_DECADE = 8  # points of the curve
 _LINE_ERROR = 0.25  # points; how far off a drawn line is taken to be
@@ -226,9 +227,9 @@ def _table_diagnostics(graph: SheetGraph, time: Array, zth: Array) -> Iterator[D
     """International Rectifier prints the R and the R·C of a Cauer ladder under the names of a Foster table."""
     if graph.table is None:
         return
-    r, tau = map(np.array, graph.table)
-    forms = {"Foster table": Foster(r, tau), "Cauer ladder with C = τ / R": Cauer(r, tau / r).to_foster()}
-    later = time >= tau.min()
+    r, tau = graph.table
+    forms = {"Foster table": Foster(r, tau), "Cauer ladder with C = τ / R": ladder_of(r, tau).to_foster()}
+    later = time >= min(tau)
     errors = {
         name: float(np.sqrt(np.mean((x.zth(time) / zth - 1)[later] ** 2))) for name, x in forms.items() if later.any()
     }

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, replace
 from typing import Any, TypeVar
 
@@ -140,7 +140,7 @@ def model_from(data: Mapping[str, Any]) -> Model:
 
 
 def _network(form: str, table: Any) -> Foster | Cauer:
-    allowed = [{"r", "c"}] if form == "cauer" else [{"r", "tau"}, {"r", "c"}]
+    allowed = [{"r", "tau"}, {"r", "c"}]
     with error_context(form):
         if (
             not isinstance(table, dict)
@@ -155,9 +155,15 @@ def _network(form: str, table: Any) -> Foster | Cauer:
             with error_context(key):
                 values[key] = [quantity(item, _UNITS[key]) for item in items]
         if "tau" in values:
-            return Foster(values["r"], values["tau"])
+            return (ladder_of if form == "cauer" else Foster)(values["r"], values["tau"])
         ladder = Cauer(values["r"], values["c"])
         return ladder if form == "cauer" else Foster(ladder.r, ladder.r * ladder.c)
+
+
+def ladder_of(r: Sequence[float], tau: Sequence[float]) -> Cauer:
+    """The ladder with C = τ / R in each stage, which is what International Rectifier's tables mean."""
+    stages = Cauer(r, tau)  # it checks the numbers, and unlike a Foster network keeps their order
+    return Cauer(stages.r, stages.c / stages.r)
 
 
 def _pair(foster: Foster, cauer: Cauer) -> Model:

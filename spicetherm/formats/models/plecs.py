@@ -1,4 +1,4 @@
-"""The thermal branch of a PLECS thermal description."""
+"""The thermal branch of a PLECS thermal description, and the writing of a whole one."""
 
 import re
 from typing import Literal
@@ -6,6 +6,8 @@ from xml.etree import ElementTree as Xml
 
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.core.units import quantity
+from spicetherm.formats.models.plecs_losses import fill_loss
+from spicetherm.losses.part import Part
 from spicetherm.networks.model import Model, Topology
 from spicetherm.networks.rc import Cauer, Foster
 
@@ -73,8 +75,10 @@ def _stage(element: Xml.Element, form: str) -> tuple[float, float]:
     return r, quantity(values["tau"], "s")
 
 
-def plecs_text(model: Model, name: str, topology: Topology, device_type: DeviceType = "mosfet") -> str:
-    """A thermal description that holds the network, and loss tables of a single zero."""
+def plecs_text(
+    model: Model, name: str, topology: Topology, device_type: DeviceType = "mosfet", losses: Part | None = None
+) -> str:
+    """A thermal description that holds the network, and the tables of a part's `losses` or else of a single zero."""
     kind = DEVICE_TYPES[device_type]
     gates = [{"gate": "on"}, {"gate": "off"}] if device_type == "mosfet-with-diode" else [{}]
     root = Xml.Element("SemiconductorLibrary", xmlns=_NAMESPACE, version="1.4" if len(gates) > 1 else "1.1")
@@ -83,9 +87,9 @@ def plecs_text(model: Model, name: str, topology: Topology, device_type: DeviceT
     Xml.SubElement(package, "Variables")
     data = Xml.SubElement(package, "SemiconductorData", type=kind)
     for tag in ("TurnOnLoss", "TurnOffLoss"):
-        _fill_with_zero(Xml.SubElement(data, tag), "Energy", ["Current", "Voltage", "Temperature"])
+        fill_loss(Xml.SubElement(data, tag), losses, device_type)
     for gate in gates:
-        _fill_with_zero(Xml.SubElement(data, "ConductionLoss", gate), "VoltageDrop", ["Current", "Temperature"])
+        fill_loss(Xml.SubElement(data, "ConductionLoss", gate), losses, device_type)
     branch = Xml.SubElement(Xml.SubElement(package, "ThermalModel"), "Branch", type=topology.title())
     if topology == "foster":
         for r, tau in zip(model.foster.r.tolist(), model.foster.tau.tolist(), strict=True):
@@ -94,17 +98,8 @@ def plecs_text(model: Model, name: str, topology: Topology, device_type: DeviceT
         for r, c in zip(model.cauer.r.tolist(), model.cauer.c.tolist(), strict=True):
             Xml.SubElement(branch, "RCElement", R=repr(r), C=repr(c))
     comment = Xml.SubElement(package, "Comment")
-    for line in ("Thermal network by spicetherm; no losses.", *(f"Warning: {x}" for x in model.warnings)):
+    content = "losses as tables, at fixed values of their variables" if losses else "no losses"
+    for line in (f"Thermal network by spicetherm; {content}.", *(f"Warning: {x}" for x in model.warnings)):
         Xml.SubElement(comment, "Line").text = "".join(x for x in line if x.isprintable())
     Xml.indent(root, "    ")
     return f'<?xml version="1.0" encoding="UTF-8"?>\n{Xml.tostring(root, encoding="unicode")}\n'
-
-
-def _fill_with_zero(loss: Xml.Element, quantity_tag: str, axes: list[str]) -> None:
-    Xml.SubElement(loss, "ComputationMethod").text = "Table only"
-    for axis in axes:
-        Xml.SubElement(loss, f"{axis}Axis").text = "25" if axis == "Temperature" else "0"
-    row = Xml.SubElement(loss, quantity_tag, scale="1")
-    for axis in reversed(axes[1:]):
-        row = Xml.SubElement(row, axis)
-    row.text = "0"

@@ -20,6 +20,7 @@ from spicetherm.formats.models.symbol import symbol_text
 from spicetherm.formats.models.tabular import csv_text, parse_table
 from spicetherm.formats.models.transistordatabase import is_transistordatabase, parse_switch_model
 from spicetherm.formats.tables.workbook import is_workbook, workbook_text
+from spicetherm.losses.part import Part
 from spicetherm.networks.matrix import ZthMatrix, made_safe
 from spicetherm.networks.model import Model, Network, Source, Topology, require_topology
 from spicetherm.spice.encryption import encrypted_lines
@@ -220,7 +221,7 @@ _BY_SUFFIX = {suffix: x for x in _FORMATS for suffix in x.suffixes}
 
 
 def export(
-    network: Network | ZthMatrix | Design,
+    network: Network | ZthMatrix | Design | Part,
     path: FileName,
     *,
     name: str | None = None,
@@ -233,12 +234,14 @@ def export(
 
     Args:
         network: A model, or a Foster or Cauer network; a matrix; or a design, for its whole thermal network.
+            A part goes to .xml with its losses, and so does a design's part that has the `name`, or its only one.
         path: .json for a model file; .csv for a table; .xml for PLECS; .lib, .sub or .cir for a subcircuit;
             .asy for an LTspice symbol of the subcircuit in the .lib file of the same name.
-            A matrix can't go to .csv or .xml, nor a design to those or .json.
+            A matrix can't go to .csv or .xml, nor a design to .csv or .json.
         name: The subcircuit's or the part's name; by default the file's.
         topology: "cauer", the default, or "foster". Not for a matrix or a design.
         device_type: For .xml alone: "mosfet", the default, "mosfet-with-diode", "igbt", "igbt-with-diode" or "diode".
+            A part has its own type; "diode" writes the diode that its file holds too.
 
     Raises:
         InputError: The extension or the name is not valid, the file can't be written or is one of the inputs, or a
@@ -251,10 +254,43 @@ def export(
     """
     require_topology(topology)
     _require_device_type(device_type, path)
+    if part := part_to_write(network, path, name, device_type):
+        assert part.thermal
+        model = exported(part.thermal, path, topology)
+        text = plecs_text(model, name or part.name, topology or "cauer", device_type or _device_type(part), part)
+        write_file(path, text, (*part.sources, *getattr(network, "sources", ())))
+        return
+    if isinstance(network, Part):
+        raise InputError("A part is written as .xml. For another format, give its `thermal`.", kind="unsupported")
     if not isinstance(network, Network):
         _export_multiport(network, path, export_name(path, name), topology)
         return
     write_model(exported(Model.of(network), path, topology), path, name, topology, device_type)
+
+
+def part_to_write(given: object, path: FileName, name: str | None, device_type: DeviceType | None) -> Part | None:
+    """The part whose losses go into a PLECS file; None for any other file, and where there is no part."""
+    tables = getattr(given, "part", {})
+    if export_format(path) != ".xml" or not (tables or isinstance(given, Part)):
+        return None
+    if not isinstance(given, Part):
+        if (key := name if len(tables) > 1 else next(iter(tables))) not in tables:
+            raise InputError(f"Choose one of its parts with {option('name')}: {', '.join(tables)}.", kind="ambiguous")
+        given = tables[key].as_part(key, "diode" if device_type == "diode" else None)
+    assert isinstance(given, Part)
+    part = given.diode if device_type == "diode" and given.diode else given
+    if part.kind and device_type and not device_type.startswith(part.kind):
+        raise InputError(f"{part.name} is of the kind {part.kind}. Leave {option('device_type')} out.")
+    if part.thermal is None:
+        raise InputError(f"{part.name} has no network of R and C to write. Give it one as `thermal`.", kind="missing")
+    return part
+
+
+def _device_type(part: Part) -> DeviceType:
+    if part.diode and part.diode.shares_die:
+        return "igbt-with-diode"
+    has_body_diode = not part.curves.keys().isdisjoint({"diode_voltage", "recovery"})
+    return "mosfet-with-diode" if has_body_diode else part.kind or "mosfet"
 
 
 def exported(model: Model, path: FileName, topology: str | None) -> Model:

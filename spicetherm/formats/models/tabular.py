@@ -9,6 +9,7 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError
 from spicetherm.core.terms import command, option
 from spicetherm.core.units import Unit
+from spicetherm.formats.models.native import ladder_of
 from spicetherm.formats.models.printed import BASES, Series, find_series
 from spicetherm.formats.tables.cells import decimal_mark, number, ordinary
 from spicetherm.formats.tables.names import bare_unit
@@ -121,9 +122,7 @@ def _network(values: dict[str, list[float]], topology: Topology | None, mentione
                 raise InputError("Its tau is not R times C. Check the units, or take out the column that is wrong.")
         return network
     if "c" not in values:
-        raise InputError(
-            f"A Cauer ladder needs C, and this has tau. If it is a Foster table, give {option('topology', 'foster')}."
-        )
+        return ladder_of(values["r"], values["tau"])
     if form is None:
         raise InputError(
             f"R and C may be a foster or a cauer network. To say which, give {option('topology')}.", kind="ambiguous"

@@ -3,14 +3,14 @@
 from dataclasses import replace
 from pathlib import Path
 
-from spicetherm.core.diagnostics import about
+from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context
 from spicetherm.formats.files import FileName, read_text, unfenced
 from spicetherm.formats.models.native import looks_like_json, parse_json
 from spicetherm.formats.parts.plecs import parse_plecs_part
 from spicetherm.formats.parts.transistordatabase import parse_transistordatabase
 from spicetherm.losses.part import Part
-from spicetherm.networks.model import Source
+from spicetherm.networks.model import Model, Source
 
 
 def read_part(path: FileName) -> Part:
@@ -35,6 +35,24 @@ def read_part(path: FileName) -> Part:
     text, source = read_text(path)
     with error_context(path):
         return _from_source(_parse(unfenced(text).lstrip()), source)
+
+
+def with_losses(model: Model, path: FileName, device_type: str | None) -> Model | Part:
+    """The whole part that a model was read from, if it has losses that can be written as tables of that type."""
+    try:
+        part = read_part(path)
+    except InputError:
+        return model  # the file holds a model alone
+    if any(x.code == "part_without_losses" for x in part.warnings):
+        return model
+    if missing := [name for name, x in part.variables.items() if x.default is None]:
+        cause = f"{' and '.join(missing)} has no value. Export a design whose part gives that in `variables`"
+    elif device_type and not device_type.startswith(str(part.kind)) and not (device_type == "diode" and part.diode):
+        cause = f"it is not of the type {device_type}"
+    else:
+        return part
+    warning = Diagnostic("losses_not_written", f"The losses of {part.name} are left out, since {cause}.")
+    return replace(model, warnings=(*model.warnings, warning))
 
 
 def _parse(text: str) -> Part:

@@ -46,6 +46,7 @@ class DeviceHistory:
         peak_time: When it occurred, in s.
         final: The temperature at the end, in °C.
         time_to_tj_max: When it first reached `tj_max`, in s; None if it did not.
+        soa_margin: The factor by which the current could rise within its `soa`; None if that was not judged.
 
     Example:
         >>> junction = st.simulate(st.read_design("netlists/overload.toml"), 10, start="steady").devices["D1"]
@@ -57,6 +58,7 @@ class DeviceHistory:
     peak_time: float
     final: float
     time_to_tj_max: float | None
+    soa_margin: float | None = None
 
 
 @dataclass(frozen=True, eq=False)

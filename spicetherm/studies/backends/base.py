@@ -83,6 +83,10 @@ class Backend(ABC):
         """What its circuit does over time."""
         return OwnTransient()
 
+    def mosfets(self, system: ElectrothermalSystem) -> list[str]:
+        """The devices whose elements in its circuit are field-effect transistors."""
+        return []
+
     def waveforms(self, system: ElectrothermalSystem, outcome: Outcome) -> Mapping[str, Array]:
         """The time, and the volts, the amperes and the watts of a circuit's heated elements."""
         raise InputError("It has no circuit, so there are no voltages and currents to show.", kind="unsupported")

@@ -150,6 +150,10 @@ class CircuitBackend(Backend):
         setup = self._runs.losses_for(system).setup
         return OwnTransient(setup.timing.start_up, setup.netlist.stop_time, setup.timing.period)
 
+    def mosfets(self, system: ElectrothermalSystem) -> list[str]:
+        setup = self._runs.losses.setup
+        return [system.network.ports[k] for k, x in zip(setup.ports, setup.elements, strict=True) if x.is_mosfet]
+
     def equilibrium(self, system: ElectrothermalSystem) -> Outcome:
         if system not in self._equilibria:
             budget = self._budget(system, self._allowance.answer, persistent=True)

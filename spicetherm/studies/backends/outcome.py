@@ -17,6 +17,7 @@ from spicetherm.solvers.steady.state import SteadyState, Verdict, excess, verdic
 from spicetherm.solvers.transient.run import History
 from spicetherm.spice.cross_check import Verification
 from spicetherm.studies.device_summary import DeviceState
+from spicetherm.studies.soa import SoaCheck
 
 if TYPE_CHECKING:
     from spicetherm.cosim.surrogate.relaxation import Solution
@@ -59,6 +60,7 @@ class Outcome:
         is_lower_bound: Whether `state` is only as far as a circuit could be followed.
         verification: The comparison with ngspice, if the run made one by the way.
         waveforms: The heated elements' volts, amperes and watts, if a circuit's transient was run.
+        soa: The stress of each device against its safe operating area, where it has both.
     """
 
     state: SteadyState | None
@@ -69,6 +71,7 @@ class Outcome:
     is_lower_bound: bool = False
     verification: Verification | None = None
     waveforms: Mapping[str, Array] = field(default_factory=dict)
+    soa: Mapping[str, SoaCheck] = field(default_factory=dict)
 
     @classmethod
     def of_run(

@@ -18,7 +18,7 @@ from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.design.tolerances import Spread
 from spicetherm.solvers.limits.boundary import OutOfReachError, margins
-from spicetherm.solvers.steady.state import SteadyState, node_temperatures
+from spicetherm.solvers.steady.state import SteadyState, excess, node_temperatures
 from spicetherm.solvers.transient.repetition import MAX_RUNS, repeated
 from spicetherm.solvers.transient.run import History, Start, Watch, initial_temperatures
 from spicetherm.spice.cross_check import TOLERANCE, compare
@@ -36,6 +36,7 @@ from spicetherm.studies.case.horizon import (
     past_the_peaks,
     until_settled,
 )
+from spicetherm.studies.case.linear_mode import has_soa, soa_warnings, with_soa
 from spicetherm.studies.case.repeat import followed_length, long_running, repeat_length
 from spicetherm.studies.case.validity import input_warnings, outcome_warnings
 from spicetherm.studies.device_summary import DeviceState, run_devices
@@ -154,6 +155,7 @@ class Case:
             is_steady = self.start == "steady"
             initial = self.backend.steady_start(system) if is_steady else initial_temperatures(system, self.start)
             outcome = self.backend.run(system, initial, duration, in_spice=in_spice, switched_on=not is_steady)
+        outcome = with_soa(system, self.backend, outcome, self.start)
         logger.info("%s gave the verdict %s", type(self.backend).__name__, outcome.verdict)
         return outcome
 
@@ -190,7 +192,7 @@ class Case:
     def trial(self, below: SteadyState | None = None) -> SteadyState | None:
         """Its state, only as closely as a search needs. Raises OutOfReachError if there is no answer."""
         if self.horizon is None:
-            return self.backend.trial(self.system, below)
+            return with_soa(self.system, self.backend, Outcome(self.backend.trial(self.system, below)), None).state
         try:
             return self.judge().state
         except (InputError, SpiceError) as error:
@@ -198,10 +200,14 @@ class Case:
 
     def summary(self, outcome: Outcome, detail: Detail) -> Summary:
         """What an outcome means for every device that was solved."""
+        searches = detail == "margins" and (outcome.run is not None or has_soa(self.system))
         if outcome.run is None:
-            return self.backend.summary(self.system, outcome, detail)
-        summary = Summary(run_devices(self.system, outcome.history, self.loaded(outcome.run.duration)))
-        if detail != "margins":
+            summary = self.backend.summary(self.system, outcome, "figures" if searches else detail)
+        else:
+            summary = Summary(run_devices(self.system, outcome.history, self.loaded(outcome.run.duration)))
+        judged = {name: replace(summary.devices[name], soa_margin=x.margin) for name, x in outcome.soa.items()}
+        summary = replace(summary, devices={**summary.devices, **judged})
+        if not searches:
             return summary
         search = self.branch()
         tolerance = max(self.precision.tolerance, _RUN_MARGIN_TOLERANCE)
@@ -250,10 +256,10 @@ class Case:
         """Compare an outcome with ngspice's. Without one, that of a trial beside a limit."""
         if self.backend.ngspice.program is None:
             return CrossCheck(None, (Diagnostic("ngspice_missing", "Not verified: " + MISSING),))
-        if self.horizon is None:
-            check = self.backend.confirm(self.system, outcome)
-        else:
-            check = self._confirm_run(outcome or self.judge())
+        outcome = outcome or (self.judge() if self.horizon else None)
+        if outcome and outcome.soa and (state := outcome.state):  # ngspice confirms the temperatures alone
+            outcome = replace(outcome, state=replace(state, excess=excess(self.system, state.peak)))
+        check = self._confirm_run(outcome) if outcome and self.horizon else self.backend.confirm(self.system, outcome)
         if check.verification is None or check.verification.agrees:
             return check
         text = "ngspice disagrees with the built-in engine, so trust neither. Look at the netlist of the check."
@@ -289,6 +295,7 @@ class Case:
         own = outcome_warnings(self.system, outcome, summary, "ambient" if self.start is None else self.start)
         if self.horizon and not self.horizon.duration:  # the run only outlasts its profiles to see the design settle
             own = [x for x in own if x.code != "profile_ends_early"]
+        own += soa_warnings(self.system, self.backend, outcome, summary.devices)
         return [*own, *outcome.diagnostics, *summary.diagnostics]
 
     def warnings(self, outcome: Outcome, summary: Summary) -> list[Diagnostic]:
@@ -301,8 +308,8 @@ class Case:
         return self.backend.sample_cost(self.system, spreads)
 
     def ways(self, spreads: Sequence[Spread], count: int) -> Iterator[Way]:
-        """The ways to solve `count` samples together; a run has none."""
-        return iter(()) if self.horizon else self.backend.ways(self.system, spreads, count)
+        """The ways to solve `count` samples together; a run has none, and they know no safe operating area."""
+        return iter(()) if self.horizon or has_soa(self.system) else self.backend.ways(self.system, spreads, count)
 
 
 def _backend(system: ElectrothermalSystem, ngspice: Ngspice) -> Backend:

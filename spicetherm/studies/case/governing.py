@@ -52,13 +52,19 @@ def _with_start_up(case: Case, *, to_vary: bool = False) -> Case:
     if not length or case.start is not None or (settled := case.judge().state) is None:
         return case
     try:
-        first = case.over(Horizon("ambient", length)).branch().solve().state
+        start_up = case.over(Horizon("ambient", length)).branch().solve()
     except (InputError, SpiceError) as error:
         text = f"Its start-up could not be run, so only the settled circuit is judged. {error.template}"
         return replace(case, assumed=(*case.assumed, Diagnostic("start_up_unchecked", text)))
+    first = start_up.state
     allowed = _SAME_PEAK * np.abs(settled.peak - case.system.ambient) + TOLERANCE
     is_hotter = first is not None and bool((first.peak > settled.peak + allowed).any())
-    if first is None or first.excess > 0 >= settled.excess or (is_hotter and (to_vary or first.excess > 0)):
+    if (
+        first is None
+        or start_up.soa
+        or first.excess > 0 >= settled.excess
+        or (is_hotter and (to_vary or first.excess > 0))
+    ):
         return case.over(Horizon("ambient"))
     if not is_hotter:
         return case

@@ -94,6 +94,7 @@ def worst_and_effects(
 
 def _deciding(checked: CheckResult) -> str:
     heat = {name: x.tj - x.tj_max for name, x in checked.devices.items() if x.tj is not None and x.tj_max is not None}
+    heat |= {name: max(heat[name], x.excess) for name, x in checked._soa.items()}
     heat = heat or {name: x.tj for name, x in checked.devices.items() if x.tj is not None}
     return max(heat, key=heat.__getitem__)
 
