@@ -8,6 +8,8 @@ from hypothesis import settings
 
 ROOT = Path(__file__).parent.parent
 
+os.environ["SPICETHERM_CACHE"] = ""  # no test may read or fill the user's cache
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 

@@ -24,6 +24,7 @@ from spicetherm.networks.rc import Cauer
 from spicetherm.reliability.laws import LawField
 
 AMBIENT = "ambient"
+INNER = "\t"  # joins the owner of a ladder or a board to the number of a node inside it; no name can hold it
 MAX_COUNT = 10_000  # devices in parallel; the largest arrays of LEDs have fewer
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from functools import lru_cache
+from itertools import combinations
 from typing import Annotated, Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from spicetherm.core.diagnostics import Diagnostic, as_diagnostic, merged
 from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.core.result import Result
 from spicetherm.design.assembly import assembled_devices
+from spicetherm.design.boards import Board, require_own_pads
 from spicetherm.design.circuit import Circuit
 from spicetherm.design.devices import AMBIENT, Device, Name, Thermal
 from spicetherm.design.parts import PartTable
@@ -32,6 +34,7 @@ from spicetherm.networks.multiport import extra_sensors
 __all__ = ["AMBIENT", "Design", "Device", "Module", "Node", "Path", "Thermal"]
 
 MAX_DEVICES = 1000
+MAX_BOARDS = 8
 MAX_CONVERTERS = 50  # each has up to twelve devices
 _TYPICAL_RISE = 50.0  # K; a heat sink is linearised here, which affects the solvers' speed but not their answer
 
@@ -121,6 +124,7 @@ class Design(Result, DesignModel):
         converter: Each converter by name, with its `topology`, its parts and its operating point.
         device: Each device by name, with its `thermal` in K/W or as a model, its `tj_max` in °C and its `loss`.
         module: Each module by name, with the matrix `thermal` from its `devices` to its `case`.
+        board: Each printed board by name, with its `size` and `copper` or its `file`, and each `pad`.
         path: Each cooling path by name, with the two nodes that it lies `between`.
         node: The nodes that have a `capacitance` in J/K, a fixed `temperature` in °C or a `power` in W, by name.
         tolerance: How numbers differ from unit to unit, by their dotted keys. Only `tolerance` uses it.
@@ -137,6 +141,7 @@ class Design(Result, DesignModel):
     device: Annotated[dict[Name, Device], Field(max_length=MAX_DEVICES)] = Field(default_factory=dict)
     converter: Annotated[dict[Name, Converter], Field(max_length=MAX_CONVERTERS)] = Field(default_factory=dict)
     module: dict[Name, Module] = Field(default_factory=dict)
+    board: Annotated[dict[Name, Board], Field(max_length=MAX_BOARDS)] = Field(default_factory=dict)
     path: dict[Name, Path] = Field(default_factory=dict)
     node: dict[Name, Node] = Field(default_factory=dict)
     tolerance: ToleranceTable = Field(default_factory=dict)
@@ -240,10 +245,11 @@ class Design(Result, DesignModel):
         return tuple(node for name, module in self.module.items() for node in module.sensors(name))
 
     def joins(self) -> list[tuple[str, str]]:
-        """The two ends of each link, and each junction and sensor of a module with its case."""
+        """The two ends of each link, and each junction and sensor of a module with its case; and a board's nodes."""
+        on_boards = [pair for x in self.board.values() for pair in combinations((*x.nodes, AMBIENT), 2)]
         within = [(node, x.case) for name, x in self.module.items() for node in (*x.devices, *x.sensors(name))]
         to_case = [(name, x.case) for name, x in self.device.items() if x.thermal is not None]
-        return [*to_case, *map(self._path_ends, self.path.values()), *within]
+        return [*to_case, *map(self._path_ends, self.path.values()), *within, *on_boards]
 
     def _path_ends(self, path: Path) -> tuple[str, str]:
         first, second = sorted(path.between, key=self.held.__contains__)
@@ -299,6 +305,7 @@ class Design(Result, DesignModel):
         self._add_packages(context_of(info).files)
         plain = self.assembled()
         plain._check_modules()
+        require_own_pads(self.board)
         plain._check_network()
         return self
 
@@ -351,8 +358,9 @@ class Design(Result, DesignModel):
 
     @property
     def _cooled_otherwise(self) -> set[str]:
-        """The nodes that a path or a module cools, so that a junction among them needs no `thermal`."""
-        return self._members | {node for path in self.path.values() for node in path.between}
+        """The nodes that a path, a module or a board cools, so that a junction among them needs no `thermal`."""
+        pads = {node for board in self.board.values() for node in board.pad}
+        return self._members | pads | {node for path in self.path.values() for node in path.between}
 
     def _add_packages(self, files: Files) -> None:
         members = self._members

@@ -5,14 +5,18 @@ from __future__ import annotations
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
+from spicetherm.cooling.board.network import AirZone, BoardNetwork
 from spicetherm.cooling.geometry import HeatSink
 from spicetherm.core.arrays import Array, Mask, read_only
 from spicetherm.core.errors import InputError
+from spicetherm.design.boards import network_of
+from spicetherm.design.devices import INNER
 from spicetherm.design.groups import Groups
-from spicetherm.design.schema import Design, Path
+from spicetherm.design.schema import Design
 from spicetherm.losses.expression import Constant, Expression, Signals, T, call, curve, stack, total
 from spicetherm.losses.parameters import as_expression
 from spicetherm.losses.waveform import Waveform
@@ -20,7 +24,6 @@ from spicetherm.networks.graph import GROUND, Branch, Graph, SharedCapacity
 from spicetherm.networks.model import Model
 from spicetherm.networks.multiport import matrix_branches
 
-INNER = "\t"  # joins a ladder's owner to the number of a node inside it; no name can hold it
 _COOLING = 1e-6  # of the self Rth; a mutual Rth further below zero is not rounding
 _RISES = np.concatenate([[-300, -30, -3, -0.3, 0], np.geomspace(0.1, 3000, 70)])  # where a heat sink's curve is sampled
 
@@ -120,7 +123,7 @@ class ElectrothermalSystem:
         """Assemble a design."""
         design = given.assembled()
         outside = {name: as_expression(x.power) for name, x in design.node.items() if x.power is not None}
-        ports = tuple(dict.fromkeys([*design.device, *outside, *(node for node, _ in _sinks(design))]))
+        ports = tuple(dict.fromkeys([*design.device, *outside, *(x.node for x in _sinks(design))]))
         parts = tuple(device.losses() for device in design.device.values())
         # A formula taken beyond its range must not turn a device into a cooler.
         own = {name: call("max", total(list(x.values())), 0.0) for name, x in zip(design.device, parts, strict=True)}
@@ -150,11 +153,14 @@ class ElectrothermalSystem:
     def sink_corrections(self, rise: Expression, ambient: float) -> list[Expression]:
         """Those watts for each port, at a `rise` above air of this temperature."""
         parts: dict[str, list[Expression]] = {port: [] for port in self.network.ports}
-        for node, path in _sinks(self.design):
-            assert path.heatsink and isinstance(path.linear, float)
-            shed = _shed(path.heatsink, ambient)
-            parts[node].append((rise / path.linear - curve(_RISES, shed, rise)) / self.rth_scale)
+        for node, sink, typical in _sinks(self.design):
+            parts[node].append((rise / typical - curve(_RISES, _shed(sink, ambient), rise)) / self.rth_scale)
         return [total(x) for x in parts.values()]
+
+    @property
+    def boards(self) -> dict[str, BoardNetwork]:
+        """Its boards as they were solved, by name."""
+        return _boards(self.design)
 
     @property
     def can_run_away(self) -> bool:
@@ -252,7 +258,7 @@ class ElectrothermalSystem:
 
 
 @lru_cache(maxsize=256)  # most variants of a design keep their heat sink
-def _shed(sink: HeatSink, ambient: float) -> Array:
+def _shed(sink: HeatSink | AirZone, ambient: float) -> Array:
     """The watts at each of the sampled rises."""
     return read_only(np.sign(_RISES) * sink.heat(np.abs(_RISES), ambient))
 
@@ -268,10 +274,25 @@ def _require_warming(network: PortNetwork) -> None:
         )
 
 
-def _sinks(design: Design) -> list[tuple[str, Path]]:
-    """Each heat sink that has a free node, with that node."""
+class _Sink(NamedTuple):
+    """What sheds heat from a free node to the air, and the K/W that stand for it in the linear network."""
+
+    node: str
+    sink: HeatSink | AirZone
+    typical: float
+
+
+def _sinks(design: Design) -> list[_Sink]:
     held = design.held
-    return [(node, x) for x in design.path.values() if x.heatsink for node in x.between if node not in held]
+    found = [_Sink(node, x, x.typical) for board in _boards(design).values() for node, x in board.zones.items()]
+    for path in design.path.values():
+        if path.heatsink and isinstance(path.linear, float):
+            found += [_Sink(node, path.heatsink, path.linear) for node in path.between if node not in held]
+    return found
+
+
+def _boards(design: Design) -> dict[str, BoardNetwork]:
+    return {name: network_of(name, x) for name, x in design.board.items()}
 
 
 def module_branches(design: Design, name: str) -> tuple[list[Branch], list[Branch | SharedCapacity]]:
@@ -284,7 +305,7 @@ def module_branches(design: Design, name: str) -> tuple[list[Branch], list[Branc
 def _graph(design: Design) -> Graph:
     resistors: list[Branch] = []
     capacitors = [Branch(name, GROUND, x.capacitance) for name, x in design.node.items() if x.capacitance]
-    capacitors += [Branch(node, GROUND, x.heatsink.capacitance) for node, x in _sinks(design) if x.heatsink]
+    capacitors += [Branch(node, GROUND, x.capacitance) for node, x, _ in _sinks(design) if isinstance(x, HeatSink)]
     for key, first, second, thermal in design.links():
         # Alike junctions are at one temperature, so their ladders merge node by node.
         count = design.device[first].count if key.startswith("device.") else 1
@@ -299,5 +320,8 @@ def _graph(design: Design) -> Graph:
         within, capacities = module_branches(design, name)
         resistors += within
         shared += capacities
+    for board in _boards(design).values():
+        resistors += board.resistors
+        capacitors += board.capacitors
     held = tuple(design.held)
     return Graph(tuple(resistors), (*(x for x in capacitors if x.a not in held), *shared), held)

@@ -126,6 +126,13 @@ class _Folder:
         self._note(source.warnings, *source.sources)
         return source
 
+    def board(self, name: str) -> object:
+        from spicetherm.formats.kicad.board import read_kicad  # imported late for speed alone
+
+        artwork = read_kicad(self._path(name))
+        self._note(artwork.warnings, artwork.source)
+        return artwork
+
     def matrix(self, source: object) -> ZthMatrix:
         if isinstance(source, dict):
             source = matrix_from(source)

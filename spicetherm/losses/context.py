@@ -73,6 +73,9 @@ class Files(Protocol):
     def part(self, source: object) -> Part:
         """A part's file, or a part that is read already."""
 
+    def board(self, name: str) -> Any:
+        """The `Artwork` of a board's file."""
+
     def matrix(self, source: object) -> ZthMatrix:
         """A matrix file, the table of one or a matrix, made fit to join a network."""
 

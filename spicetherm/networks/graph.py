@@ -198,10 +198,11 @@ class Graph:
 
     @cached_property
     def slowest(self) -> float:
-        """A time that no time constant exceeds. Where all capacitors go to ground, it is the largest Elmore delay."""
+        """A time that no time constant exceeds. In a plain RC network, it is the largest Elmore delay."""
         capacity = np.zeros(len(self.index))
+        is_plain = all(x.value > 0 for x in self.resistors)
         for branch in self.capacitors:
-            if isinstance(branch, SharedCapacity):
+            if isinstance(branch, SharedCapacity) or not is_plain:
                 return float(self.modes.tau.max())
             capacity[self.index[branch.a]] += branch.value
         return float(self.steady(capacity).max())

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Literal
 
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX
 from spicetherm.report.balance import draw_balance
-from spicetherm.report.canvas import fixed_size
+from spicetherm.report.boards import board_facts, board_panels
 from spicetherm.report.converters import bars_height, converter_table, draw_loss_bars, draw_period
 from spicetherm.report.designs import (
     LIMIT_COLUMNS,
@@ -20,11 +20,11 @@ from spicetherm.report.designs import (
     netlist_listing,
     remote_celsius,
 )
-from spicetherm.report.figures import label, legend
+from spicetherm.report.figures import label, legend, stacked
 from spicetherm.report.inputs import design_inputs
 from spicetherm.report.network import draw_network
 from spicetherm.report.numbers import elapsed, rounded, within
-from spicetherm.report.soa import margin_cell, rating, soa_clause, with_soa_panel
+from spicetherm.report.soa import margin_cell, rating, soa_clause, soa_panels
 from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.solvers.steady.monotone_newton import RUNAWAY_CUTOFF
 from spicetherm.solvers.steady.state import Verdict
@@ -203,7 +203,7 @@ def view(result: CheckResult) -> View:
         facts.append(("Judged", f"the peak of a run of {elapsed(result.duration)}{part}"))
     is_interpolated = result.coupling and result.duration is None
     facts.append(("ngspice", (_circuit_confirmation if is_interpolated else confirmation)(result.ngspice)))
-    facts += coupling_facts(result.coupling)
+    facts += [*coupling_facts(result.coupling), *board_facts(result)]
     keys = (
         "verdict",
         "loop_gain",
@@ -215,6 +215,7 @@ def view(result: CheckResult) -> View:
         "converters",
         "duration",
         "means_over",
+        "boards",
     )
     status: Literal[0, 3, 4] = 0 if result.verdict is Verdict.STABLE else 3
     return View(
@@ -227,7 +228,7 @@ def view(result: CheckResult) -> View:
         warnings=result.warnings,
         sources=result.design.sources,
         settings=result.design.settings,
-        draw=partial(with_soa_panel, partial(_draw, result), result._soa),
+        draw=partial(_draw, result),
         diagram=partial(draw_network, result.design, result.nodes, means=_ripples(result.devices)),
         listing=partial(netlist_listing, result),
         listing_source=NETLIST_SOURCE,
@@ -236,18 +237,14 @@ def view(result: CheckResult) -> View:
 
 
 def _draw(result: CheckResult, figure: Figure) -> None:
-    """The curves behind the verdict, and under them the losses of any converter."""
+    """Any board, the curves behind the verdict, any safe operating area, and the losses of any converter."""
     settled = {
         name: x for name, x in result.devices.items() if name not in result.design.device and x.power and x.losses
     }
-    if not settled:
-        _draw_curves(result, figure)
-        return
-    heights = [_CURVES_HEIGHT, bars_height(len(settled))]
-    figure.set_size_inches(9, sum(heights))
-    rows = figure.add_gridspec(2, height_ratios=heights)
-    _draw_curves(result, fixed_size(figure.add_subfigure(rows[0])))
-    draw_loss_bars(figure.add_subfigure(rows[1]).subplots(), settled)
+    panels = [*board_panels(result), (partial(_draw_curves, result), _CURVES_HEIGHT), *soa_panels(result._soa)]
+    if settled:
+        panels.append((lambda own: draw_loss_bars(own.subplots(), settled), bars_height(len(settled))))
+    stacked(panels, figure)
 
 
 def _draw_curves(result: CheckResult, figure: Figure) -> None:

@@ -110,6 +110,18 @@ def _styled() -> Iterator[None]:
         yield
 
 
+def stacked(panels: Sequence[tuple[Callable[[Figure], None], float]], figure: Figure) -> None:
+    """Drawings one under another, each with its height in inches. One alone keeps its own size."""
+    if len(panels) == 1:
+        panels[0][0](figure)
+        return
+    heights = [x for _, x in panels]
+    figure.set_size_inches(9, sum(heights))
+    rows = figure.add_gridspec(len(panels), height_ratios=heights)
+    for k, (draw, _) in enumerate(panels):
+        draw(fixed_size(figure.add_subfigure(rows[k])))
+
+
 def drawn(draw: Callable[[Figure], None]) -> Figure:
     """A new figure, filled by `draw`."""
     from matplotlib.figure import Figure

@@ -3,13 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import replace
 from functools import partial
+from itertools import zip_longest
 from typing import TypeVar
 
+from spicetherm.cooling.board.layout import Slab
 from spicetherm.core.design_fields import UNITS, DesignModel
 from spicetherm.core.units import show
+from spicetherm.design.boards import Board
+from spicetherm.design.checks.boards import lands_in_words
 from spicetherm.design.parts import PartTable, variable_key
 from spicetherm.design.schema import Design, Device, Module, Node, Path
 from spicetherm.losses.converters.converter import PART_KEYS, Converter
@@ -43,7 +47,15 @@ _WORDS = {
     "vce": "Vce",
 }
 _CONVERTER_WORDS = {"frequency": "switching frequency", "voltage": "supply voltage"}
-_TABLES = {"device": Device, "converter": Converter, "part": PartTable, "path": Path, "node": Node, "module": Module}
+_TABLES = {
+    "device": Device,
+    "converter": Converter,
+    "part": PartTable,
+    "path": Path,
+    "node": Node,
+    "module": Module,
+    "board": Board,
+}
 
 
 def key_in_words(key: str, unit: str = "") -> str:
@@ -137,6 +149,41 @@ def _module(module: Module) -> str:
     return f"a Zth matrix from {listed(module.devices)} to {module.case}{scale}"
 
 
+def _board(board: Board) -> str:
+    layout = board.layout()
+    left, bottom, right, top = layout.outline.bounds
+    laminate = sum(x.thickness for x in layout.stack if isinstance(x, Slab))
+    layers = [show(x.thickness, "m", 3) for x in layout.layers]
+    layers = [f"{x} {share:.0%} filled" if share else x for x, share in zip_longest(layers, board.pour)]
+    air = (
+        f"h = {show(board.h, 'W/m2K')}"
+        if board.h
+        else f"air at {show(board.air_speed, 'm/s')}"
+        if board.air_speed
+        else "still air"
+    )
+    return _joined(
+        board.file and board.file.source.name,
+        " × ".join(f"{1e3 * x:.4g}" for x in (right - left, top - bottom, laminate)) + " mm",
+        f"copper {', '.join(layers)}",
+        _values(board, {"file", "size", "thickness", "copper", "pour", "spacing", "h", "air_speed", "pad"}),
+        air,
+    )
+
+
+def _pads(board: Board) -> Iterator[tuple[str, str]]:
+    lands = board.lands()
+    for name, pad in board.pad.items():
+        if pad.footprint:
+            yield f"Pad {name}", lands_in_words(pad.footprint, lands[name])
+            continue
+        size, at = (" × ".join(f"{1e3 * x:.4g}" for x in pair or ()) for pair in (pad.size, pad.at))
+        yield (
+            f"Pad {name}",
+            _joined(f"{size} mm", at and f"at {at.replace(' ×', ',')} mm", _values(pad, {"size", "at"})),
+        )
+
+
 def _path(path: Path) -> str:
     cooling = f"a heat sink {_value(path.heatsink, '')}" if path.heatsink else _value(path.thermal, "K/W")
     return f"{cooling} from {' to '.join(path.between)}"
@@ -158,6 +205,8 @@ def design_inputs(design: Design) -> list[tuple[str, str]]:
         *lines,
         *_lines("Device", design.device, _device),
         *_lines("Module", design.module, _module),
+        *_lines("Board", design.board, _board),
+        *(line for board in design.board.values() for line in _pads(board)),
         *_lines("Path", design.path, _path),
         *_lines("Node", design.node, _values),
         ("Ambient", _value(design.ambient, "°C")),

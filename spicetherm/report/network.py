@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from spicetherm.design.devices import AMBIENT, INNER
 from spicetherm.design.groups import Groups
 from spicetherm.design.schema import Design, Module
-from spicetherm.design.system import INNER
 from spicetherm.networks.model import Model
 from spicetherm.report.figures import BLUE, GREY, RED, label, left_out
 
@@ -17,10 +17,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MAX_DEVICES = 12  # more would not be legible on a page
+_BOARD = 2 * INNER
 
 
 def _lines(design: Design) -> Iterator[tuple[str, str, str]]:
-    """The two ends and the text of each line. A module is a box, which is placed like a node."""
+    """The two ends and the text of each line. A module or a board is a box, which is placed like a node."""
     for key, a, b, thermal in design.links():
         name = key.partition(".")[2]
         text = f"{thermal.rth if isinstance(thermal, Model) else thermal:.4g} K/W"
@@ -33,6 +34,8 @@ def _lines(design: Design) -> Iterator[tuple[str, str, str]]:
         for device, rth in zip(module.devices, matrix.rth[list(matrix.junctions)].diagonal(), strict=True):
             yield device, box, f"{rth:.4g} K/W"
         yield from ((box, node, "") for node in (module.case, *module.sensors(name)))
+    for name, board in design.board.items():
+        yield from ((node, _BOARD + name, "") for node in (*board.nodes, AMBIENT))
 
 
 def _box_text(name: str, module: Module) -> str:
@@ -87,7 +90,7 @@ def draw_network(
             + ("" if (known := temperatures.get(node)) is None else f"\n{known:.1f} °C")
         )
         if is_module := node.startswith(INNER):
-            text = _box_text(node[1:], design.module[node[1:]])
+            text = f"board {label(node)}" if node.startswith(_BOARD) else _box_text(node[1:], design.module[node[1:]])
         frame = {"boxstyle": f"{'square' if is_module else 'round'},pad=0.4", "fc": "white", "ec": colour, "lw": 1.8}
         axes.text(*place, text, ha="center", va="center", size=9, bbox=frame)
     low, high = min(axes.dataLim.y0, -height) - 0.5, max(axes.dataLim.y1, height) + 0.5

@@ -17,11 +17,11 @@ from spicetherm.report.designs import (
     model_tables,
     netlist_listing,
 )
-from spicetherm.report.figures import COLOURS, label, time_axis, with_peaks
+from spicetherm.report.figures import COLOURS, label, stacked, time_axis, with_peaks
 from spicetherm.report.inputs import design_inputs
 from spicetherm.report.network import draw_network
 from spicetherm.report.numbers import elapsed
-from spicetherm.report.soa import margin_cell, soa_clause, with_soa_panel
+from spicetherm.report.soa import margin_cell, soa_clause, soa_panels
 from spicetherm.report.view import TextTable, View, celsius, view_for
 from spicetherm.solvers.steady.state import Verdict
 from spicetherm.studies.simulate import SimulationResult
@@ -112,7 +112,7 @@ def view(result: SimulationResult) -> View:
         warnings=result.warnings,
         sources=result.design.sources,
         settings={"engine": result.engine, **result.design.settings},
-        draw=partial(with_soa_panel, partial(_draw, result), result._soa),
+        draw=partial(stacked, [(partial(_draw, result), 6.5), *soa_panels(result._soa)]),
         diagram=partial(draw_network, result.design, result._nodes),
         listing=partial(netlist_listing, result),
         listing_source=NETLIST_SOURCE,

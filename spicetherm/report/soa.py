@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from spicetherm.core.units import show
 from spicetherm.design.schema import Design
-from spicetherm.report.canvas import fixed_size
 from spicetherm.report.figures import COLOURS, label
 from spicetherm.report.numbers import rounded
 from spicetherm.studies.soa import SoaCheck
@@ -17,7 +17,7 @@ from spicetherm.studies.soa import SoaCheck
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_HEIGHTS = (6.0, 4.4)  # inches, of the temperatures and of the curves
+_HEIGHT = 4.4  # inches
 
 
 def rating(design: Design) -> str:
@@ -39,18 +39,15 @@ def soa_clause(checks: Mapping[str, SoaCheck]) -> str:
     return f"{name} {side} its safe operating area, with a margin of {margin_cell(worst.margin)}"
 
 
-def with_soa_panel(draw: Callable[[Figure], None], checks: Mapping[str, SoaCheck], figure: Figure) -> None:
-    """A drawing, and under it the device with the least margin."""
+def soa_panels(checks: Mapping[str, SoaCheck]) -> list[tuple[Callable[[Figure], None], float]]:
+    """A drawing of the device with the least margin, if there is any, with its height."""
+    return [(partial(_draw, *x), _HEIGHT) for x in sorted(checks.items(), key=lambda x: x[1].margin)[:1]]
+
+
+def _draw(name: str, check: SoaCheck, figure: Figure) -> None:
     from matplotlib.ticker import LogLocator
 
-    if not checks:
-        draw(figure)
-        return
-    figure.set_size_inches(9, sum(_HEIGHTS))
-    rows = figure.add_gridspec(2, height_ratios=_HEIGHTS)
-    draw(fixed_size(figure.add_subfigure(rows[0])))
-    axes = figure.add_subfigure(rows[1]).subplots()
-    name, check = min(checks.items(), key=lambda x: x[1].margin)
+    axes = figure.subplots()
     stress = check.stress
     volts = stress.volts[stress.linear > 0]
     for k, curve in enumerate(check.soa.curves):

@@ -93,8 +93,12 @@ def _draw_lines(result: SweepResult, figure: Figure, along: str, others: Sequenc
     for point in sorted(result.points, key=lambda x: x.values[along]):
         curves.setdefault(_name(result, point, others), []).append(point)
     converter = next((name for x in result.points for name in x.converters), None)
-    figure.set_size_inches(9, 8 if converter else 6.5)
-    panels = figure.subplots(3 if converter else 2, sharex=True)
+    hottest = next(
+        (max(x.theta_ja, key=lambda name: x.devices[name].tj or 0) for x in result.points if x.theta_ja), None
+    )
+    count = 2 + bool(converter) + bool(hottest)
+    figure.set_size_inches(9, 3.5 + 1.5 * count)
+    panels = figure.subplots(count, sharex=True)
     styles = [{"color": colour, "ls": dashes, "marker": "."} for dashes in ("-", "--") for colour in COLOURS]
     for (name, points), style in zip(curves.items(), styles, strict=False):
         x = _series(points, lambda p: p.values[along])
@@ -108,12 +112,18 @@ def _draw_lines(result: SweepResult, figure: Figure, along: str, others: Sequenc
             efficiency = _series(points, lambda p: p.converters[converter].efficiency if p.converters else None)
             panels[2].plot(x, 100 * efficiency, **style)
             panels[2].set_ylabel(f"Efficiency of {label(converter)} (%)")
+        if hottest:
+            panels[-1].plot(x, _series(points, lambda p: p.theta_ja.get(hottest)), **style)
+            panels[-1].set_ylabel(f"θJA of {label(hottest)} (K/W)")
     for index, rating in enumerate(sorted(_ratings(result))):
         panels[0].axhline(rating, color=GREY, ls=":", label=None if index else "tj_max")
     by = f", by {' and '.join(map(key_in_words, others))}" if others else ""
     panels[0].set(title=f"{label(result.design.name)}{by}", ylabel="Hottest Tj (°C)" if others else "Tj (°C)")
     panels[1].set_ylabel("Loss of all devices (W)")
     panels[-1].set(xlabel=_axis(result, along), xscale=_scale(x))
+    if result.units[along] == "m2":
+        panels[-1].set_xlabel(key_in_words(along, "mm²"))
+        panels[-1].xaxis.set_major_formatter(lambda value, _: f"{1e6 * value:g}")
     legend(panels[0])
     left_out(panels[-1], "Not drawn", list(curves)[_MAX_LINES:])
 

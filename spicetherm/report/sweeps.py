@@ -61,6 +61,7 @@ def _main_columns(result: SweepResult) -> list[_Column]:
     converters = dict.fromkeys(name for x in result.points for name in x.converters)
     return [
         *_of_devices(result, "Tj", "°C", _tj),
+        *(_of_devices(result, "θJA", "K/W", lambda name, x: x.theta_ja.get(name)) if result.design.board else ()),
         _Column("All losses", "W", lambda x: sum(x.losses.values()) if x.losses else None),
         *(_Column(f"{name} efficiency", "%", partial(_efficiency, name)) for name in converters),
     ]

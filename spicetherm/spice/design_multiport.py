@@ -1,14 +1,15 @@
 """A design's whole thermal network as a flat subcircuit, without its losses."""
 
 from collections.abc import Iterator
-from typing import Any
+from types import SimpleNamespace
+from typing import Any, cast
 
 import numpy as np
 
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.design.schema import Design
 from spicetherm.design.system import ElectrothermalSystem
-from spicetherm.losses.expression import Constant, Expression
+from spicetherm.losses.expression import Constant, Expression, SpiceContext, T
 from spicetherm.networks.graph import GROUND
 from spicetherm.spice.multiport import REFERENCE, Multiport
 from spicetherm.spice.names import identifiers
@@ -17,25 +18,40 @@ _SINK_RISES = np.array([10.0, 100.0])  # K; the range over which heat sinks are 
 
 
 def design_multiport(design: Design) -> Multiport:
-    """A pin for each junction, then ambient as the reference, then each further held node."""
+    """A pin for each junction and each pad of a board, then ambient as the reference, then each further held node."""
     system = ElectrothermalSystem.of(design)
     graph = system.network.graph
     ambient, *others = graph.boundary
     junctions = identifiers(system.design.device, "tj_")
     held = {ambient: REFERENCE, **identifiers(others, "t_")}
-    nodes = {**identifiers(graph.index, "n_"), **junctions, **held, GROUND: "0"}
+    pads = identifiers([x for board in design.board.values() for x in board.pad if x not in junctions | held], "pad_")
+    nodes = {**identifiers(graph.index, "n_"), **junctions, **pads, **held, GROUND: "0"}
     pins = {pin: _junction(name, system.design.device[name].count) for name, pin in junctions.items()}
+    pins |= {pin: f"the board's pad {name}, which may be left open" for name, pin in pads.items()}
     for (name, pin), temperature in zip(held.items(), system.boundary, strict=True):
         pins[pin] = f"{name}, {_held_at(temperature)} in the design"
     notes = [("Left out", "The losses and the held temperatures. Drive the junctions, and hold the other pins.")]
     if any(x.value < 0 for x in (*graph.resistors, *graph.plain_capacitors)):
-        notes.append(("Modules", "Some of their elements are negative, but together they are passive. Edit none."))
+        notes.append(
+            (
+                "Boards" if design.board else "Modules",
+                "Some of their elements are negative, but together they are passive. Edit none.",
+            )
+        )
+    zones = [x for board in system.boards.values() for x in board.zones]
+    air = dict(zip(system.network.ports, system.sink_corrections(T, system.ambient), strict=True))
+    if zones:
+        text = f"The B sources are the air's departure from linear, at {system.ambient:g} °C, in ngspice's syntax."
+        notes.append(("Air", text))
 
     def build(circuit: Any) -> None:
         for k, branch in enumerate(graph.resistors, 1):
             circuit.R(k, nodes[branch.a], nodes[branch.b], float(branch.value))
         for k, branch in enumerate(graph.plain_capacitors, 1):
             circuit.C(k, nodes[branch.a], nodes[branch.b], float(branch.value))
+        for node in zones:
+            watts = air[node].spice(cast("SpiceContext", SimpleNamespace(temperature=f"v({nodes[node]},{REFERENCE})")))
+            circuit.B(nodes[node], REFERENCE, nodes[node], current_expression=watts)
 
     warnings = (*design.warnings, *_omissions(system))
     return Multiport(f"thermal network of {design.name}", pins, notes, warnings, design.sources, build)

@@ -19,6 +19,7 @@ from spicetherm.spice.cross_check import Verification
 from spicetherm.spice.runner import Ngspice
 from spicetherm.studies.backends.base import Detail
 from spicetherm.studies.backends.outcome import Coupling, CrossCheck, Outcome
+from spicetherm.studies.board_summary import BoardState, board_faces, board_states
 from spicetherm.studies.case.case import Case
 from spicetherm.studies.case.extrapolation import margin_notes
 from spicetherm.studies.case.governing import governing
@@ -47,6 +48,7 @@ class CheckResult(Result):
         converters: The semiconductors' loss, the output power and the efficiency of each converter, by name.
         duration: The length in s of the run that was judged; None for a steady state. `nodes` then has peaks.
         means_over: The first s of that run, in which its single events fall, and over which the means are taken.
+        boards: For each board by name, the `rth` of each pad in K/W, its `grid_error` as a share, and its `cells`.
 
     Example:
         >>> result = st.check(st.read_design("netlists/rectifier.toml"), spice=False)
@@ -68,6 +70,8 @@ class CheckResult(Result):
     converters: Mapping[str, ConverterState] = field(default_factory=dict)
     duration: float | None = None
     means_over: float | None = None
+    boards: Mapping[str, BoardState] = field(default_factory=dict)
+    _faces: Callable[[], Mapping[str, Array]] = field(default=dict, repr=False)
     _waveforms: Callable[[], Mapping[str, Array]] = field(default=dict, repr=False)
     _with_detail: Callable[[Detail], CheckResult] | None = field(default=None, repr=False)
     _soa: Mapping[str, SoaCheck] = field(default_factory=dict, repr=False)
@@ -139,6 +143,7 @@ def _result(
 ) -> CheckResult:
     system = case.system
     summary = case.summary(outcome, detail)
+    nodes = case.nodes(outcome)
     warnings = [
         *case.warnings(outcome, summary),
         *open_questions,
@@ -150,7 +155,9 @@ def _result(
         verdict=outcome.verdict,
         loop_gain=summary.loop_gain,
         devices=grouped_devices(system, summary.devices),
-        nodes=case.nodes(outcome),
+        nodes=nodes,
+        boards=board_states(system),
+        _faces=partial(board_faces, system, nodes, None if outcome.run else outcome.state),
         margins=summary.margins,
         ngspice=confirmed.verification,
         coupling=case.coupling(outcome),

@@ -34,6 +34,7 @@ _CHECKS_WORTH = 4  # a limit of a circuit's own number takes about the runs of s
 # Along the curve of a load that varies. Its steps in time leave no more digits of overheating, and runaway lies far
 # beyond the data.
 _CURVE_TOLERANCES = (1e-4, 1e-3)
+_BOARD_TOLERANCE = 2e-3  # each value of a board's number has a grid of its own, whose errors differ by about so much
 _NEVER_ZERO = ("K/W", "m")  # zero is a value for a current, but not for a thermal resistance or a dimension
 _TINY = 1e-9  # stands in for zero where a number must not vanish
 _TEMPERATURE_SCALE = 50.0  # K; turns a relative offset into one for a temperature, whose zero is arbitrary
@@ -178,6 +179,9 @@ def _search(case: Case, number: ParameterRef, roughly: float) -> BorderSearch:
         low, high = max(low, ends[0]), min(high, ends[1])
         tolerance = precision.circuit_tolerance
 
+    if number.steps[0] == "board":
+        tolerance = max(tolerance, _BOARD_TOLERANCE)
+
     def state_at(value: float, _below: SteadyState | None) -> SteadyState | None:
         return (case if value == number.value else case.varied(number.set(case.design, value))).trial()
 
@@ -196,7 +200,9 @@ def _limit(
     """The `guesses`, and the relative tolerances in `roughly`, are for overheating and for runaway."""
     search = _search(case, number, roughly[0])
     # Each trial of a circuit over time takes dozens of runs, and most of all where it runs away.
-    is_cheap = not (case.horizon and case.backend.expected_runs)
+    is_cheap = not (case.horizon and case.backend.expected_runs) and not (
+        number.steps[0] == "board" and case.design.board[number.steps[1]].file
+    )
     return search.limit(search.overheating(guesses[0]), guesses[1], roughly[1], past_tj_max=is_cheap)
 
 
@@ -265,7 +271,8 @@ def _both_sides(case: Case, number: ParameterRef, found: Limit) -> tuple[CrossCh
     towards_danger = 1 if found.danger == "above" else -1
     for value in dict.fromkeys(x for x in (found.overheats, found.runaway) if x is not None):
         scale = _TEMPERATURE_SCALE if number.unit == "°C" else abs(value)
-        step = case.precision.confirm_offset * scale * towards_danger
+        offset = max(case.precision.confirm_offset, 10 * _BOARD_TOLERANCE * (number.steps[0] == "board"))
+        step = offset * scale * towards_danger
         for side in (value - step, value + step):
             try:
                 beside = case.varied(number.set(case.design, min(max(side, lowest), highest)))

@@ -54,6 +54,7 @@ class SweepPoint:
         converters: The loss, the output power and the efficiency of each converter.
         losses: The W of each kind of loss in all the devices together.
         error: Why it has no answer, or None.
+        theta_ja: In a design with a board, each device's mean rise over the ambient for each watt of its own, in K/W.
 
     Example:
         >>> st.sweep(st.read_design("netlists/rectifier.toml"), {"ambient": ["40 °C"]}, spice=False).points[0].values
@@ -66,6 +67,7 @@ class SweepPoint:
     converters: Mapping[str, ConverterState] = field(default_factory=dict)
     losses: Mapping[str, float] = field(default_factory=dict)
     error: str | None = None
+    theta_ja: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def tj(self) -> float | None:

@@ -52,8 +52,8 @@ def test_repeated_pulses_add_up():
     """Three in a row, by superposition; and an endless train, whose mean meets the curve for DC."""
     three = {"profile": [[0, 1], [1e-3, 0], [3e-3, 1], [4e-3, 0], [6e-3, 1], [7e-3, 0]]}
     assert 11 / margin(three, curves=FROM_1_US) == approx(1 + 4**POWER - 3**POWER + 7**POWER - 6**POWER, rel=1e-3)
-    endless = margin(pulse(1, 1e-3, period=0.1), curves=TI | {"dc": [[30, 0.24]]})
-    assert 1 / endless == approx(1 / 11, rel=1e-3)  # each pulse has just cooled off in the 100 ms that DC takes
+    endless = margin(pulse(1, 1e-3, period=0.2), curves=TI | {"dc": [[30, 0.24]]})
+    assert 1 / endless == approx(1 / 11, rel=1e-3)  # each pulse has cooled off after the 100 ms that lead to DC
     dense = margin(pulse(1, 1e-3, period=2e-3), curves=TI | {"dc": [[30, 0.24]]})
     assert 0.24 < dense < 0.48
 

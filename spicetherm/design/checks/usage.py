@@ -7,6 +7,7 @@ import numpy as np
 
 from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.units import show
+from spicetherm.design.checks.boards import board_warnings
 from spicetherm.design.checks.magnitudes import entry_magnitude_warnings, loss_magnitude_warnings
 from spicetherm.design.checks.modules import module_warnings
 from spicetherm.design.checks.network import network_warnings
@@ -31,6 +32,7 @@ def usage_warnings(system: ElectrothermalSystem, duration: float | None, varied:
     """
     given = [x for x in entries(system.given) if x.key not in varied]
     warnings = [*network_warnings(system), *module_warnings(system, duration), *part_warnings(system, varied)]
+    warnings += board_warnings(system)
     named: set[str] = set()
     for entry in given:
         odd = entry_magnitude_warnings(entry, system.ambient)

@@ -28,6 +28,8 @@ _USUAL_RATING = 150.0  # °C; few devices are rated higher, so one without `tj_m
 _MAX_CORNERS = 250  # combinations of waveform extremes that are tried; five waveforms have 243
 _ROUNDING = 1e-9
 _NEAR_UNSTABLE = 25.0  # K; an unstable point that lies further above Tj says little about this answer
+_LITTLE_COPPER = 180e-6  # m²; on less, published θJA are far below those of a board without leads and traces
+_GRID_ERROR = 0.08
 _SINK_ERROR = 0.25  # of its rise; the error of a heat sink's correlations within their range
 # What a part's file says of itself. In a design, the curves that are used have diagnostics of their own.
 _SIZED_IN_A_DESIGN = ("one_temperature", "curve_assumed")
@@ -92,7 +94,7 @@ def outcome_warnings(
     if outcome.state.equilibrium.passed_unity_gain:
         text = "On the way up the loop gain passes one: the temperature surges before the losses level off."
         warnings.append(Diagnostic("thermal_surge", text))
-    return [*warnings, *_heatsink_warnings(system, outcome.state)]
+    return [*warnings, *_heatsink_warnings(system, outcome.state), *_board_warnings(system, outcome.state)]
 
 
 def _steady_device_warnings(
@@ -152,3 +154,27 @@ def _heatsink_warnings(system: ElectrothermalSystem, state: SteadyState) -> Iter
             text = " ".join(["It is estimated from its dimensions, not measured.", *caveats])
             matters = bool(caveats) or abs(state.excess) < _SINK_ERROR * rise
             yield Diagnostic("heatsink_estimated", text, place=f"path.{name}").graded(matters=matters)
+
+
+def _board_warnings(system: ElectrothermalSystem, state: SteadyState) -> Iterator[Diagnostic]:
+    rise = float(state.peak[: len(system.parts)].max()) - system.ambient
+    for name, network in system.boards.items():
+        board = system.design.board[name]
+        place = f"board.{name}"
+        text = (
+            "It is estimated from its layout, without an enclosure, the bodies of parts, or Joule heat in its copper."
+        )
+        is_close = board.h is None and abs(state.excess) < _SINK_ERROR * rise
+        advice = f" Allow {_SINK_ERROR:.0%} of the rise, which could change this verdict." * is_close
+        yield Diagnostic("board_estimated", text + advice, place=place).graded(matters=is_close)
+        if (error := float(network.reduced.grid_error.max())) > _GRID_ERROR:
+            yield Diagnostic(
+                "board_grid_coarse", f"Its grid may be {error:.0%} off, as a pad is very small.", place=place
+            )
+        is_bare = not (board.file or board.core or any(board.pour))
+        if is_bare and (small := [key for key, x in board.pad.items() if x.area < _LITTLE_COPPER]):
+            text = (
+                f"With as little copper as {' and '.join(small)} has, much of the heat leaves by leads and traces. "
+                "Those are left out, so the rise may be up to three times too high."
+            )
+            yield Diagnostic("board_little_copper", text, place=place)

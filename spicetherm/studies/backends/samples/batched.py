@@ -36,7 +36,7 @@ _COOLING = 1e-9  # of the largest Rth; a mutual Rth further below zero may be on
 def batch_size(system: ElectrothermalSystem, spreads: Sequence[Spread]) -> int:
     """How many samples to solve at once; zero if they must go one by one."""
     design = system.given
-    if system.waveforms or any(x.is_bridge for x in design.converter.values()):
+    if system.waveforms or design.board or any(x.is_bridge for x in design.converter.values()):
         return 0
     if not all(shapes_network(ref) or _can_be_signal(design, ref) for x in spreads for ref in x.refs):
         return 0

@@ -1,0 +1,1 @@
+"""KiCad's boards, from version 6 on."""
