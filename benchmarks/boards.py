@@ -19,9 +19,9 @@ def design(path):
     artwork = read_kicad(path)
     areas = {}
     for name, found in artwork.footprints.items():
-        if len(found) == 1 and any(not x.is_through for x in found[0]) and name[:1] in "QUD":
+        if len(found) == 1 and any(not x.is_through for x in found[0]) and name[:1] in "QUDRC":
             areas[name] = artwork.lands(name, ())[0].shape.area
-    names = sorted(areas, key=lambda x: -areas[x])[:PARTS]
+    names = sorted(areas, key=lambda x: (x[:1] in "RC", -areas[x]))[:PARTS]
     devices = {x: {"thermal": 2, "case": f"{x} pad", "tj_max": 150, "loss": {"power": 0.25}} for x in names}
     board = {"file": str(path), "pad": {f"{x} pad": {"footprint": x} for x in names}}
     return st.read_design({"ambient": 25, "device": devices, "board": {"pcb": board}})

@@ -107,10 +107,12 @@ class Board(DesignModel):
     air_speed: Annotated[float, PlainValidator(_ranged("m/s", 0, 30))] = 0.0
     back: Name | None = None
     interface: Quantity | None = None
-    pad: Annotated[dict[Name, Pad], Field(min_length=1, max_length=MAX_PADS)]
+    pad: Annotated[dict[Name, Pad], Field(max_length=MAX_PADS)]
 
     @model_validator(mode="after")
     def _keys_go_together(self) -> Board:
+        if not self.pad:
+            raise InputError('It has no pad. Add one, such as pad.tab = { size = ["5 mm", "5 mm"] }.', kind="missing")
         typed = {"size", "area", "vias", "drill", "at", "pour"}
         needed, idle = (
             ({"footprint"}, typed) if self.file else ({"size", "thickness", "copper"}, {"footprint", "number"})

@@ -91,17 +91,28 @@ class CircuitInspection(Result):
     sources: tuple[Source, ...] = field(repr=False)
 
     def draft(self, folder: FileName = ".") -> str:
-        """The text of a design for the hot parts, to be saved in `folder`. It is refused until its gaps are filled."""
+        """The text of a design for the hot parts, to be saved in `folder`. It is refused until its gaps are filled.
+
+        A KiCad board with the netlist's name beside it cools the parts that have a footprint there.
+        """
         hot = [x for x in self.elements if x.power >= _HOT or (x.peak_power or 0) >= _HOT_FOR_A_MOMENT]
         lines = [
             f"# A draft. Complete each line that is marked {_GAP}, and take out the parts that don't matter.",
             f"# ambient = 40  # {_GAP}: in °C",
             "",
             "[circuit]",
-            f"netlist = {json.dumps(_relative(self.path, Path(folder)), ensure_ascii=False)}",
+            f"netlist = {_quoted(_relative(self.path, Path(folder)))}",
         ]
-        for element in (hot or list(self.elements[:1]))[:_MAX_DRAFTED]:
-            lines += ["", *_drafted(element)]
+        drafted = (hot or list(self.elements[:1]))[:_MAX_DRAFTED]
+        board = self.path.with_suffix(".kicad_pcb")
+        footprints = _footprints(board, [x.name for x in drafted]) if board.is_file() else {}
+        for element in drafted:
+            lines += ["", *_drafted(element, on_board=element.name in footprints)]
+        if footprints:
+            lines += ["", "[board.pcb]", f"file = {_quoted(_relative(board, Path(folder)))}"]
+            lines += [
+                f"pad.{_quoted(f'{name}_case')} = {{ footprint = {_quoted(x)} }}" for name, x in footprints.items()
+            ]
         return "\n".join([*lines, ""])
 
 
@@ -111,18 +122,35 @@ def _relative(path: Path, folder: Path) -> str:
     return path.absolute().as_posix()
 
 
-def _drafted(element: ElementPower) -> Iterator[str]:
-    name = json.dumps(element.name, ensure_ascii=False)
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _footprints(board: Path, elements: list[str]) -> dict[str, str]:
+    """The reference of each element that has one. KiCad puts SPICE's letter before a reference that lacks it."""
+    from spicetherm.formats.kicad.board import read_kicad  # imported late for speed alone
+
+    known = {x.upper(): x for x in read_kicad(board).footprints}
+    return {name: found for name in elements if (found := known.get(name) or known.get(name[1:]))}
+
+
+def _drafted(element: ElementPower, *, on_board: bool) -> Iterator[str]:
+    name = _quoted(element.name)
     key = element.name if re.fullmatch(r"[A-Z0-9_]+", element.name) else name
     peak = f", and up to {show(element.peak_power, 'W', 3)} for a moment" if element.peak_power else ""
     yield f"[device.{key}]  # {show(element.power, 'W', 3)}{peak}"
     yield f"element = {name}"
     yield f"# tj_max = 150  # {_GAP}: its rating in °C"
+    case = _quoted(f"{element.name}_case")
+    if element.rth is None and on_board:
+        yield from (f"# thermal = 3  # {_GAP}: K/W to its pad, a model's file, or a Foster table", f"case = {case}")
+        return
     if element.rth is None:
         yield f"# thermal = 60  # {_GAP}: K/W to ambient, a model's file, or a Foster table"
         return
-    case = json.dumps(f"{element.name}_case", ensure_ascii=False)
     yield f"case = {case}  # its model has a ladder of {element.rth:.3g} K/W to here"
+    if on_board:
+        return
     yield from ("", f"[path.{key}]", f'between = [{case}, "ambient"]')
     yield f"# thermal = 10  # {_GAP}: K/W from its case to ambient"
 

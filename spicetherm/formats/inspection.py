@@ -90,6 +90,9 @@ def inspect(
         if unused := _unused(asdict(options) | others, "a design"):
             raise InputError(f"{unused[0].template} Leave it out.", kind="unsupported", place=path)
         return read_design(path, variables)
+    if Path(path).suffix.lower() == ".kicad_pcb":
+        table = f'[board.pcb] with file = "{Path(path).name}" and pad.tab = {{ footprint = "Q1" }}'
+        raise InputError(f"It is a board. Give a design {table}, and inspect that.", kind="unsupported", place=path)
     if is_pdf(path):
         from spicetherm.formats.datasheets.sheet import read_sheet
 

@@ -21,10 +21,13 @@ if TYPE_CHECKING:
 
 _MM = 1e3
 _BARE = 0.72  # times the brightness of copper
+_TAG_WIDTH = 0.22  # of a panel's width
+_TAG_HEIGHT = 0.05
 _MAX_BOARDS = 3
 _TAG: dict[str, Any] = {
     "size": 7,
     "ha": "center",
+    "va": "center",
     "bbox": {"boxstyle": "round,pad=0.15", "fc": "white", "alpha": 0.8, "lw": 0},
 }
 
@@ -34,7 +37,7 @@ def board_facts(result: CheckResult) -> Iterator[tuple[str, str]]:
     for name, x in result.boards.items():
         yield (
             f"Board {name}",
-            f"{x.cells:,} cells as {x.nodes} nodes; the grid's error is about {max(x.grid_error, 0.001):.1%}",
+            f"{x.cells:,} cells as {x.nodes} nodes; the grid's error is up to about {max(x.grid_error, 0.001):.1%}",
         )
 
 
@@ -68,14 +71,25 @@ def _draw(result: CheckResult, name: str, network: BoardNetwork, faces: Array, f
         axes.imshow(picture[np.ix_(rows, columns)], extent=extent)
         axes.set(title=f"{label(name)}: {side}", xlabel="mm")
         axes.grid(visible=False)
-    devices = shown(result.design).device
-    for node, pad in zip(network.ports, network.layout.pads, strict=False):
-        own = {key: x for key, x in result.devices.items() if node in (key, devices[key].case)}
-        text = "\n".join(f"{label(key)} {celsius(x.tj)}" for key, x in own.items()) or label(node)
-        place = _MM * (pad.shape.centroid.x - reduced.x[0]), _MM * (pad.shape.centroid.y - reduced.y[0])
-        panels[int(pad.on_back)].annotate(
-            text, place, (0, 9), textcoords="offset points", arrowprops={"arrowstyle": "-", "lw": 0.6}, **_TAG
-        )
+    _name_parts(result, network, panels)
     settled = ", as if settled at its pads' peaks" if result.duration else ""
     figure.colorbar(colours, ax=panels, label=f"Board (°C){settled}", shrink=0.85)
     figure.supxlabel("Bare laminate is shaded darker than copper. Each part has its Tj.", size=9)
+
+
+def _name_parts(result: CheckResult, network: BoardNetwork, panels: Any) -> None:
+    """Each tag goes to the nearest free place above or below its pad."""
+    devices = shown(result.design).device
+    reduced = network.reduced
+    span = _MM * max(np.ptp(reduced.x), np.ptp(reduced.y) / 1.6)
+    taken: list[tuple[bool, float, float]] = []
+    for node, pad in zip(network.ports, network.layout.pads, strict=False):
+        own = [f"{label(key)} {celsius(x.tj)}" for key, x in result.devices.items() if node in (key, devices[key].case)]
+        x = _MM * (pad.shape.centroid.x - reduced.x[0])
+        y = _MM * (pad.shape.centroid.y - reduced.y[0])
+        near = [other for side, at, other in taken if side == pad.on_back and abs(at - x) < _TAG_WIDTH * span]
+        places = [y + sign * k * _TAG_HEIGHT * span for k in range(1, 12) for sign in (-1, 1)]
+        free = (at for at in places if at > 0 and all(abs(at - other) > 0.95 * _TAG_HEIGHT * span for other in near))
+        taken.append((pad.on_back, x, next(free, y)))
+        line = {"arrowstyle": "-", "lw": 0.6, "color": "white", "shrinkB": 0}
+        panels[int(pad.on_back)].annotate(", ".join(own) or label(node), (x, y), taken[-1][1:], arrowprops=line, **_TAG)

@@ -241,10 +241,15 @@ def _draw(result: CheckResult, figure: Figure) -> None:
     settled = {
         name: x for name, x in result.devices.items() if name not in result.design.device and x.power and x.losses
     }
-    panels = [*board_panels(result), (partial(_draw_curves, result), _CURVES_HEIGHT), *soa_panels(result._soa)]
+    panels = board_panels(result)
+    panels += [(partial(_draw_curves, result), _CURVES_HEIGHT), *soa_panels(result._soa)]
     if settled:
-        panels.append((lambda own: draw_loss_bars(own.subplots(), settled), bars_height(len(settled))))
+        panels.append((partial(_draw_bars, settled), bars_height(len(settled))))
     stacked(panels, figure)
+
+
+def _draw_bars(devices: Mapping[str, DeviceState], figure: Figure) -> None:
+    draw_loss_bars(figure.subplots(), devices)
 
 
 def _draw_curves(result: CheckResult, figure: Figure) -> None:

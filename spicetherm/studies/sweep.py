@@ -136,12 +136,17 @@ class _Question:
         except SpicethermError as error:
             return _unsolved(settings, error.template)
         system = case.system
+        devices = grouped_devices(system, summary.devices)
+        heated = devices.items() if system.design.board and not outcome.run else ()
         point = SweepPoint(
             {key: _as_read(case.design, key, value) for key, value in settings.items()},
             outcome.verdict,
-            grouped_devices(system, summary.devices),
+            devices,
             converter_states(system, summary.devices),
             _losses_by_kind(system, summary.devices),
+            theta_ja={
+                name: (x.tj_mean - system.ambient) / x.power for name, x in heated if x.power and x.tj_mean is not None
+            },
         )
         return _Solved(point, warnings)
 

@@ -46,7 +46,7 @@ def test_kelvins_and_metres_are_no_prefixes():
     assert (quantity("300k", "°C"), quantity("2m", "m")) == (26.85, 2)
 
 
-def test_inspect_says_which_commands_take_a_design(tmp_path):
-    (tmp_path / "d.toml").write_text("ambient = 40\n")
-    with pytest.raises(st.InputError, match=r"It is a design.*check"):
-        st.inspect(tmp_path / "d.toml")
+def test_inspect_says_how_to_use_a_board(tmp_path):
+    (tmp_path / "b.kicad_pcb").write_text("(kicad_pcb )")
+    with pytest.raises(st.InputError, match=r"It is a board.*footprint"):
+        st.inspect(tmp_path / "b.kicad_pcb")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -56,4 +57,15 @@ class Artwork:
         lands = [x for x in lands if not x.is_through] or lands
         largest = [x for x in lands if x.shape.area > _ALIKE * lands[0].shape.area]
         groups = [[x for x in lands if x.number == one.number or x.net == one.net != 0] for one in largest]
-        return max(groups, key=lambda group: round(sum(x.shape.area for x in group), 9))
+        # Of three like leads, as a SOT-23 has, the last carries the die.
+        ranked = sorted(groups, key=lambda group: group[0].number, reverse=len(lands) == 3)
+        return max(ranked, key=lambda group: round(sum(x.shape.area for x in group), 9))
+
+    def is_plain(self, reference: str) -> bool:
+        """Whether a footprint has a pad, or a net of several, that is clearly its thermal one."""
+        chosen = self.lands(reference, ())
+        rivals: Counter[object] = Counter()
+        for land in self.footprints[reference][0]:
+            if land not in chosen and land.is_through == chosen[0].is_through:
+                rivals[land.net or land.number] += round(land.shape.area * 1e9)
+        return max(rivals.values(), default=0) < _ALIKE * sum(x.shape.area * 1e9 for x in chosen)

@@ -11,13 +11,13 @@ import numpy as np
 from scipy import sparse
 
 from spicetherm.cooling.board.layout import COPPER, COPPER_CAPACITY, Layer, Layout, Slab
-from spicetherm.cooling.board.mesh import NEIGHBOURS, Labels, Pixels, Raster, islands
+from spicetherm.cooling.board.mesh import NEIGHBOURS, SMALL_PAD, Labels, Pixels, Raster, islands
 from spicetherm.core.arrays import Array, Mask
 
 Links = tuple[np.ndarray, np.ndarray, Array]  # two nodes, and the conductance between them
 _FIRST_SLICE = 0.6e-4  # m of laminate under a pad's copper, on a graded grid
 _THICKER = 1.75  # times, from each slice to the next
-_SLICE_OF_SQUARES = 2.4e-4  # the same under square cells, which are coarser
+_SLICE_OF_SQUARES = 2.0e-4  # the same under square cells, which are coarser, unless a pad is small
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,7 +139,8 @@ def _levels(raster: Raster, cells: _Pieces, coarseness: int) -> tuple[list[_Leve
     capacities: list[Array] = []
     every_cell = np.arange(len(cells.area))
     in_laminate = cells.lateral(None, np.ones(len(every_cell)), every_cell >= 0)
-    first_slice = coarseness * (_FIRST_SLICE if len(every_cell) == raster.inside.size else _SLICE_OF_SQUARES)
+    is_fine = len(every_cell) == raster.inside.size or any(x.shape.area < SMALL_PAD for x in raster.layout.pads)
+    first_slice = coarseness * (_FIRST_SLICE if is_fine else _SLICE_OF_SQUARES)
 
     def add(pieces: _Pieces, cell: np.ndarray, depth: float, along: Links, per_square: float, per_area: Any) -> None:
         first = sum(map(len, capacities))

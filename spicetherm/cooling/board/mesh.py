@@ -26,6 +26,7 @@ _GROWTH = 0.3  # of its distance from an edge, by which such a cell is larger
 _LEAST_ACROSS = 24  # cells across a board
 _MOST_GRADED = 18_000  # cells; a board with more edges gets square cells instead
 _AT_PADS = 4e-4  # m; the square cells at a pad
+SMALL_PAD = 5e-6  # m²; one that is smaller gets finer cells
 _SQUARE_GROWTH = 0.45
 _ALONG_EDGES = 0.04  # of their distance from the pads, by which those at the edges of the pads' copper are larger
 _LARGEST = 3.2e-3  # m
@@ -50,7 +51,7 @@ class Pixels:
         return (self.x[1:] + self.x[:-1]) / 2, (self.y[1:] + self.y[:-1]) / 2
 
     def within(self, shape: Shape) -> tuple[np.ndarray, np.ndarray]:
-        """The rows and the columns of those whose centres lie in a shape. One that lies between them gets the nearest."""
+        """The rows and the columns of those whose centres lie in a shape; or the nearest, if it lies between."""
         x, y = self.centres
         left, bottom, right, top = shape.bounds
         columns = np.arange(*np.searchsorted(x, [left, right]))
@@ -147,18 +148,22 @@ def _wanted_size(raster: Raster, pitch: float) -> Array:
     def distance(edge: Mask) -> Array:
         return np.asarray(pitch * ndimage.distance_transform_edt(~edge)) if edge.any() else np.full(edge.shape, np.inf)
 
-    pads = np.zeros(raster.inside.shape, dtype=bool)
+    pads: dict[float, Mask] = {}  # by the size of their cells
     nets: set[int] = set()
     for pad in raster.layout.pads:
         place = raster.pixels.within(pad.shape)
-        pads[place] = True
+        finest = _AT_PADS / 2 if pad.shape.area < SMALL_PAD else _AT_PADS
+        pads.setdefault(finest, np.zeros(raster.inside.shape, dtype=bool))[place] = True
         nets.update(raster.net[-1 if pad.on_back else 0][place].tolist())
     own = [(fill > 0) & np.isin(net, list(nets)) for fill, net in zip(raster.fill, raster.net, strict=True)]
-    from_pads = distance(edge_of(pads))
-    from_copper = distance(np.any([edge_of(x) for x in own], axis=0))
-    growth = np.minimum(_SQUARE_GROWTH * from_pads, _ALONG_EDGES * from_pads + 2 * _SQUARE_GROWTH * from_copper)
+    from_copper = 2 * _SQUARE_GROWTH * distance(np.any([edge_of(x) for x in own], axis=0))
+    size = np.full(raster.inside.shape, np.inf)
+    for finest, region in pads.items():
+        from_pads = distance(edge_of(region))
+        at_copper = np.minimum(finest + _SQUARE_GROWTH / 4 * from_pads, _AT_PADS + _ALONG_EDGES * from_pads)
+        size = np.minimum(size, np.minimum(finest + _SQUARE_GROWTH * from_pads, at_copper + from_copper))
     largest = np.clip(pitch * np.sqrt(raster.inside.sum()) / _LEAST_ACROSS, 2 * _AT_PADS, _LARGEST)
-    return np.asarray(1.01 * np.minimum(_AT_PADS + growth, largest))
+    return np.asarray(1.01 * np.minimum(size, largest))
 
 
 def _squares(size: Array, inside: Mask) -> Labels:

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 import pyamg
-from scipy import sparse
+from scipy import linalg, sparse
 
 from spicetherm.cooling.board.conduction import Conduction
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import InputError
 
 # The responses are taken at these rates in 1/s. The network then holds from about a millisecond on.
-RATES = (0.01, 0.08, 0.6, 5.0, 50.0, 700.0)
+RATES = (0.015, 0.15, 1.5, 20.0, 400.0)
 # Of the residual. A projection's error is only the square of that in its vectors.
-STEADY_TOLERANCE = 1e-5
-RATE_TOLERANCE = 3e-3
+STEADY_TOLERANCE = 1e-4
+RATE_TOLERANCE = 1e-2
 _MOST_CYCLES = 200
 _INDEPENDENT = 1e-8  # a vector that has less of its own is left out
 _TRIED_RATES = np.geomspace(1e-3, 1e3, 19)
@@ -48,9 +48,11 @@ def solver(grid: Conduction, pads: int, rate: float, tolerance: float) -> Callab
 def orthonormal(vectors: Array, capacity: Array) -> Array:
     """A basis for some columns, in which the matrix of heat capacities is the identity."""
     root = np.sqrt(capacity)[:, None]
-    weighted = vectors * root
-    left, singular, _ = np.linalg.svd(weighted / np.linalg.norm(weighted, axis=0), full_matrices=False)
-    return np.asarray(left[:, singular > _INDEPENDENT] / root)
+    weighted = np.multiply(vectors, root, order="F")
+    weighted /= np.linalg.norm(weighted, axis=0)
+    basis, triangle, _ = linalg.qr(weighted, overwrite_a=True, mode="economic", pivoting=True)
+    basis /= root
+    return np.asarray(basis[:, : np.count_nonzero(np.abs(triangle.diagonal()) > _INDEPENDENT)])
 
 
 def projected(laplacian: Any, basis: Array) -> Array:

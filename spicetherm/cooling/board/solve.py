@@ -41,8 +41,9 @@ def reduced(layout: Layout) -> Reduced:
 
     solve = reduction.solver(grid, pads, 0.0, reduction.STEADY_TOLERANCE)
     loads = _loads(grid, pads)
-    steady = responses(solve, loads[:-1])
-    zones = _zones(grid, np.sum(steady[:pads], axis=0)[:inner]) if layout.faces.h is None else np.zeros((0, 2, inner))
+    steady = responses(solve, loads[:-1])  # the last one's is what the others leave of a uniform temperature
+    has_air = layout.faces.h is None and grid.to_air.any()
+    zones = _zones(grid, np.sum(steady[:pads], axis=0)[:inner]) if has_air else np.zeros((0, 2, inner))
     means = zones.sum(axis=1) / zones.sum(axis=(1, 2))[:, None]
     steady += responses(solve, [np.pad(x, (0, pads)) for x in means])
     needed = [np.ones(inner), *(x[:inner] for x in steady)]
@@ -72,7 +73,7 @@ def _loads(grid: Conduction, pads: int) -> list[Array]:
     """A watt into each pad; and the watts from 1 K at any node at the back, and at the air."""
     size = len(grid.capacity) + pads
     outer = -grid.laplacian[size:, :size].toarray()
-    return [*(np.eye(1, size, size - pads + k)[0] for k in range(pads)), *outer]
+    return [*(np.eye(1, size, size - pads + k)[0] for k in range(pads)), *outer[outer.any(axis=1)]]
 
 
 def _resistances(grid: Conduction, pads: int) -> Array:

@@ -36,10 +36,14 @@ def _file_warnings(name: str, board: Board) -> Iterator[Diagnostic]:
         if all(x.is_through for x in lands):
             text = "Its footprint has only holes, so its part's `thermal` must lead to those leads, and not to a tab."
             yield Diagnostic("pad_through_hole", text, place=f"board.{name}.pad.{pad}")
+        elif not (board.pad[pad].number or board.file.is_plain(str(board.pad[pad].footprint))):
+            text = "Its footprint has no plain thermal pad, so one lead carries all its heat. Give the right `number`."
+            yield Diagnostic("pad_guessed", text, place=f"board.{name}.pad.{pad}")
 
 
 def lands_in_words(footprint: str, lands: list[Land]) -> str:
     """Which pads of a footprint were taken."""
-    numbers = list(dict.fromkeys(x.number or "unnumbered" for x in lands))
+    numbers = sorted({x.number or "unnumbered" for x in lands}, key=lambda x: (len(x), x))
     area = show(sum(x.shape.area for x in lands if x.is_through == lands[0].is_through), "m2", 3)
-    return f"{footprint}'s pad{'s' * (len(numbers) > 1)} {', '.join(numbers[:8])}, {area}{' on the back' * lands[0].on_back}"
+    side = " on the back" * lands[0].on_back
+    return f"{footprint}'s pad{'s' * (len(numbers) > 1)} {', '.join(numbers[:8])}, {area}{side}"

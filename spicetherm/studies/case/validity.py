@@ -29,7 +29,7 @@ _MAX_CORNERS = 250  # combinations of waveform extremes that are tried; five wav
 _ROUNDING = 1e-9
 _NEAR_UNSTABLE = 25.0  # K; an unstable point that lies further above Tj says little about this answer
 _LITTLE_COPPER = 180e-6  # m²; on less, published θJA are far below those of a board without leads and traces
-_GRID_ERROR = 0.08
+_GRID_ERROR = 0.15  # a difference to the coarser grid; on real boards, the true error was then over 3%
 _SINK_ERROR = 0.25  # of its rise; the error of a heat sink's correlations within their range
 # What a part's file says of itself. In a design, the curves that are used have diagnostics of their own.
 _SIZED_IN_A_DESIGN = ("one_temperature", "curve_assumed")
@@ -168,11 +168,9 @@ def _board_warnings(system: ElectrothermalSystem, state: SteadyState) -> Iterato
         advice = f" Allow {_SINK_ERROR:.0%} of the rise, which could change this verdict." * is_close
         yield Diagnostic("board_estimated", text + advice, place=place).graded(matters=is_close)
         if (error := float(network.reduced.grid_error.max())) > _GRID_ERROR:
-            yield Diagnostic(
-                "board_grid_coarse", f"Its grid may be {error:.0%} off, as a pad is very small.", place=place
-            )
-        is_bare = not (board.file or board.core or any(board.pour))
-        if is_bare and (small := [key for key, x in board.pad.items() if x.area < _LITTLE_COPPER]):
+            yield Diagnostic("board_grid_coarse", f"Its grid may be {error:.0%} off at a small pad.", place=place)
+        is_bare = not (board.file or board.core or any(board.pour[:1]))
+        if is_bare and (small := [key for key, x in board.pad.items() if x.area < _LITTLE_COPPER and not x.vias]):
             text = (
                 f"With as little copper as {' and '.join(small)} has, much of the heat leaves by leads and traces. "
                 "Those are left out, so the rise may be up to three times too high."
