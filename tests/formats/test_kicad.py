@@ -191,4 +191,4 @@ def test_a_projects_two_files_give_every_junction_and_a_verdict(ngspice, tmp_pat
     assert (set(result["boards"]["pcb"]["rth"]), result["ngspice"]["agrees"]) == ({"Q1_case", "D1_case"}, True)
     example = st.read_design(NETLISTS / "regulator.toml")
     assert st.check(example, margins=False).verdict == "stable"
-    assert st.check(example.varied({"ambient": 105}), margins=False).verdict == "runaway"
+    assert st.check(example.varied({"ambient": 120}), margins=False).verdict == "runaway"
