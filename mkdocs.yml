@@ -13,6 +13,7 @@ nav:
   - Recipes: recipes.md
   - Models from measurements:
       - fitting.md
+      - data-sheets.md
       - logged-power.md
       - cross-heating.md
       - input-files.md
@@ -28,6 +29,7 @@ nav:
       - life.md
       - co-simulation.md
       - heat-sinks.md
+      - boards.md
   - Scripting:
       - python.md
       - API reference: reference.md

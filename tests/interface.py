@@ -50,6 +50,10 @@ def _results():
         st.inspect(NETLISTS / "hot_swap.cir"),
         st.sweep(st.read_design(NETLISTS / "sic_buck.toml"), {"ambient": [40, 50]}, spice=False),
         st.tolerance(st.read_design(NETLISTS / "tolerance.toml"), samples=16, spice=False),
+        st.inspect(MEASUREMENTS / "data_sheet.pdf"),
+        st.fit(st.read_capture(MEASUREMENTS / "data_sheet.pdf")),
+        st.inspect(NETLISTS / "sic_buck.toml"),
+        st.check(st.read_design(NETLISTS / "board.toml"), spice=False),
         st.life(st.read_design(NETLISTS / "hoist.toml")),
     ]
 
