@@ -50,3 +50,10 @@ def test_a_design_with_parts_a_converter_a_module_and_tolerances():
     assert [devices["Q1"].tj, devices["Q2"].tj] == approx([40 + 12.5, 40 + 2.5])
     worst = st.tolerance(design, samples=16, spice=False).worst
     assert [worst.values["path.heatsink.thermal"], worst.values["ambient"]] == approx([4.4, 43])
+
+
+def test_a_design_with_a_board_a_safe_operating_area_and_a_tables_values():
+    result = st.check(st.read_design(FOLDER / "design_v1_board.toml"), spice=False, margins=False)
+    assert result.devices["Q1"].losses["turn_on"].power == approx(0.5 + 0.5)
+    assert result.nodes["tab"] - 25 == approx(31.22 * result.devices["Q1"].power, rel=0.02)
+    assert result.devices["Q2"].soa_margin == approx(4)

@@ -49,7 +49,7 @@ _SPELLINGS = {
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
 # Logs hold these beside their temperatures. Only the letter case tells them from a nanometre and a picoampere.
 _CASED = {"Nm": Unit("Nm"), "NM": Unit("Nm"), "Pa": Unit("Pa")}
-# These are known only where they are asked for, since in a file's heading C is °C, and H an hour.
+# These are known in a quantity alone, since in a file's heading C is °C, and H an hour.
 _ASKED_FOR = {
     "H": {"H": 1.0},
     "C": {"C": 1.0, "mC": 1e-3, "uC": 1e-6, "nC": 1e-9, "pC": 1e-12},
@@ -130,7 +130,7 @@ def quantity(value: object, base: str) -> float:
         raise InputError(f"{str(value)[:40]!r} is not a finite number. Give {_example(base)}.")
     if not match[2]:
         return number
-    if scale := _ASKED_FOR.get(base, {}).get(re.sub(r"[\s^()·*]", "", match[2])):
+    if scale := _ASKED_FOR.get(base, {}).get(_bare(match[2])):
         return float(f"{number * scale:.15g}")
     unit = find_unit(match[2])
     # A bare prefix is not taken as one, since "5m" may mean minutes, and "5 K" may be short for K/W.
@@ -149,8 +149,14 @@ def quantity(value: object, base: str) -> float:
 def unit_of(value: object) -> str | None:
     """The base unit that a quantity is written with, which is empty for percent; None if it has none."""
     match = re.fullmatch(rf"{NUMBER}\s*(.*)", plain(value)) if isinstance(value, str) else None
-    unit = find_unit(match[1]) if match and match[1] else None
-    return unit.base if unit else None
+    if not (match and match[1]):
+        return None
+    unit = find_unit(match[1])
+    return unit.base if unit else next((base for base, x in _ASKED_FOR.items() if _bare(match[1]) in x), None)
+
+
+def _bare(unit: str) -> str:
+    return re.sub(r"[\s^()·*]", "", unit)
 
 
 def _example(base: str) -> str:
@@ -180,4 +186,4 @@ def show(value: float, base: str, digits: int = 4) -> str:
 def looks_like_quantity(text: str) -> bool:
     """Whether text is a number, with a unit or without, and so not the name of a file."""
     match = re.fullmatch(rf"{NUMBER}(?:,\d+)?\s*(.*)", plain(text))
-    return match is not None and (not match[1] or find_unit(match[1]) is not None)
+    return match is not None and (not match[1] or unit_of(f"1 {match[1]}") is not None)
