@@ -19,7 +19,7 @@ from benchmarks.survey.trial import PROJECT
 from benchmarks.survey.whole_circuit import AMBIENT, STAGES, TIME_LIMIT, Circuit, peak_tj
 
 TOLERANCE = 1.0  # K
-CLASSES = ("right", "refused, true cause", "refused, misleading", "timed out", "wrong", "no reference")
+CLASSES = ("right", "no verdict", "refused, true cause", "refused, misleading", "timed out", "wrong", "no reference")
 INCLUDE = re.compile(r"(?im)^[ \t]*\.(?:inc\w*|lib)[ \t]+(.*)")
 
 
@@ -74,6 +74,8 @@ def reference(circuit: Circuit, text: str, cache: Path | None) -> float | str:
 def judge(done: Finished, circuit: Circuit, expected: float | str) -> tuple[str, str]:
     if done.status is None:
         return "timed out", ""
+    if done.status == 4 and done.stdout:
+        return "no verdict", " ".join(x["code"] for x in json.loads(done.stdout)["diagnostics"])
     if done.status not in (0, 3):
         words = " ".join(done.stderr.split())
         return "refused, " + ("true cause" if circuit.cause and circuit.cause in words else "misleading"), words[-500:]

@@ -34,6 +34,7 @@ _NOTES = frozenset(
 _NO_VERDICT = frozenset(
     {
         "ngspice_disagrees",
+        "no_steady_cycle",
         "points_unsolved",
         "repeat_not_settled",
         "samples_unsolved",

@@ -165,11 +165,12 @@ class Board(DesignModel):
         """The file's, with whatever is typed in its place. Typed layers are evenly spaced unless it says otherwise."""
         own = self.file.stack if self.file else ()
         layers = [x for x in own if isinstance(x, Layer)] or [Layer(x, ()) for x in self.copper]
-        gaps = max(len(layers) - 1, 1)
+        gaps = len(layers) if self.core else max(len(layers) - 1, 1)  # copper can't lie on the metal itself
         for key, count in (("copper", len(layers)), ("spacing", gaps)):
             if len(getattr(self, key)) not in (0, count):
                 raise InputError(f"The board has {len(layers)} layers, so give {count} values.", place=key)
-        spacing = self.spacing or [x.thickness for x in own if isinstance(x, Slab)] or [1.0] * gaps
+        drawn = [x.thickness for x in own if isinstance(x, Slab)]
+        spacing = self.spacing or (drawn + drawn[-1:])[:gaps] or [1.0] * gaps
         scale = self.thickness / sum(spacing) if self.thickness else 1.0
         if self.spacing and abs(scale - 1) > _SAME_THICKNESS:
             raise InputError(
@@ -180,8 +181,6 @@ class Board(DesignModel):
         for k, layer in enumerate(layers):
             stack.append(replace(layer, thickness=self.copper[k]) if self.copper else layer)
             stack += [Slab(scale * x, **given) for x in spacing[k : k + 1]]
-        if self.core and len(layers) > 1:
-            stack.append(stack[-2])  # copper can't lie on the metal itself
         conductivity, capacity = MATERIALS["aluminium"]
         return (*stack, *([Slab(self.core, conductivity, conductivity, capacity)] if self.core else []))
 

@@ -12,7 +12,7 @@ from pydantic import PlainValidator, ValidationInfo
 from spicetherm.core.arrays import Array
 from spicetherm.core.design_fields import DesignModel, checked
 from spicetherm.core.errors import InputError, error_context
-from spicetherm.core.units import show
+from spicetherm.core.units import show, unit_of
 from spicetherm.losses.context import ColumnRequest, Files, context_of
 
 MAX_CURVES = 16
@@ -44,6 +44,8 @@ class SoaCurve:
 
 def _curve(label: Any, raw: Any, files: Files) -> SoaCurve:
     width = np.inf if str(label).strip().lower() == "dc" else checked(label, "width")
+    if 1 <= width < np.inf and not unit_of(label):
+        raise InputError(f'Give the pulse length with its unit, as in "{width:g} ms".', kind="ambiguous")
     if isinstance(raw, str):
         raw = np.column_stack(files.against_current(raw, ColumnRequest("V", is_first=True))[::-1]).tolist()
     if not isinstance(raw, list | tuple) or not all(isinstance(x, list | tuple) and len(x) == 2 for x in raw):
@@ -67,12 +69,14 @@ def _curves(raw: Any, info: ValidationInfo) -> tuple[SoaCurve, ...]:
             curves.append(_curve(label, points, context_of(info).files))
     curves.sort(key=lambda x: x.width)
     for shorter, longer in pairwise(curves):
-        volts = np.array([x for x in longer.volts if shorter.volts[0] <= x < shorter.volts[-1] / _PAST_THE_END**2])
-        volts = np.append(volts, np.sqrt(shorter.volts[0] * shorter.volts[-1])) if len(shorter.volts) < 3 else volts
         if shorter.width == longer.width:
             raise InputError(f"It has two curves for {shorter.label}. Keep one.", kind="ambiguous")
-        if len(volts) and np.median(longer.at(volts) / shorter.at(volts)) > _CROSSING:
-            raise InputError(f"{longer.label} allows more current than {shorter.label}. Check the labels and the axes.")
+        for volts, amperes in zip(longer.volts, longer.amperes, strict=True):
+            # A little to the left, the shorter one has not yet dropped at its rated voltage.
+            most = shorter.at(volts * np.array([1 / _PAST_THE_END**3, 1])).max()
+            if shorter.volts[0] <= volts <= shorter.volts[-1] and amperes > _CROSSING * most:
+                text = f"At {show(volts, 'V')}, {longer.label} allows more current than {shorter.label}."
+                raise InputError(f"{text} Check the labels and the points.")
     return tuple(curves)
 
 

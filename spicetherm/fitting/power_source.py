@@ -56,6 +56,8 @@ def choose_drives(captures: list[Capture], conditions: Conditions) -> list[Power
 
 def _chosen(drive: PoweredCapture, conditions: Conditions) -> PoweredCapture:
     capture = drive.capture
+    if capture.drawing and drive.power is not None:
+        return _warned(drive, Diagnostic("key_unused", f"{option('power')} has no effect on a data sheet's curve."))
     if not capture.logged_power or capture.unit == "K/W":
         return drive
     given = drive.power is not None and not capture.power_named

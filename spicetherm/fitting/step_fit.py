@@ -70,7 +70,7 @@ class _FitRequest:
             return f"Raise {option('stages')}."
         if self.rth is not None:
             return f"Check the value of {option('rth')} against the power and the sensitivity."
-        return None
+        return "The curve may be coarsely drawn; check the plot." if self.drawing else None
 
 
 @overload
@@ -258,7 +258,7 @@ def _fit_steps(prepared: PreparedCaptures, request: _FitRequest) -> FitResult:
         valid_from=min(part.start for part in fits),
         valid_to=max(float(part.time[-1]) for part in fits),
         inputs=prepared.sources,
-        settings=_settings(prepared, fits, request),
+        settings=_settings(prepared, fits, request) | ({"leads_to": request.drawing.to} if request.drawing else {}),
         rth_interval=bounds.rth_interval,
         warnings=tuple(warnings),
     )

@@ -357,7 +357,12 @@ def _set(tables: dict[str, Any], key: str, value: Any) -> Any:
         table = table.setdefault(step, {})
         depth = depth + 1
         if not isinstance(table, dict):
-            raise InputError(f"{step} is a single value, so it has no {rest}.", place=key)
+            text = (
+                f"{step} is a list; set all of it."
+                if isinstance(table, list)
+                else f"{step} is a single value, so it has no {rest}."
+            )
+            raise InputError(text, place=key)
 
 
 def _input_error(error: ValidationError) -> InputError:

@@ -65,6 +65,12 @@ class OnResistance:
         """Its temperatures."""
         return Coverage(temperature=(self.celsius[0], self.celsius[-1]))
 
+    @property
+    def power(self) -> float:
+        """That of the absolute temperature, from its first value to its last."""
+        kelvin = np.subtract(self.celsius, ABSOLUTE_ZERO)
+        return float(np.log(self.ohms[-1] / self.ohms[0]) / np.log(kelvin[-1] / kelvin[0]))
+
     def __call__(self, current: Expression, voltage: Expression, variables: Mapping[str, float]) -> Expression:
         """The voltage across it."""
         if len(self.ohms) == 1:

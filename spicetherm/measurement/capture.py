@@ -23,7 +23,8 @@ class Drawing:
         source: Which graph it is, in words.
         scale: How the curve came to be in K/W, in words.
         error: The share of Zth within which it is drawn.
-        total: The Rth in K/W that a fit is to have; None where the curve shows it.
+        total: The Rth in K/W that a fit is to have; None if that is not known.
+        to: What the curve leads to, such as "case" or "ambient"; None if the sheet does not say.
         picture: The graph, as rows of red, green and blue.
         time_span: The s at the picture's left and right edges.
         zth_span: The K/W at its lower and upper edges.
@@ -34,6 +35,7 @@ class Drawing:
     scale: str
     error: float
     total: float | None
+    to: str | None
     picture: Array
     time_span: tuple[float, float]
     zth_span: tuple[float, float]

@@ -16,6 +16,7 @@ from spicetherm.design.boards import Board
 from spicetherm.design.checks.boards import lands_in_words
 from spicetherm.design.parts import PartTable, variable_key
 from spicetherm.design.schema import Design, Device, Module, Node, Path
+from spicetherm.design.soa import Soa
 from spicetherm.losses.converters.converter import PART_KEYS, Converter
 from spicetherm.losses.parameters import Profile, Pulse, VariableParameter
 from spicetherm.networks.model import Model
@@ -110,13 +111,18 @@ def _joined(*clauses: object) -> str:
     return "; ".join(str(x) for x in clauses if x)
 
 
+def _soa(soa: Soa) -> str:
+    return f"safe operating area at {soa.case:g} °C for {', '.join(x.label for x in soa.curves)}"
+
+
 def _part(part: PartTable) -> str:
     known = part.in_effect()
     variables = [f"{name} {show(x, UNITS.get(variable_key(name), ''))}" for name, x in known["variables"].items()]
     return _joined(
         part.file and part.file.name,
         part.typed and counted(len(part.typed), "typed curve"),
-        listed([key for key in ("on_resistance", "qrr", "qoss", "soa") if getattr(part, key) is not None]),
+        listed([key for key in ("on_resistance", "qrr", "qoss") if getattr(part, key) is not None]),
+        part.soa and _soa(part.soa),
         listed(variables),
         known["thermal"] is not None and f"{_value(known['thermal'], 'K/W')} to its case",
     )
@@ -127,7 +133,8 @@ def _converter(converter: Converter) -> str:
     parallel = f", {converter.count} in parallel" if converter.count > 1 else ""
     resistances = converter.interface.values() if isinstance(converter.interface, dict) else [converter.interface]
     interface = f" through {' or '.join(show(x, 'K/W') for x in resistances)} each" if any(resistances) else ""
-    cases = converter.case if isinstance(converter.case, str) else ", ".join(converter.case)
+    nodes = converter.case.values() if isinstance(converter.case, dict) else converter.case
+    cases = nodes if isinstance(nodes, str) else ", ".join(nodes)
     point = _values(converter, ("topology", *PART_KEYS, "count", "case", "interface"), "converter")
     return _joined(f"{converter.topology} with {parts}{parallel}, on {cases}{interface}", point)
 
@@ -138,7 +145,7 @@ def _device(device: Device) -> str:
         device.element and f"{device.element} of the circuit",
         device.count > 1 and f"{device.count} in parallel",
         _values(device.loss),
-        device.soa and "a safe operating area",
+        device.soa and _soa(device.soa),
         device.thermal is not None and f"{_value(device.thermal, 'K/W')} to {device.case}",
         device.thermal is None and "case" in device.model_fields_set and f"on {device.case}",
     )

@@ -37,6 +37,10 @@ def _tj(name: str, point: SweepPoint) -> float | None:
     return point.devices[name].tj if name in point.devices else None
 
 
+def _soa_margin(name: str, point: SweepPoint) -> float | None:
+    return point.devices[name].soa_margin if name in point.devices else None
+
+
 def _power(name: str, point: SweepPoint) -> float | None:
     return point.devices[name].power if name in point.devices else None
 
@@ -62,6 +66,11 @@ def _main_columns(result: SweepResult) -> list[_Column]:
     return [
         *_of_devices(result, "Tj", "°C", _tj),
         *(_of_devices(result, "θJA", "K/W", lambda name, x: x.theta_ja.get(name)) if result.design.board else ()),
+        *(
+            _of_devices(result, "SOA margin", "times", _soa_margin)
+            if any(x.soa for x in result.design.assembled().device.values())
+            else ()
+        ),
         _Column("All losses", "W", lambda x: sum(x.losses.values()) if x.losses else None),
         *(_Column(f"{name} efficiency", "%", partial(_efficiency, name)) for name in converters),
     ]

@@ -96,5 +96,10 @@ def _tornado(axes: Axes, result: ToleranceResult, effects: Sequence[Effect]) -> 
     for changes, side, colour, name in ((at_low, -1, SKY, "Lower bound"), (at_high, 1, ORANGE, "Upper bound")):
         axes.barh(rows + 0.15 * side * alike, changes, np.where(alike, 0.3, 0.6), color=colour, label=name)
     axes.use_sticky_edges = False
-    axes.set_xlabel("Change in Tj from nominal, by each tolerance alone (K)")
+    axes.set_xlabel(f"{what_moves(result)}: change from nominal, by each tolerance alone (K)")
     axes.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=3, columnspacing=1, handlelength=1, borderaxespad=0)
+
+
+def what_moves(result: ToleranceResult) -> str:
+    """The temperature that the effects are of. A safe operating area is judged by the hot spot that it implies."""
+    return "Tj or hot spot" if result.worst.check._soa else "Tj"

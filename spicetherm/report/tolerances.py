@@ -16,7 +16,7 @@ from spicetherm.report.designs import model_tables
 from spicetherm.report.inputs import design_inputs
 from spicetherm.report.numbers import rounded, written
 from spicetherm.report.soa import rating
-from spicetherm.report.tolerance_plots import draw_tolerances
+from spicetherm.report.tolerance_plots import draw_tolerances, what_moves
 from spicetherm.report.view import TextTable, View, celsius, counted, view_for
 from spicetherm.solvers.steady.state import Verdict
 from spicetherm.studies.tolerance.sampling import CONFIDENCE, Probability
@@ -108,7 +108,8 @@ def _effect_cells(effect: Effect, spread: Spread) -> list[str]:
 
 def _effect_table(result: ToleranceResult) -> TextTable:
     spreads = {x.name: x for x in result.spreads}
-    columns = ["Tolerance, alone", "Tj at lower bound", "Tj at upper bound", "Along the way", "Correlation"]
+    what = what_moves(result)
+    columns = ["Tolerance, alone", f"{what} at lower bound", f"{what} at upper bound", "Along the way", "Correlation"]
     return TextTable("What matters most", columns, [_effect_cells(x, spreads[x.name]) for x in result.effects])
 
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from spicetherm.core.arrays import Array
 from spicetherm.core.diagnostics import Diagnostic
+from spicetherm.core.errors import InputError
 from spicetherm.core.units import show
 from spicetherm.design.devices import Device
 from spicetherm.design.soa import Soa
@@ -24,6 +25,7 @@ Trace = Callable[[Array], Array]  # °C at some times
 _LAGS_PER_DECADE = 60  # straight lines between them miss a power law by under 0.005%
 _LONGEST = 1e9  # s, for which an endless stress is followed back
 _MOST_VOLTAGES = 8  # pulses at more are grouped, each at the next higher voltage
+_DIGITS = 12  # of a margin, so that a stress right on a curve does not fail by rounding
 _MOST_EXCESS = 1e4  # K
 
 
@@ -54,7 +56,8 @@ def soa_check(device: Device, stress: Stress, tj: Trace, case: Trace) -> SoaChec
     is_stressed = stress.linear > 0
     if not (soa and device.tj_max is not None and is_stressed.any()):
         return None
-    allowed = device.tj_max - soa.case
+    if (allowed := device.tj_max - soa.case) <= 0:
+        raise InputError("An `soa` is derated from its `case` up to `tj_max`, which must lie above that.")
     time = stress.time[1:][is_stressed]
     volts = stress.pulses()
     levels = np.unique(volts[is_stressed])
@@ -74,11 +77,13 @@ def soa_check(device: Device, stress: Stress, tj: Trace, case: Trace) -> SoaChec
     margins = np.maximum(device.tj_max - base, 0) / hot_spot
     worst = int(np.argmin(margins))
     is_endless = stress.repeats or (stress.was_steady and is_stressed[0])
+    margin = round(float(margins[worst]), _DIGITS) if margins[worst] > 1e-6 else 0.0
+    excess = min(float(np.max(base + hot_spot)) - device.tj_max, _MOST_EXCESS)
     return SoaCheck(
         soa=soa,
         stress=stress,
-        margin=float(margins[worst]) if margins[worst] > 1e-6 else 0.0,
-        excess=min(float(np.max(base + hot_spot)) - device.tj_max, _MOST_EXCESS),
+        margin=margin,
+        excess=min(excess, 0.0) if margin >= 1 else max(excess, 10.0**-_DIGITS),
         derating=max(device.tj_max - float(base[worst]), 0.0) / allowed,
         volts=float(volts[is_stressed][worst]),
         length=np.inf if is_endless else float(time[worst] - stress.time[np.argmax(is_stressed)]),
@@ -121,8 +126,8 @@ def coverage_warnings(name: str, check: SoaCheck) -> Iterator[Diagnostic]:
     elif check.length > curves[-1].width * (1 + 1e-6):
         lasts = "is endless" if check.length == np.inf else f"lasts {show(check.length, 's', 3)}"
         text = (
-            f"Its stress {lasts}, but its `soa` ends at {curves[-1].label}, so it is allowed no more energy than in "
-            "that pulse. Add a longer curve, or `dc`."
+            f"Its stress {lasts}, but at {show(check.volts, 'V', 3)} its `soa` ends at {curves[-1].label}, so it is "
+            "allowed no more energy than in that pulse. Add a longer curve, or `dc`."
         )
     else:
         return

@@ -110,7 +110,7 @@ def stress_of_losses(
 
     volts = np.max([values(x).max(axis=0) for x, _ in stated.values()], axis=0)
     watts = values(total([x for _, x in stated.values()])).mean(axis=0)
-    is_linear = volts > min(_ON_STATE, volts.max() / 10)
+    is_linear = volts >= _ON_STATE
     other = values(others).mean(axis=0) + watts * ~is_linear
     return Stress(time, volts, watts * is_linear, other, repeats, was_steady)
 

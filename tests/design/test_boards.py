@@ -179,3 +179,31 @@ def test_what_is_left_out_or_unused_is_said():
 def test_refusals(keys, words):
     with pytest.raises(st.InputError, match=words):
         design(SMALL | keys)
+
+
+def test_the_thickness_holds_the_laminate_over_a_core():
+    pcb = board((10, 10), 0.2, [35, 35], (10, 10), core=2e-3, conductivity=2, back="plate", interface=0.4)
+    result = st.check(design(pcb, 10, node={"plate": {"temperature": 60}}), spice=False)
+    assert result.devices["tab"].tj == approx(60 + 10 * (0.01 + 1 + 0.1 + 0.4), abs=0.01)
+
+
+def test_a_bucks_two_parts_each_have_a_pad():
+    def checked(case):
+        part = {"thermal": 2, "on_resistance": {"25": 0.02, "150": 0.04}, "turn_on": 0, "turn_off": 0, "recovery": 0}
+        buck = {
+            "topology": "buck",
+            "switch": "p",
+            "voltage": 12,
+            "output_voltage": 2,
+            "output_current": 4,
+            "frequency": 1e5,
+        }
+        tables = {"part": {"p": part}, "converter": {"c": buck | {"case": case}}, "board": {"pcb": TWO}}
+        return st.check(st.read_design({"ambient": 25, **tables}), spice=False, margins=False)
+
+    result = checked({"switch": "tab", "diode": "far"})
+    for name, pad in (("c_switch", "tab"), ("c_diode", "far")):
+        assert result.devices[name].tj - 2 * result.devices[name].power == approx(result.nodes[pad])
+    assert result.nodes["far"] > result.nodes["tab"] + 5
+    with pytest.raises(st.InputError, match="each of its groups: switch, diode"):
+        checked({"high": "tab"})

@@ -67,6 +67,7 @@ def test_what_is_assumed_and_what_is_left_open_are_said():
     note = said(FET)["table_values_assumed"]
     assert (note.level, "absolute temperature" in note, "in proportion to the current" in note) == ("note", True, True)
     assert "no `turn_on`" in said({x: y for x, y in FET.items() if x != "turn_on"} | {"qoss": 1e-8})["curve_missing"]
+    assert all("curve_implausible" in said(FET | {"on_resistance": {"25": 0.04, "150": x}}) for x in (0.02, 2.0))
     assert "qrr" in said(FET | {"qrr": 1e-8})["key_unused"]
 
 

@@ -59,7 +59,7 @@ def test_repeated_pulses_add_up():
 
 
 @settings(max_examples=25)
-@given(some.floats(1, 40), some.floats(-5, 1), some.integers(-40, 150))
+@given(some.floats(2, 40), some.floats(-5, 1), some.integers(-40, 150))
 def test_no_pulse_gets_more_than_the_next_shorter_curve_or_less_than_dc(volts, exponent, ambient):
     def drawn(name):
         return np.exp(np.interp(np.log(volts), *np.log(FAMILY[name]).T))
@@ -147,6 +147,10 @@ def test_without_one_the_output_says_that_zth_may_overstate(ngspice):
 
 def test_one_that_has_nothing_to_judge_is_named():
     assert said(design(0, loss={"power": 5})) == {"soa_unused": "warning"}
+    assert said(design(0, loss={"power": 5, "forward": {"voltage": 30, "current": pulse(1, 1e-3)}})) == {
+        "soa_unused": "warning"
+    }
+    assert said(design(pulse(60, 0.01), 0.3)) == {"soa_unused": "note"}
     assert said(design(0, loss={"conduction": {"current": 5, "resistance": 0.1}})) == {"soa_unused": "note"}
 
 
@@ -164,9 +168,26 @@ def test_a_parts_curve_from_a_digitisers_file(tmp_path, text):
         ({"curves": {"1 ms": TI["10 ms"], "10 ms": TI["1 ms"]}}, "allows more current"),
         ({"curves": {"1 ms": [[30, 0]]}}, "above zero"),
         ({"curves": {"soon": [[30, 1]]}}, "soon"),
+        ({"curves": {"1 ms": [[10, 60], [40, 8]], "10 ms": [[10, 24], [40, 20]]}}, "At 40 V"),
+        ({"curves": {"10": [[30, 1]]}}, "with its unit"),
         ({"curves": {}}, "Give from 1"),
     ],
 )
 def test_refusals(keys, words):
     with pytest.raises(st.InputError, match=words):
         design(1, **keys)
+
+
+def test_a_hot_swap_that_is_never_switched_on_gets_a_warning(ngspice, tmp_path):
+    (tmp_path / "c.cir").write_text((NETLISTS / "hot_swap.cir").read_text().replace(" uic", ""))
+    assert (
+        said(st.read_design(NETLISTS / "hot_swap.toml", {"circuit.netlist": str(tmp_path / "c.cir")}))["soa_unused"]
+        == "warning"
+    )
+
+
+def test_a_stress_right_on_a_curve_passes_and_the_least_rating_is_found():
+    assert checked(design(pulse(2.4, 0.01))).verdict == "stable"
+    assert st.limit(design(pulse(1.2, 0.01), ambient=75), "device.Q.tj_max", spice=False).overheats == approx(
+        125, abs=0.01
+    )

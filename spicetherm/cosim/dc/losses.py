@@ -22,6 +22,7 @@ from spicetherm.spice.series import operating_points
 _LOG = logging.getLogger(__name__)
 _SCATTER = 10  # times reltol: a loss is a sum of products, each of whose factors may be off by reltol
 _MAX_NOISE = 1e-3  # of a loss; Newton's method ends far closer than a loose reltol allows
+_DIVERGED = 1e30  # W
 
 
 @dataclass(frozen=True)
@@ -175,4 +176,6 @@ def dissipation(deck: Deck, vectors: Vectors, netlist: str) -> Array:
     watts = deck.watts(vectors)
     if not np.isfinite(watts).all():
         raise failure("ngspice gave a loss that is not a number.", netlist)
+    if np.abs(watts).max() > _DIVERGED:
+        raise failure("Its run diverged, to a loss far beyond any circuit's.", netlist, "timestep")
     return watts

@@ -128,7 +128,7 @@ class PeriodicLossRunner(DcLossRunner):
         if settled.wanders:
             text = (
                 "The circuit came to no steady cycle, so its losses are those just after the end of its .tran. "
-                "Make sure that it has settled by then."
+                "They may be far from the final ones. Lengthen the .tran, or start it settled with .ic."
             )
             self._warn(Diagnostic("no_steady_cycle", text))
         if cycles.uneven:

@@ -36,6 +36,7 @@ _USUAL = {
     "V": Usual(high=1e5),
     "ohm": Usual(high=1e6),
     "J": Usual(1e-15, 100),  # the largest thyristors take tens of joules to turn off
+    "C": Usual(high=0.02, above='A bare number is in C; write "nC" or "uC".'),
     "Hz": Usual(high=1e11),
     "K/W": Usual(1e-4, 1e7),  # from a water-cooled press pack to one transistor of an IC
     "J/K": Usual(1e-15, 1e7),

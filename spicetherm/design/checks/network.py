@@ -30,6 +30,7 @@ def network_warnings(system: ElectrothermalSystem) -> Iterator[Diagnostic]:
         yield _idle_paths(design, idle, names)
     else:
         yield from _bypassed_cooling(design)
+    yield from _misplaced_models(design)
     dead_ends = _dead_ends(system, links) & felt
     for node in design.nodes:
         if node in dead_ends:
@@ -94,6 +95,19 @@ def _bypassed_cooling(design: Design) -> Iterator[Diagnostic]:
             f'straight to ambient. Add case = "{mounts[0]}", or case = "ambient" if that is meant.'
         )
         yield Diagnostic("case_missing", text)
+
+
+def _misplaced_models(design: Design) -> Iterator[Diagnostic]:
+    """A model from a data sheet knows where its curve ended."""
+    for name, device in design.device.items():
+        record = device.thermal.fit if isinstance(device.thermal, Model) else None
+        end = record.settings.get("leads_to") if record else None
+        if end in ("case", "board") and device.case == AMBIENT and "case" not in device.model_fields_set:
+            text = f'Its model ends at the {end}, but nothing cools that. Give a `case`, or case = "ambient".'
+            yield Diagnostic("case_missing", text, place=device.group or name)
+        elif end == AMBIENT and device.case not in design.held:
+            text = f"Its model leads to the ambient already, so {device.case} adds to that. Use one to the case."
+            yield Diagnostic("model_to_ambient", text, place=device.group or name)
 
 
 def _dead_ends(system: ElectrothermalSystem, links: list[tuple[str, str]]) -> set[str]:

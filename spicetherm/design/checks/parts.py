@@ -26,6 +26,7 @@ _NEAR_DATA = 1.1
 # The slowest high-voltage modules lose their whole voltage times their current for about 3 µs at an edge.
 _LONGEST_EDGE = 30e-6  # s
 _SHORTEST_EDGE = 0.25e-9  # s; the same for the turn-on of the fastest GaN switch, with room to spare
+_USUAL_POWER = (0.0, 4.0)  # of the absolute temperature, by which an on-resistance rises; silicon has up to 2.7
 _SMALL_ENERGY = 5e-3  # J; charging its capacitances may cost a large switch this much, whatever the current
 
 
@@ -73,6 +74,12 @@ def _table_warnings(name: str, table: PartTable, uses: Sequence[PartUse]) -> Ite
         yield Diagnostic("table_values_assumed", text, "note", f"part.{name}")
     if table.on_resistance and len(table.on_resistance.ohms) == 1:
         yield one_temperature(f"part.{name}.on_resistance", table.on_resistance.celsius[0])
+    elif table.on_resistance and not _USUAL_POWER[0] < table.on_resistance.power < _USUAL_POWER[1]:
+        ohms = table.on_resistance.ohms
+        text = (
+            f"It goes from {show(ohms[0], 'ohm')} to {show(ohms[-1], 'ohm')} as it warms, unlike a MOSFET's. Check it."
+        )
+        yield Diagnostic("curve_implausible", text, place=f"part.{name}.on_resistance")
     is_switched = any(x.curve == "turn_on" for use in uses for x in use.curves)
     if is_switched and table.qoss is not None and table.turn_on is None and not table.file:
         text = f"part.{name} has `qoss` but no `turn_on`, so the loss from the current's overlap is left out."

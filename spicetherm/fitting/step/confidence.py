@@ -64,6 +64,8 @@ def confidence(
     low = np.maximum(np.minimum(low, without_fastest), 0)
     high = zth + np.sqrt(symmetric**2 + tail**2 + above**2) + max(offsets)
     band = Band(time[:-1], low[:-1], high[:-1])
+    if problem.total is not None and any(data.response.least_error for data in responses):
+        return Confidence(band, rth_interval=(problem.total * (1 - tolerance), problem.total * (1 + tolerance)))
     if problem.total is not None:
         return Confidence(band, no_interval="Rth was held at the given value, so the data say nothing of its error.")
     rth = zth[-1]

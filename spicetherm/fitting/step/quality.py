@@ -164,7 +164,7 @@ def residual_warnings(
         bins = data.bins
         if found.relative_rms is not None:
             best = np.sqrt(np.mean((bins.reference_fit(bins.time) / bins.value - 1) ** 2))
-            poor = found.relative_rms > np.clip(2 * best, *_GRAPH_ERROR_RANGE)
+            poor = found.relative_rms > max(np.clip(2 * best, *_GRAPH_ERROR_RANGE), 2 * data.response.least_error)
             size = f"{found.relative_rms:.2%} against {best:.2%} for the best possible network"
         else:
             limit = max(_POOR_RESIDUAL * found.noise, _NEGLIGIBLE_RESIDUAL * float(np.ptp(bins.value)))

@@ -94,7 +94,7 @@ class _Texts:
 
 
 def graphs_on(page: Page, grids: Sequence[Grid], ends: tuple[Ends | None, Ends | None]) -> Iterator[SheetGraph]:
-    """The graphs of a page. The user's `ends` serve for an axis of Zth that has no labels."""
+    """The graphs of a page. The user's `ends` take the place of the labels on a graph of Zth."""
     for grid in grids:
         texts = _texts(grid.frame, page.words, [x.frame for x in grids if x is not grid])
         if (kind := _kind(texts)) is None:
@@ -187,8 +187,14 @@ def _axes(
     for labels, lines, span, given, factor in zip(
         labels_of(frame, words), (grid.x, grid.y), (frame[::2], frame[1::2]), ends, factors, strict=True
     ):
-        is_given = given and kind == "zth"
-        axes.append(between(span, *given, lines) if given and is_given else calibrated(labels, lines).times(factor))
+        if given and kind == "zth":
+            axis = between(span, *given, lines)
+            against = (
+                text for at, text in labels if not 0.5 < factor * (number(text) or 0) / (axis.value(at) or 1) < 2
+            )
+            axes.append(replace(axis, skipped=tuple(against) if axis.is_log and len(labels) > 2 else ()))
+        else:
+            axes.append(calibrated(labels, lines).times(factor))
     return axes[0], axes[1]
 
 

@@ -54,11 +54,9 @@ def sheet_capture(
     sheet, pages = read_sheet(path, ends, only_zth=True)
     with error_context(path):
         number = _plain_choice(sheet) if number is None else number
+        if not 1 <= number <= sum(x.kind == "zth" for x in sheet.graphs):
+            raise InputError(f"It has no graph {number} of Zth. {command('inspect')} lists them.", parameter="graph")
         graph = sheet.graph(number)
-        if graph.kind != "zth":
-            raise InputError(
-                f"Graph {number} is no graph of Zth. {command('inspect')} saves its points.", parameter="graph"
-            )
         time, zth = _thinned(graph)
         is_level = bool(zth[-1] < (1 + _LEVEL) * np.interp(time[-1] / 2.15, time, zth))
         scale = _scale(graph, sheet, float(zth[-1]), rth, is_level=is_level)
@@ -70,7 +68,8 @@ def sheet_capture(
         source=f"Graph {number}, page {graph.page}: {described(graph)}",
         scale=scale.words,
         error=max(_LINE_ERROR * height, _LEAST_ERROR),
-        total=None if is_level and rth is None else scale.rth,
+        total=scale.rth or (scale.factor * float(zth[-1]) if is_level else None),
+        to=graph.to,
         picture=picture,
         time_span=(float(x.value(box.left)), float(x.value(box.right))),
         zth_span=(float(y.value(box.bottom)), float(y.value(box.top))),
@@ -235,5 +234,5 @@ def _table_diagnostics(graph: SheetGraph, time: Array, zth: Array) -> Iterator[D
     }
     if errors:
         form = min(errors, key=errors.__getitem__)
-        text = f"Its printed R and τ, taken as a {form}, follow the drawn curve within {errors[form]:.1%} RMS."
+        text = f"Its printed R and τ, taken as a {form}, differ from the curve as read by {errors[form]:.1%} RMS."
         yield Diagnostic("sheet_table_compared", text, "note" if errors[form] < _TABLE_AGREES else "warning")

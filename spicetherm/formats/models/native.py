@@ -24,6 +24,7 @@ MATRIX_FORMAT = "spicetherm-matrix"
 # Published pairs are rounded to about 0.3%.
 _AGREEMENT = 0.005
 _EDITED = 1e-4  # a larger difference in Zth between the two forms is not the rounding of a written file
+_NOTE = "Note: "  # before a stored diagnostic that is no warning
 _UNITS = {"r": "K/W", "tau": "s", "c": "J/K"}
 _JSON = re.compile(r'\s*(?:\{|\[\s*[\[\]{"\d])|\s*(?://|/\*|#).*\n\s*\{')
 Stored = TypeVar("Stored", Model, ZthMatrix)
@@ -50,12 +51,20 @@ def provenance_data(model: Model | ZthMatrix) -> dict[str, Any]:
         data["origin"] = model.origin
     if model.fit:
         inputs = [{"name": source.name, "sha256": source.sha256} for source in model.fit.inputs]
-        data["fit"] = {**asdict(model.fit), "inputs": inputs, "warnings": tuple(map(str, model.fit.warnings))}
+        data["fit"] = {**asdict(model.fit), "inputs": inputs, "warnings": tuple(map(_stored, model.fit.warnings))}
     # A model repeats its fit's warnings, perhaps with a file's name in front. The file holds each once.
     recorded = tuple(model.fit.warnings) if model.fit else ()
-    if others := [str(x) for x in model.warnings if not x.endswith(recorded)]:
+    if others := [_stored(x) for x in model.warnings if not x.endswith(recorded)]:
         data["warnings"] = others
     return data
+
+
+def _stored(warning: str) -> str:
+    return _NOTE * (as_diagnostic(warning).level == "note") + warning
+
+
+def _restored(text: str) -> Diagnostic:
+    return Diagnostic("note", text.removeprefix(_NOTE), "note" if text.startswith(_NOTE) else "warning")
 
 
 def native_text(model: Model) -> str:
@@ -115,9 +124,10 @@ def with_provenance(model: Stored, data: Mapping[str, Any]) -> Stored:
     record = _record(data.get("fit"))
     warnings = list(model.warnings)
     if record:
+        record = replace(record, warnings=tuple(map(_restored, record.warnings)))
         warnings += map(as_diagnostic, record.warnings)
     if isinstance(data.get("warnings"), list):
-        warnings += (as_diagnostic(str(x)) for x in data["warnings"])
+        warnings += (_restored(str(x)) for x in data["warnings"])
     origin = data["origin"] if isinstance(data.get("origin"), str) else ""
     return replace(model, origin=origin, fit=record, warnings=tuple(dict.fromkeys(warnings)))
 

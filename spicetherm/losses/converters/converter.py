@@ -78,11 +78,15 @@ def _interface(raw: object) -> float | dict[str, float]:
     return {key: checked(x, "interface") for key, x in raw.items()}
 
 
-def _case(raw: object) -> str | tuple[str, ...]:
+def _case(raw: object) -> str | tuple[str, ...] | dict[str, str]:
+    if isinstance(raw, dict) and raw and all(isinstance(x, str) and x for x in raw.values()):
+        return dict(raw)
     if isinstance(raw, list | tuple) and raw and all(isinstance(x, str) and x for x in raw):
         return tuple(raw)
     if not isinstance(raw, str):
-        raise InputError('Give the name of a node, or one for each leg: ["u", "v", "w"].')
+        raise InputError(
+            'Give the name of a node, one for each leg as ["u", "v", "w"], or a table of one for each group.'
+        )
     return raw
 
 
@@ -100,7 +104,7 @@ class Converter(DesignModel):
     inner: str | None = None
     clamp: str | None = None
     rectifier: str | None = None
-    case: Annotated[str | tuple[str, ...], PlainValidator(_case)] = "ambient"
+    case: Annotated[str | tuple[str, ...] | dict[str, str], PlainValidator(_case)] = "ambient"
     interface: Annotated[float | dict[str, float], PlainValidator(_interface)] = 0.0
     count: Annotated[StrictInt, Field(ge=1, le=MAX_COUNT)] = 1
     imbalance: Quantity | None = None
@@ -242,13 +246,16 @@ class Converter(DesignModel):
         hertz = float(points[self.row.fundamental].max()) if self.is_bridge else 0.0
         angle = rotating(hertz) if hertz else (point.sine, point.cosine)
         devices = []
-        for role, side in sides_at(*angle).items():
+        sides = sides_at(*angle)
+        if isinstance(self.case, dict) and self.case.keys() != sides.keys():
+            raise InputError(f"Give a node for each of its groups: {', '.join(sides)}.", kind="missing", place="case")
+        for role, side in sides.items():
             losses_at = partial(lambda role, sine, cosine: sides_at(sine, cosine)[role].losses, role)
             each = self._over_positions(losses_at, side, points, angle) if self.is_bridge else [side.losses]
             stress = points.largest(*side.current), points.largest(side.voltage)
             for position, losses in zip(self.positions, each, strict=True):
                 count = self.count * side.copies
-                cooling = self._cooling(position, side.part[0])
+                cooling = self._cooling(role, position, side.part[0])
                 own = device_name(name, role, position)
                 across = side.across and device_name(name, side.across[0], self._later(position, side.across[1]))
                 group = f"{name}_{role}"
@@ -260,8 +267,11 @@ class Converter(DesignModel):
         lags = {x: lag for x, lag in self.positions.items() if x.rpartition("_")[0] == position.rpartition("_")[0]}
         return next(x for x, lag in lags.items() if lag == (lags[position] + sextants) % SEXTANTS)
 
-    def _cooling(self, position: str, part: Part) -> tuple[str, float]:
-        case = self.case if isinstance(self.case, str) else self.case[self._legs.index(position.rpartition("_")[0])]
+    def _cooling(self, role: str, position: str, part: Part) -> tuple[str, float]:
+        if isinstance(self.case, tuple):
+            case = self.case[self._legs.index(position.rpartition("_")[0])]
+        else:
+            case = self.case if isinstance(self.case, str) else self.case[role]
         kind = "diode" if part.kind == "diode" else "switch"
         return case, self.interface[kind] if isinstance(self.interface, dict) else self.interface
 

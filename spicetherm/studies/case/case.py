@@ -305,7 +305,8 @@ class Case:
 
     def sample_cost(self, spreads: Sequence[Spread]) -> Cost:
         """What it takes to solve one sample by itself."""
-        return self.backend.sample_cost(self.system, spreads)
+        varies_board = any(ref.steps[0] == "board" for x in spreads for ref in x.refs)
+        return "high" if varies_board else self.backend.sample_cost(self.system, spreads)
 
     def ways(self, spreads: Sequence[Spread], count: int) -> Iterator[Way]:
         """The ways to solve `count` samples together; a run has none, and they know no safe operating area."""

@@ -90,15 +90,20 @@ def soa_warnings(
     if outcome.state is None:
         return
     mosfets = backend.mosfets(system)
+    own = backend.own_transient(system)
     for name, device in system.design.device.items():
-        if name in outcome.soa:
+        place = system.groups.name(name)
+        if device.soa and device.loss.power is not None:
+            text = "`loss.power` has no voltage, so its `soa` takes that as even heat. Use `loss.forward` with V and I."
+            yield Diagnostic("soa_unused", text, place=place)
+        elif name in outcome.soa:
             continue
-        if device.soa or (device.converter and system.given.part[str(device.part)].soa):
-            is_unknown = device.loss.power is not None
+        elif device.soa and device.element and not (own.start_up or own.period):
+            text = "Its netlist has no start-up or event for `soa` to judge. For an inrush, give it a .tran with uic."
+            yield Diagnostic("soa_unused", text, place=place)
+        elif device.soa or (device.converter and system.given.part[str(device.part)].soa):
             text = "Its `soa` is not judged, since it is only ever switched on or off."
-            if is_unknown:
-                text = "Its `soa` is not judged, since `loss.power` has no voltage. Use `loss.forward` with V and I."
-            yield Diagnostic("soa_unused", text, place=system.groups.name(name)).graded(matters=is_unknown)
+            yield Diagnostic("soa_unused", text, "note", place)
         elif (name in mosfets or device.loss.forward) and (
             volts := _volts(system, outcome, name, devices[name])
         ) >= _HIGH_VOLTAGE:

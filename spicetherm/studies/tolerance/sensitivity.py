@@ -15,6 +15,7 @@ from spicetherm.studies.tolerance.region import SEVERITY, Region, severity
 class Effect:
     """What one tolerance does while the others stay nominal.
 
+    With a safe operating area, the hot spot that it implies counts as a junction.
     A change is in K from the nominal design, for the junction that is nearest to its `tj_max`, or for the hottest if
     none is rated. It is None where either design runs away or could not be solved.
 

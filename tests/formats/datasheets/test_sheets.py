@@ -230,3 +230,23 @@ def test_only_on_resistance_against_temperature_is_taken_for_it(sheet, x_title, 
     graphs = st.inspect(sheet(page)).graphs
     assert [x.kind for x in graphs] == kinds
     assert [x.y[-1] for x in graphs] == approx([top] * len(kinds), rel=0.01)
+
+
+def test_ends_that_contradict_the_labels_are_doubted(sheet):
+    assert codes(st.read_capture(sheet(table(), Graph()), time_axis=(1e-4, 10))) == ["sheet_curve_doubtful"]
+
+
+def test_a_saved_model_keeps_its_notes_as_notes_and_knows_its_far_end(sheet, tmp_path):
+    def said(graph, **keys):
+        ratings = table(
+            ("Junction to case", "RthJC", "", "0.8", "K/W"), ("Junction to ambient", "RthJA", "", "40", "K/W")
+        )
+        st.export(st.fit(st.read_capture(sheet(ratings, graph))).model, tmp_path / "m.json")
+        device = {"thermal": str(tmp_path / "m.json"), "loss": {"power": 1}, **keys}
+        paths = {"sink": {"between": ["tab", "ambient"], "thermal": 2}} if keys else {}
+        result = st.check(st.read_design({"ambient": 25, "device": {"Q": device}, "path": paths}), spice=False)
+        return [x.code for x in result.warnings if x.level == "warning"]
+
+    assert said(Graph(factor=0.75), case="tab") == []
+    assert said(Graph()) == ["case_missing"]
+    assert said(Graph(factor=50, heights=(0.1, 100), **AMBIENT), case="tab") == ["model_to_ambient"]
