@@ -13,13 +13,13 @@ from spicetherm.solvers.transient.run import History
 
 
 def recorded_nodes(system: ElectrothermalSystem) -> list[str]:
-    """The junctions, then the other named nodes, then any other neighbours of the junctions that a circuit heats."""
+    """The junctions, the other named nodes and ports, and any other neighbours of the junctions that a circuit heats."""
     design = system.design
     heated = {name for name, x in design.device.items() if x.element}
     graph = system.network.graph
     branches = [[node for node, _ in x.weights] for x in (*graph.resistors, *graph.capacitors)]
     near = [node for ends in branches if heated.intersection(ends) for node in ends]
-    return list(dict.fromkeys([*design.device, *design.nodes, *near]))
+    return list(dict.fromkeys([*design.device, *design.nodes, *system.network.ports, *near]))
 
 
 def with_side_traces(

@@ -190,5 +190,10 @@ def test_a_projects_two_files_give_every_junction_and_a_verdict(ngspice, tmp_pat
     result = document("check", draft, "--no-margins", "--plot", tmp_path / "a.png")
     assert (set(result["boards"]["pcb"]["rth"]), result["ngspice"]["agrees"]) == ({"Q1_case", "D1_case"}, True)
     example = st.read_design(NETLISTS / "regulator.toml")
-    assert st.check(example, margins=False).verdict == "stable"
-    assert st.check(example.varied({"ambient": 120}), margins=False).verdict == "runaway"
+    settled = st.check(example, margins=False)
+    in_one_netlist = st.simulate(example, 3000, engine="ngspice")
+    assert settled.verdict == "stable"
+    assert [x.final for x in in_one_netlist.devices.values()] == approx(
+        [x.tj for x in settled.devices.values()], abs=0.5
+    )
+    assert st.check(example.varied({"ambient": 100}), margins=False).verdict == "runaway"

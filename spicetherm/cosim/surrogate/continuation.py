@@ -27,6 +27,7 @@ _SCAN = np.append(np.arange(MODEL_T_MIN, MODEL_T_MAX, 0.5), np.geomspace(MODEL_T
 _LEAST_GAIN_MARGIN = 0.02  # at a gain of one, no accuracy of the losses would be enough
 _LARGEST = 1e60  # W, and W/K; keeps the products of a runaway's losses finite
 _BALANCED, _NUDGE = 0.05, 0.3  # K; an unstable point this well balanced is disturbed by so much
+_STIFFEST = 1e10  # of a step's loop gains; far from its runs a spline can be so steep that the step is lost in rounding
 _STEP_GAIN = 0.9  # the most loop gain within one step; at one, an implicit step would run backwards
 _NEWTON_STEP = 50  # slowest time constants: so long a step is Newton's
 _CONVERGED = 1e-6  # K, in such a step
@@ -206,7 +207,8 @@ def pseudo_transient(source: SurrogateHeatSource, ceiling: float) -> Continuatio
             dt /= 2
             level = -np.expm1(-dt / tau)
             loop = (shape * level) @ shape.T @ slopes
-            if gain < 1 or dominant_eigenpair(loop)[0] < _STEP_GAIN:
+            is_solvable = np.abs(loop).max() < _STIFFEST
+            if is_solvable and (gain < 1 or dominant_eigenpair(loop)[0] < _STEP_GAIN):
                 step = np.linalg.solve(unit - loop, shape @ (level * pull)).astype(float)
                 if np.abs(step).max() <= reach and not _leaps(source, temperature, step):
                     break
