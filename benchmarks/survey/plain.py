@@ -113,7 +113,7 @@ class Plain:
         deck = ["survey", ".include part.lib", *cards, f".temp {temperature}", ".control", *control, "quit", ".endc"]
         flags = ["-D", f"ngbehavior={self.mode}"] if self.mode else []
         with tempfile.TemporaryDirectory() as folder:
-            Path(folder, "part.lib").write_text(self.text, encoding="latin-1")
+            Path(folder, "part.lib").write_text(_unclamped(self.text) if self.mode else self.text, encoding="latin-1")
             Path(folder, "deck.cir").write_text("\n".join([*deck, ".end\n"]), encoding="latin-1")
             done = run(["ngspice", "-b", "-n", *flags, "deck.cir"], time_limit, folder)
         if done.status is None:
@@ -125,6 +125,13 @@ class Plain:
         if "Doing analysis" not in done.stdout:
             raise NotLoaded("ngspice can't read it", words)
         raise NoReference("ngspice doesn't converge", words)
+
+
+def _unclamped(text: str) -> str:
+    """In these modes ngspice makes exp(x) straight above 14, unlike the models' own simulators. So it gets x/16."""
+    parts = re.split(r"(?im)(?<=\n)(?=[^+*\s])", text)
+    own = [re.sub(r"(?i)\bexp\s*\(", "wholeexp(", x) if re.match(r"(?i)[beg]|\.func", x) else x for x in parts]
+    return text if own == parts else ".func wholeexp(x) {pwr(exp(min(x,200)/16),16)}\n" + "".join(own)
 
 
 def _held(bias: Bias, temperature: float) -> list[str]:

@@ -13,7 +13,7 @@ from spicetherm.solvers.transient.run import History
 
 
 def recorded_nodes(system: ElectrothermalSystem) -> list[str]:
-    """The junctions, the other named nodes and ports, and any other neighbours of the junctions that a circuit heats."""
+    """The junctions, the other named nodes and ports, and the neighbours of the junctions that a circuit heats."""
     design = system.design
     heated = {name for name, x in design.device.items() if x.element}
     graph = system.network.graph

@@ -11,6 +11,9 @@ from scipy.optimize import brentq
 import spicetherm as st
 from benchmarks.board_references import PUBLISHED, board, design, theta
 from spicetherm.cooling.board import solve
+from spicetherm.cooling.board.conduction import conduction_of
+from spicetherm.cooling.board.mesh import meshes
+from spicetherm.cooling.board.reduction import solver
 from tests.commands import NETLISTS, document, run
 
 SMALL = board((30, 20), 1.0, [35, 35], (4, 4), 200, pour=[0, 1])
@@ -207,3 +210,17 @@ def test_a_bucks_two_parts_each_have_a_pad():
     assert result.nodes["far"] > result.nodes["tab"] + 5
     with pytest.raises(st.InputError, match="each of its groups: switch, diode"):
         checked({"high": "tab"})
+
+
+@pytest.mark.parametrize("watts", [0.1, 2.5])
+def test_three_zones_stand_for_the_air_at_every_cell(watts):
+    """The full grid is solved again and again, with each cell's own coefficients."""
+    pcb = board((60, 60), 1.5, [35], (4, 4), 300)
+    layout = design(pcb).board["pcb"].layout()
+    grid = conduction_of(*meshes(layout)[0], 1)
+    solve_for = solver(grid, 1, 0.0, 1e-6)
+    rise = np.zeros(len(grid.capacity) + 1)
+    for _ in range(12):
+        local = layout.coefficients(rise[:-1].clip(min=0), 25) / layout.typical[:, None]
+        rise += 0.7 * (solve_for(np.append((grid.to_air * (1 - local)).sum(axis=0) * rise[:-1], watts)) - rise)
+    assert theta(pcb, watts) * watts == approx(rise[-1], rel=0.015)
