@@ -9,8 +9,10 @@ import numpy as np
 
 from spicetherm.core.arrays import Array, Mask
 from spicetherm.core.errors import InputError
+from spicetherm.design.checks.magnitudes import largest
 from spicetherm.design.devices import Device
 from spicetherm.losses.expression import Expression, call, total
+from spicetherm.losses.mechanisms import Junction
 from spicetherm.losses.parameters import as_expression
 from spicetherm.solvers.periodic.state import common_period
 
@@ -18,7 +20,7 @@ MAX_STEPS = 200_000
 _ON_STATE = 2.0  # V; a transistor that drops less is switched on, and heats evenly
 _INSTANT = 1e-6  # s over which a circuit's power is averaged; no sheet has a curve for less
 _EDGE = 2.5 * _INSTANT  # a circuit's stress that is over so soon is a switching edge
-_IDLE = 0.02  # W; a circuit's element that loses less at a high voltage is off
+_IDLE = 0.02  # W; a device that loses less at a high voltage is off
 _FINE_STEPS = 4000  # into which the ramps of a short profile are cut
 _MANY_EDGES = 5000  # in a run; a longer train of pulses is taken as endless
 _LAST_SHARE = 0.02  # of a circuit's event, over which its final power is taken
@@ -63,14 +65,20 @@ def _stretches(mask: Mask) -> np.ndarray:
     return np.append(0, np.flatnonzero(np.diff(mask)) + 1)
 
 
+def _across(loss: Junction) -> tuple[Expression, Expression]:
+    """A `duty` has no known length, so it counts as always on."""
+    volts = as_expression(loss.voltage)
+    return volts, volts * as_expression(loss.current) * call("min", as_expression(loss.duty) * 1e9, 1.0)
+
+
 def linear_losses(device: Device) -> dict[str, tuple[Expression, Expression]]:
-    """The volts and the watts of each loss that states its voltage. A `duty` has no known length, so it is left out."""
+    """The volts and the watts of each loss that states its voltage."""
     loss = device.loss
     found = {}
     if loss.forward:
-        volts = as_expression(loss.forward.voltage)
-        is_on = call("min", as_expression(loss.forward.duty) * 1e9, 1.0)
-        found["forward"] = volts, volts * as_expression(loss.forward.current) * is_on
+        found["forward"] = _across(loss.forward)
+    if loss.leakage and largest(loss.leakage.watts(), 25.0) > _IDLE:
+        found["leakage"] = _across(loss.leakage)
     if loss.bjt:
         found["bjt"] = as_expression(loss.bjt.vce), loss.bjt.watts()
     return found

@@ -191,3 +191,9 @@ def test_a_stress_right_on_a_curve_passes_and_the_least_rating_is_found():
     assert st.limit(design(pulse(1.2, 0.01), ambient=75), "device.Q.tj_max", spice=False).overheats == approx(
         125, abs=0.01
     )
+
+
+def test_a_high_voltage_is_no_slip_and_may_be_given_as_leakage():
+    curves = {"1 ms": [[50, 4.4], [400, 0.2]]}
+    assert said(design(pulse(0.1, 1e-3), 400, curves)) == {}
+    assert margin(0, curves=curves, loss={"leakage": {"voltage": 400, "current": pulse(0.1, 1e-3)}}) == approx(2)

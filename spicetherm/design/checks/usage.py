@@ -35,7 +35,9 @@ def usage_warnings(system: ElectrothermalSystem, duration: float | None, varied:
     warnings += board_warnings(system)
     named: set[str] = set()
     for entry in given:
-        odd = entry_magnitude_warnings(entry, system.ambient)
+        # In linear operation, a forward voltage is as high as a blocked one.
+        is_stress = entry.steps[-2:] == ("forward", "voltage") and system.design.device[entry.steps[1]].soa
+        odd = [] if is_stress else entry_magnitude_warnings(entry, system.ambient)
         if odd:
             named.add(entry.key)
         warnings += [*odd, *_form_warnings(entry)]

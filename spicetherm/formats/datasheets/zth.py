@@ -53,6 +53,11 @@ def sheet_capture(
             raise InputError("Give the value at its start, and the higher one at its end.", parameter=name)
     sheet, pages = read_sheet(path, ends, only_zth=True)
     with error_context(path):
+        if not sheet.graphs and not any("therm" in x.letters for x in pages):
+            text = (
+                "No graph of Zth was found, nor the word thermal: it may be a scan, or its fonts may scramble its text."
+            )
+            raise InputError(f"{text} {DIGITISE}", kind="no_answer")
         number = _plain_choice(sheet) if number is None else number
         if not 1 <= number <= sum(x.kind == "zth" for x in sheet.graphs):
             raise InputError(f"It has no graph {number} of Zth. {command('inspect')} lists them.", parameter="graph")
