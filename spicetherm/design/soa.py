@@ -18,6 +18,7 @@ from spicetherm.losses.context import ColumnRequest, Files, context_of
 MAX_CURVES = 16
 MAX_POINTS = 2000
 _PAST_THE_END = 1.02  # times a curve's last voltage; a digitiser's click may fall so far short of a round figure
+_AT_THE_END = 1.1  # within this factor of its last voltage, no real curve's current halves
 _CROSSING = 1.25  # times the current of a shorter pulse; curves that only meet may be digitised so far apart
 _STEEPEST = 3.0  # the power of the voltage by which the current falls past a curve's last point
 
@@ -52,11 +53,13 @@ def _curve(label: Any, raw: Any, files: Files) -> SoaCurve:
         raise InputError("Expected a file name, or pairs of volts and amperes such as [[10, 60], [40, 8]].")
     if not 1 <= len(raw) <= MAX_POINTS:
         raise InputError(f"Give from 1 to {MAX_POINTS} points; it has {len(raw)}.")
-    # At its rated voltage a curve drops straight down, so the highest current at a voltage counts.
     points = dict(sorted((checked(volts, "voltage"), checked(amperes, "current")) for volts, amperes in raw))
     if not (all(points) and all(points.values())):
         raise InputError("Its volts and amperes must be above zero, as on the sheet's logarithmic axes.")
-    return SoaCurve(width, tuple(points), tuple(points.values()))
+    # At its rated voltage a curve drops straight down, and a digitiser's clicks stray to both sides of that line.
+    last = {volts: x for volts, x in points.items() if volts > max(points) / _AT_THE_END}
+    kept = {volts: x for volts, x in points.items() if volts not in last or x > max(last.values()) / 2}
+    return SoaCurve(width, tuple(kept), tuple(kept.values()))
 
 
 def _curves(raw: Any, info: ValidationInfo) -> tuple[SoaCurve, ...]:

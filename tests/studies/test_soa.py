@@ -154,7 +154,7 @@ def test_one_that_has_nothing_to_judge_is_named():
     assert said(design(0, loss={"conduction": {"current": 5, "resistance": 0.1}})) == {"soa_unused": "note"}
 
 
-@pytest.mark.parametrize("text", ["10,60\n40,8\n", "Id (A),Vds (V)\n8,40\n60,10\n", "10; 60\n40; 8\n40; 0,1\n"])
+@pytest.mark.parametrize("text", ["10,60\n40,8\n", "Id (A),Vds (V)\n8,40\n60,10\n", "10; 60\n40; 8\n39,7; 0,1\n"])
 def test_a_parts_curve_from_a_digitisers_file(tmp_path, text):
     (tmp_path / "a.csv").write_text(text)
     part = {"p": {"soa": {"curves": {"1ms": str(tmp_path / "a.csv")}}}}
