@@ -23,6 +23,7 @@ def checked(folder, **converter):
     tables = {"ambient": 40, "part": {"m": {"file": folder / "part.xml"}}, "converter": {"c": converter}}
     result = st.check(st.read_design(tables), margins=False)
     assert result.ngspice.agrees
+    assert "recovery_missing" not in [x.code for x in result.warnings]  # an IGBT has no body diode
     return result.devices
 
 

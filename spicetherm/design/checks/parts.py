@@ -58,8 +58,7 @@ def part_warnings(system: ElectrothermalSystem, varied: Collection[str]) -> Iter
     for name, converter in system.given.converter.items():
         parts = converter_parts(converter, system.given.part)
         found = converter.warnings(parts)
-        is_said = any("recovery" in x for x in parts["switch"][0].warnings if x.code != "one_temperature")
-        if "diode" not in parts and not is_said:  # a file's reader may have named that gap
+        if "diode" not in parts:
             found += _recovery_warnings(converter.switch, parts["switch"][0])
         yield from (about(f"converter.{name}", x) for x in found)
 
@@ -87,7 +86,9 @@ def _table_warnings(name: str, table: PartTable, uses: Sequence[PartUse]) -> Ite
 
 
 def _recovery_warnings(name: str, switch: Part) -> Iterator[Diagnostic]:
-    if "recovery" not in switch.curves:
+    is_said = any("recovery" in x for x in switch.warnings if x.code != "one_temperature")  # by its file's reader
+    has_body_diode = switch.kind != "igbt"  # an IGBT's diode is a part of its own, which is checked as one
+    if has_body_diode and "recovery" not in switch.curves and not is_said:
         text = (
             f"The body diode of part.{name} is hard-commutated, but has no `recovery`, so that loss is left out. In a "
             "silicon MOSFET it can be tens of kelvin. Give its `qrr`, or `recovery = 0` if it has none."
