@@ -10,6 +10,7 @@ there. Each side has a spline of its own, and a straight line crosses the bracke
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -58,6 +59,23 @@ def distances(points: Array, others: Array) -> Array:
     return np.asarray(np.sqrt(squares))
 
 
+def _basis(points: Array, samples: Array) -> Array:
+    """For each of `points`, a term for each of the `samples`, a constant, and a slope for each temperature."""
+    far = distances(points, samples) / _SPAN
+    linear = (points - samples[0]) / _SPAN
+    return np.concatenate([far * far * far, np.ones_like(points[..., :1]), linear], axis=-1)
+
+
+def _equations(rows: Array, grain: float, slope_variance: float) -> Array:
+    """The matrix that gives a spline's weights, from its basis at its own samples."""
+    count, width = rows.shape
+    matrix = np.zeros((width, width))
+    matrix[:count] = rows
+    matrix[count:, :count] = rows[:, count:].T
+    np.fill_diagonal(matrix, [(grain / _SPAN) ** 3] * count + [0] + [-1 / slope_variance] * (width - count - 1))
+    return matrix
+
+
 class Spline:
     """`values` has a row for each of `points`. Above their `floor` they are interpolated in logarithms.
 
@@ -71,27 +89,18 @@ class Spline:
         self._points = points
         self._floor = floor
         self._prior = prior
-        self._centre = points.mean(axis=0)
         count, size = points.shape
         slope_variance, roughness = _BESIDE_PRIOR if prior else _ALONE
-        rows = self._basis(points)
-        self._matrix = np.vstack([rows, np.pad(rows[:, count:].T, ((0, 0), (0, size + 1)))])
-        np.fill_diagonal(self._matrix, [(grain / _SPAN) ** 3] * count + [0] + [-1 / slope_variance] * size)
+        self._matrix = _equations(_basis(points, points), grain, slope_variance)
         inverse = np.linalg.solve(self._matrix, np.eye(len(self._matrix), count))
         logarithms = np.arcsinh(values / floor) - (prior.logarithms(points) if prior else 0)
         self._weights = inverse @ logarithms
-        self.bending = np.sum(self._weights[:count] * logarithms, axis=0)
         self._roughness = self._weights[:count] ** 2 / np.maximum(inverse.diagonal(), 1e-9)[:, None]
         self._roughness += roughness * (3 / max(count + 2 - size, 3)) ** 3
 
-    def _basis(self, points: Array) -> Array:
-        far = distances(points, self._points) / _SPAN
-        linear = (points - self._centre) / _SPAN
-        return np.concatenate([far * far * far, np.ones_like(points[..., :1]), linear], axis=-1)
-
     def logarithms(self, points: Array) -> Array:
         """The values as they are interpolated."""
-        own = self._basis(points) @ self._weights
+        own = _basis(points, self._points) @ self._weights
         return np.asarray(own + self._prior.logarithms(points) if self._prior else own)
 
     def __call__(self, points: Array) -> Array:
@@ -100,7 +109,7 @@ class Spline:
 
     def error_estimate(self, points: Array) -> Array:
         """Twice the standard error of the values, for a row of points."""
-        basis = self._basis(points)
+        basis = _basis(points, self._points)
         variance = np.abs(np.sum(basis * np.linalg.solve(self._matrix, basis.T).T, axis=1, keepdims=True))
         near = (distances(points, self._points) + 3) ** -3
         roughness = near @ self._roughness / near.sum(axis=1, keepdims=True)
@@ -115,7 +124,7 @@ class Piecewise:
     below: Surrogate
     above: Surrogate
 
-    @property
+    @cached_property
     def brackets(self) -> tuple[Bracket, ...]:
         """Every jump."""
         return (*self.below.brackets, self.bracket, *self.above.brackets)
@@ -154,15 +163,27 @@ def interpolate(points: Array, values: Array, floor: Array, grain: float, prior:
     """A `Spline`, in pieces if need be. The first columns of `values` are the losses, one for each temperature."""
     size = points.shape[1]
     losses = np.arcsinh(values[:, :size] / floor[:size])
+    bracket = _steepest_jump(np.array([points, losses], dtype=float).tobytes(), size, grain)
+    if bracket is None:
+        return Spline(points, values, floor, grain, prior)
+    below = points[:, bracket.axis] <= bracket.low
+    return Piecewise(bracket, *(interpolate(points[x], values[x], floor, grain) for x in (below, ~below)))
+
+
+@lru_cache(maxsize=512)  # a new sample leaves every piece but its own as it was
+def _steepest_jump(samples: bytes, size: int, grain: float) -> Bracket | None:
+    """`samples` are the points and the logarithms of their losses, as bytes so that the cache can compare them."""
+    points, losses = np.frombuffer(samples).reshape(2, -1, size)
     changes = losses[None] - losses[:, None]
     steepness = np.abs(changes).max(axis=2) / np.maximum(distances(points, points), 1e-9)
     first, second = np.unravel_index(steepness.argmax(), steepness.shape)
     if steepness[first, second] <= _STEEPEST:
-        return Spline(points, values, floor, grain, prior)
+        return None
+    basis = _basis(points, points)
 
     def bending(bracket: Bracket) -> float:
         below = points[:, bracket.axis] <= bracket.low
-        return sum(float(Spline(points[x], values[x], floor, grain).bending[:size].sum()) for x in (below, ~below))
+        return _bending(basis, losses, below, grain) + _bending(basis, losses, ~below, grain)
 
     # The jump lies in whichever gap between the two samples leaves the smoothest sides; at a tie, in the temperature
     # of the element whose loss jumps most.
@@ -173,6 +194,12 @@ def interpolate(points: Array, values: Array, floor: Array, grain: float, prior:
         edges = [x for x in np.unique(points[:, axis]).tolist() if min(start, end) <= x <= max(start, end)]
         rises = bool(change[np.abs(change).argmax()] * (end - start) > 0)
         gaps += [Bracket(axis, low, high, rises) for low, high in pairwise(edges)]
-    bracket = gaps[0] if len(gaps) == 1 else min(gaps, key=bending)
-    below = points[:, bracket.axis] <= bracket.low
-    return Piecewise(bracket, *(interpolate(points[x], values[x], floor, grain) for x in (below, ~below)))
+    return gaps[0] if len(gaps) == 1 else min(gaps, key=bending)
+
+
+def _bending(basis: Array, losses: Array, side: Mask, grain: float) -> float:
+    """The bending energy of a spline through the samples on one `side`. `basis` is that of all the samples."""
+    rows = basis[side][:, np.append(side, np.ones(basis.shape[1] - len(side), dtype=bool))]
+    values = np.zeros((rows.shape[1], losses.shape[1]))
+    values[: len(rows)] = losses[side]
+    return float(np.vdot(np.linalg.solve(_equations(rows, grain, _ALONE[0]), values), values))
