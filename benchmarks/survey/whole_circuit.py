@@ -77,16 +77,20 @@ def _deck(circuit: Circuit, text: str, tj: float) -> tuple[list[str], str]:
             body.append(".ends" if card.startswith(".ends") else card)
         if card.startswith(".ends"):
             open_ones.pop()
-    depth = 0
+    # An element may lie one level down, in a subcircuit that is used once.
+    instance, _, name = circuit.element.lower().rpartition(".")
+    owner = [_head(x)[-1] for x in text.splitlines() if x.split()[:1] == [instance]]
+    node, source = (f"{instance}.", f"v.{instance}.") if instance else ("", "")
+    within = []
     for card in filter(None, text.splitlines()):
-        depth += card.startswith(".subckt") - card.startswith(".ends")
         words = card.split()
-        if depth or words[0] != circuit.element.lower():
+        within = [*within, words[1]] if words[0] == ".subckt" else within[:-1] if words[0] == ".ends" else within
+        if within != owner or words[0] != name:
             cards.append(card)
             continue
         for k in range(1, 1 + (circuit.pins or PINS.get(card[0], len(_head(card)) - 2))):
             cards.append(f"vmeter{k} {words[k]} meter{k} 0")
-            terms.append(f"v(meter{k})*i(vmeter{k})")
+            terms.append(f"v({node}meter{k})*i({source}vmeter{k})")
             if card[0] == "m" and k == 3 and words[4] == words[3]:
                 words[4] = "meter3"
             words[k] = f"meter{k}"
@@ -97,7 +101,7 @@ def _deck(circuit: Circuit, text: str, tj: float) -> tuple[list[str], str]:
 
 
 def _vector(circuit: Circuit, cards: list[str], expression: str) -> tuple[np.ndarray, np.ndarray]:
-    saved = " ".join(dict.fromkeys(re.findall(r"[vi]\(\w+\)", expression)))
+    saved = " ".join(dict.fromkeys(re.findall(r"[vi]\([\w.]+\)", expression)))
     tran = f"tran {circuit.step} {circuit.stop} 0 {circuit.step}{' uic' * circuit.uic}"
     control = ["set num_threads=1", f"save {saved}", tran, f"let found = {expression}", "write out.raw found", "quit"]
     flags = ["-D", f"ngbehavior={circuit.mode}"] if circuit.mode else []

@@ -43,7 +43,7 @@ class CircuitRuns:
         self._system = system
         self._ngspice = ngspice
         setup = with_own_period(CircuitSetup.of(system.design, ngspice), ngspice)
-        setup = setup if at_rest else replace(setup, timing=replace(setup.timing, at_rest=()))
+        setup = setup if at_rest else replace(setup, timing=replace(setup.timing, at_rest=(), start_up=0.0))
         self.losses = CircuitLosses(setup, ngspice)
         self.period = self.losses.setup.timing.period
         self.sampler = AdaptiveSampler(self.losses, self.losses.setup.ports, self.period)

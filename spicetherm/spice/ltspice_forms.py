@@ -6,7 +6,8 @@ import ast
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from itertools import combinations, count, product
+from functools import partial
+from itertools import combinations, count, pairwise, product
 
 from spicetherm.core.errors import InputError
 from spicetherm.spice.parser import Card
@@ -16,6 +17,7 @@ _LOAD_KNEE = 0.25  # V; the same for a current source that is marked `load`
 _MAX_ORDER = 12  # of a transfer function
 _Polynomial = dict[int, str]  # the expression of each coefficient, by the power of s
 _DEFAULT_MODELS = {"d": ("d",), "q": ("npn", "pnp"), "m": ("nmos", "pmos"), "j": ("njf", "pjf")}
+_LEAD_CURRENT = re.compile(r"(?i)(?<![\w.])i([bcdegs])\(\s*([^\s(),]+)\s*\)")
 _SPECIAL_FUNCTIONS = frozenset(
     ("ota", "inv", "buf", "and", "or", "xor", "schmitt", "schmtbuf", "schmtinv", "diffschmtbuf", "dflop", "srflop")
 ) | {"counter", "phasedet", "samplehold", "modulator", "modulate", "modulate2", "varistor"}
@@ -64,12 +66,16 @@ def with_calls_replaced(text: str, names: str, rewrite: Callable[[list[str]], st
     return text
 
 
-def _table(arguments: Sequence[str]) -> str | None:
-    """ngspice's pwl() goes on beyond its ends, where a table holds its last value."""
+def _table(arguments: Sequence[str], *, has_pwl: bool = True) -> str | None:
+    """ngspice's pwl() goes on beyond its ends, where a table holds its last value. Parameters have no pwl() at all."""
     if len(arguments) < 5 or len(arguments) % 2 == 0:
         return None
     value, *points = (x.strip("{}") for x in arguments)
-    return f"pwl(min(max({value},{points[0]}),{points[-2]}),{','.join(points)})"
+    if has_pwl:
+        return f"pwl(min(max({value},{points[0]}),{points[-2]}),{','.join(points)})"
+    rows = pairwise(zip(points[::2], points[1::2], strict=True))
+    ramps = (f"(({y})-({b}))*min(max((({value})-({a}))/max(({x})-({a}),1e-30),0),1)" for (a, b), (x, y) in rows)
+    return f"(({points[1]})+{'+'.join(ramps)})"
 
 
 def _stem(card: Card) -> str:
@@ -77,10 +83,13 @@ def _stem(card: Card) -> str:
 
 
 def _with_functions(card: Card, text: str) -> list[str]:
-    """A behavioural source with its tables respelt, and a matched line for each delay."""
-    head, equals, expression = text.partition("=")
-    if text[0] not in "bB":
+    """A card with its tables respelt, and a matched line for each delay of a behavioural source."""
+    if text[0] in "eEgG":
         return [text]
+    if text[0] not in "bB":
+        head, *values = re.split(r"(?=[={'])", text, maxsplit=1)
+        return [head + with_calls_replaced("".join(values), "table|tbl", partial(_table, has_pwl=False))]
+    head, equals, expression = text.partition("=")
     more = []
     serial = count()
 
@@ -246,3 +255,19 @@ def require_no_special_function(cards: Sequence[Card]) -> None:
                 kind="unsupported",
                 place=card.place,
             )
+
+
+def with_lead_currents(cards: Sequence[Card]) -> Iterator[Card]:
+    """The cards with LTspice's Id(M1) and Ic(Q1) as i(), which in ngspice is the current into a first lead."""
+    transistors = {x.name for x in cards if x.name[0] in "jmqz"}
+
+    def respelt(card: Card, call: re.Match[str]) -> str:
+        if call[2].lower() not in transistors:
+            return call[0]
+        if call[1].lower() in "dc":
+            return f"i({call[2]})"
+        message = f"ngspice has no {call[0][:60]}. Put a source of 0 V in that lead, and use its current."
+        raise InputError(message, kind="unsupported", place=card.place)
+
+    for card in cards:
+        yield replace(card, text=_LEAD_CURRENT.sub(partial(respelt, card), card.text)) if card.name[0] == "b" else card

@@ -179,3 +179,32 @@ def test_a_wide_ripple_that_may_reach_the_rating_gives_no_verdict(tmp_path):
 def test_no_pulse_is_lost_after_a_pause(pulse, tmp_path):
     subject = design(tmp_path, f"V1 a 0 {pulse}\nR1 a 0 1\n.tran 1", "R1", {"cauer": {"r": [1e5], "c": [0.1]}})
     assert st.simulate(subject, duration=2).devices["Q"].peak == approx(25 + 2 * 10 / 0.1, abs=0.5)
+
+
+# A pulse at 1 ms sets a switch with hysteresis, whose control then rests between its two thresholds.
+LATCH = "Vc c 0 PWL(0 0 1m 0 1.001m 2 1.1m 2 1.101m 0)\n.model L SW(vt=0 vh=1 {})\nS1 a b c 0 L\n.tran 2m\n"
+AFTER_THE_EVENT = {
+    "a load that latches on": (LATCH.format("ron=1u roff=1G") + "V1 a 0 1\nR1 b 0 1", 1),
+    "a fault that latches off": (LATCH.format("ron=1G roff=1u") + "V1 a 0 PWL(0 0 .5m 0 .501m 2)\nR1 b 0 1", 0),
+    "a step that is written with time": ("B1 b 0 V=time>1m ? 1 : 0.1\nR1 b 0 1\n.tran 2m", 1),
+}
+
+
+@pytest.mark.parametrize("name", AFTER_THE_EVENT)
+def test_a_circuit_stays_as_its_event_leaves_it(name, tmp_path):
+    cards, watts = AFTER_THE_EVENT[name]
+    result = st.simulate(design(tmp_path, cards, "R1", {"foster": {"r": [50], "tau": [10]}}), duration=200)
+    assert result.devices["Q"].final == approx(25 + 50 * watts, abs=0.01)
+    assert not [x for x in result.warnings if x.level == "warning"]
+
+
+def test_a_steady_start_is_that_before_a_step_written_with_time(tmp_path):
+    cards = "B1 b 0 V=time>1m ? 0.1 : 1\nR1 b 0 1\n.tran 2m"
+    result = st.simulate(design(tmp_path, cards, "R1"), start="steady")
+    assert result.devices["Q"].final == approx(25.5 + 49.5 * math.exp(-0.1), abs=0.05)
+
+
+def test_sources_that_never_rest_are_named_in_one_warning(tmp_path):
+    cards = "B1 b 0 V=1+sin(1k*time)\nB2 c 0 V=time>0\nR1 b 0 1\nR2 c 0 1\n.tran 20m"
+    found = [x for x in st.check(design(tmp_path, cards, "R1"), margins=False).warnings if "DC value" in str(x)]
+    assert [("B1" in str(x), "B2" in str(x)) for x in found] == [(True, True)]

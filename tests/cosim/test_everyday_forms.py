@@ -42,6 +42,12 @@ FORMS = {
     ),
     "a table": ("V1 c 0 1\nG1 0 a c 0 table(0 0 2 4)\nR1 a 0 1", "R1", 4),
     "beyond a table": ("V1 c 0 9\nB1 a 0 V=tbl(v(c),0,0,1,2)\nR1 a 0 1", "R1", 4),
+    "a parameter's table": (".param k=3 u={1m*table(k,0,0,2,1k,4,3k)}\nV1 a 0 {u}\nR1 a 0 {tbl(k,0,5,1,1)}", "R1", 4),
+    "a drain's current": (
+        "I1 0 d 2\nM1 d d 0 M\n.model M VDMOS(Vto=1 Kp=2)\nB1 a 0 V=Id(M1)\nR1 a 0 1",
+        "R1",
+        4,
+    ),
     "a delay": ("V1 c 0 SIN(0 1 1k)\nB1 a 0 V=v(c)-delay(v(c),0.5m)\nR1 a 0 1", "R1", 2),
     "constant power": ("V1 a 0 12\nB1 a 0 P=3", "B1", 3),
     "an active load": ("V1 a 0 12\nR1 a b 1\nI1 b 0 2 load", "R1", 4),
@@ -140,3 +146,9 @@ def test_an_oscillator_behind_a_rectifier_is_noticed(tmp_path):
         printed(cards.replace("r D", "r D\n.model D D"), analysis, "a")[0], rel=0.02
     )
     assert "own_oscillation" in [x.code for x in result.warnings]
+
+
+def test_a_lead_current_that_ngspice_lacks_is_refused_by_its_line(tmp_path):
+    cards = "I1 0 c 1m\nQ1 c c 0 NPN\nB1 a 0 V=Ib(Q1)\nR1 a 0 1"
+    with pytest.raises(st.InputError, match=r"(?s)[Ll]ine 4 of c.cir.*no Ib\(Q1\)"):
+        st.check(design(tmp_path, cards, "R1"))

@@ -42,6 +42,7 @@ class Timing:
     start_up: float = 0.0  # s for which the circuit must be followed as it is, before it can be taken as settled
     has_event: bool = False  # whether a source does something once in that time
     at_rest: tuple[tuple[str, float], ...] = ()  # the final value of each such source
+    reads_time: tuple[str, ...] = ()  # without a period, the behavioural sources that an operating point takes at zero
     is_free_running: bool = False  # whether the period is only that of an oscillation which was seen
 
     @property
@@ -106,11 +107,13 @@ def _without_period(sources: Sequence[VaryingSource], behavioural: Sequence[str]
     events = [x.waveform.begins for x in once if not _is_inner(x)]
     stop = netlist.stop_time or 0.0
     starts_cold = netlist.uic or any(x.name == ".ic" for x in netlist.top.cards) or bool(once or behavioural)
+    start_up = max([stop * starts_cold, *(x * _PAST_EVENT for x in events if x >= stop)])
     return Timing(
         None,
         sources=tuple(sources),
-        warnings=tuple(_dc_warnings([x for x in sources if x not in once], behavioural)),
-        start_up=max([stop * starts_cold, *(x * _PAST_EVENT for x in events if x >= stop)]),
+        warnings=tuple(_dc_warnings([x for x in sources if x not in once], [] if start_up else behavioural)),
+        start_up=start_up,
+        reads_time=tuple(behavioural),
         has_event=bool(events),
         at_rest=tuple((x.name, x.waveform.restart[1][0]) for x in once if x.waveform.restart),
     )
@@ -191,7 +194,7 @@ def _warning(name: str, waveform: SourceTiming) -> Diagnostic | None:
 
 
 def _dc_warnings(sources: Sequence[VaryingSource], behavioural: Sequence[str]) -> Iterator[Diagnostic]:
-    """A warning for each source that varies although no period was given."""
+    """A warning if a source varies although no period was given."""
     for source in sources:
         if not source.has_dc_value and (source.waveform.periods or not _is_inner(source)):
             raise InputError(
@@ -199,8 +202,14 @@ def _dc_warnings(sources: Sequence[VaryingSource], behavioural: Sequence[str]) -
                 "Give [circuit] a `period`, or the source a DC value.",
                 kind="missing",
             )
-    for name in [*(x.name for x in sources), *behavioural]:
-        yield Diagnostic(
-            "source_dc_value",
-            f"{_label(name)} varies with time, but [circuit] has no `period`, so only its DC value counts.",
-        )
+    if names := [*(x.name for x in sources), *behavioural]:
+        yield dc_value_warning(names)
+
+
+def dc_value_warning(names: Sequence[str]) -> Diagnostic:
+    """That these sources are taken as they are at time zero."""
+    first, *more = map(_label, names)
+    text = f"{first} varies with time, but [circuit] has no `period`, so only its DC value counts."
+    return Diagnostic(
+        "source_dc_value", text + f" The same holds for {len(more)} more, such as {more[0]}." if more else text
+    )

@@ -16,7 +16,7 @@ from spicetherm.core.diagnostics import Diagnostic, about
 from spicetherm.core.errors import InputError, error_context, suggest
 from spicetherm.spice.dialect import Dialect, dialect_of
 from spicetherm.spice.library import part_in_use
-from spicetherm.spice.ltspice_forms import default_models, require_no_special_function
+from spicetherm.spice.ltspice_forms import default_models, require_no_special_function, with_lead_currents
 from spicetherm.spice.numbers import Scope, spice_number
 from spicetherm.spice.parser import Block, Card, nest
 from spicetherm.spice.respelling import respelling_notes, respelt
@@ -50,7 +50,7 @@ class UserNetlist:
         require_no_special_function(every)
         steps = {key: x for x in every if (key := stepped_parameter(x))}
         notes += filter(None, map(_change_warning, every))
-        changes = [respelt(card) for card in every]
+        changes = [respelt(card) for card in with_lead_currents(every)]
         needed = without_unused_parameters([x for change in changes for x in change.cards])
         kept = tuple(x for x in needed if _describes_the_circuit(x))
         # An .op is what a check runs anyway, and a .tran gives the first run its length.

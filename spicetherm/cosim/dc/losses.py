@@ -14,6 +14,9 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.circuit.meters import Deck, DeckMaker
 from spicetherm.cosim.circuit.setup import CircuitSetup, explained
+from spicetherm.cosim.circuit.timing import dc_value_warning
+from spicetherm.cosim.circuit.transient_options import EVENT_RELTOL
+from spicetherm.cosim.dc.end_state import end_state
 from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.spice.parser import Card
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure
@@ -51,6 +54,8 @@ _METHODS = (
 # From a solution at another temperature, a large model takes a hundredth of the iterations that it takes from zero.
 _WARM_START = _Method(1e-7, ("1 0 0 0 0 0",), nodeset=True)
 _IN_SERIES = _Method(1e-7, _NEWTON, nodeset=True)
+_END_STATE = _Method(EVENT_RELTOL, ("",))  # no operating point at all, but the end of the circuit's own transient
+_SAME_STATE = 0.02  # of a loss, or of a milliwatt
 _EXACT = 1e-5  # a method with this reltol or less is as good as any other
 _TIME_LIMIT = 20.0  # s for one run of up to a thousand cards, unless the user set a limit
 
@@ -98,6 +103,8 @@ class DcLossRunner:
         circuits = [(*x.lines, *cards) for x in decks]
         commands = [f"optran {_IN_SERIES.optran[0]}"]
         watts = np.full((len(decks), len(self.setup.elements)), np.nan)
+        if self._methods == (_END_STATE,):
+            return watts
         found = operating_points(circuits, commands, decks[0].flags, self._ngspice)
         for row, deck, vectors in zip(watts, decks, found, strict=True):
             if vectors and all(x in vectors for x in deck.vectors):
@@ -106,6 +113,8 @@ class DcLossRunner:
 
     def _sample(self, temperature: Array) -> Sample:
         deck = self.deck(temperature, shunts=False)
+        if self._nodeset is None and self.setup.timing.start_up and (ended := self._sample_at_end(deck, temperature)):
+            return ended
         failures: list[SpiceError] = []
         for method in self._methods:
             try:
@@ -121,11 +130,29 @@ class DcLossRunner:
             if np.all(np.abs(runs[0][0] - watts) <= _SCATTER * method.reltol * (np.abs(watts).max() + 1e-9)):
                 _delete_netlists(failures)
                 self._learn(method, vectors)
-                mean, rms = deck.currents(vectors)
-                noise = min(_SCATTER * method.reltol, _MAX_NOISE) * np.abs(watts)
-                return Sample(temperature, watts, noise, current_mean=mean, current_rms=rms)
+                return _sample_of(deck, temperature, method, watts, vectors)
         _delete_netlists(failures[1:])
         raise failures[0]
+
+    def _sample_at_end(self, deck: Deck, temperature: Array) -> Sample | None:
+        """The first sample of a circuit with a transient. Operating points serve later ones if one agrees with it."""
+        try:
+            watts, vectors = self._operating_point(deck, _END_STATE, "")
+        except SpiceError as error:
+            error.delete_netlist()
+            if names := self.setup.timing.reads_time:
+                self._warn(dc_value_warning(names))
+            return None
+        self._learn(_END_STATE, vectors)
+        try:
+            found = self._operating_point(deck, _WARM_START, _WARM_START.optran[0])
+            if np.all(np.abs(found[0] - watts) < _SAME_STATE * (np.abs(watts) + 1e-3)):
+                self._methods = (_WARM_START, _END_STATE, *_METHODS)
+                return _sample_of(deck, temperature, _WARM_START, *found)
+        except SpiceError as error:
+            error.delete_netlist()
+        self._methods = (_END_STATE,)
+        return _sample_of(deck, temperature, _END_STATE, watts, vectors)
 
     def _learn(self, method: _Method, vectors: Vectors) -> None:
         """Only the first solution is remembered, so that no result depends on the order of the later ones."""
@@ -138,6 +165,9 @@ class DcLossRunner:
             self._methods = tuple(dict.fromkeys([_WARM_START, *preferred, *_METHODS]))
 
     def _operating_point(self, deck: Deck, method: _Method, optran: str) -> tuple[Array, Vectors]:
+        if method == _END_STATE:
+            vectors, netlist = end_state(self.setup, deck, self._ngspice)
+            return np.asarray(dissipation(deck, vectors, netlist)[0]), vectors
         cards = _analysis(method)
         if method.nodeset:
             cards += self._nodeset or _off_zero(self.setup.flat, deck)
@@ -146,6 +176,12 @@ class DcLossRunner:
         limit = _TIME_LIMIT * max(len(self.setup.flat) / 1000, 1)
         vectors = self._ngspice.run(netlist, default_timeout=limit, flags=deck.flags)
         return np.asarray(dissipation(deck, vectors, netlist)[0]), vectors
+
+
+def _sample_of(deck: Deck, temperature: Array, method: _Method, watts: Array, vectors: Vectors) -> Sample:
+    mean, rms = deck.currents(vectors)
+    noise = min(_SCATTER * method.reltol, _MAX_NOISE) * np.abs(watts)
+    return Sample(temperature, watts, noise, current_mean=mean, current_rms=rms)
 
 
 def fixed_netlist(setup: CircuitSetup, lines: Sequence[str], cards: Sequence[str], control: Sequence[str]) -> str:

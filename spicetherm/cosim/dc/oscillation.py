@@ -31,7 +31,7 @@ _STOPPED = 1.5  # periods without a rising edge, at the end of the run
 def oscillation_period(setup: CircuitSetup, deck: Deck, ngspice: Ngspice) -> float | None:
     """The s in which an element's dissipation keeps swinging, as seen over a limited number of steps from power-on."""
     # A source that varies has been reported as such.
-    if setup.timing.warnings or setup.timing.has_event or not _could_oscillate(setup):
+    if setup.timing.warnings or setup.timing.reads_time or setup.timing.has_event or not _could_oscillate(setup):
         return None
     stop = setup.netlist.stop_time or _LONGEST
     vectors = _power_on(deck, ngspice, stop, stop / _LEAST_STEPS)

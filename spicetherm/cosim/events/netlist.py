@@ -10,10 +10,10 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.cosim.circuit.meters import Deck
 from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.circuit.transient_options import TransientOptions
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.events.following import FollowingCircuit, following, held
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX, MODEL_T_MIN
-from spicetherm.cosim.switching.options import AIDS, TransientOptions
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.spice.dialect import run_hint
 from spicetherm.spice.thermal_netlist import ThermalNetlist
@@ -21,10 +21,8 @@ from spicetherm.spice.traces import recorded_nodes
 from spicetherm.spice.transient import add_signals
 
 _STEPS = 1000  # at least, in a run without a period
-_FIRST_STEP = 1e-6  # of the run; it also stands in for an edge of no length
 _EARLIEST_PAUSE = 1e-4  # of the run; the control block can't index the vectors of a single step
 _LEAST_BREAK = 1e-13  # of the period or the run; about what ngspice takes before a pause
-_RELTOL = 1e-4
 # ngspice pauses when a junction has moved by this share of its rise, plus so many K. The element is then set half a
 # move ahead, so that it is too cool as long as too hot.
 _MOVE_SHARE = 0.01
@@ -127,15 +125,7 @@ def _step_limiter(k: int, temperature: str, fineness: float) -> list[str]:
 def _analysis(setup: CircuitSetup, duration: float, options: TransientOptions) -> list[str]:
     if setup.timing.period:
         return options.cards(setup, float(duration), 0.0)
-    netlist = setup.netlist
-    aid = AIDS[options.aid]
-    reltol = netlist.option("reltol", 1e-3)
-    tolerances = (
-        f"reltol={min(reltol, _RELTOL):g} abstol={max(aid.abstol, netlist.option('abstol', 0)):g} {aid.options}"
-    )
-    first = _FIRST_STEP * min(duration, setup.timing.start_up or duration)
-    analysis = f".tran {first:.6g} {float(duration)!r} 0 {duration / _STEPS:.6g}" + " uic" * netlist.uic
-    return [analysis] if aid.own else [f".options {tolerances}", analysis]
+    return options.cards_without_period(setup, duration, _STEPS)
 
 
 def _loop(junctions: Sequence[str], update: Sequence[str], duration: float) -> list[str]:

@@ -14,11 +14,11 @@ from spicetherm.core.errors import SpiceError
 from spicetherm.core.units import show
 from spicetherm.cosim.circuit.meters import Deck
 from spicetherm.cosim.circuit.setup import CircuitSetup, explained
+from spicetherm.cosim.circuit.transient_options import WITHOUT_PERIOD, TransientOptions, finer_levels, with_aids
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.dc.losses import dissipation
 from spicetherm.cosim.events.netlist import event_netlist
 from spicetherm.cosim.switching.losses import PeriodicLossRunner
-from spicetherm.cosim.switching.options import GEAR, TransientOptions, finer_levels, with_aids
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Signals
 from spicetherm.losses.waveform import Waveform
@@ -28,7 +28,6 @@ from spicetherm.spice.traces import recorded_nodes
 
 _MAX_ROWS = 200_000  # of the power that the thermal engine follows; a longer run's steps are joined
 _TIME_LIMIT = 40.0  # s, and a twentieth of one for each cycle
-_WITHOUT_PERIOD = TransientOptions(aid=GEAR)  # with the trapezoidal rule, a vendor's MOSFET may stall as it turns on
 _SAME_PEAK = 0.01  # of the rise
 _END = 1 - 1e-6  # of the run; ngspice may end within its smallest step of it
 _LAST_SHARE = 0.02  # of a run without a period, over which its final power is taken
@@ -88,7 +87,7 @@ class Event:
 def first_options(losses: CircuitLosses) -> TransientOptions:
     """The steps that the circuit's steady state was found to need, if it has a period."""
     runner = losses.runner
-    return runner.options if isinstance(runner, PeriodicLossRunner) else _WITHOUT_PERIOD
+    return runner.options if isinstance(runner, PeriodicLossRunner) else WITHOUT_PERIOD
 
 
 def _event_options(losses: CircuitLosses) -> tuple[TransientOptions, tuple[Diagnostic, ...]]:

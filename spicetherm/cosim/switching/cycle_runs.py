@@ -10,9 +10,9 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.cosim.circuit.meters import DeckMaker
 from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.circuit.transient_options import TransientOptions
 from spicetherm.cosim.dc.losses import fixed_netlist
 from spicetherm.cosim.switching.cycles import CycleRows, step_watts
-from spicetherm.cosim.switching.options import TransientOptions
 from spicetherm.cosim.switching.restart import EnergyStorage, State
 from spicetherm.cosim.switching.settling import BLOCKS
 from spicetherm.spice.runner import Ngspice, require_complete

@@ -14,16 +14,16 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import SpiceError
 from spicetherm.core.units import show
 from spicetherm.cosim.circuit.meters import DeckMaker
-from spicetherm.cosim.switching.assessment import TOLERANCE
-from spicetherm.cosim.switching.cycle_runs import CycleRunner, with_lead_in
-from spicetherm.cosim.switching.cycles import CycleRows
-from spicetherm.cosim.switching.options import (
+from spicetherm.cosim.circuit.transient_options import (
     FOR_SMALL_CURRENTS,
     USUAL_LEVELS,
     TransientOptions,
     finer_levels,
     with_aids,
 )
+from spicetherm.cosim.switching.assessment import TOLERANCE
+from spicetherm.cosim.switching.cycle_runs import CycleRunner, with_lead_in
+from spicetherm.cosim.switching.cycles import CycleRows
 from spicetherm.cosim.switching.settling import BLOCKS, late_mean, scatter, size_of
 from spicetherm.cosim.switching.shooting import Settled
 from spicetherm.cosim.switching.steady_cycle import (

@@ -15,11 +15,11 @@ from spicetherm.core.errors import SpiceError
 from spicetherm.core.progress import parallel_map
 from spicetherm.cosim.circuit.meters import DeckMaker
 from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.circuit.transient_options import TransientOptions, with_aids
 from spicetherm.cosim.dc.losses import DcLossRunner
 from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.cosim.switching.cycle_runs import CycleRunner
 from spicetherm.cosim.switching.first_search import FirstSearch
-from spicetherm.cosim.switching.options import TransientOptions, with_aids
 from spicetherm.cosim.switching.settling import late_mean
 from spicetherm.cosim.switching.steady_cycle import Reference, SteadyCycles
 from spicetherm.spice.runner import Ngspice

@@ -12,10 +12,10 @@ from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import SpiceError
 from spicetherm.core.units import show
 from spicetherm.cosim.circuit.meters import DeckMaker
+from spicetherm.cosim.circuit.transient_options import TransientOptions, with_aids
 from spicetherm.cosim.switching.assessment import TOLERANCE
 from spicetherm.cosim.switching.cycle_runs import CycleRunner
 from spicetherm.cosim.switching.cycles import CycleRows
-from spicetherm.cosim.switching.options import TransientOptions, with_aids
 from spicetherm.cosim.switching.restart import State
 from spicetherm.cosim.switching.settling import late_mean, scatter, size_of
 from spicetherm.cosim.switching.shooting import Settled, Shooting

@@ -8,7 +8,7 @@ import numpy as np
 from spicetherm.core.arrays import Array
 from spicetherm.core.errors import SpiceError
 from spicetherm.cosim.circuit.setup import CircuitSetup
-from spicetherm.cosim.switching.options import STEPS, USUAL_LEVELS, TransientOptions, own_steps
+from spicetherm.cosim.circuit.transient_options import STEPS, USUAL_LEVELS, TransientOptions, own_steps
 from spicetherm.cosim.switching.settling import size_of
 from spicetherm.cosim.switching.shooting import Settled
 

@@ -195,7 +195,7 @@ class CircuitBackend(Backend):
 
     def steady_start(self, system: ElectrothermalSystem) -> Array:
         timing = self._runs.losses.setup.timing
-        if timing.has_event and timing.at_rest:
+        if (timing.has_event and timing.at_rest) or (timing.start_up and timing.reads_time):
             earlier = CircuitBackend(system, self.ngspice)
             earlier._runs = CircuitRuns(system, self.ngspice, at_rest=False)
             return earlier.steady_start(system)

@@ -31,6 +31,7 @@ _ENDED_WITHIN = 1.0
 _ENDED_SHARE = 0.05
 _LONGER = 10  # times; how much further an event without a period is followed if it has not ended
 _EXTENSIONS = 3
+_RESTLESS = 2  # times as many time steps in the longer run show a circuit that keeps switching, and will not end
 
 
 def event_outcome(
@@ -45,6 +46,7 @@ def event_outcome(
     system = solver.system
     initial, duration = run
     losses = runs.losses_for(system)
+    steps = np.inf
     for _ in range(1 if runs.period else 1 + _EXTENSIONS):
         event = run_event(system, losses, initial, length, ngspice)
         runs.events += 1
@@ -52,8 +54,9 @@ def event_outcome(
         outcome = _confirmed(system, Outcome.of_run(system, Run(initial, length, alone)), event, ngspice)
         if length == duration:
             return outcome
-        if has_ended := _has_ended(runs, solver, event, alone):
+        if (has_ended := _has_ended(runs, solver, event, alone)) or len(event.time) > _RESTLESS * steps:
             break
+        steps = len(event.time)
         if not runs.period:
             length = min(length * _LONGER, duration)
     lead = Span(event.heat, 0.0, float(alone.time[-1]), ceiling=np.inf)

@@ -7,9 +7,9 @@ from pytest import approx
 import spicetherm as st
 from spicetherm.core.progress import parallel_map
 from spicetherm.cosim.circuit.setup import CircuitSetup
+from spicetherm.cosim.circuit.transient_options import TransientOptions
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.switching import first_search, shooting, steady_cycle
-from spicetherm.cosim.switching.options import TransientOptions
 from spicetherm.cosim.switching.settling import Trend
 from tests.cosim.helpers import CASES, design, printed
 

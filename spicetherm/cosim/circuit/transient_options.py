@@ -1,4 +1,4 @@
-"""The time steps and tolerances with which ngspice runs a switching circuit."""
+"""The time steps and tolerances with which ngspice runs a circuit over time."""
 
 from __future__ import annotations
 
@@ -18,6 +18,8 @@ USUAL_LEVELS = 5  # the finer ones are only for cycles that are ragged without t
 _MAX_STEPS_FOR_PULSES = 20_000.7  # in a period; a pulse narrower than that allows for is left to its breakpoints
 Result = TypeVar("Result")
 _STEPS_PER_PULSE = 3.07  # enough that a step falls within the narrowest pulse; no whole number, as in STEPS
+EVENT_RELTOL = 1e-4
+_FIRST_STEP = 1e-6  # of an event; it also stands in for an edge of no length
 _LOG = logging.getLogger(__name__)
 
 
@@ -42,7 +44,6 @@ AIDS = (
     ConvergenceAid(1e-6, "method=gear rshunt=1e8", shunts=True),  # for nodes that float while a switch is open
 )
 FOR_SMALL_CURRENTS = AIDS.index(ConvergenceAid(1e-9, "trtol=1"))
-GEAR = AIDS.index(ConvergenceAid(1e-6, "method=gear", shunts=True))
 
 
 @dataclass(frozen=True)
@@ -89,6 +90,20 @@ class TransientOptions:
             return [*guards, f".options reltol={reltol:.3g}", analysis]
         abstol = max(aid.abstol, netlist.option("abstol", 0))
         return [*guards, f".options reltol={reltol:.3g} abstol={abstol:g} {aid.options}", analysis]
+
+    def cards_without_period(self, setup: CircuitSetup, end: float, steps: int) -> list[str]:
+        """The options and the analysis for a single event, in at least so many `steps`."""
+        netlist = setup.netlist
+        aid = AIDS[self.aid]
+        reltol = min(netlist.option("reltol", 1e-3), EVENT_RELTOL)
+        tolerances = f".options reltol={reltol:g} abstol={max(aid.abstol, netlist.option('abstol', 0)):g} {aid.options}"
+        first = _FIRST_STEP * min(end, setup.timing.start_up or end)
+        analysis = f".tran {first:.6g} {float(end)!r} 0 {end / steps:.6g}" + " uic" * netlist.uic
+        return [analysis] if aid.own else [tolerances, analysis]
+
+
+# With the trapezoidal rule, a vendor's MOSFET may stall as it turns on.
+WITHOUT_PERIOD = TransientOptions(aid=AIDS.index(ConvergenceAid(1e-6, "method=gear", shunts=True)))
 
 
 def own_steps(setup: CircuitSetup) -> float:
