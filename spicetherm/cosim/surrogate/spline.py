@@ -10,7 +10,7 @@ there. Each side has a spline of its own, and a straight line crosses the bracke
 from __future__ import annotations
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property, lru_cache, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -21,6 +21,7 @@ from spicetherm.cosim.surrogate.ripple import PowerCycle
 _SPAN = 100.0  # K; keeps the matrix near one
 # The relative change per K above which two samples bracket a jump. Silicon's leakage at -25 °C rises by 0.2.
 _STEEPEST = 0.25
+_NEIGHBOURS = 40  # the samples around a jump that tell where it lies
 # The variance assumed of a slope that no samples show, and the roughness assumed while they are few: from nothing,
 # that of a leakage current; beside a prior, that of the difference between two similar circuits.
 _ALONE = (1e4, 0.15)
@@ -56,8 +57,8 @@ class Bracket:
 
 def distances(points: Array, others: Array) -> Array:
     """From each of `points` to each row of `others`, in K."""
-    squares = sum((points[..., k, None] - others[:, k]) ** 2 for k in range(points.shape[-1]))
-    return np.asarray(np.sqrt(squares))
+    gaps = points[..., None, :] - others
+    return np.asarray(np.sqrt(np.einsum("...k,...k", gaps, gaps)))
 
 
 def _basis(points: Array, samples: Array) -> Array:
@@ -130,6 +131,16 @@ class Piecewise:
         """Every jump."""
         return (*self.below.brackets, self.bracket, *self.above.brackets)
 
+    def _only_side(self, points: Array) -> Surrogate | None:
+        along = points[..., self.bracket.axis]
+        return (
+            self.below
+            if (along <= self.bracket.low).all()
+            else self.above
+            if (along >= self.bracket.high).all()
+            else None
+        )
+
     def _sides(self, points: Array) -> tuple[Array, Array, Array]:
         """The nearest points on each side, and the share of the way across."""
         axis = self.bracket.axis
@@ -144,13 +155,15 @@ class Piecewise:
 
     def __call__(self, points: Array) -> Array:
         """The values at points that lie along the last axis."""
+        if side := self._only_side(points):
+            return side(points)
         below, above, share = self._sides(points)
-        if not share.any():
-            return self.below(below)
         return np.asarray((1 - share) * self.below(below) + share * self.above(above))
 
     def error_estimate(self, points: Array) -> Array:
         """That of each side, and within the bracket the whole height of the jump."""
+        if side := self._only_side(points):
+            return side.error_estimate(points)
         below, above, share = self._sides(points)
         sides = (1 - share) * self.below.error_estimate(below) + share * self.above.error_estimate(above)
         height = np.abs(self.above(above) - self.below(below))
@@ -175,27 +188,42 @@ def interpolate(points: Array, values: Array, floor: Array, grain: float, prior:
 def _steepest_jump(samples: bytes, size: int, grain: float) -> Bracket | None:
     """`samples` are the points and the logarithms of their losses, as bytes so that the cache can compare them."""
     points, losses = np.frombuffer(samples).reshape(2, -1, size)
-    changes = losses[None] - losses[:, None]
-    steepness = np.abs(changes).max(axis=2) / np.maximum(distances(points, points), 1e-9)
-    first, second = np.unravel_index(steepness.argmax(), steepness.shape)
-    if steepness[first, second] <= _STEEPEST:
+    change = reduce(np.maximum, (np.abs(x - x[:, None]) for x in losses.T))
+    steepness = change / np.maximum(distances(points, points), 1e-9)
+    pair = list(divmod(int(steepness.argmax()), len(points)))
+    if steepness[tuple(pair)] <= _STEEPEST:
         return None
+    middle = points[pair].mean(axis=0, keepdims=True)
+    others = [k for k in np.argsort(distances(middle, points)[0], kind="stable")[:_NEIGHBOURS] if k not in pair]
+    near = [*pair, *sorted(others)]
+    gaps = _gaps(points, pair, losses[pair[1]] - losses[pair[0]])
+    return (
+        gaps[0] if len(gaps) == 1 else _smoothest(np.array([points[near], losses[near]]).tobytes(), size, grain, gaps)
+    )
+
+
+def _gaps(points: Array, pair: list[int], change: Array) -> tuple[Bracket, ...]:
+    """Every gap between a `pair` of samples; first those in the temperature of the element whose loss jumps most."""
+    gaps = []
+    for axis in np.argsort(-np.abs(change), kind="stable").tolist():
+        start, end = points[pair, axis]
+        edges = [x for x in np.unique(points[:, axis]).tolist() if min(start, end) <= x <= max(start, end)]
+        rises = bool(change[np.abs(change).argmax()] * (end - start) > 0)
+        gaps += [Bracket(axis, low, high, rises) for low, high in pairwise(edges)]
+    return tuple(gaps)
+
+
+@lru_cache(maxsize=512)
+def _smoothest(samples: bytes, size: int, grain: float, gaps: tuple[Bracket, ...]) -> Bracket:
+    """The first of the gaps that leaves the smoothest sides."""
+    points, losses = np.frombuffer(samples).reshape(2, -1, size)
     basis = _basis(points, points)
 
     def bending(bracket: Bracket) -> float:
         below = points[:, bracket.axis] <= bracket.low
         return _bending(basis, losses, below, grain) + _bending(basis, losses, ~below, grain)
 
-    # The jump lies in whichever gap between the two samples leaves the smoothest sides; at a tie, in the temperature
-    # of the element whose loss jumps most.
-    change = changes[first, second]
-    gaps = []
-    for axis in np.argsort(-np.abs(change), kind="stable").tolist():
-        start, end = points[[first, second], axis]
-        edges = [x for x in np.unique(points[:, axis]).tolist() if min(start, end) <= x <= max(start, end)]
-        rises = bool(change[np.abs(change).argmax()] * (end - start) > 0)
-        gaps += [Bracket(axis, low, high, rises) for low, high in pairwise(edges)]
-    return gaps[0] if len(gaps) == 1 else min(gaps, key=bending)
+    return min(gaps, key=bending)
 
 
 def _bending(basis: Array, losses: Array, side: Mask, grain: float) -> float:
