@@ -106,7 +106,8 @@ def test_the_buck_converter_warms_up_to_where_its_losses_hold_it():
     analysis = "tran 10n 600u 500u 10n\nlet pd = -v(k)*i(vd)\nmeas tran a avg i(vtj)\nmeas tran b avg pd"
     watts = printed(f"{cards}\n{LIBRARY}\n.options abstol=1e-6", analysis, "a", "b")
     assert [switch, diode] == approx(40 + 10 * watts.sum() + watts * [1.5, 2.5], abs=0.01 * (diode - 40))
-    assert result.coupling.error < 0.3
+    # Of a rise of 60 K, settling may leave 0.1%, the time steps 0.3% and the interpolation 0.2% and 0.05 K.
+    assert result.coupling.error < 0.41
 
 
 @pytest.mark.parametrize(

@@ -18,40 +18,49 @@ USUAL_LEVELS = 5  # the finer ones are only for cycles that are ragged without t
 _MAX_STEPS_FOR_PULSES = 20_000.7  # in a period; a pulse narrower than that allows for is left to its breakpoints
 Result = TypeVar("Result")
 _STEPS_PER_PULSE = 3.07  # enough that a step falls within the narrowest pulse; no whole number, as in STEPS
+_GENTLE = 1e-4  # of a step
 EVENT_RELTOL = 1e-4
 _FIRST_STEP = 1e-6  # of an event; it also stands in for an edge of no length
 _LOG = logging.getLogger(__name__)
 
 
 class ConvergenceAid(NamedTuple):
-    """A way to convergence. With `own`, the options and the steps are those of the user's netlist."""
+    """A way to convergence. With `own`, the options and the steps are those of the user's netlist.
+
+    A `gentle` restart has a first step so short that a fast macromodel's inner loop can follow it.
+    """
 
     abstol: float = 0.0
     options: str = ""
     shunts: bool = False
     own: bool = False
+    gentle: bool = False
 
 
 # To try in turn. No meter gives ngspice's usual picoampere with ease.
 AIDS = (
     ConvergenceAid(1e-6, "trtol=1", shunts=True),
-    ConvergenceAid(1e-6, "trtol=1 method=gear", shunts=True),  # the trapezoidal rule can ring in a stored charge
-    ConvergenceAid(1e-9, "trtol=1"),
+    ConvergenceAid(1e-6, "trtol=1 method=gear", shunts=True, gentle=True),  # the trapezoidal rule can ring
+    ConvergenceAid(1e-9, "trtol=1", gentle=True),
     ConvergenceAid(1e-6, "method=gear", shunts=True),
     ConvergenceAid(1e-4, "itl4=100"),
     ConvergenceAid(1e-4, "itl4=100 method=gear vntol=1e-4 chgtol=1e-12", shunts=True),
     ConvergenceAid(own=True),
     ConvergenceAid(1e-6, "method=gear rshunt=1e8", shunts=True),  # for nodes that float while a switch is open
 )
-FOR_SMALL_CURRENTS = AIDS.index(ConvergenceAid(1e-9, "trtol=1"))
+FOR_SMALL_CURRENTS = AIDS.index(ConvergenceAid(1e-9, "trtol=1", gentle=True))
 
 
 @dataclass(frozen=True)
 class TransientOptions:
-    """How fine a run's steps are, and which aid to convergence it has, by their places in STEPS and AIDS."""
+    """How fine a run's steps are, and which aid to convergence it has, by their places in STEPS and AIDS.
+
+    Finer steps come with a finer tolerance, unless they are `loose`.
+    """
 
     level: int = 1
     aid: int = 0
+    loose: bool = False
 
     @property
     def shunts(self) -> bool:
@@ -84,8 +93,12 @@ class TransientOptions:
         # The first number also stands in for a pulse's rise or fall time of zero.
         first = step if aid.own else step / 10
         analysis = f".tran {first:.9g} {end!r} {start!r} {step:.9g}" + (" uic" if uic or netlist.uic else "")
-        reltol = netlist.option("reltol", 1e-3) / 4 ** (min(max(self.level, 1), USUAL_LEVELS - 1) - 1)
+        reltol = netlist.option("reltol", 1e-3) / 4 ** (
+            min(max(self.level, 1), 2 if self.loose else USUAL_LEVELS - 1) - 1
+        )
         guards = edge_guards(setup.timing.sources, every=guard_all)
+        if uic and aid.gentle:
+            guards.append(f"igentle_th 0 0 pwl(0 0 {_GENTLE * step:.3g} 0)")
         if aid.own:  # a finer level must still be finer, or it would confirm the coarse one by repeating it
             return [*guards, f".options reltol={reltol:.3g}", analysis]
         abstol = max(aid.abstol, netlist.option("abstol", 0))
@@ -125,19 +138,19 @@ def finer_levels(setup: CircuitSetup) -> list[int]:
 
 
 def with_aids(
-    attempt: Callable[[TransientOptions], Result], options: TransientOptions
+    attempt: Callable[[TransientOptions], Result], options: TransientOptions, *, may_loosen: bool = False
 ) -> tuple[Result, TransientOptions]:
     """Try each aid to convergence in turn, beginning with that of `options`; if all fail, raise the first failure."""
     failures: list[SpiceError] = []
     try:
-        for aid in dict.fromkeys([options.aid, *range(len(AIDS))]):
-            aided = replace(options, aid=aid)
+        eased = replace(options, loose=True) if may_loosen and options.level > 2 else options
+        for aided in dict.fromkeys([options, eased, *(replace(eased, aid=x) for x in range(len(AIDS)))]):
             try:
                 return attempt(aided), aided
             except SpiceError as error:
                 if error.kind not in ("timestep", "hung"):
                     raise
-                _LOG.debug("The run failed (%s) with %s", error.kind, AIDS[aid])
+                _LOG.debug("The run failed (%s) with %s", error.kind, AIDS[aided.aid])
                 failures.append(error)
         raise failures.pop(0)
     finally:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -89,13 +89,13 @@ class DcLossRunner:
         """The circuit with the junctions at `temperature`."""
         return self._decks(temperature, shunts)
 
-    def trial(self, decks: Sequence[DeckMaker], temperature: Array) -> Array:
-        """A row of watts for each of several forms of the same circuit, all run in the same way, for comparison."""
+    def trials(self, decks: Sequence[DeckMaker], temperature: Array) -> Iterator[Array]:
+        """A row of watts for each of several forms of the circuit, all run in the same way; the surest rows last."""
         runners = [DcLossRunner(self.setup, self._ngspice, x) for x in decks]
         for runner in runners:
             runner._methods = self._methods
             runner._nodeset = self._nodeset
-        return np.array([runner(temperature).watts for runner in runners])
+        yield np.array([runner(temperature).watts for runner in runners])
 
     def series(self, decks: Sequence[Deck]) -> Array:
         """A row of watts for each variant of the circuit, started from the first solution; NaN where it fails."""

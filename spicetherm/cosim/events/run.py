@@ -140,7 +140,8 @@ def run_event(
 
     try:
         options, doubts = _event_options(losses)
-        event, options = with_aids(partial(attempt, None), options)
+        # The steps were chosen on the settled circuit, whose tolerance its start-up may not survive.
+        event, options = with_aids(partial(attempt, None), options, may_loosen=True)
         if event.unsure:
             peaks = event.nodes[:, list(setup.ports)].max(axis=0)
             event = _hotter(event, with_aids(partial(attempt, peaks), options)[0])

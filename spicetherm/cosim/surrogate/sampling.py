@@ -183,7 +183,7 @@ class AdaptiveSampler:
         for offset in (0.0, *_RETRY_OFFSETS):
             if self.samples or (self.failure and self.failure.kind in _FINAL):
                 break
-            self.take([self._snapped(point + offset)])
+            self.take([told_apart(point + offset) if self._period else self._snapped(point + offset)])
         if self.failure and not self.samples:
             raise self.failure
 
@@ -197,7 +197,8 @@ class AdaptiveSampler:
             self._start(np.clip(cold, MODEL_T_MIN, MODEL_T_MAX - _FIRST_STEP[1]))
             first = self.samples[0]
             rise = system.resistance[np.ix_(self._ports, self._ports)] @ first.watts
-            self.take(list(self._snapped(first.temperature + np.diag(np.clip(rise, *_FIRST_STEP)))))
+            warmer = self._snapped(first.temperature + np.clip(rise, *_FIRST_STEP))
+            self.take(list(first.temperature + np.diag(warmer - first.temperature)))
         return SurrogateHeatSource(system, self._ports, self.samples, self._period, self.spacing.grain, self.prior)
 
     def answer(
@@ -272,6 +273,11 @@ class AdaptiveSampler:
         beyond = self._snapped(np.minimum(point + np.array(_RETRY_OFFSETS)[:, None], MODEL_T_MAX))
         untried = distances(beyond, np.vstack([source.sampled, self._failed])).min(axis=1) > _LOCATED
         return list(beyond[untried][:1])
+
+
+def told_apart(temperature: Array) -> Array:
+    """Nearby temperatures that are odd and unequal, so that the nodes which hold them can be told by their values."""
+    return np.asarray(np.floor(temperature + 1e-6) + (0.37 + 0.13 * np.arange(len(temperature))) % 1)
 
 
 def _beyond_valid_range(source: SurrogateHeatSource, points: Array) -> tuple[Mask, str]:

@@ -29,6 +29,12 @@ class Assessment:
         """Whether everything is within its tolerance."""
         return bool(self.excess.max() <= 1)
 
+    @property
+    def restless(self) -> tuple[str, ...]:
+        """The voltages and currents whose mean or ripple is not within its tolerance."""
+        excess = self.excess[self.cycles.watts.shape[1] :].reshape(2, -1).max(axis=0)
+        return tuple(name for name, x in zip(self.cycles.names, excess, strict=True) if x > 1)
+
     def shift(self, cycles: float) -> Array:
         """How far the mean of each slow voltage and current will move in so many more cycles."""
         means = self.trend.change(cycles)[self.cycles.watts.shape[1] :][: len(self.cycles.names)]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -117,12 +117,12 @@ class CycleRows:
         flat = self.ripple[-1] < _FLAT * self.size
         return {name: float(x) for name, x, is_flat in zip(self.names, self.mean[-1], flat, strict=True) if is_flat}
 
-    def tables(self, ignored: Mapping[str, int]) -> tuple[Array, Array, Array]:
+    def tables(self, ignored: Collection[str]) -> tuple[Array, Array, Array]:
         """The losses, the means and the ripples, each in units of its size."""
         weight = np.array([name not in ignored for name in self.names]) / self.size
         return self.watts / size_of(self.watts.mean(axis=0)), self.mean * weight, self.ripple * weight
 
-    def are_alike(self, ignored: Mapping[str, int], within: float = _ALIKE, first: int = 0) -> bool:
+    def are_alike(self, ignored: Collection[str], within: float = _ALIKE, first: int = 0) -> bool:
         """Whether the cycles from the `first` on are the same, and none of four or more drift, however slowly."""
         table = np.hstack(self.tables(ignored))
         steps = np.diff(table, axis=0)
@@ -130,7 +130,7 @@ class CycleRows:
         drifts = (pace > _LEAST_DRIFT) & (np.ptp(steps, axis=0) < _STEADY_DRIFT * pace)
         return bool(np.ptp(table[first:], axis=0).max() < within and not drifts.any())
 
-    def gap(self, other: CycleRows, ignored: Mapping[str, int]) -> float:
+    def gap(self, other: CycleRows, ignored: Collection[str]) -> float:
         """The largest share by which a loss or a mean in its last cycle differs from that in another run's."""
         if self.names != other.names:
             return np.inf
@@ -138,7 +138,7 @@ class CycleRows:
         means = np.abs(self.mean[-1] - other.mean[-1]) / self.size * [x not in ignored for x in self.names]
         return float(max(watts.max(), means.max()))
 
-    def returns_to(self, start: State, ignored: Mapping[str, int]) -> bool:
+    def returns_to(self, start: State, ignored: Collection[str]) -> bool:
         """Whether every capacitor and inductor ends as it started."""
         return all(
             abs(self.state[name] - start.get(name, np.inf)) < _RETURNS * size

@@ -21,6 +21,7 @@ from spicetherm.cosim.circuit.transient_options import (
     finer_levels,
     with_aids,
 )
+from spicetherm.cosim.surrogate.sampling import told_apart
 from spicetherm.cosim.switching.assessment import TOLERANCE
 from spicetherm.cosim.switching.cycle_runs import CycleRunner, with_lead_in
 from spicetherm.cosim.switching.cycles import CycleRows
@@ -57,13 +58,14 @@ class FirstSearch:
         self._decks = decks
         self._warn = warn
         self._settled = SteadyCycles(runs, decks, warn).settled
-        # Odd and unequal, so that the nodes which hold them can be told by their values.
-        self.temperature = runs.setup.temperature + 0.37 + 1.13 * np.arange(len(runs.setup.elements))
+        self.temperature = told_apart(np.full(len(runs.setup.elements), runs.setup.temperature))
 
-    def from_power_on(self) -> Reference:
-        """The reference of a circuit of which nothing is known."""
+    def from_power_on(self, first: Array | None = None) -> Reference:
+        """The reference of a circuit of which nothing is known; if they will do, at its `first` temperatures."""
+        if first is not None and np.allclose(first, told_apart(first), rtol=0, atol=1e-9):
+            self.temperature = first
         pilot, options = (None, TransientOptions(level=0)) if self._runs.is_long else self._pilot()
-        settled, reference = self._from_power_on(options)
+        settled, reference = self._from_power_on(options, pilot)
         # A slow part barely moves in the pilot, so it must not have been waited for either.
         if pilot and self._runs.late < _PILOT_CYCLES and settled.memory <= _QUICK_MEMORY and not settled.cycles.beats:
             gap = settled.cycles.gap(pilot, reference.thermal)
@@ -89,7 +91,7 @@ class FirstSearch:
         # Steps that resolved a period resolve a shorter one.
         return reference if self._runs.period <= other.resolves else self._resolved(settled, reference, temperature)
 
-    def _from_power_on(self, options: TransientOptions) -> tuple[Settled, Reference]:
+    def _from_power_on(self, options: TransientOptions, pilot: CycleRows | None) -> tuple[Settled, Reference]:
         """Run the circuit as its user does, for as long as their own .tran, and then on until it has settled."""
         temperature = self.temperature
         # A rough period cuts an oscillator's cycle anywhere, and a restart from there can leave it in another mode.
@@ -99,9 +101,7 @@ class FirstSearch:
         most = (MAX_FIRST_CYCLES if restartable else MAX_CYCLES) // self._runs.setup.timing.repeats
         total = max(min(wanted, most), least if restartable else self._runs.late + least)
         kept = min(max((total - self._runs.late) // 2, math.ceil(0.75 * least)), 8 * BLOCKS)
-        first, options = with_aids(lambda x: self._runs.run(self._decks, temperature, x, None, total, kept), options)
-        if first.has_small_currents and options.aid == 0:  # they are lost in the rounding of a shunt's voltage
-            options = replace(options, aid=FOR_SMALL_CURRENTS)
+        first, options, is_final = self._first_run(options, pilot, total, kept if restartable else None)
         thermal = self._runs.storage.thermal_nodes(first.steady, temperature)
         reference = Reference(options=options, count=self._count(first), memory=total, thermal=thermal)
         has_begun = total >= self._runs.late + kept
@@ -110,7 +110,7 @@ class FirstSearch:
             first, reference, 2 if forgets else reference.count, compare=has_begun
         )
         if not restarted:
-            return self._without_restarts(reference, total, wanted)
+            return self._without_restarts(reference, total, wanted, first if is_final and not restartable else None)
         if forgets:
             seamless = np.all(np.ptp(restarted.watts, axis=0) < TOLERANCE * size_of(restarted.watts[-1]))
             reference = replace(reference, state=restarted.state, single=1 if seamless else 2)
@@ -120,8 +120,17 @@ class FirstSearch:
         reference = replace(reference, options=options, memory=total + settled.memory)
         if self._runs.storage.in_hysteresis(settled.cycles.state):
             return self._without_restarts(reference, total, wanted)
-        reference = replace(reference, state=settled.cycles.state, count=self._count(settled.cycles))
+        reference = replace(reference, state=settled.cycles.state, count=self._count(settled.cycles), idle=settled.idle)
         return settled, _knowing(reference, settled)
+
+    def _first_run(
+        self, options: TransientOptions, pilot: CycleRows | None, total: int, kept: int | None
+    ) -> tuple[CycleRows, TransientOptions, bool]:
+        """The run from power-on, the options for later ones, and whether it had those itself."""
+        guess = _for_currents(pilot, options) if pilot and self._runs.late < _PILOT_CYCLES else options
+        first, used = with_aids(lambda x: self._runs.run(self._decks, self.temperature, x, None, total, kept), guess)
+        options = _for_currents(first, options if used == guess else used)
+        return first, options, options == used
 
     def _pilot(self) -> tuple[CycleRows | None, TransientOptions]:
         """The second cycle, and an aid that gets there. A stall in the long first run would be noticed far later."""
@@ -167,12 +176,15 @@ class FirstSearch:
         least = LEAST_LONG_CYCLES if self._runs.is_long else LEAST_CYCLES
         return max(with_lead_in(cycles), least) if cycles.uneven else least
 
-    def _without_restarts(self, reference: Reference, total: int, wanted: int) -> tuple[Settled, Reference]:
-        """Find how many cycles from power-on every sample will need."""
+    def _without_restarts(
+        self, reference: Reference, total: int, wanted: int, first: CycleRows | None = None
+    ) -> tuple[Settled, Reference]:
+        """Find how many cycles from power-on every sample will need. The `first` run had the `total`."""
         reference = replace(reference, state=None, count=max(total, self._runs.late + LEAST_CYCLES))
+        first = first if total == reference.count else None
         # An oscillator slides against its rough period for ever, and so do its voltages and currents.
         reference = replace(reference, only_losses=self._runs.setup.timing.is_free_running)
-        settled, options = self._settled(self.temperature, reference, horizon=_HORIZON)
+        settled, options = self._settled(self.temperature, reference, first=first, horizon=_HORIZON)
         count = reference.count + round(settled.elapsed)
         if count < wanted:
             self._warn(
@@ -241,6 +253,11 @@ class FirstSearch:
             reference = replace(reference, count=max(reference.count, with_lead_in(settled.cycles)))
         reference = replace(reference, temperature=temperature, settled=settled)
         return replace(reference, options=options, state=state, step_error=step_error, resolves=2 * self._runs.period)
+
+
+def _for_currents(cycles: CycleRows, options: TransientOptions) -> TransientOptions:
+    """Small currents are lost in the rounding of a shunt's voltage."""
+    return replace(options, aid=FOR_SMALL_CURRENTS) if cycles.has_small_currents and options.aid == 0 else options
 
 
 def _knowing(reference: Reference, settled: Settled) -> Reference:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import logging
 import threading
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -20,17 +21,23 @@ from spicetherm.cosim.dc.losses import DcLossRunner
 from spicetherm.cosim.surrogate.spline import Sample
 from spicetherm.cosim.switching.cycle_runs import CycleRunner
 from spicetherm.cosim.switching.first_search import FirstSearch
-from spicetherm.cosim.switching.settling import late_mean
+from spicetherm.cosim.switching.restart import State
+from spicetherm.cosim.switching.settling import late_mean, size_of
 from spicetherm.cosim.switching.steady_cycle import Reference, SteadyCycles
 from spicetherm.spice.runner import Ngspice
 
+_BRIEF_CYCLES, _BRIEFER = 3, 3  # a brief comparison is tried if a whole one is so many times as long
+_MOST_FROM_POWER_ON = 2000  # cycles, for a comparison whose restart fails
+_ORDINARY = 150.0  # °C; what a model needs beyond that says nothing of cooler runs
+_AT_WORK = 0.2  # of its settled loss
 _LOG = logging.getLogger(__name__)
 
 
 class PeriodicLossRunner(DcLossRunner):
     """Settles the circuit once from power-on, at a fixed temperature, and starts every sample from that steady state.
 
-    So a sample depends on its temperatures alone, and not on the samples before or beside it.
+    So a sample depends on its temperatures alone, and not on the samples before or beside it. Only an aid to
+    convergence that one has needed, and that costs no accuracy, is tried first in later ones.
     """
 
     def __init__(self, setup: CircuitSetup, ngspice: Ngspice, decks: DeckMaker) -> None:
@@ -58,10 +65,25 @@ class PeriodicLossRunner(DcLossRunner):
         settled = self._reference().settled
         return bool(settled and settled.cycles.beats)
 
-    def trial(self, decks: Sequence[DeckMaker], temperature: Array) -> Array:
-        """A row of watts for each of several forms of the circuit, over the same cycles from the same state."""
+    def trials(self, decks: Sequence[DeckMaker], temperature: Array) -> Iterator[Array]:
+        """A few cycles come first, if a sample takes many and every element is at work in them."""
         reference = self._reference()
         state, count = next(iter(reference.short_runs), (reference.state, reference.single or reference.count))
+        brief = _BRIEF_CYCLES + (0 if state else self._runs.late + _BRIEF_CYCLES)
+        try:
+            if reference.settled and count >= _BRIEFER * brief:
+                watts = self._trial(decks, temperature, state, brief)
+                if np.all(size_of(watts[0]) > _AT_WORK * np.abs(reference.settled.watts)):
+                    yield watts
+            yield self._trial(decks, temperature, state, count)
+        except SpiceError as error:
+            if not state or error.kept is None or reference.memory > _MOST_FROM_POWER_ON:
+                raise
+            error.delete_netlist()
+            yield self._trial(decks, temperature, None, self._runs.late + max(round(reference.memory), count))
+
+    def _trial(self, decks: Sequence[DeckMaker], temperature: Array, state: State | None, count: int) -> Array:
+        reference = self._reference()
         state = state and self._runs.storage.at_temperature(state, reference.thermal, temperature)
 
         def outcome(options: TransientOptions, form: DeckMaker) -> Array | SpiceError:
@@ -82,8 +104,10 @@ class PeriodicLossRunner(DcLossRunner):
 
     def _sample(self, temperature: Array) -> Sample:
         reference = self._reference(temperature)
-        known = reference.settled if reference.temperature is temperature else None
+        known = reference.settled if np.array_equal(np.asarray(reference.temperature), temperature) else None
         settled, options = (known, reference.options) if known else self._steady.settled(temperature, reference)
+        if options.is_strict and options.aid > reference.options.aid and temperature.max() < _ORDINARY:
+            self._found = replace(reference, options=options)
         cycles = settled.cycles
         watts = settled.watts
         if settled.wanders:
@@ -109,10 +133,10 @@ class PeriodicLossRunner(DcLossRunner):
         )
 
     def _reference(self, first: Array | None = None) -> Reference:
-        """A variant of a solved circuit settles at its `first` sample's temperatures, which saves a run."""
+        """It settles at its `first` sample's temperatures, which saves a run."""
         with self._lock:
             if self._found is None:
-                self._found = self._borrowed(first) or self._search.from_power_on()
+                self._found = self._borrowed(first) or self._search.from_power_on(first)
                 _LOG.debug("The circuit settles in %.0f cycles, with %s", self._found.memory, self._found.options)
             return self._found
 

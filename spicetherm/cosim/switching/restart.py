@@ -24,7 +24,9 @@ _PLAIN_NAME = re.compile(r"[a-z0-9_.:]+")  # in a control block other characters
 _DELAY_LINES = "topuy"  # and `u` is PSpice's digital part
 # XSPICE's models whose output depends only on their present input.
 _MEMORYLESS = {"pswitch", "aswitch", "pwl", "limit", "climit", "gain", "summer", "mult", "divide", "sidiode"}
+_MEMORYLESS |= {"spice2poly"}  # what ngspice makes of a POLY source
 _IS_TJ = 0.05  # K: a node that stays this close to a junction's temperature is a thermal one
+_IS_TEMPER = 1e-5  # the same without thermal pins, where only an expression can set one; a supply rail is no such node
 _METER_DROP = 5e-3  # V: the most that falls across a meter, at 500 A
 _RESISTIVE_DROP = 1e-3  # V: less than this across a diode's series resistance does not change its charge
 # ngspice raises a MOSFET's gate voltage from zero in limited steps, one in each iteration. Where all else converges at
@@ -100,12 +102,14 @@ class EnergyStorage:
         They are those `steady` voltages that equal one of the temperatures, which must differ from each other, and the
         nodes of each model's own thermal ladder. The capacitors on them are among the names too.
         """
+        elements = self.setup.elements
+        has_pin = any(x.thermal or x.parameter or x.junction for x in elements)
         found = {
             name: int(np.abs(temperature - value).argmin())
             for name, value in steady.items()
-            if name.startswith("v(") and np.abs(temperature - value).min() < _IS_TJ
+            if name.startswith("v(") and np.abs(temperature - value).min() < (_IS_TJ if has_pin else _IS_TEMPER)
         }
-        for number, element in enumerate(self.setup.elements):
+        for number, element in enumerate(elements):
             outer, inner = ("".join(f"{x}." for x in path) for path in (element.path[:-1], element.path))
             pins = {outer + element.card.words[k + 1] for k in element.thermal}
             if element.junction:

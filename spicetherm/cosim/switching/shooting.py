@@ -6,7 +6,7 @@ answer always comes from real cycles that have settled.
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -39,6 +39,7 @@ class Settled:
     """The last `cycles`, the watts by which each loss may be off, and the cycles that were run or jumped on the way.
 
     `memory` counts those until the losses had come to rest. `drifting` names a quantity that never did.
+    The `idle` voltages and currents kept moving, and were seen to change no loss.
     It `is_unbroken` if only long runs without a jump gave its mean.
     If it even `wanders`, its losses keep changing with no trend, and `error` is how far they were seen to.
     """
@@ -50,6 +51,7 @@ class Settled:
     drifting: str | None = None
     is_unbroken: bool = False
     wanders: bool = False
+    idle: tuple[str, ...] = ()
 
     @property
     def watts(self) -> Array:
@@ -116,7 +118,7 @@ class Shooting:
 
     memory: float
     horizon: float
-    ignored: Mapping[str, int]
+    ignored: Collection[str]
     labels: tuple[str, ...]
     budget: int
     patience: int
@@ -152,7 +154,7 @@ class Shooting:
     ) -> Settled:
         """Go on from a first run, in runs of `count` cycles or more. `again` runs from power-on, as a last resort."""
         latest = self.assess(cycles)
-        reach = max(self.memory, _FIRST_REACH * count)
+        reach = max(self.memory if self.patience > 1 else 0, _FIRST_REACH * count)
         elapsed = 0.0
         spent = 0
         first_count = count
@@ -168,14 +170,16 @@ class Shooting:
             is_near = np.all(np.abs(rest.watts - means[0]) < _MOST_WANDERING * size_of(means[0]))
             patience = self.patience if rest.elapsed == 0 else _PATIENCE_AFTER_A_MOVE if is_near else _MAX_RUNS
             if rest.runs >= patience and not has_passed_event:
-                return Settled(latest.cycles, rest.error, elapsed, rest.elapsed)
+                return Settled(latest.cycles, rest.error, elapsed, rest.elapsed, idle=latest.restless)
             if spent + count > self.budget:
                 break
             spent += count
             following = None
             jump = 0.0
             if advance:
-                jump = jump_length(latest, reach) if reach >= count and self.scatter is None else 0.0
+                # What a new temperature sets off in a restart's first cycles is no trend to jump along.
+                is_level = self.patience == 1 and not elapsed and latest.excess[: len(self.labels)].max() <= 1
+                jump = jump_length(latest, reach) if reach >= count and self.scatter is None and not is_level else 0.0
                 following = after_jump(latest, jump, count, advance) if jump else advance(latest.cycles.state, count)
             if following is None and jump:
                 reach = jump / REACH_FACTOR

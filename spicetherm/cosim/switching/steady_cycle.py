@@ -39,7 +39,7 @@ class Reference:
     loss, and holds for periods up to `resolves` seconds. `settled` is the steady state at `temperature`.
     One that `is_quick` settles within a few cycles, so short runs do. If it also `starts_settled`, they need no
     restart, which some models do not survive.
-    With `only_losses`, the voltages and currents need not settle, as they were seen to change no loss.
+    The `idle` voltages and currents need not settle, as they were seen to change no loss; with `only_losses`, none.
     If only unbroken runs gave its mean, `scatter` is the share by which that may be off. If it `wanders`, it has no
     steady cycle at all, and each sample is one run.
     """
@@ -55,6 +55,7 @@ class Reference:
     temperature: Array | None = None
     settled: Settled | None = None
     only_losses: bool = False
+    idle: tuple[str, ...] = ()
     is_quick: bool = False
     starts_settled: bool = False
     scatter: Array | None = None
@@ -118,7 +119,7 @@ class SteadyCycles:
         shooting = Shooting(
             memory=reference.memory,
             horizon=max(horizon, 4 * reference.memory),
-            ignored=dict.fromkeys(first.names, 0) if reference.only_losses else reference.thermal,
+            ignored=first.names if reference.only_losses else (*reference.thermal, *reference.idle),
             labels=tuple(f"The loss of {x.name}" for x in self._runs.setup.elements),
             budget=max(MAX_CYCLES // self._runs.setup.timing.repeats, 25 * LEAST_LONG_CYCLES),
             patience=_FIRST_PATIENCE if horizon else 1,

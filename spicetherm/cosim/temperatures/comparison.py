@@ -18,6 +18,7 @@ from spicetherm.cosim.temperatures.zones import REST, ZonedCircuit
 
 # K between the two temperatures of a coupling check. It is enough for 0.1% per K in a tenth of the loss to show.
 SPREAD = 60.0
+_CONCLUSIVE = 2e-3  # forms that agree so closely over a few cycles need no more
 
 
 @dataclass(frozen=True)
@@ -57,5 +58,8 @@ def compare(runner: DcLossRunner, circuit: ZonedCircuit, temperature: float, glo
 
     distinct, row = np.unique(global_temperatures, return_inverse=True)
     forms = [lambda _, shunts: circuit.uniform(temperature, shunts), *map(pinned_under, distinct.tolist())]
-    watts = runner.trial(forms, np.full(count, temperature))
-    return Comparison(watts[0], watts[1 + row, np.arange(count)])
+    for watts in runner.trials(forms, np.full(count, temperature)):
+        found = Comparison(watts[0], watts[1 + row, np.arange(count)])
+        if found.deviation.max() < _CONCLUSIVE:
+            break
+    return found
