@@ -17,7 +17,7 @@ from spicetherm.cosim.switching.settling import interpolated, means, noise_of, s
 from spicetherm.spice.runner import Vectors
 
 AFFORDABLE_STEPS = 80_000  # of ngspice, some seconds' work
-_LEAST_SIZE = 1e-3  # V or A: a quantity that stays below this is judged against it
+_LEAST_VOLTS, _LEAST_AMPERES = 0.1, 1e-3  # a quantity that stays below this is judged against it
 _SMALL_CURRENT = 3e-3  # A, RMS
 _LONG_STEP = 0.5  # of the longest that is allowed
 _FLIP = 0.25  # of the power at a step's ends: a resolved edge does not go so far beyond them in between
@@ -67,13 +67,14 @@ class CycleRows:
         inner = {x[x.index("@") :].rstrip(")"): vector for x, vector in vectors.items() if "@" in x}
         edges = np.concatenate([time[:1], (time[1:] + time[:-1]) / 2, time[-1:]])
         weights = np.diff(np.maximum(edges, bounds[(len(bounds) - 1) // 2]))
+        least = [_LEAST_AMPERES if name.startswith("i(") else _LEAST_VOLTS for name in quantities]
         return cls(
             watts=means(time, watts, bounds),
             names=tuple(quantities),
             mean=mean + values[-1],
             ripple=ripple,
             final=interpolated(time, values, bounds[1:]),
-            size=np.maximum(np.abs(values).max(axis=0), _LEAST_SIZE),
+            size=np.maximum(np.abs(values).max(axis=0), least),
             profile=PowerCycle.of(time, watts, bounds[-2], bounds[-1]),
             currents=deck.currents(vectors, weights),
             state={name: float(x[-1]) for name, x in (quantities | inner).items()},
@@ -116,6 +117,11 @@ class CycleRows:
         """The voltages and currents that have next to no ripple."""
         flat = self.ripple[-1] < _FLAT * self.size
         return {name: float(x) for name, x, is_flat in zip(self.names, self.mean[-1], flat, strict=True) if is_flat}
+
+    @property
+    def sizes(self) -> Array:
+        """The unit of each column of the `tables`."""
+        return np.concatenate([size_of(self.watts.mean(axis=0)), self.size, self.size])
 
     def tables(self, ignored: Collection[str]) -> tuple[Array, Array, Array]:
         """The losses, the means and the ripples, each in units of its size."""

@@ -15,6 +15,7 @@ from spicetherm.cosim.switching.settling import Trend, size_of
 REACH_FACTOR = 4.0  # by which the longest jump grows after a good one, and shrinks after a bad one
 _MAX_JUMP = 2.0  # times a quantity's size, so that a ramp does not leap far over a clamp
 _FORECAST_TOLERANCE = 0.25  # a jump is undone if a loss after it misses the forecast by this share
+_LEADING = 0.2  # of the fastest drift
 _FAR = 1e6  # cycles, after which any ringing has died away
 _UNFINISHED = 0.1  # of a jump's change: with more than this still to come, the drift is a ramp
 _ARRIVED = 1e-3  # of the whole change: with less than this still to come, a longer jump gains nothing
@@ -23,14 +24,16 @@ _ARRIVED = 1e-3  # of the whole change: with less than this still to come, a lon
 Advance = Callable[[State, int], CycleRows | None]
 
 
-def next_reach(before: Trend, after: Trend, jump: float) -> float:
+def next_reach(before: Assessment, after: Assessment, jump: float) -> float:
     """The longest jump that may follow a good one.
 
     A steady drift can decay too slowly for one run to show it. Its pace before and after the jump then gives its time
     constant, by the secant rule, and a straight jump of that length ends at its limit.
     """
-    drifting = before.steady & after.steady
-    paces = [x.change(x.block)[drifting] / x.block for x in (before, after)]
+    drifting = before.trend.steady & after.trend.steady
+    paces = np.array([(x.pace * x.cycles.sizes / after.cycles.sizes)[drifting] for x in (before, after)])
+    # A quantity that barely drifts only follows the others, and has a pace that every jump upsets.
+    paces = paces[:, np.abs(paces[0]) >= _LEADING * np.abs(paces[0]).max(initial=0)]
     slowing = np.max(1 - paces[1] / np.where(paces[0], paces[0], np.inf), initial=0.0)
     return jump / max(float(slowing), 1 / REACH_FACTOR)
 

@@ -8,13 +8,21 @@ from __future__ import annotations
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
 from spicetherm.core.arrays import Array, Mask
 from spicetherm.core.errors import SpiceError
 from spicetherm.core.terms import command
-from spicetherm.cosim.switching.assessment import TOLERANCE, Assessment, agreement, chance_gap, keeps_its_way
+from spicetherm.cosim.switching.assessment import (
+    TOLERANCE,
+    Assessment,
+    agreement,
+    chance_gap,
+    has_moved_on,
+    keeps_its_way,
+)
 from spicetherm.cosim.switching.cycles import AFFORDABLE_STEPS, CycleRows
 from spicetherm.cosim.switching.jumps import REACH_FACTOR, Advance, after_jump, jump_length, next_reach, ramping
 from spicetherm.cosim.switching.settling import Trend, late_mean, scatter, size_of
@@ -26,6 +34,9 @@ _BEATING_TOLERANCE = 7e-3  # of a loss whose cycles differ, as its mean only gai
 _MOST_UNBROKEN_STEPS = 500_000  # after which a circuit that only wanders is taken as it is
 _WANDERING_RUNS = 2  # that were ragged, came no nearer to a steady state, and followed no ramp
 _UPSET, _MOST_UPSETS = 2.0, 10  # so many jumps may leave a circuit so many times further from rest
+_FAR = 0.05  # of its size: a quantity that moves so far while the losses stand still has no bearing on them
+_SHOWS_COURSE = 200  # cycles; longer runs would use up the budget, and show no more of a drift that jumps follow
+_SHAKEN = 10.0  # times its tolerance, for a loss that does not drift steadily
 _PATIENCE_AFTER_A_MOVE = 3
 _MOST_WANDERING = 0.1  # of a loss
 _PLAIN_RUNS = 1  # further runs in which the finer tolerance is still aimed at
@@ -39,7 +50,7 @@ class Settled:
     """The last `cycles`, the watts by which each loss may be off, and the cycles that were run or jumped on the way.
 
     `memory` counts those until the losses had come to rest. `drifting` names a quantity that never did.
-    The `idle` voltages and currents kept moving, and were seen to change no loss.
+    The `idle` voltages and currents moved far, and changed no loss.
     It `is_unbroken` if only long runs without a jump gave its mean.
     If it even `wanders`, its losses keep changing with no trend, and `error` is how far they were seen to.
     """
@@ -63,17 +74,20 @@ class Settled:
 class _Rest:
     """The losses have stayed near `watts`, within `error`, since so many cycles had `elapsed`.
 
-    `runs` counts the runs in that time which gave no sign of a change to come.
+    `runs` counts the runs in that time which gave no sign of a change to come. `span` has the least and the greatest
+    mean of each voltage and current in it.
     """
 
     watts: Array
     error: Array
     elapsed: float
+    span: Array
     runs: int = 0
 
     @classmethod
     def at(cls, latest: Assessment, elapsed: float) -> _Rest:
-        return cls(late_mean(latest.cycles.watts), scatter(latest.cycles.watts), elapsed)
+        cycles = latest.cycles
+        return cls(late_mean(cycles.watts), scatter(cycles.watts), elapsed, _span(cycles.mean))
 
     def after(self, latest: Assessment, elapsed: float, *, is_quiet: bool) -> _Rest:
         own = _Rest.at(latest, elapsed)
@@ -81,7 +95,15 @@ class _Rest:
         allowed = _BEATING_TOLERANCE if latest.cycles.beats else 2 * TOLERANCE
         if np.any(error > allowed * size_of(own.watts)):
             return own
-        return _Rest(self.watts, error, self.elapsed, self.runs + is_quiet)
+        return _Rest(self.watts, error, self.elapsed, _span(np.vstack([self.span, own.span])), self.runs + is_quiet)
+
+    def idle(self, cycles: CycleRows) -> tuple[str, ...]:
+        """The voltages and currents that have moved far in that time."""
+        return tuple(compress(cycles.names, np.ptp(self.span, axis=0) > _FAR * cycles.size))
+
+
+def _span(rows: Array) -> Array:
+    return np.array([rows.min(axis=0), rows.max(axis=0)])
 
 
 @dataclass(frozen=True)
@@ -160,7 +182,7 @@ class Shooting:
         first_count = count
         rest = _Rest.at(latest, 0.0)
         means = [rest.watts]
-        has_passed_event = False
+        has_passed_event = has_jumped = False
         progress = _Progress(float(latest.excess.max()))
         for _ in range(_MAX_RUNS):
             if latest.is_settled:
@@ -170,16 +192,15 @@ class Shooting:
             is_near = np.all(np.abs(rest.watts - means[0]) < _MOST_WANDERING * size_of(means[0]))
             patience = self.patience if rest.elapsed == 0 else _PATIENCE_AFTER_A_MOVE if is_near else _MAX_RUNS
             if rest.runs >= patience and not has_passed_event:
-                return Settled(latest.cycles, rest.error, elapsed, rest.elapsed, idle=latest.restless)
+                return Settled(latest.cycles, rest.error, elapsed, rest.elapsed, idle=rest.idle(latest.cycles))
             if spent + count > self.budget:
                 break
             spent += count
             following = None
             jump = 0.0
             if advance:
-                # What a new temperature sets off in a restart's first cycles is no trend to jump along.
-                is_level = self.patience == 1 and not elapsed and latest.excess[: len(self.labels)].max() <= 1
-                jump = jump_length(latest, reach) if reach >= count and self.scatter is None and not is_level else 0.0
+                may_jump = reach >= count and self._trusts_trend(latest, is_first=not elapsed, has_jumped=has_jumped)
+                jump = jump_length(latest, reach) if may_jump else 0.0
                 following = after_jump(latest, jump, count, advance) if jump else advance(latest.cycles.state, count)
             if following is None and jump:
                 reach = jump / REACH_FACTOR
@@ -188,17 +209,20 @@ class Shooting:
             # A ramp shows in every run, and jumps along it grow. So do the runs, where there can be no jump.
             gains = following is None or elapsed <= jump
             elapsed += jump + count
-            before = latest
+            before, has_jumped = latest, bool(jump)
             latest = self.assess(following or again(spent), elapsed)
             ramps = before.trend.steady & latest.trend.steady & (latest.excess > 1)
-            is_quiet = not (ramps[: len(self.labels)].any() or (gains and ramps.any() and elapsed < self.horizon))
+            # Jumps that are held short, as by a quantity near zero, leave a true ramp to longer runs.
+            lags = not gains and has_moved_on(before, latest, ramps)
+            is_followed = (gains or lags) and ramps.any() and elapsed < self.horizon
+            is_quiet = not (ramps[: len(self.labels)].any() or is_followed)
             rest = rest.after(latest, elapsed, is_quiet=is_quiet)
-            progress = progress.after(before, latest, ramps, has_jumped=bool(jump))
+            progress = progress.after(before, latest, ramps, has_jumped=has_jumped)
             is_costly = progress.steps > AFFORDABLE_STEPS and not jump
             is_hard = not latest.is_settled and (is_costly or spent > _PLAIN_RUNS * first_count)
             if is_hard and (error := agreement(before, latest, is_costly=is_costly)) is not None:
                 return Settled(latest.cycles, error, elapsed, elapsed, is_unbroken=is_costly)
-            reach = max(next_reach(before.trend, latest.trend, jump) or reach, _LEAST_REACH * count)
+            reach = max(next_reach(before, latest, jump) or reach, _LEAST_REACH * count)
             closing_in = latest.excess.max() < before.excess.max() / 2
             means.append(late_mean(latest.cycles.watts))
             if not latest.is_settled and progress.is_lost(AFFORDABLE_STEPS if advance else _MOST_UNBROKEN_STEPS):
@@ -207,11 +231,20 @@ class Shooting:
                 if unbroken := self._unbroken(cycles, first_count, advance, np.array(means)):
                     return unbroken
                 progress = replace(progress, steps=-AFFORDABLE_STEPS, upsets=-_MAX_RUNS)
-            if following is None or not (closing_in or ramping(before.trend, latest.trend, jump)):
+            is_on_course = has_jumped and count >= _SHOWS_COURSE and keeps_its_way(before, latest, ramps)
+            is_served = not lags and (closing_in or ramping(before.trend, latest.trend, jump))
+            if following is None or not (is_on_course or is_served):
                 count *= 2
         if rest.elapsed <= (0 if advance else elapsed / REACH_FACTOR) < elapsed and not has_passed_event:
             return Settled(latest.cycles, rest.error, elapsed, rest.elapsed, self._label(latest))
         raise self._unsettled(latest, spent)
+
+    def _trusts_trend(self, latest: Assessment, *, is_first: bool, has_jumped: bool) -> bool:
+        """What a new temperature or a jump sets off in the cycles after it is no trend to jump along."""
+        excess = latest.excess[: len(self.labels)]
+        is_level = self.patience == 1 and is_first and excess.max() <= 1
+        is_shaken = has_jumped and np.any((excess > _SHAKEN) & ~latest.trend.steady[: len(excess)])
+        return self.scatter is None and not (is_level or is_shaken)
 
     def _unsettled(self, latest: Assessment, spent: int) -> SpiceError:
         message = (

@@ -10,6 +10,7 @@ from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit.transient_options import TransientOptions
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.switching import first_search, shooting, steady_cycle
+from spicetherm.cosim.switching.restart import EnergyStorage
 from spicetherm.cosim.switching.settling import Trend
 from tests.cosim.helpers import CASES, design, printed
 
@@ -242,3 +243,30 @@ def test_the_finest_steps_have_an_error_too(tmp_path):
     sliver = "V1 s 0 SIN(0 1 100k)\nBa a 0 V=10*u(v(s)-cos(3.14159265/300))\nR1 a 0 1\n.tran 1n 20u"
     found = sample(tmp_path, sliver, 27)
     assert abs(found.watts[0] - 100 / 300) < found.noise[0] < 0.3 * 100 / 300
+
+
+@pytest.mark.parametrize("farads", [1e-6, 30e-6, 1e-3])
+def test_a_transistor_that_its_coupling_capacitor_keeps_cut_off_is_waited_for(tmp_path, farads):
+    """The signal is so small that the settled loss is that at DC, which the last needs minutes to reach."""
+    cards = (
+        f"V1 p 0 10\nR1 s i 50\nC1 i b {farads}\nR2 p b 200k\nR3 b 0 50k\nR4 e 0 1k\nC2 e 0 10u\nR5 p c 1.3k\n"
+        "C3 c o 100u\nR6 o 0 1k\nQ1 c b e N\n.model N NPN(bf=150 xtb=1.5)\n"
+    )
+    analysis = "op\nlet w = (v(p)-v(c))/1.3k*(v(c)-v(e))\nprint w"
+    expected = printed(f"{cards}V2 s 0 0\n.temp 90", analysis, "w")
+    found = sample(tmp_path, f"{cards}V2 s 0 SIN(0 0.1m 1k)\n.tran 10m uic", 90.0, "Q1", "1ms")
+    assert found.watts == approx(expected, rel=0.01)
+
+
+def test_a_rail_whose_volts_happen_to_be_the_degrees_is_no_thermal_node(tmp_path):
+    cards = f"Vs s 0 27.4\nRs s r 1m\nCr r 0 1k\n{SQUARE}\nS1 r a in 0 S\n.model S SW(VT=10 RON=1m ROFF=1G)\n{LOAD}"
+    runs = losses(design(tmp_path, cards, {"R1": 1}, period="10us"))
+    runs(np.array([27.37]))
+    assert runs(np.array([127.0])).watts == approx([27.4**2 / 14 / 2], rel=2e-3)
+
+
+def test_a_model_with_a_poly_source_can_be_restarted(tmp_path):
+    cards = f"{SQUARE}\nE1 a 0 POLY(2) in 0 in 0 0 0.5 0.5\n{LOAD}"
+    subject = design(tmp_path, cards, {"R1": 1}, period="10us")
+    assert EnergyStorage(CircuitSetup.of(subject, st.Ngspice())).restartable
+    assert losses(subject)(np.array([127.0])).watts == approx([400 / 14 / 2], rel=2e-3)
