@@ -27,7 +27,7 @@ INCLUDE = re.compile(r"(?im)^[ \t]*\.(?:inc\w*|lib)[ \t]+(.*)")
 def circuits() -> Iterator[tuple[str, Circuit]]:
     for repository, rows in tomllib.loads(Path(__file__).with_suffix(".toml").read_text()).items():
         commit = rows.pop("commit")
-        yield from ((label, Circuit(repository, commit, **row)) for label, row in rows.items())
+        yield from ((label, Circuit(repository, **{"commit": commit, **row})) for label, row in rows.items())
 
 
 def copy_out(circuit: Circuit, clones: Path, folder: Path) -> str:

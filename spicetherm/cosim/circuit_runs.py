@@ -21,6 +21,7 @@ _SURELY_RUNS = 200.0  # °C; a variant's first run is no hotter, as most models 
 
 # The circuit's own numbers. Designs that share them share their runs.
 Variant = tuple[float | str | None, ...]
+_NO_LOSS = 1e-15  # W, as of a part that only works in an event
 _NEGLIGIBLE = 1e-6  # W; less than this, given back to the circuit, is rounding
 
 
@@ -100,7 +101,7 @@ class CircuitRuns:
         for k, (element, port) in enumerate(zip(setup.elements, setup.ports, strict=True)):
             name = network.ports[port]
             watts = first.watts[k]
-            if self._ignores_temperature(k):
+            if abs(watts) > _NO_LOSS and self._ignores_temperature(k):
                 yield (
                     about(
                         name,

@@ -85,7 +85,7 @@ def _plain_spelling(card: Card) -> Card:
         text = _ideal_diode(replace(card, text=re.sub(r"(?i)\bako\s*:\s*", "ako:", _LABELS.sub("", text))))
         text = _whole_switch(replace(card, text=text))
     elif card.name[0] in "vi":
-        text = with_calls_replaced(text, "pulse", _whole_pulse)
+        text = with_calls_replaced(text, "pulse", whole_pulse)
     elif card.name[0] == "x":
         text = _without_hyphen(replace(card, text=text), len(card.words) - 1)
     elif card.name in (".param", ".params", ".subckt"):
@@ -133,7 +133,7 @@ def _whole_switch(model: Card) -> str:
     return f"{found[1]}({' '.join([*kept.split(), *defaults])})"
 
 
-def _whole_pulse(arguments: Sequence[str]) -> str | None:
+def whole_pulse(arguments: Sequence[str]) -> str | None:
     """Versions of ngspice differ on a width or a period that is zero or missing, so neither is left to them."""
     given = split_arguments(" ".join(arguments))
     if len(given) < 2:

@@ -208,3 +208,37 @@ def test_sources_that_never_rest_are_named_in_one_warning(tmp_path):
     cards = "B1 b 0 V=1+sin(1k*time)\nB2 c 0 V=time>0\nR1 b 0 1\nR2 c 0 1\n.tran 20m"
     found = [x for x in st.check(design(tmp_path, cards, "R1"), margins=False).warnings if "DC value" in str(x)]
     assert [("B1" in str(x), "B2" in str(x)) for x in found] == [(True, True)]
+
+
+def test_a_trip_that_only_short_steps_show_is_kept_in_a_long_run(tmp_path):
+    """The netlist's own steps see a window of 0.4 ms in 1 s, which fires a latch for good."""
+    cards = (
+        "Vr r 0 PWL(0 0 1 1)\nBq 0 q I=(abs(v(r)-0.6137)<0.2m || v(q)>0.5) ? 1-v(q) : -v(q)\nCq q 0 10u\n"
+        "B1 b 0 V=v(q)\nR1 b 0 1\n.tran 0.1m 1 uic"
+    )
+    result = st.check(design(tmp_path, cards, "R1", {"foster": {"r": [50], "tau": [10]}}), margins=False)
+    assert result.devices["Q"].tj == approx(75, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("width", "circuit", "rise", "level"),
+    [
+        ("1m", {}, 100 * -math.expm1(-0.001), "warning"),
+        ("0.5", {}, 100, "note"),
+        ("1m", {"period": 1}, 100 * math.expm1(-0.001) / math.expm1(-1), None),
+    ],
+)
+def test_a_pulse_whose_period_lies_far_beyond_the_run_comes_once(width, circuit, rise, level, tmp_path):
+    (tmp_path / "c.cir").write_text(
+        f"t\n.param late=1\nV1 a 0 PULSE(0 1 1m 1n 1n {width} {{late}})\nR1 a 0 1\n.tran 5m\n"
+    )
+    device = {"element": "R1", "thermal": {"foster": {"r": [100], "tau": [1]}}}
+    given = {"ambient": 25, "circuit": {"netlist": tmp_path / "c.cir", **circuit}, "device": {"Q": device}}
+    result = st.check(st.read_design(given), margins=False)
+    assert result.devices["Q"].tj - 25 == approx(rise, rel=0.01)
+    assert [x.level for x in result.warnings if x.code == "pulse_taken_once"] == [level] * bool(level)
+
+
+def test_a_part_that_only_works_in_its_event_is_not_said_to_ignore_its_temperature(tmp_path):
+    cards = "I1 0 a PULSE(0 2 1m 1u 1u 1m)\nD1 a 0 D\n.tran 5m"
+    assert not [x for x in st.check(design(tmp_path, cards, "D1"), margins=False).warnings if x.level == "warning"]

@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from spicetherm.core.diagnostics import Diagnostic
 from spicetherm.core.errors import InputError, SpiceError
 from spicetherm.cosim.circuit.heated_elements import HeatedElement, definition_of, inside, resolve_element
+from spicetherm.cosim.circuit.lone_pulses import with_lone_pulses
 from spicetherm.cosim.circuit.timing import Timing, timing
 from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.design.schema import Design
@@ -41,7 +42,7 @@ class CircuitSetup:
         """The setup of a design that has a circuit."""
         circuit = design.circuit
         assert circuit
-        netlist, temperature = _netlist_and_temperature(design)
+        netlist, temperature, remarks = _as_it_is_run(design)
         heated = {k: x for k, x in enumerate(design.device.values()) if x.element}
         elements = tuple(resolve_element(netlist.top, x.element or "", x.pins, x.parameter) for x in heated.values())
         for k, element in enumerate(elements):
@@ -55,11 +56,12 @@ class CircuitSetup:
         except SpiceError as error:
             raise explained(error, netlist.name, flags) from None
         times = timing(flat.cards, netlist, circuit.period)
+        times = replace(times, warnings=(*times.warnings, *remarks))
         return cls(netlist, elements, tuple(heated), times, flags, temperature, flat.cards, flat.ignored)
 
     def with_numbers_of(self, design: Design) -> CircuitSetup:
         """The same DC circuit with another design's parameters, without a run. `flat` keeps the old numbers."""
-        netlist, temperature = _netlist_and_temperature(design)
+        netlist, temperature, _ = _as_it_is_run(design)
         return replace(self, netlist=netlist, temperature=temperature)
 
     @property
@@ -119,15 +121,17 @@ class CircuitSetup:
         return bool(inner) and all(x.name[0] in "viebg" and not re.search("temp|tc[12]", x.text) for x in inner)
 
 
-def _netlist_and_temperature(design: Design) -> tuple[UserNetlist, float]:
-    """The netlist with the design's parameters, and the °C of the elements that no device names."""
+def _as_it_is_run(design: Design) -> tuple[UserNetlist, float, tuple[Diagnostic, ...]]:
+    """The netlist with the design's parameters, the °C of the elements that no device names, and what was assumed."""
     circuit = design.circuit
     assert circuit and isinstance(circuit.netlist, UserNetlist)
     own = circuit.netlist
     netlist = own.with_values({name: x for name, x in circuit.param.items() if x != own.values[name]})
     if FLAGS[circuit.compatibility]:
         netlist = replace(netlist, cards=tuple(map(without_exp_clamp, netlist.cards)))
-    return netlist, netlist.option("temp", SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
+    netlist, remarks = (netlist, ()) if circuit.period else with_lone_pulses(netlist)
+    temperature = netlist.option("temp", SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
+    return netlist, temperature, remarks
 
 
 def explained(error: SpiceError, place: str, flags: Sequence[str]) -> SpiceError:

@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeVar
 from spicetherm.core.errors import InputError, SpiceError
 from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit.sources import edge_guards
+from spicetherm.cosim.circuit.user_netlist import UserNetlist
 
 # By level, the least steps in a cycle of the fastest source. With a whole number, one may end just short of its end.
 STEPS = (20.7, 60.7, 160.7, 450.7, 1300.7, 3900.7, 11700.7)
@@ -20,6 +21,8 @@ Result = TypeVar("Result")
 _STEPS_PER_PULSE = 3.07  # enough that a step falls within the narrowest pulse; no whole number, as in STEPS
 _GENTLE = 1e-4  # of a step
 EVENT_RELTOL = 1e-4
+_EVENT_STEPS = 1000, 5000  # the fewest in a circuit's own transient, and the most of those that its .tran asks for
+_CORNER_GAP = 2.5  # steps; ngspice begins again with short ones at each corner of a source
 _FIRST_STEP = 1e-6  # of an event; it also stands in for an edge of no length
 _LOG = logging.getLogger(__name__)
 
@@ -105,14 +108,23 @@ class TransientOptions:
         return [*guards, f".options reltol={reltol:.3g} abstol={abstol:g} {aid.options}", analysis]
 
     def cards_without_period(self, setup: CircuitSetup, end: float, steps: int) -> list[str]:
-        """The options and the analysis for a single event, in at least so many `steps`."""
+        """The options and the analysis for a single event, in at least so many `steps`.
+
+        A long step can pass over what trips a latch, so its own transient has short ones however long the run is.
+        """
         netlist = setup.netlist
         aid = AIDS[self.aid]
+        own = min(end, setup.timing.start_up or end)
+        fewest, most = _EVENT_STEPS
+        short = min(max(_own_step(netlist) or own, own / most), own / fewest)
+        longest = short if own == end else end / steps
+        cards = [f".tran {_FIRST_STEP * own:.6g} {float(end)!r} 0 {longest:.6g}" + " uic" * netlist.uic]
+        if short < longest:
+            gap = _CORNER_GAP * short
+            cards.append(f"ipace_th 0 0 pulse(0 0 0 {gap:.6g} {gap:.6g} {gap:.6g} {4 * gap:.6g} {own / gap / 4:.0f})")
         reltol = min(netlist.option("reltol", 1e-3), EVENT_RELTOL)
         tolerances = f".options reltol={reltol:g} abstol={max(aid.abstol, netlist.option('abstol', 0)):g} {aid.options}"
-        first = _FIRST_STEP * min(end, setup.timing.start_up or end)
-        analysis = f".tran {first:.6g} {float(end)!r} 0 {end / steps:.6g}" + " uic" * netlist.uic
-        return [analysis] if aid.own else [tolerances, analysis]
+        return cards if aid.own else [tolerances, *cards]
 
 
 # With the trapezoidal rule, a vendor's MOSFET may stall as it turns on.
@@ -121,14 +133,18 @@ WITHOUT_PERIOD = TransientOptions(aid=AIDS.index(ConvergenceAid(1e-6, "method=ge
 
 def own_steps(setup: CircuitSetup) -> float:
     """The number of steps in a period that the user's own .tran asks for; zero without one."""
-    netlist = setup.netlist
+    step = _own_step(setup.netlist)
+    return (setup.timing.period or 0.0) / step if step else 0.0
+
+
+def _own_step(netlist: UserNetlist) -> float | None:
     words = [x for x in netlist.tran.words[1:5] if x[0] in "0123456789.{'+"] if netlist.tran else []
     with suppress(InputError):
         numbers = [netlist.scope.value(x) for x in words]
         # The longest step is the fourth number if there is one, or else the first. A lone number is the stop time.
         if len(numbers) > 1 and (step := sum(numbers[3:]) or numbers[0]) > 0:
-            return (setup.timing.period or 0.0) / step
-    return 0.0
+            return step
+    return None
 
 
 def finer_levels(setup: CircuitSetup) -> list[int]:

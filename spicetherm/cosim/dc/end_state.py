@@ -12,38 +12,33 @@ from spicetherm.cosim.circuit.transient_options import WITHOUT_PERIOD, Transient
 from spicetherm.spice.runner import QUIT, Ngspice, Vectors, failure, require_complete
 
 _LONGER = 100  # times its own transient, so that timers run out and capacitors fill
-_LEAST_STEPS, _MOST_STEPS = 2000, 30_000  # one that needs more keeps switching, as a controller that retries does
-_PACE = 100  # corners within its own transient, between which no expression of `time` can hide for long
+_LEAST_STEPS, _MOST_STEPS = 2000, 40_000  # one that needs more keeps switching, as a controller that retries does
 _LEAST_BREAK = 1e-13  # of its own transient; by default, such long steps would drop the corners of its edges
 _AT_REST = 1e-3  # of a loss, or of a milliwatt: how far it may move in the last two thirds of the run
 _TIME_LIMIT = 5.0  # s for up to a thousand cards
 
 
-def end_state(setup: CircuitSetup, deck: Deck, ngspice: Ngspice) -> tuple[Vectors, str]:
+def end_state(setup: CircuitSetup, deck: Deck, ngspice: Ngspice, *, must_rest: bool = True) -> tuple[Vectors, str]:
     """Each vector's last value long after the transient, and the netlist that was run.
 
     Raises:
-        SpiceError: ngspice fails, or the losses do not come to rest.
+        SpiceError: ngspice fails, or the losses have not come to rest although they `must_rest`.
     """
-    return with_aids(partial(_run, setup, deck, ngspice), WITHOUT_PERIOD)[0]
+    vectors, netlist = with_aids(partial(_run, setup, deck, ngspice), WITHOUT_PERIOD)[0]
+    if must_rest and all(x in vectors for x in deck.vectors):
+        late = deck.watts(vectors)[vectors["time"] > vectors["time"][-1] / 3]
+        if np.any(np.ptp(late, axis=0) > _AT_REST * (np.abs(late[-1]) + 1e-3)):
+            raise failure("Its losses did not come to rest after its own .tran.", netlist)
+    return {name: x[-1:] for name, x in vectors.items() if name != "time"}, netlist
 
 
 def _run(setup: CircuitSetup, deck: Deck, ngspice: Ngspice, options: TransientOptions) -> tuple[Vectors, str]:
     own = setup.timing.start_up
     end = _LONGER * own
-    corners = " ".join(f"{x:.6g} 0" for x in np.linspace(0, own, _PACE + 1))
-    cards = [
-        f"ipace_th 0 0 pwl({corners})",
-        f".options minbreak={_LEAST_BREAK * own:.3g}",
-        *options.cards_without_period(setup, end, _LEAST_STEPS),
-    ]
+    cards = [f".options minbreak={_LEAST_BREAK * own:.3g}", *options.cards_without_period(setup, end, _LEAST_STEPS)]
     control = [".control", f"stop after {_MOST_STEPS}", "run", QUIT, ".endc", ".end", ""]
     netlist = "\n".join(["spicetherm: a circuit until it is at rest", *setup.notes, *deck.lines, *cards, *control])
     limit = _TIME_LIMIT * max(len(setup.flat) / 1000, 1)
     vectors = ngspice.run(netlist, default_timeout=limit, flags=deck.flags)
     require_complete(vectors, end, netlist)
-    if all(x in vectors for x in deck.vectors):
-        late = deck.watts(vectors)[vectors["time"] > end / 3]
-        if np.any(np.ptp(late, axis=0) > _AT_REST * (np.abs(late[-1]) + 1e-3)):
-            raise failure("Its losses did not come to rest after its own .tran.", netlist)
-    return {name: x[-1:] for name, x in vectors.items() if name != "time"}, netlist
+    return vectors, netlist

@@ -69,6 +69,7 @@ class DcLossRunner:
         self._decks = decks
         self._methods: Sequence[_Method] = _METHODS
         self._nodeset: Sequence[str] | None = None  # the first solution, as a starting point for the others
+        self._must_rest = True  # forms that are only compared may end anywhere
         self.voltages: dict[str, float] = {}  # of that solution, by the name of the vector
         self.warnings: dict[Diagnostic, None] = {}  # in the order of their coming, each once
 
@@ -95,6 +96,7 @@ class DcLossRunner:
         for runner in runners:
             runner._methods = self._methods
             runner._nodeset = self._nodeset
+            runner._must_rest = False
         yield np.array([runner(temperature).watts for runner in runners])
 
     def series(self, decks: Sequence[Deck]) -> Array:
@@ -166,7 +168,7 @@ class DcLossRunner:
 
     def _operating_point(self, deck: Deck, method: _Method, optran: str) -> tuple[Array, Vectors]:
         if method == _END_STATE:
-            vectors, netlist = end_state(self.setup, deck, self._ngspice)
+            vectors, netlist = end_state(self.setup, deck, self._ngspice, must_rest=self._must_rest)
             return np.asarray(dissipation(deck, vectors, netlist)[0]), vectors
         cards = _analysis(method)
         if method.nodeset:

@@ -115,7 +115,7 @@ class FirstSearch:
             seamless = np.all(np.ptp(restarted.watts, axis=0) < TOLERANCE * size_of(restarted.watts[-1]))
             reference = replace(reference, state=restarted.state, single=1 if seamless else 2)
             return Settled(restarted, np.ptp(first.watts, axis=0), 0.0), reference
-        restarted, reference = self._without_false_beat(restarted, replace(reference, state=restarted.state))
+        restarted, reference = self._without_false_beat(first, restarted, replace(reference, state=restarted.state))
         settled, options = self._settled(temperature, reference, first=restarted, horizon=_HORIZON)
         reference = replace(reference, options=options, memory=total + settled.memory)
         if self._runs.storage.in_hysteresis(settled.cycles.state):
@@ -146,10 +146,12 @@ class FirstSearch:
             error.delete_netlist()
             return None, TransientOptions()
 
-    def _without_false_beat(self, cycles: CycleRows, reference: Reference) -> tuple[CycleRows, Reference]:
+    def _without_false_beat(
+        self, first: CycleRows, cycles: CycleRows, reference: Reference
+    ) -> tuple[CycleRows, Reference]:
         """Cycles may differ only because the steps miss a comparator's edge. Finer ones then need far fewer cycles."""
         # Only a beat from cycle to cycle can be the steps' own. A slow one would not show in a short run.
-        if not cycles.beats or self._runs.is_long or cycles.raggedness <= _RAGGED:
+        if self._runs.is_long or not any(x.beats and x.raggedness > _RAGGED for x in (first, cycles)):
             return cycles, reference
         state = self._runs.storage.at_temperature(cycles.state, reference.thermal, self.temperature)
         best = cycles, reference

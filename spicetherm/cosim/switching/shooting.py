@@ -279,4 +279,7 @@ class Shooting:
 
     def _label(self, assessment: Assessment) -> str:
         names = [x.upper() for x in assessment.cycles.names]
-        return [*self.labels, *names, *names][int(assessment.excess.argmax())]
+        labels = [*self.labels, *names, *names]
+        # The node behind a meter moves as the user's own does.
+        is_own = [not x.startswith("V(PROBE_TH") for x in labels]
+        return labels[int((assessment.excess * is_own).argmax())]

@@ -31,7 +31,7 @@ _ENDED_WITHIN = 1.0
 _ENDED_SHARE = 0.05
 _LONGER = 10  # times; how much further an event without a period is followed if it has not ended
 _EXTENSIONS = 3
-_RESTLESS = 2  # times as many time steps in the longer run show a circuit that keeps switching, and will not end
+_RESTLESS = 4  # times as many time steps in the longer run show a circuit that keeps switching, and will not end
 
 
 def event_outcome(
