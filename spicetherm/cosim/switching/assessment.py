@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spicetherm.core.arrays import Array, Mask
+from spicetherm.core.arrays import Array
 from spicetherm.cosim.switching.cycles import CycleRows
 from spicetherm.cosim.switching.settling import Trend, late_mean, noise_of, scatter, size_of
 
 TOLERANCE = 1e-3  # of a loss: how far it may still move, and how far the halves of a run may differ
-_MOVED = 2e-3  # of its size
 _NOISY_TOLERANCE = 5e-3  # how closely two runs must agree where ngspice's own scatter hides any finer trend
 _ROUGH_TOLERANCE, _SIGMAS = 0.03, 3.0  # the most by which costly runs may differ, if their scatter explains it
 
@@ -39,20 +38,6 @@ class Assessment:
         """How far the mean of each slow voltage and current will move in so many more cycles."""
         means = self.trend.change(cycles)[self.cycles.watts.shape[1] :][: len(self.cycles.names)]
         return np.where(self.cycles.slow, means, 0.0)
-
-
-def keeps_its_way(before: Assessment, after: Assessment, ramps: Mask) -> bool:
-    """Whether the quantity that is furthest from rest drifts steadily, and the same way, in both runs."""
-    k = int(after.excess.argmax())
-    return bool(ramps[k] and np.prod([np.sign(x.pace[k]) for x in (before, after)]) > 0)
-
-
-def has_moved_on(before: Assessment, after: Assessment, ramps: Mask) -> bool:
-    """Whether a voltage or a current that `ramps` has gone well on its way between two runs, and still goes on."""
-    means = slice(after.cycles.watts.shape[1], after.cycles.watts.shape[1] + len(after.cycles.names))
-    moved = (after.cycles.mean[-1] - before.cycles.mean[-1]) / after.cycles.size
-    ways = [np.sign(x.pace[means]) for x in (before, after)]
-    return bool(np.any(ramps[means] & (ways[0] == ways[1]) & (moved * ways[1] > _MOVED)))
 
 
 def chance_gap(table: Array, count: int) -> Array:

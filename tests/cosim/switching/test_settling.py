@@ -9,7 +9,7 @@ from spicetherm.core.progress import parallel_map
 from spicetherm.cosim.circuit.setup import CircuitSetup
 from spicetherm.cosim.circuit.transient_options import TransientOptions
 from spicetherm.cosim.circuit_losses import CircuitLosses
-from spicetherm.cosim.switching import first_search, shooting, steady_cycle
+from spicetherm.cosim.switching import course, first_search, steady_cycle
 from spicetherm.cosim.switching.restart import EnergyStorage
 from spicetherm.cosim.switching.settling import Trend
 from tests.cosim.helpers import CASES, design, printed
@@ -231,7 +231,7 @@ def test_the_ripple_of_a_pulse_however_short(tmp_path, width):
 
 
 def test_a_search_that_jumps_upset_goes_on_without_them(tmp_path, monkeypatch):
-    monkeypatch.setattr(shooting, "_MOST_UPSETS", -1)
+    monkeypatch.setattr(course, "_MOST_UPSETS", -1)
     circuit = losses(design(tmp_path, f"{SQUARE}\n{LOAD}\nL1 in a 1m\nC1 a 0 30u", {"R1": 1}, period="10us"))
     assert circuit(np.array([127.0])).watts == approx([100 / 14], rel=3e-3)
     assert circuit.runner._reference().scatter is not None
