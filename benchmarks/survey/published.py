@@ -16,10 +16,12 @@ from pathlib import Path
 
 from benchmarks.survey.plain import Finished, NoReference, run
 from benchmarks.survey.trial import PROJECT
-from benchmarks.survey.whole_circuit import AMBIENT, STAGES, TIME_LIMIT, Circuit, peak_tj
+from benchmarks.survey.whole_circuit import AMBIENT, STAGES, TIME_LIMIT, Circuit, peak_tj, plain_seconds
 
 TOLERANCE = 1.0  # K
 CLASSES = ("right", "no verdict", "refused, true cause", "refused, misleading", "timed out", "wrong", "no reference")
+QUICK, FEW_RUNS = 3.0, 3  # s, and runs of the reference
+SLOW = f"of the right ones took over {QUICK:g} s and over {FEW_RUNS} plain runs"
 START_UP = re.compile(r"In its own \.tran, a junction peaks at ([\d.]+)")
 INCLUDE = re.compile(r"(?im)^[ \t]*\.(?:inc\w*|lib)[ \t]+(.*)")
 
@@ -113,8 +115,13 @@ def main(arguments: list[str] | None = None) -> int:
             expected = reference(circuit, text, options.cache) if done.status in (0, 3) else "not sought"
             result, message = judge(done, circuit, expected)
             counts[result] += 1
-            print(f"{label}: {result}, {done.wall:.0f} s; {message}; reference {expected}", flush=True)
-    print(*(f"{counts[x]:3} {x}" for x in CLASSES), sep="\n")
+            took = f"{done.wall:.1f} s"
+            if result == "right" and done.wall > QUICK:
+                ratio = done.wall / plain_seconds(circuit, text)
+                took += f", {ratio:.1f} plain runs"
+                counts[SLOW] += ratio > FEW_RUNS
+            print(f"{label}: {result}, {took}; {message}; reference {expected}", flush=True)
+    print(*(f"{counts[x]:3} {x}" for x in (*CLASSES, SLOW)), sep="\n")
     return int(counts["wrong"] > 0)
 
 

@@ -4,6 +4,7 @@ import re
 import tempfile
 from dataclasses import dataclass, field
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
@@ -119,6 +120,13 @@ def _vector(circuit: Circuit, cards: list[str], expression: str) -> tuple[np.nda
 def _energy(circuit: Circuit, text: str, tj: float) -> tuple[np.ndarray, np.ndarray]:
     time, watts = _vector(circuit, *_deck(circuit, text, tj))
     return time, cumulative_trapezoid(watts, time, initial=0)
+
+
+def plain_seconds(circuit: Circuit, text: str) -> float:
+    """How long one of the reference's runs takes."""
+    began = perf_counter()
+    _energy(circuit, text, AMBIENT)
+    return perf_counter() - began
 
 
 def _self_heated(circuit: Circuit, text: str) -> float:

@@ -24,7 +24,9 @@ def end_state(setup: CircuitSetup, deck: Deck, ngspice: Ngspice, *, must_rest: b
     Raises:
         SpiceError: ngspice fails, or the losses have not come to rest although they `must_rest`.
     """
-    vectors, netlist = with_aids(partial(_run, setup, deck, ngspice), WITHOUT_PERIOD)[0]
+    (vectors, netlist), options = with_aids(partial(_run, setup, deck, ngspice), WITHOUT_PERIOD)
+    if options.leaks:  # in so long a run, that drains every node which holds a charge
+        raise failure("ngspice failed to converge after its own .tran.", netlist, "timestep")
     if must_rest and all(x in vectors for x in deck.vectors):
         late = deck.watts(vectors)[vectors["time"] > vectors["time"][-1] / 3]
         if np.any(np.ptp(late, axis=0) > _AT_REST * (np.abs(late[-1]) + 1e-3)):

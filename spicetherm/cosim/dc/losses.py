@@ -146,13 +146,15 @@ class DcLossRunner:
                 self._warn(dc_value_warning(names))
             return None
         self._learn(_END_STATE, vectors)
-        try:
-            found = self._operating_point(deck, _WARM_START, _WARM_START.optran[0])
+        for method in (_WARM_START, _METHODS[0]):
+            try:
+                found = self._operating_point(deck, method, method.optran[0])
+            except SpiceError as error:
+                error.delete_netlist()
+                continue
             if np.all(np.abs(found[0] - watts) < _SAME_STATE * (np.abs(watts) + 1e-3)):
-                self._methods = (_WARM_START, _END_STATE, *_METHODS)
-                return _sample_of(deck, temperature, _WARM_START, *found)
-        except SpiceError as error:
-            error.delete_netlist()
+                self._methods = tuple(dict.fromkeys([_WARM_START, method, _END_STATE, *_METHODS]))
+                return _sample_of(deck, temperature, method, *found)
         self._methods = (_END_STATE,)
         return _sample_of(deck, temperature, _END_STATE, watts, vectors)
 

@@ -142,6 +142,11 @@ def run_event(
         options, doubts = _event_options(losses)
         # The steps were chosen on the settled circuit, whose tolerance its start-up may not survive.
         event, options = with_aids(partial(attempt, None), options, may_loosen=True)
+        if options.leaks and not period:
+            text = (
+                "ngspice converged only with 100 MΩ from each node to ground, which may change a timer or a slow gate."
+            )
+            doubts += (Diagnostic("nodes_shunted", text),)
         if event.unsure:
             peaks = event.nodes[:, list(setup.ports)].max(axis=0)
             event = _hotter(event, with_aids(partial(attempt, peaks), options)[0])

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -25,6 +25,7 @@ MAX_FIRST_CYCLES = 4_000  # of the fastest source, in the run from power-on; lat
 LEAST_CYCLES = 14
 LEAST_LONG_CYCLES = 7
 _QUICK_RESTART, _QUICK_POWER_ON = 5, 7  # cycles
+_NOISE = 5  # times the tolerance, by which the cycles of a short run may scatter
 _FIRST_PATIENCE = 3  # runs with the same losses, in the first search; later ones know what to expect, and need one
 _SINGLE_ATTEMPTS = 3  # long periods that may pass before one ends as it began; then the general method takes over
 
@@ -96,9 +97,10 @@ class SteadyCycles:
             return run(None, max(reference.count, self._runs.late + LEAST_CYCLES) + more)
 
         state = reference.state
-        if calmest := _calmest(run, reference):
-            if calmest.are_alike(reference.thermal, TOLERANCE, first=1):
-                return Settled(calmest, np.ptp(calmest.watts[1:], axis=0), 0.0), options
+        if short := _short_runs(run, reference):
+            if found := _settled_in(short, reference):
+                return found, options
+            calmest = min(short, key=lambda x: float(np.ptp(x.watts, axis=0).max()))
             state = state and (state if self._runs.storage.in_hysteresis(calmest.state) else calmest.state)
         attempts = _SINGLE_ATTEMPTS if reference.single else 0
         for _ in range(attempts):
@@ -136,8 +138,17 @@ class SteadyCycles:
         return settled, options
 
 
-def _calmest(run: Callable[[State | None, int], CycleRows], reference: Reference) -> CycleRows | None:
-    """Of a quick circuit's short runs, the first whose cycles are alike, or else the one whose losses move least."""
+def _settled_in(short: Sequence[CycleRows], reference: Reference) -> Settled | None:
+    """The last short run, if its cycles are alike; or if only noise parts them, as one from another start shows."""
+    last = short[-1]
+    error = np.ptp(last.watts[1:], axis=0)
+    gap = np.abs(late_mean(last.watts) - late_mean(short[0].watts))
+    agree = len(short) > 1 and np.all(np.maximum(gap, error / _NOISE) < TOLERANCE * size_of(last.watts[-1]))
+    return Settled(last, error, 0.0) if agree or last.are_alike(reference.thermal, TOLERANCE, first=1) else None
+
+
+def _short_runs(run: Callable[[State | None, int], CycleRows], reference: Reference) -> list[CycleRows]:
+    """A quick circuit's short runs, up to the first whose cycles are alike."""
     found: list[CycleRows] = []
     failures: list[SpiceError] = []
     try:
@@ -148,10 +159,10 @@ def _calmest(run: Callable[[State | None, int], CycleRows], reference: Reference
                 failures.append(error)
                 continue
             if found[-1].are_alike(reference.thermal, TOLERANCE, first=1):
-                return found[-1]
+                break
         if failures and not found:
             raise failures.pop(0)
-        return min(found, key=lambda x: float(np.ptp(x.watts, axis=0).max()), default=None)
+        return found
     finally:
         for passed in failures:
             passed.delete_netlist()
