@@ -154,13 +154,18 @@ def finer_levels(setup: CircuitSetup) -> list[int]:
 
 
 def with_aids(
-    attempt: Callable[[TransientOptions], Result], options: TransientOptions, *, may_loosen: bool = False
+    attempt: Callable[[TransientOptions], Result],
+    options: TransientOptions,
+    *,
+    may_loosen: bool = False,
+    may_use_own: bool = True,
 ) -> tuple[Result, TransientOptions]:
     """Try each aid to convergence in turn, beginning with that of `options`; if all fail, raise the first failure."""
     failures: list[SpiceError] = []
     try:
         eased = replace(options, loose=True) if may_loosen and options.level > 2 else options
-        for aided in dict.fromkeys([options, eased, *(replace(eased, aid=x) for x in range(len(AIDS)))]):
+        others = [replace(eased, aid=k) for k, x in enumerate(AIDS) if may_use_own or not x.own]
+        for aided in dict.fromkeys([options, eased, *others]):
             try:
                 return attempt(aided), aided
             except SpiceError as error:

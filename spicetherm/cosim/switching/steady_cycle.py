@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
@@ -25,6 +26,7 @@ MAX_FIRST_CYCLES = 4_000  # of the fastest source, in the run from power-on; lat
 LEAST_CYCLES = 14
 LEAST_LONG_CYCLES = 7
 _QUICK_RESTART, _QUICK_POWER_ON = 5, 7  # cycles
+_MODELS_FAIL = 250.0  # °C; beyond that, a run with the user's own steps is slow and seldom worth it
 _NOISE = 5  # times the tolerance, by which the cycles of a short run may scatter
 _FIRST_PATIENCE = 3  # runs with the same losses, in the first search; later ones know what to expect, and need one
 _SINGLE_ATTEMPTS = 3  # long periods that may pass before one ends as it began; then the general method takes over
@@ -87,7 +89,8 @@ class SteadyCycles:
         def run(state: State | None, count: int) -> CycleRows:
             nonlocal options
             start = state and self._runs.storage.at_temperature(state, reference.thermal, temperature)
-            cycles, options = with_aids(lambda x: self._runs.run(self._decks, temperature, x, start, count), options)
+            attempt = partial(self._runs.run, self._decks, temperature, state=start, total=count)
+            cycles, options = with_aids(attempt, options, may_use_own=bool(temperature.max() < _MODELS_FAIL))
             return cycles
 
         def advance(state: State, count: int) -> CycleRows | None:
