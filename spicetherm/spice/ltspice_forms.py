@@ -74,7 +74,7 @@ def _table(arguments: Sequence[str], *, has_pwl: bool = True) -> str | None:
     if has_pwl:
         return f"pwl(min(max({value},{points[0]}),{points[-2]}),{','.join(points)})"
     rows = pairwise(zip(points[::2], points[1::2], strict=True))
-    ramps = (f"(({y})-({b}))*min(max((({value})-({a}))/max(({x})-({a}),1e-30),0),1)" for (a, b), (x, y) in rows)
+    ramps = (f"(({y})-({b}))*min(max((({value})-({a}))/(({x})-({a})+1e-30),0),1)" for (a, b), (x, y) in rows)
     return f"(({points[1]})+{'+'.join(ramps)})"
 
 

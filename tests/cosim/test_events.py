@@ -186,6 +186,11 @@ LATCH = "Vc c 0 PWL(0 0 1m 0 1.001m 2 1.1m 2 1.101m 0)\n.model L SW(vt=0 vh=1 {}
 AFTER_THE_EVENT = {
     "a load that latches on": (LATCH.format("ron=1u roff=1G") + "V1 a 0 1\nR1 b 0 1", 1),
     "a fault that latches off": (LATCH.format("ron=1G roff=1u") + "V1 a 0 PWL(0 0 .5m 0 .501m 2)\nR1 b 0 1", 0),
+    "a timer far slower than the .tran": (
+        "V1 a 0 1\nRt a c 1meg\nCt c 0 1u\n.model S SW(vt=0.5 ron=1u roff=1G)\nS1 a b c 0 S\nR1 b 0 1\n.tran 1m uic",
+        1,
+    ),
+    "a step long after the .tran": ("B1 b 0 V=time>1 ? 1 : 0.1\nR1 b 0 1\n.tran 2m", 1),
     "a step that is written with time": ("B1 b 0 V=time>1m ? 1 : 0.1\nR1 b 0 1\n.tran 2m", 1),
 }
 
@@ -205,7 +210,7 @@ def test_a_steady_start_is_that_before_a_step_written_with_time(tmp_path):
 
 
 def test_sources_that_never_rest_are_named_in_one_warning(tmp_path):
-    cards = "B1 b 0 V=1+sin(1k*time)\nB2 c 0 V=time>0\nR1 b 0 1\nR2 c 0 1\n.tran 20m"
+    cards = "B1 b 0 V=1+sin(1k*time)\nB2 c 0 V=time-floor(time)>0.6\nR1 b 0 1\nR2 c 0 1\n.tran 20m"
     found = [x for x in st.check(design(tmp_path, cards, "R1"), margins=False).warnings if "DC value" in str(x)]
     assert [("B1" in str(x), "B2" in str(x)) for x in found] == [(True, True)]
 
@@ -224,14 +229,12 @@ def test_a_trip_that_only_short_steps_show_is_kept_in_a_long_run(tmp_path):
     ("width", "circuit", "rise", "level"),
     [
         ("1m", {}, 100 * -math.expm1(-0.001), "warning"),
-        ("0.5", {}, 100, "note"),
+        ("0.5", {}, 100, "warning"),
         ("1m", {"period": 1}, 100 * math.expm1(-0.001) / math.expm1(-1), None),
     ],
 )
 def test_a_pulse_whose_period_lies_far_beyond_the_run_comes_once(width, circuit, rise, level, tmp_path):
-    (tmp_path / "c.cir").write_text(
-        f"t\n.param late=1\nV1 a 0 PULSE(0 1 1m 1n 1n {width} {{late}})\nR1 a 0 1\n.tran 5m\n"
-    )
+    (tmp_path / "c.cir").write_text(f"t\nV1 a 0 PULSE(0 1 1m 1n 1n {width} 1)\nR1 a 0 1\n.tran 5m\n")
     device = {"element": "R1", "thermal": {"foster": {"r": [100], "tau": [1]}}}
     given = {"ambient": 25, "circuit": {"netlist": tmp_path / "c.cir", **circuit}, "device": {"Q": device}}
     result = st.check(st.read_design(given), margins=False)
@@ -242,3 +245,17 @@ def test_a_pulse_whose_period_lies_far_beyond_the_run_comes_once(width, circuit,
 def test_a_part_that_only_works_in_its_event_is_not_said_to_ignore_its_temperature(tmp_path):
     cards = "I1 0 a PULSE(0 2 1m 1u 1u 1m)\nD1 a 0 D\n.tran 5m"
     assert not [x for x in st.check(design(tmp_path, cards, "D1"), margins=False).warnings if x.level == "warning"]
+
+
+@pytest.mark.parametrize(
+    ("source", "watts"),
+    [
+        ("PULSE(1 0 1m 1u 1u 10m 100m)", 1),  # it comes once, and ends
+        ("PULSE(0 1 20m 1u 1u 1m 100m)", 0.01),  # it is not in the .tran, so it repeats
+        ("PULSE(0 1 1m 1u 1u 2m {T})", 0.02),  # so does one whose period a study may vary
+    ],
+)
+def test_only_a_pulse_that_is_half_on_is_taken_as_a_step(source, watts, tmp_path):
+    cards = f".param T=0.1\nV1 a 0 {source}\nR1 a 0 1\n.tran 5m"
+    result = st.check(design(tmp_path, cards, "R1", {"foster": {"r": [100], "tau": [100]}}), margins=False)
+    assert result.devices["Q"].tj - 25 == approx(100 * watts, rel=0.01)

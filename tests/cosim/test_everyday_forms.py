@@ -43,6 +43,7 @@ FORMS = {
     "a table": ("V1 c 0 1\nG1 0 a c 0 table(0 0 2 4)\nR1 a 0 1", "R1", 4),
     "beyond a table": ("V1 c 0 9\nB1 a 0 V=tbl(v(c),0,0,1,2)\nR1 a 0 1", "R1", 4),
     "a parameter's table": (".param k=3 u={1m*table(k,0,0,2,1k,4,3k)}\nV1 a 0 {u}\nR1 a 0 {tbl(k,0,5,1,1)}", "R1", 4),
+    "one that descends": (".param u={table(2.5,3,3,2,1,1,5)}\nV1 a 0 {u}\nR1 a 0 1", "R1", 4),
     "a drain's current": (
         "I1 0 d 2\nM1 d d 0 M\n.model M VDMOS(Vto=1 Kp=2)\nB1 a 0 V=Id(M1)\nR1 a 0 1",
         "R1",

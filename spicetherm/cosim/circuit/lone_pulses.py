@@ -11,14 +11,17 @@ from spicetherm.core.errors import InputError
 from spicetherm.core.units import show
 from spicetherm.cosim.circuit.user_netlist import UserNetlist
 from spicetherm.spice.ltspice_forms import split_arguments, with_calls_replaced
-from spicetherm.spice.numbers import Scope
+from spicetherm.spice.numbers import Scope, spice_number
 from spicetherm.spice.respelling import whole_pulse
 
 _FAR_BEYOND = 10  # times the .tran
 
 
 def with_lone_pulses(netlist: UserNetlist) -> tuple[UserNetlist, tuple[Diagnostic, ...]]:
-    """The netlist with each such pulse given once, and what a user is to be told. One that outlasts the .tran stays."""
+    """The netlist with each such pulse given once, and a warning. One that is on for half its period is a step.
+
+    A period that is a parameter is taken as meant, so that no study can vary a train into a single event.
+    """
     stop = netlist.stop_time
     if not stop:
         return netlist, ()
@@ -27,10 +30,11 @@ def with_lone_pulses(netlist: UserNetlist) -> tuple[UserNetlist, tuple[Diagnosti
 
     def once(name: str, scope: Scope, arguments: Sequence[str]) -> str | None:
         words = split_arguments(" ".join(arguments))
-        if len(words) != 7 or (period := _seconds(words[6], scope)) < _FAR_BEYOND * stop:
+        if len(words) != 7 or (period := spice_number(words[6]) or 0.0) < _FAR_BEYOND * stop:
             return None
-        delay, rise, _, width = (_seconds(x, scope) for x in words[2:6])
-        stays = delay + rise + width >= stop
+        if _seconds(words[2], scope) >= stop:  # the .tran does not show it, so it is not that run's event
+            return None
+        stays = (spice_number(words[5]) or 0.0) >= period / 2
         found.append((name.upper()[:40], period, stays))
         return whole_pulse(words[: 5 if stays else 6])
 
@@ -52,11 +56,11 @@ def _seconds(word: str, scope: Scope) -> float:
 
 
 def _remarks(found: Sequence[tuple[str, float, bool]]) -> Iterator[Diagnostic]:
-    """A pulse that ends within the .tran may be the first of a train, which would be hotter."""
-    for name, period, stays in sorted(found, key=lambda x: x[2])[:1]:
+    """It may be the first of a train after all, which could be hotter."""
+    for name, period, stays in found[:1]:
         others = f" (and likewise {len(found) - 1} more)" if found[1:] else ""
         text = (
             f"{name} repeats only after {show(period, 's', 3)}, far beyond the .tran, so it is taken as one "
             f"{'step' if stays else 'pulse'}{others}. If it does repeat, give circuit.period."
         )
-        yield Diagnostic("pulse_taken_once", text).graded(matters=not stays)
+        yield Diagnostic("pulse_taken_once", text)

@@ -126,10 +126,10 @@ def _as_it_is_run(design: Design) -> tuple[UserNetlist, float, tuple[Diagnostic,
     circuit = design.circuit
     assert circuit and isinstance(circuit.netlist, UserNetlist)
     own = circuit.netlist
-    netlist = own.with_values({name: x for name, x in circuit.param.items() if x != own.values[name]})
+    netlist, remarks = (own, ()) if circuit.period else with_lone_pulses(own)
+    netlist = netlist.with_values({name: x for name, x in circuit.param.items() if x != own.values[name]})
     if FLAGS[circuit.compatibility]:
         netlist = replace(netlist, cards=tuple(map(without_exp_clamp, netlist.cards)))
-    netlist, remarks = (netlist, ()) if circuit.period else with_lone_pulses(netlist)
     temperature = netlist.option("temp", SPICE_TEMPERATURE) if circuit.temperature is None else circuit.temperature
     return netlist, temperature, remarks
 

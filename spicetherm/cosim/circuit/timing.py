@@ -42,7 +42,7 @@ class Timing:
     start_up: float = 0.0  # s for which the circuit must be followed as it is, before it can be taken as settled
     has_event: bool = False  # whether a source does something once in that time
     at_rest: tuple[tuple[str, float], ...] = ()  # the final value of each such source
-    reads_time: tuple[str, ...] = ()  # without a period, the behavioural sources that an operating point takes at zero
+    reads_time: tuple[str, ...] = ()  # without a period, the behavioural sources that come to rest over time
     is_free_running: bool = False  # whether the period is only that of an oscillation which was seen
 
     @property
@@ -57,7 +57,7 @@ def timing(flat: Sequence[Card], netlist: UserNetlist, period: float | str | Non
     expressions = {x.name: text for x in flat if x.name[0] == "b" and TIME.search(text := x.text.partition("=")[2])}
     period = period or _own_period(sources, expressions, netlist)
     if period is None:
-        return _without_period(sources, list(expressions), netlist)
+        return _without_period(sources, expressions, netlist)
     with error_context("circuit.period"):
         seconds = positive("It", netlist.scope.value(period) if isinstance(period, str) else period)
         seconds = _snapped(seconds, sources)
@@ -102,18 +102,22 @@ def _own_period(sources: Sequence[VaryingSource], expressions: Mapping[str, str]
     return min(fitting, default=None)
 
 
-def _without_period(sources: Sequence[VaryingSource], behavioural: Sequence[str], netlist: UserNetlist) -> Timing:
+def _without_period(sources: Sequence[VaryingSource], behavioural: Mapping[str, str], netlist: UserNetlist) -> Timing:
     once = [x for x in sources if _acts_once(x) and (netlist.tran or not x.has_dc_value)]
     events = [x.waveform.begins for x in once if not _is_inner(x)]
     stop = netlist.stop_time or 0.0
     starts_cold = netlist.uic or any(x.name == ".ic" for x in netlist.top.cards) or bool(once or behavioural)
-    start_up = max([stop * starts_cold, *(x * _PAST_EVENT for x in events if x >= stop)])
+    parts = {name: list(time_dependences(text, stop)) if stop else [] for name, text in behavioural.items()}
+    resting = [name for name, found in parts.items() if stop and all(x.kind == "rest" for x in found)]
+    # When an expression comes to rest is known only to whole runs.
+    late = [x.begins for name in resting for x in parts[name] if x.begins > 2 * stop]
+    start_up = max([stop * starts_cold, *late, *(x * _PAST_EVENT for x in events if x >= stop)])
     return Timing(
         None,
         sources=tuple(sources),
-        warnings=tuple(_dc_warnings([x for x in sources if x not in once], [] if start_up else behavioural)),
+        warnings=tuple(_dc_warnings([x for x in sources if x not in once], [x for x in parts if x not in resting])),
         start_up=start_up,
-        reads_time=tuple(behavioural),
+        reads_time=tuple(resting),
         has_event=bool(events),
         at_rest=tuple((x.name, x.waveform.restart[1][0]) for x in once if x.waveform.restart),
     )

@@ -137,26 +137,47 @@ class DcLossRunner:
         raise failures[0]
 
     def _sample_at_end(self, deck: Deck, temperature: Array) -> Sample | None:
-        """The first sample of a circuit with a transient. Operating points serve later ones if one agrees with it."""
+        """The first sample of a circuit with a transient. Operating points serve later ones if one agrees with it.
+
+        While a node still drifts, as a slow timer does, an operating point that is hotter is what it may come to.
+        """
         try:
-            watts, vectors = self._operating_point(deck, _END_STATE, "")
+            end = end_state(self.setup, deck, self._ngspice)
+            watts = dissipation(deck, end.vectors, end.netlist)[0]
         except SpiceError as error:
             error.delete_netlist()
             if names := self.setup.timing.reads_time:
                 self._warn(dc_value_warning(names))
             return None
-        self._learn(_END_STATE, vectors)
-        for method in (_WARM_START, _METHODS[0]):
+        self._learn(_END_STATE, end.vectors)
+        allowed = _SAME_STATE * (np.abs(watts) + 1e-3)
+        others = [x for x in _METHODS if x.optran == _NEWTON] if end.drifting else _METHODS[:1]
+        for method, (found, vectors) in self._operating_points(deck, (_WARM_START, *others)):
+            if np.all(np.abs(found - watts) < allowed):
+                self._methods = tuple(dict.fromkeys([_WARM_START, method, _END_STATE, *_METHODS]))
+                return _sample_of(deck, temperature, method, found, vectors)
+            if end.drifting and np.any(found > watts + allowed):
+                self._nodeset = None
+                self._learn(method, vectors)
+                return _sample_of(deck, temperature, method, found, vectors)
+        if end.drifting:
+            text = (
+                f"{end.drifting.upper()} was still drifting long after the .tran, although the losses stood still. "
+                "Whatever it sets off later is not seen. Lengthen the .tran."
+            )
+            self._warn(Diagnostic("circuit_still_drifting", text))
+        self._methods = (_END_STATE,)
+        return _sample_of(deck, temperature, _END_STATE, watts, end.vectors)
+
+    def _operating_points(
+        self, deck: Deck, methods: Sequence[_Method]
+    ) -> Iterator[tuple[_Method, tuple[Array, Vectors]]]:
+        """Those that converge."""
+        for method in methods:
             try:
-                found = self._operating_point(deck, method, method.optran[0])
+                yield method, self._operating_point(deck, method, method.optran[0])
             except SpiceError as error:
                 error.delete_netlist()
-                continue
-            if np.all(np.abs(found[0] - watts) < _SAME_STATE * (np.abs(watts) + 1e-3)):
-                self._methods = tuple(dict.fromkeys([_WARM_START, method, _END_STATE, *_METHODS]))
-                return _sample_of(deck, temperature, method, *found)
-        self._methods = (_END_STATE,)
-        return _sample_of(deck, temperature, _END_STATE, watts, vectors)
 
     def _learn(self, method: _Method, vectors: Vectors) -> None:
         """Only the first solution is remembered, so that no result depends on the order of the later ones."""
@@ -170,8 +191,8 @@ class DcLossRunner:
 
     def _operating_point(self, deck: Deck, method: _Method, optran: str) -> tuple[Array, Vectors]:
         if method == _END_STATE:
-            vectors, netlist = end_state(self.setup, deck, self._ngspice, must_rest=self._must_rest)
-            return np.asarray(dissipation(deck, vectors, netlist)[0]), vectors
+            end = end_state(self.setup, deck, self._ngspice, must_rest=self._must_rest)
+            return np.asarray(dissipation(deck, end.vectors, end.netlist)[0]), end.vectors
         cards = _analysis(method)
         if method.nodeset:
             cards += self._nodeset or _off_zero(self.setup.flat, deck)

@@ -277,7 +277,9 @@ class AdaptiveSampler:
 
 def told_apart(temperature: Array) -> Array:
     """Nearby temperatures that are odd and unequal, so that the nodes which hold them can be told by their values."""
-    return np.asarray(np.floor(temperature + 1e-6) + (0.37 + 0.13 * np.arange(len(temperature))) % 1)
+    # Steps of the golden ratio keep them apart, and all stay clear of a supply's whole or half volts.
+    fractions = 0.07 + 0.36 * ((5 / 6 + 0.618 * np.arange(len(temperature))) % 1)
+    return np.asarray(np.floor(temperature + 1e-6) + fractions)
 
 
 def _beyond_valid_range(source: SurrogateHeatSource, points: Array) -> tuple[Mask, str]:
