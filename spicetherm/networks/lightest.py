@@ -114,15 +114,24 @@ def _lightest(r: tuple[float, ...], tau: tuple[float, ...], error: float) -> Lig
     table = merge_equal(np.array(r), np.array(tau))
     start = _without_faint_tail(table, _ABOVE * error)
     most = min(len(start[0]), int(_STAGES_PER_DECADE * np.log10(tau[-1] / tau[0])) + 3, _MAX_STAGES)
-    found = [table]
-    # A stage can't fade out during a search, since a faint one is heavy. So each count has a search of its own.
+    best = min(_searches(table, start, most, error), key=_capacity, default=table)
+    # Rounding stalls about one search in a hundred, so no table passes as sound on the word of one alone.
+    for early in (error / 2, error / 4):
+        if _MAX_SOUND_RATIO * _capacity(best) > _capacity(table):
+            best = min([best, *_searches(table, (start[0], start[1] * (1 - early)), most, error)], key=_capacity)
+    best = min(table, best, key=_capacity)
+    return Lighter(*best, error, _capacity(best), _capacity(table))
+
+
+def _searches(table: Stages, start: Stages, most: int, error: float) -> list[Stages]:
+    """A stage can't fade out during a search, since a faint one is heavy. So each count has a search of its own."""
+    found: list[Stages] = []
     for count in range(most, 0, -1):
         stages = _search(table, merged_stages(*start, count), error)
-        if not stages and len(found) > 1:
+        if found and not stages:
             break
         found += stages
-    best = min(found, key=_capacity)
-    return Lighter(*best, error, _capacity(best), _capacity(table))
+    return found
 
 
 def _capacity(stages: Stages) -> float:

@@ -9,6 +9,7 @@ from hypothesis import strategies as some
 from pytest import approx
 
 import spicetherm as st
+from spicetherm.networks import lightest as searching
 from spicetherm.networks.lightest import lightest, log_capacity
 from tests import packages
 from tests.commands import document, run
@@ -138,3 +139,13 @@ def test_the_lightest_stages_follow_any_table_from_above(terms):
 def test_makers_sound_tables_are_left_alone(reference):
     for path in [*(reference / "models").glob("*.xml"), reference / "models" / "Infineon_FF300R12KE3.json"]:
         assert st.Model.of(st.read_model(path).foster).lighter is None, path
+
+
+def test_a_search_that_stalls_does_not_pass_a_heavy_table_as_sound(monkeypatch):
+    """The package behind this table holds 1.6 J/K, and its exact ladder 19."""
+    r = np.array([0.00194, 0.00234, 0.00538, 0.0264, 0.0121, 0.167, 0.0569])
+    tau = np.array([3.77e-06, 2.41e-05, 1.13e-04, 1.04e-03, 3.26e-03, 3.50e-02, 4.64e-02])
+    search = searching._search
+    stalls = iter([True])
+    monkeypatch.setattr(searching, "_search", lambda table, *more: [table] if next(stalls, 0) else search(table, *more))
+    assert st.Model.of(st.Foster(r, tau)).joinable().cauer.c.sum() < 1.6
