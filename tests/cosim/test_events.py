@@ -259,3 +259,16 @@ def test_only_a_pulse_that_is_half_on_is_taken_as_a_step(source, watts, tmp_path
     cards = f".param T=0.1\nV1 a 0 {source}\nR1 a 0 1\n.tran 5m"
     result = st.check(design(tmp_path, cards, "R1", {"foster": {"r": [100], "tau": [100]}}), margins=False)
     assert result.devices["Q"].tj - 25 == approx(100 * watts, rel=0.01)
+
+
+def test_the_hot_swaps_netlist_runs_through_its_event_and_its_long_warm_up(tmp_path):
+    result = st.check(st.read_design(NETLISTS / "hot_swap.toml"), margins=False)
+    assert printed(plain(tmp_path, result.netlist), "peak_m1") == approx(result.devices["M1"].tj, abs=0.5)
+
+
+def test_an_operating_point_that_is_hotter_for_one_part_does_not_cool_another(tmp_path):
+    """The latch moves the load from R2 to R1 for good, while a slow node still drifts."""
+    (tmp_path / "c.cir").write_text(
+        "t\nB1 b 0 V=time>1m ? 1 : 0\nB2 c 0 V=time>1m ? 0 : 1\nR1 b 0 1\nR2 c 0 1\nRs b s 1meg\nCs s 0 1m\n.tran 2m\n"
+    )
+    assert {x.name: x.power for x in st.inspect(tmp_path / "c.cir").elements}["R1"] == approx(1, rel=1e-3)

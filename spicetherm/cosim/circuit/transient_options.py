@@ -22,6 +22,7 @@ _STEPS_PER_PULSE = 3.07  # enough that a step falls within the narrowest pulse; 
 _GENTLE = 1e-4  # of a step
 EVENT_RELTOL = 1e-4
 _EVENT_STEPS = 1000, 5000  # the fewest in a circuit's own transient, and the most of those that its .tran asks for
+_MOST_LATE_STEPS = 50_000  # in a warm-up that follows an event
 _CORNER_GAP = 2.5  # steps; ngspice begins again with short ones at each corner of a source
 _FIRST_STEP = 1e-6  # of an event; it also stands in for an edge of no length
 _LOG = logging.getLogger(__name__)
@@ -117,7 +118,8 @@ class TransientOptions:
         own = min(end, setup.timing.start_up or end)
         fewest, most = _EVENT_STEPS
         short = min(max(_own_step(netlist) or own, own / most), own / fewest)
-        longest = short if own == end else end / steps
+        # ngspice's shortest step is a fixed share of its longest, and the event's edges need it short.
+        longest = short if own == end else min(end / steps, max(own, end / _MOST_LATE_STEPS))
         cards = [f".tran {_FIRST_STEP * own:.6g} {float(end)!r} 0 {longest:.6g}" + " uic" * netlist.uic]
         if short < longest:
             gap = _CORNER_GAP * short

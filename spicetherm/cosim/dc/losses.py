@@ -139,7 +139,7 @@ class DcLossRunner:
     def _sample_at_end(self, deck: Deck, temperature: Array) -> Sample | None:
         """The first sample of a circuit with a transient. Operating points serve later ones if one agrees with it.
 
-        While a node still drifts, as a slow timer does, an operating point that is hotter is what it may come to.
+        While a slow timer still drifts, an operating point that leaves no part cooler is what it may come to.
         """
         try:
             end = end_state(self.setup, deck, self._ngspice)
@@ -156,7 +156,7 @@ class DcLossRunner:
             if np.all(np.abs(found - watts) < allowed):
                 self._methods = tuple(dict.fromkeys([_WARM_START, method, _END_STATE, *_METHODS]))
                 return _sample_of(deck, temperature, method, found, vectors)
-            if end.drifting and np.any(found > watts + allowed):
+            if end.drifting and np.all(found > watts - allowed):
                 self._nodeset = None
                 self._learn(method, vectors)
                 return _sample_of(deck, temperature, method, found, vectors)

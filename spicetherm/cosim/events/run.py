@@ -17,7 +17,7 @@ from spicetherm.cosim.circuit.setup import CircuitSetup, explained
 from spicetherm.cosim.circuit.transient_options import WITHOUT_PERIOD, TransientOptions, finer_levels, with_aids
 from spicetherm.cosim.circuit_losses import CircuitLosses
 from spicetherm.cosim.dc.losses import dissipation
-from spicetherm.cosim.events.netlist import event_netlist
+from spicetherm.cosim.events.netlist import EventNetlist, event_netlist
 from spicetherm.cosim.switching.losses import PeriodicLossRunner
 from spicetherm.design.system import ElectrothermalSystem
 from spicetherm.losses.expression import Signals
@@ -28,6 +28,7 @@ from spicetherm.spice.traces import recorded_nodes
 
 _MAX_ROWS = 200_000  # of the power that the thermal engine follows; a longer run's steps are joined
 _TIME_LIMIT = 40.0  # s, and a twentieth of one for each cycle
+_FINENESS = 10.0  # of the pauses in a netlist to take home, which is to end at the same Tj
 _SAME_PEAK = 0.01  # of the rise
 _END = 1 - 1e-6  # of the run; ngspice may end within its smallest step of it
 _LAST_SHARE = 0.02  # of a run without a period, over which its final power is taken
@@ -108,22 +109,12 @@ def run_event(
     """The circuit from its start, and the thermal network from its free nodes' `initial` temperatures."""
     setup = losses.setup
     period = setup.timing.period
-    limit = _TIME_LIMIT + duration / (period or np.inf) / 20
 
     def attempt(written_at: Array | None, options: TransientOptions) -> Event:
         netlist = event_netlist(system, losses, initial, duration, options, written_at=written_at)
         deck = netlist.circuit.deck
-        vectors = ngspice.run(
-            netlist.text,
-            default_timeout=limit,
-            flags=deck.flags,
-            duration=duration,
-            least_advance=setup.timing.least_advance,
-        )
+        vectors = _vectors(netlist, setup, duration, ngspice)
         time = vectors["time"]
-        if time[-1] < _END * duration:  # after a pause, ngspice's status no longer tells of a failure
-            message = f"ngspice failed to converge at {show(float(time[-1]), 's', 3)}."
-            raise failure(message, netlist.text, "timestep")
         watts = dissipation(deck, vectors, netlist.text)
         joules = _energy(time, watts)
         names = ThermalNetlist(system, "").nodes
@@ -153,6 +144,39 @@ def run_event(
         return replace(event, warnings=(*event.warnings, *doubts))
     except SpiceError as error:
         raise explained(error, f"{setup.netlist.name}, over its transient", setup.flags) from None
+
+
+def _vectors(netlist: EventNetlist, setup: CircuitSetup, duration: float, ngspice: Ngspice) -> Vectors:
+    vectors = ngspice.run(
+        netlist.text,
+        default_timeout=_TIME_LIMIT + duration / (setup.timing.period or np.inf) / 20,
+        flags=netlist.circuit.deck.flags,
+        duration=duration,
+        least_advance=setup.timing.least_advance,
+    )
+    if (end := float(vectors["time"][-1])) < _END * duration:  # after a pause, ngspice's status tells of no failure
+        raise failure(f"ngspice failed to converge at {show(end, 's', 3)}.", netlist.text, "timestep")
+    return vectors
+
+
+def netlist_to_take_home(
+    system: ElectrothermalSystem, losses: CircuitLosses, initial: Array, duration: float, ngspice: Ngspice
+) -> str:
+    """An event's is run first, to find the aid to convergence that it needs. A switching circuit's could take days."""
+
+    def written(options: TransientOptions) -> EventNetlist:
+        return event_netlist(system, losses, initial, duration, options, fineness=_FINENESS)
+
+    setup = losses.setup
+    options = first_options(losses)
+    if setup.timing.start_up and not setup.timing.period:
+        try:
+            options = with_aids(lambda x: _vectors(written(x), setup, duration, ngspice), options)[1]
+        except SpiceError as error:
+            error.delete_netlist()
+            title, _, cards = written(options).text.partition("\n")
+            return f"{title}\n* ngspice {ngspice.version} did not finish this run. Shorten its .tran.\n{cards}"
+    return written(options).text
 
 
 def _hotter(cold: Event, hot: Event) -> Event:

@@ -15,8 +15,7 @@ from spicetherm.core.diagnostics import Diagnostic, as_diagnostic
 from spicetherm.core.errors import InputError, SpiceError
 from spicetherm.cosim.circuit_runs import CircuitRuns
 from spicetherm.cosim.dialect_hint import with_dialect_hint
-from spicetherm.cosim.events.netlist import event_netlist
-from spicetherm.cosim.events.run import first_options, run_event
+from spicetherm.cosim.events.run import netlist_to_take_home, run_event
 from spicetherm.cosim.monolithic import FEW_CYCLES, monolithic_netlist
 from spicetherm.cosim.surrogate.continuation import UNBOUNDED
 from spicetherm.cosim.surrogate.heat_source import MODEL_T_MAX
@@ -71,7 +70,6 @@ _PERIODIC_RUNS = _Allowance(usual=5, answer=15, search=5)
 _FEW_ELEMENTS = 3
 _PAST_RATING = 10.0  # K; where the margins of a circuit with more elements end
 _MAX_SETTLED_CYCLES = 2000  # of a settled circuit that the thermal engine follows with their ripple
-_FINENESS = 10.0  # of the pauses in a netlist to take home, which is to end at the same Tj
 _SHOWN_CYCLES = 20
 _SHOWN_AT_DC = 1e-3  # s
 
@@ -310,7 +308,7 @@ class CircuitBackend(Backend):
             # Self-heating models keep the user's own text, and need no control loop. Few elements have them.
             with suppress(InputError, SpiceError):
                 return monolithic_netlist(system, losses, initial, duration, MODEL_T_MAX, self.ngspice)
-        return event_netlist(system, losses, initial, duration, first_options(losses), fineness=_FINENESS).text
+        return netlist_to_take_home(system, losses, initial, duration, self.ngspice)
 
     def confirm(self, system: ElectrothermalSystem, outcome: Outcome | None) -> CrossCheck:
         """The run at the answer's temperatures; in runaway, where the cooling came nearest to the losses."""

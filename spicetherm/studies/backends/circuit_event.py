@@ -46,17 +46,21 @@ def event_outcome(
     system = solver.system
     initial, duration = run
     losses = runs.losses_for(system)
-    steps = np.inf
+    shorter: Event | None = None
     for _ in range(1 if runs.period else 1 + _EXTENSIONS):
         event = run_event(system, losses, initial, length, ngspice)
         runs.events += 1
+        if shorter and _lost_its_peak(event, shorter):
+            event = shorter
+            break
         alone = transient(system, initial, length, event.heat, np.inf, watch=watch if length == duration else None)
         outcome = _confirmed(system, Outcome.of_run(system, Run(initial, length, alone)), event, ngspice)
         if length == duration:
             return outcome
-        if (has_ended := _has_ended(runs, solver, event, alone)) or len(event.time) > _RESTLESS * steps:
+        has_ended = _has_ended(runs, solver, event, alone)
+        if has_ended or (shorter and len(event.time) > _RESTLESS * len(shorter.time)):
             break
-        steps = len(event.time)
+        shorter = event
         if not runs.period:
             length = min(length * _LONGER, duration)
     lead = Span(event.heat, 0.0, float(alone.time[-1]), ceiling=np.inf)
@@ -70,6 +74,15 @@ def event_outcome(
         warnings.append(Diagnostic("event_not_ended", text))
     whole = Outcome.of_run(system, Run(initial, duration, history), tuple(warnings), accuracy.coupling)
     return replace(whole, verification=outcome.verification, waveforms=event.waveforms)
+
+
+def _lost_its_peak(longer: Event, shorter: Event) -> bool:
+    """Whether a longer run stays cooler than its own first part did, as when its steps pass over a trip."""
+    return bool(
+        np.any(
+            longer.nodes.max(axis=0) < shorter.nodes.max(axis=0) - _ENDED_WITHIN - _ENDED_SHARE * np.ptp(shorter.nodes)
+        )
+    )
 
 
 def _confirmed(system: ElectrothermalSystem, outcome: Outcome, event: Event, ngspice: Ngspice) -> Outcome:
